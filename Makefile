@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+UV := $(BIN)/uv
+READY := $(VENV)/.ready
+
+export UV_COMPILE_BYTECODE := 1
+
+.PHONY: help install demo test lint lock
+
+help: ## List the targets
+	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 14
+
+install: $(READY) ## Build .venv from the lock file
+
+$(UV):
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet uv==0.13.15
+
+$(READY): requirements/dev.txt pyproject.toml | $(UV)
+	$(UV) pip install --quiet --python $(BIN)/python -r requirements/dev.txt
+	$(UV) pip install --quiet --python $(BIN)/python --no-deps --editable .
+	touch $@
+
+demo: $(READY) ## Clear a synthetic day in Airflow, against a local S3 server
+	$(BIN)/budgetmech demo
+
+test: $(READY) ## Run the tests
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: $(READY) ## Run ruff, mypy and the import layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+COMPILE := $(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+	pyproject.toml --extra demo --group dev
+
+lock: | $(UV) ## Bring the lock files in line with pyproject.toml
+	$(COMPILE) --output-file requirements/dev.txt
+	$(COMPILE) --group cluster --constraint requirements/dev.txt --output-file requirements/cluster.txt
+	$(COMPILE) --group benchmark --constraint requirements/dev.txt --output-file requirements/benchmark.txt

@@ -1,0 +1,54 @@
+"""Timing and reporting that the benchmarks share."""
+
+import os
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """Return the shortest wall time, which is the one least disturbed by other processes."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def run_process(command: Sequence[str]) -> tuple[float, float]:
+    """Return a whole process's wall time in seconds and its peak memory in GB (on Linux)."""
+    start = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        errors = process.stderr.read() if process.stderr else b""
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{errors.decode()}")
+    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
+
+
+@dataclass
+class Scorecard:
+    """Prints figures beside their targets, and remembers the misses."""
+
+    missed: list[str] = field(default_factory=list)
+
+    def record(
+        self,
+        name: str,
+        value: float,
+        note: str = "",
+        *,
+        at_most: float | None = None,
+        at_least: float | None = None,
+    ) -> None:
+        target = f"<= {at_most:g}" if at_most else f">= {at_least:g}" if at_least else ""
+        if (at_most and value > at_most) or (at_least and value < at_least):
+            self.missed.append(name)
+            target += " MISSED"
+        print(f"{name:<62}{value:>12,.2f}  {target:<14}{note}", flush=True)
+
+    def exit_code(self) -> int:
+        return 1 if self.missed else 0

@@ -1,0 +1,1 @@
+"""From checked bids to an outcome: eligibility, limits, fees and warnings."""

@@ -1,0 +1,59 @@
+"""The result of clearing one market."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from budgetmech.mechanisms.auction import Award
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """An award with its worth, as the additive or the submodular side hands it over.
+
+    `topics` says what was covered: `topic`, `weight`, `demand`, `value` (what the hires reach) and
+    `attainable` (what all eligible workers together would). Built-in submodular models only.
+    """
+
+    award: Award
+    utility: float
+    optimum_bound: float
+    topics: pa.Table | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Who is hired and for how much. Amounts are minor units of `currency`."""
+
+    mechanism: str
+    currency: str
+    seed: int
+    budget_minor: int
+    payments_minor: int
+    fees_minor: int
+    hires: int
+    utility: float
+    optimum_bound: float
+    theta: float
+    fell_back: bool
+    warnings: tuple[str, ...]
+    details: dict[str, Any]
+    # The decisions as Arrow: worker_id, cost_minor, utility, eligible, allocation, payment_minor,
+    # fee_minor, and the mechanism's own columns. Files are written from it, without pandas.
+    table: pa.Table = field(repr=False)
+    topics: pa.Table | None = field(repr=False, default=None)
+
+    @property
+    def spent_minor(self) -> int:
+        """Payments plus fees: never above the budget."""
+        return self.payments_minor + self.fees_minor
+
+    @cached_property
+    def decisions(self) -> "pd.DataFrame":
+        """One row for each bid, sorted by `worker_id`."""
+        return self.table.to_pandas()

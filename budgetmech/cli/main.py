@@ -1,0 +1,56 @@
+"""Parses the command line, runs one command and turns expected errors into exit codes."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from budgetmech import __version__
+from budgetmech.errors import BudgetmechError
+
+# A command is the module of its name in this package, with `add_arguments(parser)` and
+# `run(arguments) -> int`. Only the one that is asked for is imported.
+COMMANDS = {
+    "clear": "Clear the bids in one or more files.",
+    "run": "Clear and publish one day, as the nightly DAG does.",
+    "verify": "Check a published day's files, and replay it.",
+    "explain": "Say why one worker was or was not hired.",
+    "statement": "Sum up a range of days, by market and by worker.",
+    "compare": "Try every mechanism on past exports, over a range of budgets.",
+    "demo": "Run the nightly DAG on synthetic bids, against a local S3 server.",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parse(sys.argv[1:] if argv is None else argv)
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("budgetmech").setLevel(logging.INFO)
+    try:
+        return arguments.run(arguments)
+    except BudgetmechError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return error.exit_code
+    except BrokenPipeError:
+        # The reader left, as `head` does. Keep the flush at exit from failing too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="budgetmech", description="Hire crowd workers truthfully, within a budget."
+    )
+    parser.add_argument("--version", action="version", version=f"budgetmech {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if argv and argv[0] == name:
+            module = import_module(f"budgetmech.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)

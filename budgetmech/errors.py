@@ -1,0 +1,19 @@
+"""Expected failures. Each message names the cause and the remedy."""
+
+
+class BudgetmechError(Exception):
+    """A failure that is reported without a traceback."""
+
+    exit_code = 1
+
+
+class InputError(BudgetmechError, ValueError):
+    """Bad bids or bad settings: trying again cannot help."""
+
+    exit_code = 2
+
+
+class ConflictError(BudgetmechError):
+    """The day is already published from different input."""
+
+    exit_code = 3

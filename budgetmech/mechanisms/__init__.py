@@ -1,0 +1,1 @@
+"""The mechanisms: arrays in, arrays out."""

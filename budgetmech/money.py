@@ -1,0 +1,75 @@
+"""Currencies and amounts. An amount is a whole number of minor units, never a float."""
+
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from functools import cache
+
+import iso4217
+
+from budgetmech.errors import InputError
+
+# Every amount up to this one is exact as a float, which the mechanisms rely on.
+MAX_MINOR = 10**15
+
+Number = str | int | float | Decimal
+
+
+def to_decimal(value: Number, setting: str) -> Decimal:
+    """Read a setting as a finite number of 0 or more. A float counts as the digits it prints."""
+    try:
+        number = Decimal(str(value).strip())
+    except InvalidOperation:
+        raise InputError(
+            f"{setting} is {value!r}, which is not a number. Write digits and a decimal point only."
+        ) from None
+    if not number.is_finite() or number < 0:
+        raise InputError(f"{setting} is {value}. Give a finite number that is not negative.")
+    if number and abs(number.adjusted()) > 30:
+        raise InputError(f"{setting} is {value}, which is out of range. Check its exponent.")
+    return number
+
+
+@dataclass(frozen=True)
+class Currency:
+    """An ISO 4217 currency, and how many decimals its minor unit has."""
+
+    code: str
+    decimals: int
+
+    def to_minor(self, amount: Number, setting: str) -> int:
+        """Convert a setting in major units. It is never rounded."""
+        minor = Fraction(to_decimal(amount, setting)) * 10**self.decimals
+        if minor.denominator != 1:
+            raise InputError(
+                f"{setting} is {amount}, but {self.code} has {self.decimals} decimals. Round it."
+            )
+        if minor > MAX_MINOR:
+            raise InputError(
+                f"{setting} is {amount}. The largest amount is {self.display(MAX_MINOR)}."
+            )
+        return int(minor)
+
+    def to_major(self, minor: int) -> Decimal:
+        return Decimal(f"{minor}e-{self.decimals}")
+
+    def format(self, minor: int) -> str:
+        """Spell an amount for a file: `1234.50`."""
+        return f"{self.to_major(minor):f}"
+
+    def display(self, minor: int) -> str:
+        """Spell an amount for a person: `1,234.50 USD`."""
+        return f"{self.to_major(minor):,f} {self.code}"
+
+
+@cache
+def find_currency(code: str) -> Currency:
+    try:
+        listed = iso4217.Currency(str(code).strip().upper())
+    except ValueError:
+        raise InputError(
+            f"currency is {code!r}. Give an ISO 4217 code, such as USD, EUR or JPY."
+        ) from None
+    if listed.exponent is None:
+        raise InputError(f"currency {listed.code} has no minor unit, so nobody can be paid in it.")
+    return Currency(listed.code, listed.exponent)
