@@ -1,0 +1,1 @@
+"""Bytes to checked tables: exports of bids, topics and payees."""
