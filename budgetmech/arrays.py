@@ -1,4 +1,6 @@
-"""Array types, and exact arithmetic that NumPy lacks."""
+"""Array types, and two helpers that NumPy lacks."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,6 +9,11 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Words = NDArray[np.uint64]
+
+
+def chunks(length: int, size: int = 8192) -> Iterator[slice]:
+    """Cut a range into pieces whose temporaries stay in the processor's cache."""
+    return (slice(start, start + size) for start in range(0, length, size))
 
 
 def multiply_divide(left: Ints | int, right: Ints | int, divisor: Ints | int) -> tuple[Ints, Ints]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, Literal
 
 from budgetmech.errors import InputError
 from budgetmech.money import Currency, Number, find_currency, to_decimal
@@ -51,6 +51,10 @@ class Terms:
     def needs_covers(self) -> bool:
         """Whether the bids must have `covers`. A user's own function gets it where it exists."""
         return isinstance(self.utility, str) and self.utility in UTILITY_MODELS
+
+    @property
+    def covers(self) -> Literal["required", "optional", "ignored"]:
+        return "ignored" if self.additive else "required" if self.needs_covers else "optional"
 
     def as_settings(self) -> dict[str, Any]:
         """Return `make_terms`'s arguments for JSON. Equal terms are spelled alike."""

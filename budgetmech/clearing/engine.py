@@ -1,0 +1,130 @@
+"""Clears one market. The library, the command line and the DAGs all come through here."""
+
+import math
+import pkgutil
+from numbers import Integral
+
+import numpy as np
+
+from budgetmech.arrays import Floats, Ints
+from budgetmech.clearing.advice import find_warnings
+from budgetmech.clearing.fees import apportion_fees, net_budget
+from budgetmech.clearing.outcome import Outcome, Settlement
+from budgetmech.errors import BudgetmechError, InputError
+from budgetmech.ids import draw_priorities
+from budgetmech.market import Bids, Topics
+from budgetmech.mechanisms.additive.knapsack import fractional_optimum
+from budgetmech.mechanisms.auction import Auction, Award
+from budgetmech.randomness import new_seed
+from budgetmech.tables import make_table
+from budgetmech.terms import ADDITIVE_MECHANISMS, Terms
+
+
+def clear_bids(
+    bids: Bids, terms: Terms, seed: int | None = None, topics: Topics | None = None
+) -> Outcome:
+    seed = _checked_seed(seed)
+    if topics is not None and terms.additive:
+        raise InputError("An additive market has no topics. Set utility, or leave out topics.")
+    is_eligible = (bids.utilities > 0) & (bids.costs <= (terms.max_payment or math.inf))
+    eligible = np.flatnonzero(is_eligible)
+    auction = Auction(
+        costs=np.maximum(bids.costs[eligible], terms.min_payment or 0),
+        utilities=bids.utilities[eligible],
+        priorities=draw_priorities(bids.worker_ids, seed)[eligible],
+        budget=net_budget(terms.budget, terms.fee_rate),
+        ceiling=terms.max_payment,
+        divisible=terms.divisible,
+        seed=seed,
+    )
+    if not len(eligible):
+        settlement = Settlement(Award(np.zeros(0), np.zeros(0, np.int64)), 0.0, 0.0)
+        warnings = ["Nobody was hired: every bid has a utility of 0, or is above max_payment."]
+    else:
+        settlement = _settle(auction, bids, eligible, topics, terms)
+        warnings = find_warnings(auction, settlement.award, terms)
+    award = settlement.award
+    _check_promises(auction, award)
+
+    def for_every_bid(values: Floats | Ints) -> Floats | Ints:
+        if len(eligible) == len(bids):
+            return values
+        spread = np.zeros_like(values, shape=len(bids))
+        spread[eligible] = values
+        return spread
+
+    fees = apportion_fees(award.payments, terms.fee_rate)
+    results = {
+        "allocation": award.allocation,
+        "payment_minor": award.payments,
+        "fee_minor": fees,
+        **award.columns,
+    }
+    return Outcome(
+        mechanism=terms.mechanism,
+        currency=terms.currency.code,
+        seed=seed,
+        budget_minor=terms.budget,
+        payments_minor=int(award.payments.sum()),
+        fees_minor=int(fees.sum()),
+        hires=int(np.count_nonzero(award.allocation)),
+        utility=settlement.utility,
+        optimum_bound=settlement.optimum_bound,
+        theta=int(auction.costs.max(initial=0)) / terms.budget,
+        fell_back=award.fell_back,
+        warnings=tuple(warnings),
+        details=award.details,
+        table=make_table(
+            worker_id=bids.worker_ids,
+            cost_minor=bids.costs,
+            utility=bids.utilities,
+            eligible=is_eligible,
+            **{name: for_every_bid(values) for name, values in results.items()},
+        ),
+        topics=settlement.topics,
+    )
+
+
+def _checked_seed(seed: int | None) -> int:
+    if seed is None:
+        return new_seed()
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is {seed!r}. Give a whole number of 0 or more.")
+    return int(seed)
+
+
+def _settle(
+    auction: Auction, bids: Bids, eligible: Ints, topics: Topics | None, terms: Terms
+) -> Settlement:
+    with np.errstate(over="ignore"):
+        if not np.isfinite(auction.utilities.sum()):
+            raise InputError("The utilities are too large to add up. Give them in a larger unit.")
+    if not terms.additive:
+        from budgetmech.clearing.submodular import settle  # loads Numba
+
+        return settle(auction, bids, eligible, topics, terms)
+    award: Award = pkgutil.resolve_name(ADDITIVE_MECHANISMS[terms.mechanism])(auction)
+    return Settlement(
+        award,
+        utility=float((auction.utilities * award.allocation).sum()),
+        optimum_bound=fractional_optimum(
+            auction.costs.astype(np.float64), auction.utilities, auction.budget
+        ),
+    )
+
+
+def _check_promises(auction: Auction, award: Award) -> None:
+    """The last line of defence: a fault in a mechanism must not become a payment."""
+    payments = award.payments
+    if payments.sum(dtype=np.float64) > auction.budget:
+        broken = "spend more than the budget"
+    elif (payments < auction.costs * award.allocation).any():
+        broken = "pay a hire less than the bid"
+    elif payments.max(initial=0) > (auction.ceiling or math.inf):
+        broken = "pay more than max_payment"
+    else:
+        return
+    raise BudgetmechError(
+        f"The result would {broken}, so it was discarded. This is a fault in budgetmech: "
+        f"please report it, with the seed ({auction.seed})."
+    )
