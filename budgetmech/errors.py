@@ -17,3 +17,15 @@ class ConflictError(BudgetmechError):
     """The day is already published from different input."""
 
     exit_code = 3
+
+
+class ExportMissingError(InputError):
+    """The day's export has not arrived, or is not complete yet."""
+
+
+class StorageError(BudgetmechError):
+    """The store failed or refused. Running again is safe, and may help."""
+
+
+class DamagedError(BudgetmechError):
+    """A stored file is missing, edited or unreadable. A person has to look."""

@@ -1,0 +1,33 @@
+"""What the rest of the package may ask of a store. Nothing is ever overwritten or deleted."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True, order=True)
+class Entry:
+    """A listed file. `version` changes whenever its content does."""
+
+    key: str
+    size: int
+    version: str
+
+
+class Store(Protocol):
+    """Keys are relative to the store's root and use `/`. Faults raise `StorageError`."""
+
+    def url(self, key: str = "") -> str:
+        """Say where a key is, for people."""
+
+    def read(self, key: str) -> bytes | None:
+        """Return a file whole, or None if there is none."""
+
+    def create(self, key: str, data: bytes) -> bool:
+        """Write a file atomically unless it exists.
+
+        False does not prove that another writer came first: a write whose reply was lost is sent
+        again, and then finds its own file.
+        """
+
+    def list(self, prefix: str) -> list[Entry]:
+        """Return, sorted, every file at any depth whose key starts with `prefix`."""

@@ -1,0 +1,81 @@
+"""From a path or an `s3://` URL to a store or a file."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from budgetmech.bids.options import MAX_FILE_BYTES, Source
+from budgetmech.errors import InputError, StorageError
+from budgetmech.storage.base import Entry, Store
+from budgetmech.storage.folder import FolderStore
+
+if TYPE_CHECKING:
+    from mypy_boto3_s3 import S3Client
+
+
+@dataclass
+class Storage:
+    """Opens locations. `connect` makes the S3 client, and is called once, on first use."""
+
+    connect: Callable[[], "S3Client"] | None = None
+
+    def store(self, location: str) -> Store:
+        if "://" not in location:
+            return FolderStore(Path(location))
+        from budgetmech.storage.s3 import S3Store  # local files need no boto3
+
+        return S3Store(*split_url(location), lambda: self._client)
+
+    def fetch(self, location: str) -> Source:
+        """Read one file that a setting names."""
+        if "://" not in location:
+            return _read_local(Path(location))
+        bucket, key = split_url(location)
+        store = self.store(f"s3://{bucket}")
+        for entry in store.list(key) if key else []:
+            if entry.key == key:
+                return fetch_entry(store, entry)
+        raise InputError(f"There is no file {location}. Check the URL.")
+
+    @cached_property
+    def _client(self) -> "S3Client":
+        from budgetmech.storage.s3 import default_client
+
+        return (self.connect or default_client)()
+
+
+def split_url(url: str) -> tuple[str, str]:
+    """Return the bucket and the key."""
+    match = re.fullmatch(r"s3://([\w.-]+)(?:/(.*))?", url)
+    if not match:
+        raise InputError(f"{url} is not a location. Give a path, or s3://bucket/prefix.")
+    return match[1], (match[2] or "").strip("/")
+
+
+def fetch_entry(store: Store, entry: Entry) -> Source:
+    _check_size(store.url(entry.key), entry.size)
+    data = store.read(entry.key)
+    if data is None:
+        raise StorageError(f"{store.url(entry.key)} vanished while it was read. Run again.")
+    return Source(entry.key.rpartition("/")[2], data)
+
+
+def _read_local(path: Path) -> Source:
+    try:
+        _check_size(str(path), path.stat().st_size)
+        return Source(path.name, path.read_bytes())
+    except FileNotFoundError:
+        raise InputError(f"There is no file {path}. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def _check_size(name: str, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{name} has {size:,} bytes, and the limit is {MAX_FILE_BYTES:,}. "
+            "Drop unused columns, or compress it."
+        )

@@ -1,0 +1,99 @@
+"""A store under a prefix of an S3 bucket."""
+
+import random
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import boto3
+from botocore.config import Config
+from botocore.exceptions import BotoCoreError, ClientError
+
+from budgetmech.errors import InputError, StorageError
+from budgetmech.storage.base import Entry
+
+if TYPE_CHECKING:
+    from mypy_boto3_s3 import S3Client
+
+_CONFLICT_ATTEMPTS = 8
+
+
+def default_client() -> "S3Client":
+    """Connect as the AWS environment says. The client retries 500, 503 and dropped connections."""
+    return boto3.Session().client(
+        "s3", config=Config(retries={"mode": "standard", "max_attempts": 4})
+    )
+
+
+class S3Store:
+    def __init__(self, bucket: str, prefix: str, connect: Callable[[], "S3Client"]) -> None:
+        self._bucket = bucket
+        self._prefix = f"{prefix}/" if prefix else ""
+        self._connect = connect
+
+    def url(self, key: str = "") -> str:
+        return f"s3://{self._bucket}/{self._prefix}{key}"
+
+    def read(self, key: str) -> bytes | None:
+        with self._client("read", key) as client:
+            try:
+                return client.get_object(Bucket=self._bucket, Key=self._prefix + key)["Body"].read()
+            except client.exceptions.NoSuchKey:
+                return None
+
+    def create(self, key: str, data: bytes) -> bool:
+        with self._client("write", key) as client:
+            attempt = 0
+            while True:
+                try:
+                    client.put_object(
+                        Bucket=self._bucket, Key=self._prefix + key, Body=data, IfNoneMatch="*"
+                    )
+                except ClientError as error:
+                    attempt += 1
+                    if _status(error) == 412:
+                        return False
+                    # 409: another write to this key is under way, and may yet fail.
+                    if _status(error) != 409 or attempt == _CONFLICT_ATTEMPTS:
+                        raise
+                    time.sleep(random.uniform(0, 0.02 * 2**attempt))
+                else:
+                    return True
+
+    def list(self, prefix: str) -> list[Entry]:
+        with self._client("list", prefix) as client:
+            pages = client.get_paginator("list_objects_v2").paginate(
+                Bucket=self._bucket, Prefix=self._prefix + prefix
+            )
+            return sorted(
+                Entry(item["Key"].removeprefix(self._prefix), item["Size"], item["ETag"])
+                for page in pages
+                for item in page.get("Contents", [])
+                if not item["Key"].endswith("/")  # consoles write these to show empty folders
+            )
+
+    @contextmanager
+    def _client(self, action: str, key: str) -> Iterator["S3Client"]:
+        failure = f"Cannot {action} {self.url(key)}"
+        try:
+            yield self._connect()
+        except ClientError as error:
+            code = error.response.get("Error", {}).get("Code")
+            if code == "NoSuchBucket":
+                raise InputError(f"{failure}: there is no such bucket. Check its name.") from error
+            if _status(error) in (401, 403):
+                remedy = "access denied. Check the credentials and the bucket's policy"
+            elif _status(error) == 501:
+                remedy = "not supported. Use a store that honours If-None-Match"
+            else:
+                remedy = "the store failed. Run again, which is safe"
+            raise StorageError(f"{failure} ({_status(error)} {code}): {remedy}.") from error
+        except BotoCoreError as error:
+            raise StorageError(
+                f"{failure}: {error}. Check the endpoint and the credentials, then run again."
+            ) from error
+
+
+def _status(error: ClientError) -> int:
+    return error.response["ResponseMetadata"]["HTTPStatusCode"]
