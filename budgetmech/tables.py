@@ -14,14 +14,24 @@ def to_arrow(values: NDArray[Any]) -> pa.Array:
     """Wrap an array of numbers or booleans."""
     kind = pa.from_numpy_dtype(values.dtype)
     data = np.packbits(values, bitorder="little") if values.dtype == bool else values
-    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(np.ascontiguousarray(data))])
+    return pa.Array.from_buffers(
+        kind, len(values), [None, pa.py_buffer(np.ascontiguousarray(data))]
+    )
 
 
 def to_numpy(column: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
     """View a column of numbers that has no nulls."""
-    return np.from_dlpack(column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column)
+    return np.from_dlpack(
+        column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    )
 
 
 def make_table(**columns: NDArray[Any] | pa.Array | pa.ChunkedArray) -> pa.Table:
     arrays = [to_arrow(data) if isinstance(data, np.ndarray) else data for data in columns.values()]
     return pa.Table.from_arrays(arrays, names=list(columns))
+
+
+def text_scalar(text: str) -> pa.LargeStringScalar:
+    data = text.encode()
+    bounds = np.array([0, len(data)], dtype=np.int64)
+    return pa.LargeStringArray.from_buffers(1, pa.py_buffer(bounds), pa.py_buffer(data))[0]

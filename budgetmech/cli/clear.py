@@ -1,0 +1,48 @@
+"""`budgetmech clear`: from files to a hire list, with no ledger."""
+
+import argparse
+import datetime as dt
+import sys
+from pathlib import Path
+
+from budgetmech.cli.clearing_options import add_clearing_arguments, load_inputs
+from budgetmech.day import clear_day
+from budgetmech.outputs.files import hires_csv, render_files
+from budgetmech.outputs.manifest import describe_clearing, describe_inputs
+from budgetmech.outputs.records import digest, seal
+from budgetmech.outputs.summary import summarise
+from budgetmech.revision import Revision, parse_date
+from budgetmech.storage.folder import replace_files
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_clearing_arguments(parser)
+    add = parser.add_argument
+    add("--out", type=Path, metavar="DIR", help="write every file here, and not the list of hires")
+    add("--market", default="local", metavar="NAME", help="labels the files (default: local)")
+    add("--date", metavar="YYYY-MM-DD", help="labels the files (default: today, in UTC)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    date = parse_date(arguments.date) if arguments.date else dt.datetime.now(dt.UTC).date()
+    day = clear_day(Revision(arguments.market, date), load_inputs(arguments), arguments.seed)
+    clearing = describe_clearing(day)
+    lines = [f"seed     {day.outcome.seed}", *summarise(clearing)]
+    if arguments.out:
+        files = render_files(day)
+        digests = {
+            "inputs": describe_inputs(day.inputs),
+            "outputs": {name: digest(data) for name, data in files.items()},
+        }
+        replace_files(arguments.out, {**files, "manifest.json": seal(clearing | digests)})
+        lines.append(f"Files are in {arguments.out}")
+    else:
+        sys.stdout.buffer.write(hires_csv(day))
+        sys.stdout.flush()
+        if rejected := day.export.rejected.slice(0, 5).to_pylist():
+            lines += [
+                f"rejected: {row['file']}, line {row['line']}: {row['reason']}" for row in rejected
+            ]
+            lines.append("With --out, rejected.csv lists every rejected row.")
+    print(*lines, sep="\n", file=sys.stderr)
+    return 0

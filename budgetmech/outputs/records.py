@@ -1,0 +1,40 @@
+"""Sealed JSON records. Each carries its format version and the digest of its own content."""
+
+import hashlib
+import json
+from typing import Any
+
+from budgetmech.errors import DamagedError
+
+FORMAT_VERSION = 1
+
+Record = dict[str, Any]
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def seal(content: Record) -> bytes:
+    record = {"format_version": FORMAT_VERSION, **content}
+    return _spell({**record, "sha256": digest(_spell(record))})
+
+
+def unseal(data: bytes, name: str) -> Record:
+    """Return a record's content, or raise if even one byte of it has changed."""
+    try:
+        record = json.loads(data)
+        version, stated = record["format_version"], record.pop("sha256")
+        intact = stated == digest(_spell(record)) and data == _spell({**record, "sha256": stated})
+    except (ValueError, KeyError, TypeError, AttributeError):
+        intact = False
+    if not intact:
+        raise DamagedError(f"{name} was edited or cut short. Restore it from a backup.")
+    if version > FORMAT_VERSION:
+        raise DamagedError(f"{name} has format version {version}. Upgrade budgetmech to read it.")
+    del record["format_version"]
+    return record
+
+
+def _spell(record: Record) -> bytes:
+    return json.dumps(record, indent=2, allow_nan=False).encode() + b"\n"
