@@ -1,0 +1,122 @@
+"""Checks a published day: every digest, a replay, and the promises on the money."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from budgetmech.day import ClearedDay
+from budgetmech.errors import DamagedError, InputError
+from budgetmech.ledger.book import DayBook, same_decisions
+from budgetmech.outputs.files import hires_csv, payouts_csv
+from budgetmech.outputs.manifest import describe_clearing
+from budgetmech.outputs.records import Record, digest
+from budgetmech.tables import to_numpy
+
+
+@dataclass
+class Verification:
+    """`revisions` are the published ones that were checked. The day is sound if no `problems`."""
+
+    revisions: list[int] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        try:
+            yield
+        except (DamagedError, InputError) as error:
+            if str(error) not in self.problems:
+                self.problems.append(str(error))
+
+
+def verify_day(book: DayBook) -> Verification:
+    """Needs only the store: not the export, and not the settings that are in force now."""
+    found = Verification()
+    day = f"{book.market}/{book.date}/"
+    public = [
+        entry.key for top in ("hires", "payouts") for entry in book.store.list(f"{top}/{day}")
+    ]
+    audit = [entry.key for entry in book.store.list(f"audit/{day}")]
+    # A run that died before its claim leaves archived inputs, which make no revision.
+    names = (key.split("/", 3)[3] for key in public + audit if "/inputs/" not in key)
+    numbers = [int(match[1]) for name in names if (match := re.match(r"r(\d{1,3})[./]", name))]
+
+    expected = set()
+    for number in range(1, max(numbers, default=0) + 1):
+        with found.collecting():
+            _verify_revision(book, number, found)
+        if number not in found.revisions and not found.problems:
+            continue  # withdrawn or not approved: it may have no public files
+        expected |= {book.key(number, "hires.csv"), book.key(number, "payouts.csv")}
+    found.problems += [
+        f"{book.store.url(key)} belongs to no published revision. Move it away before it is paid."
+        for key in public
+        if key not in expected
+    ]
+    if not found.revisions and not found.problems:
+        found.problems.append(f"Nothing is published for {book.market} on {book.date}.")
+    return found
+
+
+def _verify_revision(book: DayBook, number: int, found: Verification) -> None:
+    manifest = book.record(number, "manifest.json")
+    if manifest is None:
+        state = book.state(book.require(number, "claim.json"))
+        if state == "unfinished":
+            raise DamagedError(
+                f"{book.url(number, 'manifest.json')} is missing. If a run was interrupted, "
+                "run the day again to finish it."
+            )
+        found.notes.append(f"r{number} is {state.replace('-', ' ')}, and has no payouts.")
+        return
+
+    found.revisions.append(number)
+    before = len(found.problems)
+    digests = {file["key"]: file["sha256"] for file in manifest["inputs"]} | manifest["outputs"]
+    for key, sha256 in digests.items():
+        with found.collecting():
+            book.read_checked(key, sha256)
+    if len(found.problems) == before:
+        decisions = book.decisions(manifest)
+        found.problems += _broken_promises(book, manifest, decisions)
+        day = book.replay(book.require(number, "claim.json"))
+        found.problems += [
+            f"{book.url(number, name)} is not what its inputs and seed give."
+            for name in _not_replayed(book, manifest, decisions, day)
+        ]
+
+
+def _not_replayed(
+    book: DayBook, manifest: Record, decisions: pa.Table, day: ClearedDay
+) -> Iterator[str]:
+    for name, render in ("hires.csv", hires_csv), ("payouts.csv", payouts_csv):
+        if digest(render(day)) != manifest["outputs"].get(book.key(manifest["revision"], name)):
+            yield name
+    if not same_decisions(decisions, day.outcome.table):
+        yield "decisions.parquet"
+    replayed = describe_clearing(day)
+    # Whole numbers only: the last digits of a float may depend on the processor.
+    if manifest["seed"] != replayed["seed"] or any(
+        replayed[group].get(name) != value
+        for group in ("totals", "payouts", "rows")
+        for name, value in manifest[group].items()
+        if not isinstance(value, float)
+    ):
+        yield "manifest.json"
+
+
+def _broken_promises(book: DayBook, manifest: Record, decisions: pa.Table) -> Iterator[str]:
+    """Check the stored numbers themselves, without trusting the mechanism that is replayed."""
+    costs, allocation, payments, fees = (
+        to_numpy(decisions[name])
+        for name in ("cost_minor", "allocation", "payment_minor", "fee_minor")
+    )
+    url = book.url(manifest["revision"], "decisions.parquet")
+    if payments.sum() + fees.sum() > manifest["totals"]["budget_minor"]:
+        yield f"{url} spends more than the budget."
+    if underpaid := int((payments < costs * allocation).sum()):
+        yield f"{url} pays {underpaid:,} of its hires less than the bid."
