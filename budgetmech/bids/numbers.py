@@ -1,0 +1,275 @@
+"""Columns of costs and other numbers, read exactly and without a Python loop over rows.
+
+Plain digits go through Arrow's parser. Any other column is read by shape: with every digit made a
+9, a million cells have few distinct spellings, and the grammar runs once for each.
+"""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from budgetmech.arrays import Bools, Floats, Ints
+from budgetmech.bids import texts
+from budgetmech.bids.cells import MIXED, Cells, as_floats, typed_floats
+from budgetmech.bids.headers import Wanted
+from budgetmech.bids.options import TableFormat
+from budgetmech.bids.rejections import Rejections
+from budgetmech.bids.spellings import MAX_NUMBER_BYTES, NOT_FINITE, Spelling, read_spelling
+from budgetmech.bids.texts import Text
+from budgetmech.errors import InputError
+from budgetmech.money import MAX_MINOR, Currency
+from budgetmech.tables import to_arrow, to_numpy
+
+# A float tells apart all decimals of 15 digits, and an int64 holds any 18.
+_FLOAT_DIGITS = 15
+_INTEGER_DIGITS = 18
+_POWERS = 10 ** np.arange(_INTEGER_DIGITS + 1)
+_SHOWS_POINT = r"\.[0-9]{1,2}$|\.[0-9]{4}|^0?\.[0-9]"
+_SAMPLE_ROWS = 1000
+# The share of a column's telling cells that must agree on a decimal mark to settle `1,234`.
+_AGREEMENT = 0.9
+
+
+@dataclass(frozen=True)
+class _Column:
+    key: str
+    text: Text
+    used: Bools
+    currency: Currency | None = None
+
+
+class NumberReader:
+    """Reads one file's numbers. The decimal mark that one column shows settles later ones."""
+
+    def __init__(self, cells: Cells, wanted: Wanted, rejections: Rejections) -> None:
+        self.cells = cells
+        self.wanted = wanted
+        self.rejections = rejections
+        self.shown_mark = ""
+
+    def costs(self, currency: Currency) -> Ints:
+        """Return minor units, rounded up. A rejected row's value means nothing."""
+        minor = self._read("cost", currency, None)
+        too_large = f"is above the largest amount, {currency.display(MAX_MINOR)}"
+        self._reject("cost", minor > MAX_MINOR, too_large)
+        return np.where(self.rejections.usable, minor, 0).astype(np.int64)
+
+    def floats(self, key: str, default: float | None = None) -> Floats:
+        """Return finite numbers of 0 or more: 1 without the column, `default` in an empty cell."""
+        if key not in self.cells.columns:
+            return np.ones(len(self.cells))
+        return np.where(self.rejections.usable, self._read(key, None, default), 0) + 0.0
+
+    def _read(self, key: str, currency: Currency | None, default: float | None) -> Floats:
+        column = self.cells.columns[key]
+        typed = as_floats(column) if pa.types.is_integer(column.type) else typed_floats(column)
+        if typed is None:
+            text = self.cells.text(key)
+            empty = texts.byte_lengths(text) == 0
+            exact = pa.types.is_decimal(column.type)
+            values = self._from_text(_Column(key, text, ~empty, currency), exact)
+        else:
+            values = _forgiving_minor(typed, currency) if currency else typed
+            empty = np.isnan(typed)
+            if column.type == MIXED:
+                written = empty & (texts.byte_lengths(column.field(0)) > 0)
+                parsed = self._from_text(_Column(key, column.field(0), written, currency))
+                values, empty = np.where(written, parsed, values), empty & ~written
+        if default is None:
+            self.rejections.add(empty, f"{key} is {'empty' if typed is None else 'empty or NaN'}")
+        else:
+            values = np.where(empty, default, values)
+        self._reject(key, values < 0, "is negative")
+        self._reject(key, np.isinf(values), NOT_FINITE)
+        return values
+
+    def _reject(self, key: str, faulty: Bools, fault: str) -> None:
+        self.rejections.add_quoting(faulty, key, self.cells.columns[key], fault)
+
+    def _from_text(self, column: _Column, has_point: bool = False) -> Floats:
+        if not column.used.any():
+            return np.zeros(len(column.used))
+        mark = "." if has_point else self.wanted.format.decimal_mark
+        values = self._from_plain_text(column, mark)
+        return self._from_shapes(column, mark) if values is None else values
+
+    def _from_plain_text(self, column: _Column, mark: str | None) -> Floats | None:
+        """Read cells of digits and a sure decimal point; return None if there are others."""
+        data, _ = texts.to_bytes(column.text)
+        if not column.used.all():
+            return None
+        if data.min() < ord(".") or data.max() > ord("9"):
+            # Programs write small floats with an exponent. Money takes the exact path.
+            others = data[(data < ord(".")) | (data > ord("9"))]
+            if column.currency or not np.isin(others, list(b"eE+-")).all():
+                return None
+        if column.currency and texts.byte_lengths(column.text).max() > _FLOAT_DIGITS:
+            return None
+        shows_point = texts.matches(column.text[:_SAMPLE_ROWS], _SHOWS_POINT).any()
+        if mark != "." and (mark or not shows_point) and texts.has_byte(column.text, "."):
+            return None
+        try:
+            values = to_numpy(column.text.cast(pa.float64()))
+        except pa.ArrowInvalid:
+            return None
+        if shows_point:
+            self.shown_mark = "."
+        if column.currency is None:
+            return values
+        unit = 10.0**column.currency.decimals
+        nearest = np.rint(values * unit)
+        return nearest + (nearest / unit < values)
+
+    def _from_shapes(self, column: _Column, mark: str | None) -> Floats:
+        shapes = _Shapes(column.text, column.currency)
+        for fault in sorted({each.fault for each in shapes.spellings} - {""}):
+            faulty = shapes.spread([each.fault == fault for each in shapes.spellings])
+            self._reject(column.key, faulty & column.used, fault)
+        self._check_periods(column, shapes)
+        powers = shapes.spread([each.power for each in shapes.spellings])
+        powers[self._thousands(column, shapes, mark)] += 3
+        values = shapes.values(powers, column.currency)
+        return np.where(
+            shapes.spread([each.negative for each in shapes.spellings]), -values, values
+        )
+
+    def _check_periods(self, column: _Column, shapes: "_Shapes") -> None:
+        periods = sorted({each.period for each in shapes.spellings} - {""})
+        if len(periods) > 1:
+            first, second = (
+                self._example(column, shapes.spread([s.period == period for s in shapes.spellings]))
+                for period in periods[:2]
+            )
+            raise InputError(
+                f"{first} is per {periods[0]}, but {second} is per {periods[1]}. "
+                "Such prices cannot be compared: give all in one unit."
+            )
+
+    def _thousands(self, column: _Column, shapes: "_Shapes", mark: str | None) -> Bools:
+        """Tell in which cells like `1,234` the mark separates thousands."""
+        points = shapes.spread([each.mark == "." for each in shapes.spellings])
+        commas = shapes.spread([each.mark == "," for each in shapes.spellings])
+        doubtful = shapes.spread([each.doubtful for each in shapes.spellings])
+        if doubtful.any():
+            doubtful &= ~shapes.start_with_zero()
+        votes = {".": np.sum(points & ~doubtful), ",": np.sum(commas & ~doubtful)}
+        total = sum(votes.values())
+        shown = next((each for each, count in votes.items() if count > _AGREEMENT * total), "")
+        mark = mark or shown or ("" if total else self.shown_mark)
+        self.shown_mark = shown or self.shown_mark
+        if not mark and doubtful.any():
+            if total:
+                self._reject(
+                    column.key,
+                    doubtful,
+                    "may have thousands or decimals, as the column uses both marks; "
+                    "set decimal_mark",
+                )
+            else:
+                self._assume_point(column, shapes, doubtful, commas)
+        return doubtful & (points if mark == "," else commas)
+
+    def _assume_point(
+        self, column: _Column, shapes: "_Shapes", doubtful: Bools, commas: Bools
+    ) -> None:
+        """With nothing to go by, `1.234` has decimals where a program wrote it; else ask."""
+        odd_price = column.currency is not None and column.currency.decimals < 3
+        signed = shapes.spread([each.has_sign for each in shapes.spellings])
+        unsure = doubtful & (commas | (signed & odd_price))
+        if not self.cells.point_is_usual and (odd_price or column.currency is None):
+            unsure = doubtful
+        remedy = (
+            f"Set {self.wanted.setting('decimal_mark', 'point')} if decimals follow a point, "
+            f"or {self.wanted.setting('decimal_mark', 'comma')} if they follow a comma."
+        )
+        if unsure.any():
+            raise InputError(
+                f"{self._example(column, unsure)} is ambiguous: its mark may separate thousands "
+                f"or decimals, and no other cell of the column tells. {remedy}"
+            )
+        if odd_price:
+            self.cells.warnings.append(
+                f"{self._example(column, doubtful)} was read with a decimal point. {remedy}"
+            )
+
+    def _example(self, column: _Column, among: Bools) -> str:
+        row = int(among.argmax())
+        return f"{self.cells.place(row)}: {column.key} {column.text[row].as_py()!r}"
+
+    def for_entries(self, key: str, column: pa.Array, rows: Ints, mark: str) -> "NumberReader":
+        """Return a reader of numbers that were taken out of the cells of `rows`."""
+        cells = Cells(
+            self.cells.name, {key: column}, {key: key}, self.cells.lines[rows], self.cells.unit
+        )
+        wanted = (
+            replace(self.wanted, format=TableFormat(decimal_mark=mark)) if mark else self.wanted
+        )
+        return NumberReader(cells, wanted, Rejections(len(rows)))
+
+
+class _Shapes:
+    """A column as the spelling of each distinct shape, and each cell's digits."""
+
+    def __init__(self, text: Text, currency: Currency | None) -> None:
+        self._text = text
+        data, bounds = texts.to_bytes(text)
+        is_digit = data - np.uint8(ord("0")) < 10
+        nines = np.maximum(data, is_digit.view(np.uint8) * np.uint8(ord("9")))
+        self._codes, distinct = texts.encode(texts.from_bytes(nines, bounds))
+        shapes = distinct.to_pylist()
+        self.spellings: list[Spelling] = [read_spelling(shape, currency) for shape in shapes]
+        self._counts = self.spread([shape.count("9") for shape in shapes])
+        self._digits = texts.from_bytes(data[is_digit], texts.bounds_of(self._counts))
+
+    def spread(self, for_each_shape: list[Any]) -> NDArray[Any]:
+        return np.array(for_each_shape)[self._codes]
+
+    def start_with_zero(self) -> Bools:
+        data, bounds = texts.to_bytes(self._digits)
+        return data[np.minimum(bounds[:-1], len(data) - 1)] == ord("0")
+
+    def values(self, powers: Ints, currency: Currency | None) -> Floats:
+        """Return the digits times ten to the powers: in minor units, rounded up, for money."""
+        sound = self.spread([not each.fault for each in self.spellings])
+        unusual = self.spread([each.extra_digits for each in self.spellings])
+        long = self._counts > (_INTEGER_DIGITS if currency else _FLOAT_DIGITS)
+        values = np.zeros(len(powers))
+        rows = np.flatnonzero(sound & ~unusual & ~long)
+        digits = self._digits if len(rows) == len(values) else texts.take(self._digits, rows)
+        whole = to_numpy(digits.cast(pa.int64()))
+        if currency:
+            shifts = powers[rows] + currency.decimals
+            if shifts.min(initial=0) < 0:
+                whole = -(-whole // _POWERS[np.maximum(-shifts, 0)])
+            values[rows] = whole * _POWERS.astype(float)[np.maximum(shifts, 0)]
+            unusual |= sound & long
+        else:
+            values[rows] = whole / _POWERS.astype(float)[-powers[rows]]
+            rows = np.flatnonzero(sound & ~unusual & long)
+            exponents = to_arrow(powers[rows]).cast(texts.TEXT)
+            spelled = texts.join(texts.take(self._digits, rows), "e", exponents)
+            values[rows] = to_numpy(spelled.cast(pa.float64()))
+        rows = np.flatnonzero(unusual)
+        codes, cells = texts.encode(texts.take(self._text, rows))
+        values[rows] = np.array([_exact_value(cell, currency) for cell in cells.to_pylist()])[codes]
+        return values
+
+
+def _exact_value(cell: str, currency: Currency | None) -> float:
+    spelling = read_spelling(cell, currency)
+    if currency is None:
+        return float(f"{spelling.digits}e{spelling.power}")
+    power = np.clip(spelling.power + currency.decimals, -MAX_NUMBER_BYTES, MAX_NUMBER_BYTES)
+    return float(Decimal(f"{spelling.digits}e{power}").to_integral_value("ROUND_CEILING"))
+
+
+def _forgiving_minor(amounts: Floats, currency: Currency) -> Floats:
+    """Round floats up to minor units, but not for the noise of arithmetic, as in 0.1 + 0.2."""
+    scaled = np.clip(amounts, -1e300, 1e300) * 10.0**currency.decimals
+    noise = np.maximum(1e-9, np.minimum(scaled * 2.0**-50, 0.2))
+    minor = np.where(amounts > 0, np.maximum(np.ceil(scaled - noise), 1), amounts)
+    return np.where(np.isinf(amounts), amounts, minor)

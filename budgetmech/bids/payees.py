@@ -1,0 +1,78 @@
+"""The payee table: where each worker's money goes."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from budgetmech.arrays import Bools, Ints
+from budgetmech.bids import limits, texts
+from budgetmech.bids.containers import read_side_table
+from budgetmech.bids.duplicates import agreeing_rows
+from budgetmech.bids.headers import Wanted
+from budgetmech.bids.names import UNDECODED, read_names
+from budgetmech.bids.options import ReadOptions, Source, TableFormat
+from budgetmech.bids.rejections import Rejections, counted
+from budgetmech.bids.texts import Text
+from budgetmech.tables import make_table, to_arrow
+
+_DETAILS = ("email", "name", "iban", "bic")
+
+
+def read_payees(source: Source, options: ReadOptions) -> pa.Table:
+    """Return `worker_id`, `email`, `name`, `iban`, `bic` and `problem`, sorted by worker.
+
+    A worker with a `problem` has no details at all, so that nobody can be paid on a guess.
+    """
+    wanted = Wanted(
+        TableFormat(**options.payees_format),
+        ("worker_id",),
+        optional=("name", "bic"),
+        one_of=("email", "iban"),
+        prefix="payees_format",
+    )
+    cells = read_side_table(source, wanted)
+    nameless = Rejections(len(cells))
+    ids = read_names(cells, "worker_id", nameless)
+    details = {
+        key: texts.trim(cells.text(key), texts.BLANKS)
+        if key in cells.columns
+        else texts.repeated("", len(cells))
+        for key in _DETAILS
+    }
+    problems = Rejections.of(cells)
+    for key, text in details.items():
+        long = texts.byte_lengths(text) > limits.MAX_CELL_BYTES
+        problems.add(long, f"{key} is longer than {limits.MAX_CELL_BYTES:,} bytes")
+        problems.add(texts.flags(pc.match_substring(text, "\ufffd")), f"{key} {UNDECODED}")
+
+    def differ(left: Ints, right: Ints) -> Bools:
+        different = problems.usable[left] != problems.usable[right]
+        for key, text in details.items():
+            ours, theirs = (_comparable(key, texts.take(text, side)) for side in (left, right))
+            different |= texts.flags(pc.not_equal(ours, theirs))
+        return different
+
+    rows, workers, contested = agreeing_rows(ids, nameless.usable, differ)
+    problems.add(
+        problems.mask(contested),
+        "the payee table lists the worker more than once, with differing details",
+    )
+    skipped, reasons = nameless.listed()
+    if len(skipped):
+        cells.warnings.append(
+            f"{cells.place(skipped[0])}: {reasons[0].as_py()}. "
+            f"Skipped {counted(len(skipped), 'row')} without a usable worker_id."
+        )
+    cells.log_warnings()
+    sound, nothing = to_arrow(problems.usable[rows]), texts.scalar("")
+    return make_table(
+        worker_id=workers,
+        **{
+            key: pc.if_else(sound, texts.take(text, rows), nothing) for key, text in details.items()
+        },
+        problem=texts.take(problems.by_row(), rows),
+    )
+
+
+def _comparable(key: str, text: Text) -> Text:
+    """An account is the same however it is spaced, and any detail whatever its case."""
+    return pc.utf8_lower(pc.replace_substring(text, " ", "") if key in ("iban", "bic") else text)
