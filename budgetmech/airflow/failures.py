@@ -1,0 +1,17 @@
+"""Tells Airflow which failures are worth another try."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from airflow.sdk.exceptions import AirflowFailException
+
+from budgetmech.errors import ConflictError, DamagedError, InputError
+
+
+@contextmanager
+def no_retry_on_lasting_errors() -> Iterator[None]:
+    """Fail at once where only a person can help. `StorageError` and the unexpected are retried."""
+    try:
+        yield
+    except (InputError, ConflictError, DamagedError) as error:
+        raise AirflowFailException(str(error)) from None

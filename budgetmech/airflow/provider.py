@@ -1,0 +1,26 @@
+"""What `airflow providers list` shows. The entry point `apache_airflow_provider` names it."""
+
+from typing import Any
+
+from budgetmech import __version__
+
+_NAME = "budgetmech"
+
+
+def get_provider_info() -> dict[str, Any]:
+    # The plugin has an entry point of its own. Listing it here would register it twice.
+    return {
+        "package-name": _NAME,
+        "name": _NAME,
+        "description": "Clear crowdsourcing markets on a budget, and publish payouts exactly once.",
+        "versions": [__version__],
+        "operators": [_modules("operators", "approval", "assets")],
+        "sensors": [_modules("sensors")],
+        "triggers": [_modules("triggers")],
+        "extra-links": ["budgetmech.airflow.links.ReportLink"],
+    }
+
+
+def _modules(*names: str) -> dict[str, Any]:
+    modules = [f"budgetmech.airflow.{name}" for name in names]
+    return {"integration-name": _NAME, "python-modules": modules}

@@ -1,0 +1,37 @@
+"""What the shipped DAGs take from the environment. An empty variable counts as unset."""
+
+import os
+
+from budgetmech.errors import InputError
+
+# No zone's clock change moves 10:00 UTC across its midnight, so every business date gets exactly
+# one run wherever the markets are. No other full hour between 21:00 and 14:00 UTC does that.
+_DEFAULT_SCHEDULE = "0 10 * * *"
+
+
+def config_location() -> str:
+    if location := os.environ.get("BUDGETMECH_CONFIG"):
+        return location
+    raise InputError(
+        "BUDGETMECH_CONFIG is not set. Set it to the configuration's path or s3:// URL, "
+        "wherever Airflow runs tasks."
+    )
+
+
+def aws_conn_id() -> str:
+    return os.environ.get("BUDGETMECH_AWS_CONN_ID") or "aws_default"
+
+
+def schedule() -> str:
+    return os.environ.get("BUDGETMECH_SCHEDULE") or _DEFAULT_SCHEDULE
+
+
+def schedule_timezone() -> str:
+    return os.environ.get("BUDGETMECH_SCHEDULE_TIMEZONE") or "UTC"
+
+
+def poll_seconds() -> int:
+    text = os.environ.get("BUDGETMECH_POLL_SECONDS") or "60"
+    if not text.isdecimal() or int(text) == 0:
+        raise InputError(f"BUDGETMECH_POLL_SECONDS is {text!r}. Give a whole number above zero.")
+    return int(text)
