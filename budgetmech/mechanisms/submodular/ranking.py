@@ -1,0 +1,31 @@
+"""Choosing the greedy sequence that suits a utility."""
+
+import numpy as np
+
+from budgetmech.arrays import Ints
+from budgetmech.mechanisms.auction import Auction
+from budgetmech.mechanisms.submodular.custom_sequence import CustomSequence
+from budgetmech.mechanisms.submodular.sequence import GreedySequence
+from budgetmech.mechanisms.submodular.topic_sequence import TopicSequence
+from budgetmech.utility.custom import CustomUtility
+from budgetmech.utility.function import NOBODY, SetFunction
+from budgetmech.utility.topics import TopicUtility
+
+
+def rank_auction(auction: Auction, utility: SetFunction) -> GreedySequence:
+    # Flipping the top bit keeps the order and lets priorities share a table with signed numbers.
+    priorities = (auction.priorities ^ np.uint64(1 << 63)).view(np.int64)
+    return rank(auction.costs, priorities, utility)
+
+
+def rank(
+    costs: Ints, priorities: Ints, utility: SetFunction, alone: Ints | None = None
+) -> GreedySequence:
+    """`alone` is each worker's gain with nobody hired, or 0 to leave the worker out."""
+    if alone is None:
+        alone = utility.gains(NOBODY, np.arange(len(costs)))
+    if isinstance(utility, TopicUtility):
+        return TopicSequence(costs, priorities, utility, alone)
+    if isinstance(utility, CustomUtility):
+        return CustomSequence(costs, priorities, utility, alone)
+    raise TypeError(f"{type(utility).__name__} has no greedy sequence")

@@ -1,0 +1,67 @@
+"""The greedy sequence of a built-in model, compiled."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from budgetmech.arrays import Floats, Ints
+from budgetmech.mechanisms.submodular.history import History, record_history
+from budgetmech.mechanisms.submodular.keys import COST, GAIN, Heap, empty_heap, pop, push
+from budgetmech.mechanisms.submodular.replay import replay_without
+from budgetmech.mechanisms.submodular.sequence import GreedySequence, Runs
+from budgetmech.utility.compiled import compiled
+from budgetmech.utility.topics import TopicMatrix, TopicUtility, hire, worker_gain
+
+
+class TopicSequence(GreedySequence):
+    def __init__(self, costs: Ints, priorities: Ints, utility: TopicUtility, alone: Ints) -> None:
+        super().__init__(costs, priorities, utility, alone)
+        self._matrix = utility.matrix
+        self._states = utility.matrix.initial.copy()
+        self._heap = empty_heap(np.column_stack([costs, alone, priorities]))
+        _fill(self._heap)
+
+    def _pick(self, count: int) -> tuple[Ints, Ints]:
+        workers = np.empty(min(count, len(self.costs)), dtype=np.int64)
+        workers = workers[: _pick_lazily(self._matrix, self._states, self._heap, workers)]
+        return workers, self._heap.keys[workers, GAIN]
+
+    def _runs_without(self, places: Ints, horizon: int) -> Iterator[Runs]:
+        return replay_without(self._history(horizon), places)
+
+    def _history(self, horizon: int) -> History:
+        keys = self._keys_to(horizon)
+        picked = self.picks(horizon).workers
+        # Whoever is behind the horizon even with no rival hired cannot appear in any run.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            in_reach = self.costs / self.alone <= keys[-1, COST] / keys[-1, GAIN]
+        in_reach &= self.alone > 0
+        in_reach[picked] = False
+        workers = np.concatenate([picked, np.flatnonzero(in_reach)])
+        return record_history(
+            self._matrix.take(workers), self.costs[workers], self.priorities[workers], keys
+        )
+
+
+@compiled
+def _fill(heap: Heap) -> None:
+    for worker in range(len(heap.keys)):
+        if heap.keys[worker, GAIN]:
+            push(heap, worker)
+
+
+@compiled
+def _pick_lazily(matrix: TopicMatrix, states: Floats, heap: Heap, workers: Ints) -> int:
+    """Gains only fall, so a worker who heads the heap with an up-to-date gain is the next pick."""
+    count = 0
+    while count < len(workers) and heap.size[0]:
+        worker = pop(heap)
+        gain = worker_gain(matrix, states, worker)
+        if gain == heap.keys[worker, GAIN]:
+            hire(matrix, states, worker)
+            workers[count] = worker
+            count += 1
+        elif gain:
+            heap.keys[worker, GAIN] = gain
+            push(heap, worker)
+    return count

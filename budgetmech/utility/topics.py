@@ -1,0 +1,140 @@
+"""The built-in family F(S) = Σ_t weight_t · φ(the amounts that S brings to topic t).
+
+Each topic has one number as its state: the demand still open, the chance that every hire so far
+gets it wrong, or the amount so far. Only +, -, *, / and the square root are used. They round alike
+on every processor and monotonically, so a worker's gain never rises as others are hired.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from budgetmech.arrays import Floats, Ints
+from budgetmech.utility.compiled import compiled
+
+COVERAGE, PROBABILISTIC, CONCAVE = range(3)
+
+
+class TopicMatrix(NamedTuple):
+    """A model as kernels take it. `weights` are in units; `initial` holds the topics' states."""
+
+    kind: int
+    starts: Ints
+    topics: Ints
+    amounts: Floats
+    weights: Floats
+    initial: Floats
+
+    def take(self, workers: Ints) -> "TopicMatrix":
+        starts, entries = select_rows(self.starts, workers)
+        return self._replace(
+            starts=starts, topics=self.topics[entries], amounts=self.amounts[entries]
+        )
+
+
+@dataclass(frozen=True)
+class TopicUtility:
+    """A built-in model, as a `SetFunction`."""
+
+    matrix: TopicMatrix
+    scale: float
+    exact: bool
+
+    def gains(self, hired: Ints, candidates: Ints) -> Ints:
+        gains = np.empty(len(candidates), dtype=np.int64)
+        _fill_gains(self.matrix, self.matrix.initial.copy(), hired, candidates, gains)
+        return gains
+
+    def rounding(self, candidates: Ints) -> Ints:
+        return np.diff(self.matrix.starts)[candidates]
+
+    def value(self, hired: Ints) -> float:
+        return total_worth(self.matrix, hired) / self.scale
+
+    def topic_values(self, hired: Ints) -> Floats:
+        return topic_worths(self.matrix, hired) / self.scale
+
+
+def select_rows(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Return the starts of a sparse matrix of `rows` alone, and where its entries come from."""
+    lengths = starts[rows + 1] - starts[rows]
+    selected = np.concatenate([[0], np.cumsum(lengths)])
+    return selected, np.repeat(starts[rows] - selected[:-1], lengths) + np.arange(selected[-1])
+
+
+def topic_worths(matrix: TopicMatrix, hired: Ints) -> Floats:
+    """Return each topic's weight times φ, unrounded."""
+    reached = np.zeros(len(matrix.weights))
+    _fill_reached(matrix, matrix.initial.copy(), hired, reached)
+    return reached * matrix.weights
+
+
+def total_worth(matrix: TopicMatrix, hired: Ints) -> float:
+    # A running sum has one order of additions; `sum` may choose it by processor.
+    return float(np.cumsum(topic_worths(matrix, hired))[-1:].sum())
+
+
+@compiled
+def _rise(kind: int, state: float, amount: float) -> float:
+    if kind == COVERAGE:
+        return min(state, amount)
+    if kind == PROBABILISTIC:
+        return state * amount
+    # The difference of the two roots, in a form that does not cancel.
+    return amount / (math.sqrt(state + amount) + math.sqrt(state))
+
+
+@compiled
+def next_state(kind: int, state: float, amount: float) -> float:
+    if kind == COVERAGE:
+        return max(state - amount, 0.0)
+    if kind == PROBABILISTIC:
+        return state * (1.0 - amount)
+    return state + amount
+
+
+@compiled
+def is_saturated(kind: int, state: float) -> bool:
+    return kind != CONCAVE and state == 0.0
+
+
+@compiled
+def entry_gain(matrix: TopicMatrix, entry: int, state: float) -> int:
+    rise = _rise(matrix.kind, state, matrix.amounts[entry])
+    return int(matrix.weights[matrix.topics[entry]] * rise + 0.5)
+
+
+@compiled
+def worker_gain(matrix: TopicMatrix, states: Floats, worker: int) -> int:
+    gain = 0
+    for entry in range(matrix.starts[worker], matrix.starts[worker + 1]):
+        gain += entry_gain(matrix, entry, states[matrix.topics[entry]])
+    return gain
+
+
+@compiled
+def hire(matrix: TopicMatrix, states: Floats, worker: int) -> None:
+    for entry in range(matrix.starts[worker], matrix.starts[worker + 1]):
+        topic = matrix.topics[entry]
+        states[topic] = next_state(matrix.kind, states[topic], matrix.amounts[entry])
+
+
+@compiled
+def _fill_gains(
+    matrix: TopicMatrix, states: Floats, hired: Ints, candidates: Ints, gains: Ints
+) -> None:
+    for at in range(len(hired)):
+        hire(matrix, states, hired[at])
+    for at in range(len(candidates)):
+        gains[at] = worker_gain(matrix, states, candidates[at])
+
+
+@compiled
+def _fill_reached(matrix: TopicMatrix, states: Floats, hired: Ints, reached: Floats) -> None:
+    for at in range(len(hired)):
+        for entry in range(matrix.starts[hired[at]], matrix.starts[hired[at] + 1]):
+            topic = matrix.topics[entry]
+            reached[topic] += _rise(matrix.kind, states[topic], matrix.amounts[entry])
+        hire(matrix, states, hired[at])
