@@ -13,6 +13,7 @@ ADDITIVE_MECHANISMS = {
     "truthful": "budgetmech.mechanisms.additive.awards:award_truthful",
     "envy-free": "budgetmech.mechanisms.additive.awards:award_envy_free",
     "proportional-share": "budgetmech.mechanisms.additive.proportional:award_proportional_share",
+    "adaptive": "budgetmech.mechanisms.additive.adaptive:award_adaptive",
 }
 SUBMODULAR_MECHANISMS = {
     "greedy": "budgetmech.mechanisms.submodular.greedy:award_greedy",

@@ -1,0 +1,111 @@
+"""Posted prices, fitted to other sellers' bids and refitted as the budget is spent.
+
+No offer depends on the bid of the seller who gets it, and none is made that the balance cannot
+pay. So the promises hold in every draw, however well or badly the prices fit.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from budgetmech.arrays import Floats, Ints, Words
+from budgetmech.mechanisms.additive.offers import normalise
+from budgetmech.mechanisms.additive.price_fit import Sample
+from budgetmech.mechanisms.auction import Auction, Award
+from budgetmech.randomness import uniform
+
+_BATCHES_AHEAD = 6  # a batch is this part of the sellers who are still waiting
+# A tied bid of 2500 must be offered 2500, though (2500 / u) * u may fall just short in floats.
+_ROUND_UP = 1 + 2.0**-50
+_LARGEST_OFFER = 2.0**62
+
+
+@dataclass(frozen=True)
+class _Queue:
+    """The sellers in serving order, and what has been decided for them."""
+
+    costs: Ints
+    rates: Floats
+    utilities: Floats
+    offers: Ints
+    allocation: Floats
+    payments: Ints
+
+
+def award_adaptive(auction: Auction) -> Award:
+    order = _serving_order(auction.priorities)
+    costs = auction.costs[order]
+    rates, utilities, _ = normalise(costs.astype(np.float64), auction.utilities[order])
+    # Utilities 1e100 times below the largest would overflow the fit; such sellers count as dear.
+    queue = _Queue(
+        costs,
+        np.minimum(rates, 1e115),
+        np.maximum(utilities, 1e-100),
+        offers=np.zeros_like(costs),
+        allocation=np.zeros(len(costs)),
+        payments=np.zeros_like(costs),
+    )
+    first, second = slice(0, len(order) // 2), slice(len(order) // 2, len(order))
+    share = min(queue.utilities[first].sum() / queue.utilities.sum(), 1)
+    first_budget = math.floor(auction.budget * share)
+    _serve_half(auction, queue, first, second, first_budget)
+    _serve_half(auction, queue, second, first, auction.budget - first_budget)
+
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return Award(
+        queue.allocation[places], queue.payments[places], {"offer_minor": queue.offers[places]}
+    )
+
+
+def _serving_order(priorities: Words) -> Ints:
+    """Order by priority. With the position in the low bits, a plain sort does for `argsort`."""
+    positions = np.uint64((1 << len(priorities).bit_length()) - 1)
+    keys = priorities & ~positions | np.arange(len(priorities), dtype=np.uint64)
+    return (np.sort(keys) & positions).view(np.int64)
+
+
+def _serve_half(auction: Auction, queue: _Queue, half: slice, other: slice, balance: int) -> None:
+    sample = Sample(queue.rates.max(), auction.ceiling)
+    sample.add(queue.rates[other], queue.utilities[other])
+    batches = list(_batches(half))
+    waiting = np.cumsum([queue.utilities[batch].sum() for batch in reversed(batches)])[::-1]
+    for batch, utility_waiting in zip(batches, waiting, strict=True):
+        lottery = sample.fit(balance / utility_waiting)
+        # The order is random already, so the high price can go to the front of the batch.
+        coin = uniform(auction.seed, f"batch {batch.start}")
+        highs = int(lottery.high_share * (batch.stop - batch.start) + coin)
+        offers = queue.utilities[batch] * (lottery.low * _ROUND_UP)
+        offers[:highs] = queue.utilities[batch][:highs] * (lottery.high * _ROUND_UP)
+        queue.offers[batch] = np.minimum(offers, auction.ceiling or _LARGEST_OFFER)
+
+        willing = batch.start + np.flatnonzero(queue.costs[batch] <= queue.offers[batch])
+        balance = _hire(queue, willing, balance, auction.divisible)
+        sample.add(queue.rates[batch], queue.utilities[batch])
+
+
+def _batches(half: slice) -> Iterator[slice]:
+    start = half.start
+    while start < half.stop:
+        size = max((half.stop - start) // _BATCHES_AHEAD, 1)
+        yield slice(start, start + size)
+        start += size
+
+
+def _hire(queue: _Queue, willing: Ints, balance: int, divisible: bool) -> int:
+    """Hire in order, passing over offers that do not fit, and return what is left."""
+    while len(willing):
+        # Floats cannot overflow, and are exact as far as the balance reaches.
+        totals = np.cumsum(queue.offers[willing], dtype=np.float64)
+        count = int(np.searchsorted(totals, balance, side="right"))
+        hires, willing = willing[:count], willing[count:]
+        queue.allocation[hires], queue.payments[hires] = 1, queue.offers[hires]
+        balance -= int(totals[count - 1]) if count else 0
+        if divisible and balance and len(willing):  # the rest buys a part, at the same price
+            seller = willing[0]
+            queue.allocation[seller] = math.nextafter(balance / int(queue.offers[seller]), 0)
+            queue.payments[seller], balance = balance, 0
+        willing = willing[queue.offers[willing] <= balance]
+    return balance
