@@ -116,7 +116,7 @@ class _Run:
         state = book.state(claim)
         if state == "unfinished":
             raise InputError(
-                f"{book.revision(number)} is not finished. Run the day plainly once, then correct it."
+                f"{book.revision(number)} is not finished. Run the day without a correction first."
             )
         published = [manifest for manifest in book.manifests() if manifest["revision"] <= number]
         corrects = published[-1]["revision"] if published else None

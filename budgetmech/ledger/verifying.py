@@ -49,9 +49,11 @@ def verify_day(book: DayBook) -> Verification:
     for number in range(1, max(numbers, default=0) + 1):
         with found.collecting():
             _verify_revision(book, number, found)
-        if number not in found.revisions and not found.problems:
-            continue  # withdrawn or not approved: it may have no public files
-        expected |= {book.key(number, "hires.csv"), book.key(number, "payouts.csv")}
+        # An unfinished revision is reported once, and not again for each of its files.
+        if (
+            found.problems and book.key(number, "claim.json") in audit
+        ) or number in found.revisions:
+            expected |= {book.key(number, "hires.csv"), book.key(number, "payouts.csv")}
     found.problems += [
         f"{book.store.url(key)} belongs to no published revision. Move it away before it is paid."
         for key in public

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mypy_boto3_s3 import S3Client
 
 _CONFLICT_ATTEMPTS = 8
+_CONFLICT_PAUSE = 0.02  # seconds, doubled with each attempt
 
 
 def default_client() -> "S3Client":
@@ -57,7 +58,7 @@ class S3Store:
                     # 409: another write to this key is under way, and may yet fail.
                     if _status(error) != 409 or attempt == _CONFLICT_ATTEMPTS:
                         raise
-                    time.sleep(random.uniform(0, 0.02 * 2**attempt))
+                    time.sleep(random.uniform(0, _CONFLICT_PAUSE * 2**attempt))
                 else:
                     return True
 
