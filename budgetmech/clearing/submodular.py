@@ -14,6 +14,7 @@ from budgetmech.market import Bids, Covers, Topics
 from budgetmech.mechanisms.auction import Auction
 from budgetmech.mechanisms.submodular.bound import allow_for_rounding, optimum_bound
 from budgetmech.mechanisms.submodular.ranking import rank_auction
+from budgetmech.tables import make_table, to_arrow, to_numpy
 from budgetmech.terms import SUBMODULAR_MECHANISMS, UTILITY_MODELS, Terms
 from budgetmech.utility import Utility, Worker
 from budgetmech.utility.custom import CustomUtility
@@ -29,7 +30,7 @@ def settle(
     if not terms.needs_covers:
         if topics is not None:
             raise InputError("Your own utility function is given no topics table. Leave it out.")
-        ids = bids.worker_ids.take(eligible).to_pylist()
+        ids = bids.worker_ids.take(to_arrow(eligible)).to_pylist()
         return _run(auction, _custom_utility(_find_function(terms.utility), ids, covers), terms)
     if covers is None:
         raise InputError(f"utility {terms.utility} needs a covers column. Add it to the bids.")
@@ -64,10 +65,9 @@ def _topics_of(covers: Covers, topics: Topics | None) -> Topics:
     """Give each covered topic its weight and demand, which are 1 unless the table lists it."""
     weights, demands = np.ones(len(covers.names)), np.ones(len(covers.names))
     if topics is not None:
-        rows = pc.index_in(covers.names, value_set=topics.names).fill_null(-1).to_numpy()
-        listed = rows >= 0
-        weights[listed] = topics.weights[rows[listed]]
-        demands[listed] = topics.demands[rows[listed]]
+        found = pc.index_in(covers.names, value_set=topics.names)
+        listed, rows = to_numpy(pc.indices_nonzero(found.is_valid())), to_numpy(found.drop_null())
+        weights[listed], demands[listed] = topics.weights[rows], topics.demands[rows]
     return Topics(covers.names, weights, demands)
 
 
@@ -79,12 +79,12 @@ def _topic_table(
 
     everybody = np.arange(len(model.matrix.starts) - 1)
     values = {"value": model.topic_values(hired), "attainable": model.topic_values(everybody)}
-    table = pa.table(columns(covered) | values)
+    table = make_table(**columns(covered), **values)
     if topics is None:
         return table
     # A buyer most needs to see the topics that nobody offers.
     zeros = dict.fromkeys(values, np.zeros(len(topics.names)))
-    unoffered = pa.table(columns(topics) | zeros).filter(
+    unoffered = make_table(**columns(topics), **zeros).filter(
         pc.invert(pc.is_in(topics.names, value_set=covered.names))
     )
     return pa.concat_tables([table, unoffered]).sort_by("topic") if len(unoffered) else table
@@ -112,7 +112,7 @@ def _custom_utility(function: Utility, ids: list[str], covers: Covers | None) ->
     if covers is None:
         workers = [Worker(name, {}) for name in ids]
     else:
-        names = covers.names.take(covers.topics).to_pylist()
+        names = covers.names.take(to_arrow(covers.topics)).to_pylist()
         entries = list(zip(names, covers.amounts.tolist(), strict=True))
         spans = zip(ids, covers.starts[:-1], covers.starts[1:], strict=True)
         workers = [Worker(name, dict(entries[start:stop])) for name, start, stop in spans]

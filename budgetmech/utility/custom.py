@@ -8,6 +8,7 @@ import numpy as np
 
 from budgetmech.arrays import Ints
 from budgetmech.errors import InputError
+from budgetmech.progress import Progress
 from budgetmech.utility.function import scale_for
 
 # Three digits short of a float's, so that the function's own rounding errors mostly vanish.
@@ -30,7 +31,7 @@ class CustomUtility:
         self._tolerance = _TOLERANCE * max(abs(self._of_nobody), abs(self._of_everybody))
         total = self._of_everybody - self._of_nobody
         self.scale = scale_for(max(total, self._tolerance), _DIGITS)
-        self._alone = [self._gain([], self._of_nobody, worker) for worker in everybody]
+        self._alone = _for_each(everybody, lambda worker: self._gain([], self._of_nobody, worker))
         if total > (sum(self._alone) + len(names)) / self.scale + self._tolerance:
             raise InputError(
                 "The utility function is not submodular: all workers together are worth "
@@ -40,7 +41,7 @@ class CustomUtility:
 
     def gains(self, hired: Ints, candidates: Ints) -> Ints:
         gain = self.gain_given(hired.tolist())
-        return np.array([gain(worker, None) for worker in candidates.tolist()], dtype=np.int64)
+        return np.array(_for_each(candidates.tolist(), lambda worker: gain(worker, None)), np.int64)
 
     def gain_given(self, hired: list[int]) -> Callable[[int, int | None], int]:
         """Return a function of a worker and, if known, their gain to a part of `hired`."""
@@ -48,6 +49,7 @@ class CustomUtility:
             return lambda worker, _: self._alone[worker]
         members = sorted(hired)
         base = self._call(members)
+        self._check_range(len(members), base)
 
         def gain(worker: int, earlier: int | None) -> int:
             earlier = self._alone[worker] if earlier is None else earlier
@@ -79,13 +81,16 @@ class CustomUtility:
                 f"The utility function is not monotone: hiring worker {self._names[worker]!r} "
                 f"lowers it from {base:g} to {value:g}. Use a function that no hire lowers."
             )
-        if value > self._of_everybody + self._tolerance:
-            raise InputError(
-                f"The utility function is not monotone: {len(members) + 1} of the workers are "
-                f"worth {value:g}, but all of them only {self._of_everybody:g}. "
-                "Use a function that no hire lowers."
-            )
+        self._check_range(len(members) + 1, value)
         return max(round((value - base) * self.scale), 0)
+
+    def _check_range(self, count: int, value: float) -> None:
+        if not self._of_nobody - self._tolerance <= value <= self._of_everybody + self._tolerance:
+            raise InputError(
+                f"The utility function is not monotone: {count} of the workers are worth "
+                f"{value:g}, but none of them {self._of_nobody:g} and all of them "
+                f"{self._of_everybody:g}. Use a function that no hire lowers."
+            )
 
     def _call(self, members: list[int]) -> float:
         try:
@@ -101,3 +106,12 @@ class CustomUtility:
                 "It must return a finite number for any set, the empty one included."
             )
         return value
+
+
+def _for_each(workers: list[int], gain: Callable[[int], int]) -> list[int]:
+    progress = Progress("Valuing workers", len(workers))
+    gains = []
+    for worker in workers:
+        gains.append(gain(worker))
+        progress.advance()
+    return gains

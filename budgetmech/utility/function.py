@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from budgetmech.arrays import Ints
+from budgetmech.arrays import Floats, Ints
 from budgetmech.errors import InputError
 
 NOBODY: Ints = np.empty(0, dtype=np.int64)
@@ -34,6 +34,11 @@ class SetFunction(Protocol):
 
     def value(self, hired: Ints) -> float:
         """Return the utility of `hired`, not in units."""
+
+
+def running_total(values: Floats | Ints) -> float:
+    """Add up from left to right; `sum` is free to choose an order that suits the processor."""
+    return float(np.cumsum(values, dtype=np.float64)[-1:].sum())
 
 
 def scale_for(total: float, digits: int) -> float:

@@ -5,14 +5,14 @@ import numpy as np
 from budgetmech.arrays import Floats
 from budgetmech.errors import InputError
 from budgetmech.market import Covers
-from budgetmech.utility.function import scale_for
+from budgetmech.utility.function import running_total, scale_for
 from budgetmech.utility.topics import (
     CONCAVE,
     COVERAGE,
     PROBABILISTIC,
     TopicMatrix,
     TopicUtility,
-    total_worth,
+    reached,
 )
 
 _DIGITS = 15
@@ -33,8 +33,9 @@ def coverage(covers: Covers, weights: Floats, demands: Floats) -> TopicUtility:
     )
     if per_weight := _whole_scale(weights):
         whole = matrix._replace(weights=np.rint(weights * per_weight))
-        if _attainable(whole) <= 10**_DIGITS:
-            return TopicUtility(whole, per_amount * per_weight, exact=True)
+        attainable, total = _attainable(whole)
+        if total <= 10**_DIGITS:
+            return TopicUtility(whole, attainable, per_amount * per_weight, exact=True)
     return _rounded(matrix._replace(weights=weights / per_amount))
 
 
@@ -63,16 +64,19 @@ def _matrix(kind: int, covers: Covers, weights: Floats, initial: Floats) -> Topi
     return TopicMatrix(kind, *(np.require(array, requirements="CW") for array in arrays))
 
 
-def _attainable(matrix: TopicMatrix) -> float:
+def _attainable(matrix: TopicMatrix) -> tuple[Floats, float]:
+    """Return each topic's φ with everybody hired, and their weighted sum."""
+    heights = reached(matrix, np.arange(len(matrix.starts) - 1))
     with np.errstate(over="ignore"):
-        return total_worth(matrix, np.arange(len(matrix.starts) - 1))
+        return heights, running_total(heights * matrix.weights)
 
 
 def _rounded(matrix: TopicMatrix) -> TopicUtility:
-    scale = scale_for(_attainable(matrix), _DIGITS)
+    attainable, total = _attainable(matrix)
+    scale = scale_for(total, _DIGITS)
     # A topic that nobody covers may weigh anything, and must not overflow.
     weights = np.minimum(matrix.weights, 1e300 / max(scale, 1.0)) * scale
-    return TopicUtility(matrix._replace(weights=weights), scale, exact=False)
+    return TopicUtility(matrix._replace(weights=weights), attainable, scale, exact=False)
 
 
 def _whole_scale(*arrays: Floats) -> float | None:

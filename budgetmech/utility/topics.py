@@ -13,6 +13,7 @@ import numpy as np
 
 from budgetmech.arrays import Floats, Ints
 from budgetmech.utility.compiled import compiled
+from budgetmech.utility.function import running_total
 
 COVERAGE, PROBABILISTIC, CONCAVE = range(3)
 
@@ -36,9 +37,10 @@ class TopicMatrix(NamedTuple):
 
 @dataclass(frozen=True)
 class TopicUtility:
-    """A built-in model, as a `SetFunction`."""
+    """A built-in model, as a `SetFunction`. `attainable` is each topic's φ with everybody hired."""
 
     matrix: TopicMatrix
+    attainable: Floats
     scale: float
     exact: bool
 
@@ -51,10 +53,14 @@ class TopicUtility:
         return np.diff(self.matrix.starts)[candidates]
 
     def value(self, hired: Ints) -> float:
-        return total_worth(self.matrix, hired) / self.scale
+        return running_total(self._worths(hired)) / self.scale
 
     def topic_values(self, hired: Ints) -> Floats:
-        return topic_worths(self.matrix, hired) / self.scale
+        return self._worths(hired) / self.scale
+
+    def _worths(self, hired: Ints) -> Floats:
+        everybody = len(hired) == len(self.matrix.starts) - 1
+        return self.matrix.weights * (self.attainable if everybody else reached(self.matrix, hired))
 
 
 def select_rows(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
@@ -64,16 +70,11 @@ def select_rows(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
     return selected, np.repeat(starts[rows] - selected[:-1], lengths) + np.arange(selected[-1])
 
 
-def topic_worths(matrix: TopicMatrix, hired: Ints) -> Floats:
-    """Return each topic's weight times φ, unrounded."""
-    reached = np.zeros(len(matrix.weights))
-    _fill_reached(matrix, matrix.initial.copy(), hired, reached)
-    return reached * matrix.weights
-
-
-def total_worth(matrix: TopicMatrix, hired: Ints) -> float:
-    # A running sum has one order of additions; `sum` may choose it by processor.
-    return float(np.cumsum(topic_worths(matrix, hired))[-1:].sum())
+def reached(matrix: TopicMatrix, hired: Ints) -> Floats:
+    """Return each topic's φ."""
+    heights = np.zeros(len(matrix.weights))
+    _fill_reached(matrix, matrix.initial.copy(), hired, heights)
+    return heights
 
 
 @compiled
@@ -132,9 +133,9 @@ def _fill_gains(
 
 
 @compiled
-def _fill_reached(matrix: TopicMatrix, states: Floats, hired: Ints, reached: Floats) -> None:
+def _fill_reached(matrix: TopicMatrix, states: Floats, hired: Ints, heights: Floats) -> None:
     for at in range(len(hired)):
         for entry in range(matrix.starts[hired[at]], matrix.starts[hired[at] + 1]):
             topic = matrix.topics[entry]
-            reached[topic] += _rise(matrix.kind, states[topic], matrix.amounts[entry])
+            heights[topic] += _rise(matrix.kind, states[topic], matrix.amounts[entry])
         hire(matrix, states, hired[at])

@@ -1,4 +1,4 @@
-"""The oracle mechanism in polynomial time, kept truthful by leaving each worker out of the oracle."""
+"""The oracle mechanism in polynomial time, kept truthful by leaving each worker out in turn."""
 
 import math
 from dataclasses import replace
@@ -71,5 +71,5 @@ def _above_every_estimate(sequence: GreedySequence, reach: int, budget: int) -> 
 
 def _best_other(alone: Ints, workers: Ints) -> Ints:
     """Return, for each of `workers`, the most that any other worker is worth alone."""
-    second, best = np.sort(np.append(alone, 0))[-2:]
+    second, best = map(int, np.sort(np.append(alone, 0))[-2:])
     return np.where(alone[workers] == best, second, best)

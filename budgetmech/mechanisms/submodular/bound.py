@@ -4,9 +4,10 @@ import numpy as np
 
 from budgetmech.arrays import Ints
 from budgetmech.mechanisms.submodular.sequence import GreedySequence
-from budgetmech.utility.function import SetFunction
+from budgetmech.utility.function import SetFunction, running_total
 
-_PREFIXES = 4
+# The prefixes to try, by what they cost in quarters of the budget.
+_QUARTERS = (0, 1, 2, 4)
 
 
 def optimum_bound(sequence: GreedySequence, budget: int) -> float:
@@ -15,18 +16,25 @@ def optimum_bound(sequence: GreedySequence, budget: int) -> float:
     Each is a bound, because no set adds more to T than the sum of its members' gains.
     """
     utility, costs = sequence.utility, sequence.costs
-    affordable = costs <= budget
-    prefix = sequence.picks_within(budget).workers
-    bound = utility.value(np.flatnonzero(affordable))
-    for count in sorted({len(prefix) * step // _PREFIXES for step in range(_PREFIXES + 1)}):
-        affordable[prefix[:count]] = False
-        others = np.flatnonzero(affordable)
-        gains = sequence.gains_after(np.arange(count), others)
+    bounds: list[float] = []
+    counts: set[int] = set()
+    for quarters in _QUARTERS:
+        prefix = sequence.picks_within(budget * quarters // 4).workers
+        if len(prefix) in counts:
+            continue
+        counts.add(len(prefix))
+        open_to_hire = costs <= budget
+        open_to_hire[prefix] = False
+        others = np.flatnonzero(open_to_hire)
+        gains = sequence.gains_after(np.arange(len(prefix)), others)
         if not utility.exact:
             gains += utility.rounding(others)
         more = _fractional_knapsack(costs[others], gains, budget) / utility.scale
-        bound = min(bound, utility.value(prefix[:count]) + more)
-    return allow_for_rounding(utility, bound)
+        bounds.append(utility.value(prefix) + more)
+        # The bounds level off and then rise, and a longer prefix is more work.
+        if len(bounds) > 1 and bounds[-1] > 0.95 * bounds[-2]:
+            break
+    return allow_for_rounding(utility, min(*bounds, utility.value(np.flatnonzero(costs <= budget))))
 
 
 def allow_for_rounding(utility: SetFunction, bound: float) -> float:
@@ -43,5 +51,4 @@ def _fractional_knapsack(costs: Ints, gains: Ints, budget: int) -> float:
     # Going by the last rate, not by `order`, makes the sort's treatment of ties irrelevant.
     last_rate = rates[order[whole]] if whole < len(order) else np.inf
     better = rates < last_rate
-    gained = np.cumsum(gains[better], dtype=np.float64)[-1:].sum()
-    return float(gained + (budget - costs[better].sum()) / last_rate)
+    return running_total(gains[better]) + float((budget - costs[better].sum()) / last_rate)

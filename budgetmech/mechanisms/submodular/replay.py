@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetmech.arrays import Floats, Ints
-from budgetmech.mechanisms.submodular.history import History, slot_at, state_before
+from budgetmech.mechanisms.submodular.history import History, gain_at, slot_at, state_at
 from budgetmech.mechanisms.submodular.keys import (
     COST,
     GAIN,
@@ -78,10 +78,9 @@ def _gain(history: History, scratch: _Scratch, absent: int, worker: int, place: 
     for entry in range(matrix.starts[worker], matrix.starts[worker + 1]):
         topic = matrix.topics[entry]
         if scratch.disturbed[topic] == absent:
-            state = scratch.states[topic]
+            gain += entry_gain(matrix, entry, scratch.states[topic])
         else:
-            state = state_before(history, topic, slot_at(history, topic, place))
-        gain += entry_gain(matrix, entry, state)
+            gain += gain_at(history, entry, place)
     return gain
 
 
@@ -106,12 +105,11 @@ def _disturb(history: History, scratch: _Scratch, absent: int, worker: int, plac
         topic = matrix.topics[entry]
         if scratch.disturbed[topic] == absent:
             continue
-        first = slot_at(history, topic, place)
         scratch.disturbed[topic] = absent
-        scratch.states[topic] = state_before(history, topic, first)
+        scratch.states[topic] = state_at(history, topic, place)
         if is_saturated(matrix.kind, scratch.states[topic]):
             continue
-        for slot in range(first, history.starts[topic + 1]):
+        for slot in range(slot_at(history, topic, place), history.starts[topic + 1]):
             rival = history.members[slot]
             if scratch.watched[rival] != absent:
                 scratch.watched[rival] = absent
@@ -135,6 +133,8 @@ def _place_of(history: History, keys: Ints, worker: int, place: int) -> int:
     """Return the first place from `place` on whose pick does not go before the worker."""
     rate = keys[worker, COST] / keys[worker, GAIN]
     high = len(history.keys) - 1
+    if place <= worker < high and keys[worker, GAIN] == history.keys[worker, GAIN]:
+        return worker
     # Try the nearest places first: with many watched workers, time moves in small steps.
     stride = 1
     while place < high:

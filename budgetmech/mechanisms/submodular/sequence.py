@@ -93,7 +93,7 @@ class GreedySequence(ABC):
                 return self.picks(refused[0])
             if len(picks.workers) < count:
                 return picks
-            count += count // 4 + 4
+            count += count // 8 + 4
 
     def picks_within(self, budget: int) -> Picks:
         return self.picks_while(lambda picks: np.cumsum(picks.costs) <= budget)

@@ -1,6 +1,7 @@
 """The greedy sequence of a built-in model, compiled."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,18 +14,32 @@ from budgetmech.utility.compiled import compiled
 from budgetmech.utility.topics import TopicMatrix, TopicUtility, hire, worker_gain
 
 
+class _Queue(NamedTuple):
+    """Workers by their rate with nobody hired. Each joins the heap only when that rate comes up.
+
+    The heap thus stays small, and it still settles every tie. `joined` has one element.
+    """
+
+    workers: Ints
+    rates: Floats
+    joined: Ints
+
+
 class TopicSequence(GreedySequence):
     def __init__(self, costs: Ints, priorities: Ints, utility: TopicUtility, alone: Ints) -> None:
         super().__init__(costs, priorities, utility, alone)
         self._matrix = utility.matrix
         self._states = utility.matrix.initial.copy()
         self._heap = empty_heap(np.column_stack([costs, alone, priorities]))
-        _fill(self._heap)
+        useful = np.flatnonzero(alone)
+        rates = costs[useful] / alone[useful]
+        order = np.argsort(rates)
+        self._queue = _Queue(useful[order], rates[order], np.zeros(1, dtype=np.int64))
 
     def _pick(self, count: int) -> tuple[Ints, Ints]:
         workers = np.empty(min(count, len(self.costs)), dtype=np.int64)
-        workers = workers[: _pick_lazily(self._matrix, self._states, self._heap, workers)]
-        return workers, self._heap.keys[workers, GAIN]
+        count = _pick_lazily(self._matrix, self._states, self._queue, self._heap, workers)
+        return workers[:count], self._heap.keys[workers[:count], GAIN]
 
     def _runs_without(self, places: Ints, horizon: int) -> Iterator[Runs]:
         return replay_without(self._history(horizon), places)
@@ -44,20 +59,20 @@ class TopicSequence(GreedySequence):
 
 
 @compiled
-def _fill(heap: Heap) -> None:
-    for worker in range(len(heap.keys)):
-        if heap.keys[worker, GAIN]:
-            push(heap, worker)
-
-
-@compiled
-def _pick_lazily(matrix: TopicMatrix, states: Floats, heap: Heap, workers: Ints) -> int:
+def _pick_lazily(
+    matrix: TopicMatrix, states: Floats, queue: _Queue, heap: Heap, workers: Ints
+) -> int:
     """Gains only fall, so a worker who heads the heap with an up-to-date gain is the next pick."""
     count = 0
-    while count < len(workers) and heap.size[0]:
-        worker = pop(heap)
+    while count < len(workers):
+        at = queue.joined[0]
+        joins = at < len(queue.rates) and (heap.size[0] == 0 or queue.rates[at] <= heap.rates[0])
+        if not joins and heap.size[0] == 0:
+            break
+        queue.joined[0] += joins
+        worker = queue.workers[at] if joins else pop(heap)
         gain = worker_gain(matrix, states, worker)
-        if gain == heap.keys[worker, GAIN]:
+        if not joins and gain == heap.keys[worker, GAIN]:
             hire(matrix, states, worker)
             workers[count] = worker
             count += 1

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from pkgutil import resolve_name
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from budgetmech.clearing.submodular import settle
 from budgetmech.market import Bids, Covers, Topics
 from budgetmech.mechanisms.auction import Auction
-from budgetmech.terms import make_terms
+from budgetmech.terms import UTILITY_MODELS, make_terms
 
 MECHANISMS = ["greedy", "greedy-full", "oracle", "approximate-oracle"]
 MODELS = ["coverage", "probabilistic-coverage", "concave"]
@@ -72,6 +73,10 @@ class Market:
 
     def payments(self, mechanism, **options):
         return paid(self.settle(mechanism, **options).award)
+
+    def utility(self):
+        covers, topics = self.tables()
+        return resolve_name(UTILITY_MODELS[self.model])(covers, topics.weights, topics.demands)
 
     def tables(self):
         topics = range(len(self.weights))
