@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pkgutil import resolve_name
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -58,6 +59,8 @@ def rejected_csv(day: ClearedDay) -> bytes:
 
 FILES: dict[str, Callable[[ClearedDay], bytes]] = {
     "decisions.parquet": decisions_parquet,
+    # Imported on use, so that a plain hire list loads no templating or plotting library.
+    "report.html": lambda day: resolve_name("budgetmech.report.page:report_html")(day),
     "rejected.csv": rejected_csv,
     "hires.csv": hires_csv,
     "payouts.csv": payouts_csv,
