@@ -5,6 +5,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ class Cells:
 
     `faults` says why a row could not be split into cells, and is empty text for a sound row.
     `point_is_usual` is False where programs write a decimal comma as readily as a point.
+    `shown_signs` are the currency signs of a workbook's number formats, on whichever cells.
     """
 
     name: str
@@ -36,6 +38,7 @@ class Cells:
     unit: str = "line"
     faults: Text | None = None
     point_is_usual: bool = True
+    shown_signs: tuple[str, ...] = ()
     warnings: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
@@ -123,6 +126,8 @@ def from_values(values: Sequence[Any]) -> pa.Array:
         return texts.text_array(values)
     if kinds == {float}:
         return to_arrow(np.array(values))
+    if kinds <= {str, int, Decimal}:
+        return texts.text_array(list(map(str, values)))
     text = texts.text_array(
         [
             each if type(each) is str else "" if type(each) is float else _spell(each)

@@ -4,18 +4,20 @@ import gzip
 import io
 import re
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
 from budgetmech.bids import limits, texts
-from budgetmech.bids.cells import MIXED, Cells
+from budgetmech.bids.cells import MIXED, Cells, as_text
 from budgetmech.bids.delimited import read_delimited
 from budgetmech.bids.encodings import check_assumed_page, encoding_remedy, to_utf8
-from budgetmech.bids.headers import Wanted
+from budgetmech.bids.headers import Wanted, plain
 from budgetmech.bids.options import MAX_FILE_BYTES, Source
 from budgetmech.errors import InputError
 
 _GZIP = b"\x1f\x8b"
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "gesamtergebnis")
 _UNSUPPORTED = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     rb"BZh[1-9]1AY": "compressed with bzip2",
@@ -48,7 +50,7 @@ def read_cells(source: Source, wanted: Wanted) -> Cells | None:
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         from budgetmech.bids.workbook import read_workbook
 
-        return _without_repeated_headers(read_workbook(name, data, wanted))
+        return _without_furniture(read_workbook(name, data, wanted))
     return _read_text(name, data, wanted)
 
 
@@ -75,10 +77,13 @@ def _expand(name: str, data: bytes) -> bytes:
 
 def _read_text(name: str, original: bytes, wanted: Wanted) -> Cells | None:
     data, page_is_assumed = to_utf8(name, original, wanted)
+    if data.startswith(b"```"):
+        # Pasted from Markdown. The first line stays, empty, to keep the line numbers.
+        data = re.sub(rb"^```[a-z]*", b"", data.rstrip().removesuffix(b"```"), count=1)
     if not data or data.isspace():
         return None
     try:
-        if re.match(rb'\s*\{\s*["}]', data[:4096]):
+        if re.match(rb'\s*((#|//)[^\n]*\n\s*)*\{\s*["}]', data[:4096]):
             from budgetmech.bids.json_lines import read_json_lines
 
             cells = read_json_lines(name, data, wanted)
@@ -87,7 +92,7 @@ def _read_text(name: str, original: bytes, wanted: Wanted) -> Cells | None:
 
             cells = read_json_list(name, data, wanted)
         else:
-            cells = _without_repeated_headers(read_delimited(name, data, wanted))
+            cells = _without_furniture(read_delimited(name, data, wanted))
     except InputError as error:
         if page_is_assumed and not str(error).isascii():
             remedy = encoding_remedy(original, wanted)
@@ -96,6 +101,17 @@ def _read_text(name: str, original: bytes, wanted: Wanted) -> Cells | None:
     if page_is_assumed:
         check_assumed_page(cells, original, wanted)
     return cells
+
+
+def _without_furniture(cells: Cells) -> Cells:
+    """Keep rows that are there for people from being taken for data."""
+    cells = _without_repeated_headers(cells)
+    names = next(iter(cells.columns.values()))
+    if len(cells) < 2 or plain(as_text(names[-1:])[0].as_py()) not in _TOTALS:
+        return cells
+    earlier = texts.repeated("", len(cells) - 1) if cells.faults is None else cells.faults[:-1]
+    last = texts.text_array(["the last row looks like a total"])
+    return replace(cells, faults=texts.concatenate([earlier, last]))
 
 
 def _without_repeated_headers(cells: Cells) -> Cells:

@@ -1,6 +1,6 @@
 """The `covers` column, as text or as lists and mappings, to a sparse worker-by-topic matrix."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +11,10 @@ from budgetmech.arrays import Bools, Floats, Ints
 from budgetmech.bids import limits, texts
 from budgetmech.bids.cells import MIXED, as_text, flat
 from budgetmech.bids.literals import read_literal
+from budgetmech.bids.matrix import ranked, spans
 from budgetmech.bids.names import UNDECODED
 from budgetmech.bids.numbers import NumberReader
 from budgetmech.bids.texts import Text
-from budgetmech.ids import sort_order
 from budgetmech.market import Covers
 from budgetmech.tables import to_arrow, to_numpy
 
@@ -37,7 +37,7 @@ def read_covers(numbers: NumberReader) -> Covers:
     amounts = np.concatenate([each.amounts for each in found])
     names = texts.trim(texts.concatenate([each.names for each in found]), texts.BLANKS)
     del found
-    topics, names = _ranked(names)
+    topics, names = ranked(names)
     rejections, size = numbers.rejections, len(numbers.cells)
 
     def reject(entries: Bools, reason: str) -> None:
@@ -52,13 +52,21 @@ def read_covers(numbers: NumberReader) -> Covers:
             reject(faulty[topics], f"a topic {fault}")
 
     keys = rows * len(names) + topics
-    order = np.argsort(keys, kind="stable")
-    keys, rows, topics, amounts = keys[order], rows[order], topics[order], amounts[order]
+    weighted = bool((amounts != 1).any())
+    if weighted:
+        order = np.argsort(keys, kind="stable")
+        keys, amounts = keys[order], amounts[order]
+    else:
+        keys.sort()
+    np.divmod(keys, max(len(names), 1), out=(rows, topics))
     again = np.zeros(len(keys), bool)
     again[1:] = keys[1:] == keys[:-1]
-    named = lengths[topics] > 0
-    reject(~named & (amounts != 1), "covers has an amount without a topic")
-    reject(again & (amounts != np.roll(amounts, 1)), "covers gives one topic two different amounts")
+    # The empty name, as in `fr;;de`, sorts first.
+    named = topics >= np.count_nonzero(lengths == 0)
+    if weighted:
+        reject(~named & (amounts != 1), "covers has an amount without a topic")
+        changes = np.diff(amounts, prepend=0) != 0
+        reject(again & changes, "covers gives one topic two different amounts")
     kept = named & ~again & (amounts > 0)
     if not kept.all():
         rows, topics, amounts = rows[kept], topics[kept], amounts[kept]
@@ -68,15 +76,6 @@ def read_covers(numbers: NumberReader) -> Covers:
         f"covers has more than {limits.MAX_TOPICS_PER_WORKER:,} topics",
     )
     return Covers(texts.bounds_of(counts), topics, amounts, names)
-
-
-def _ranked(names: Text) -> tuple[Ints, Text]:
-    """Return each name's position among the sorted distinct names, and those."""
-    codes, distinct = texts.encode(names)
-    order = sort_order(distinct)
-    ranks = np.empty_like(order)
-    ranks[order] = np.arange(len(order))
-    return ranks[codes], texts.take(distinct, order)
 
 
 def _entries(numbers: NumberReader) -> Iterator[_Entries]:
@@ -184,7 +183,7 @@ def _from_other_literals(numbers: NumberReader, text: Text, rows: Ints) -> Itera
     )
     pairs = [pair for each in parsed for pair in each or ()]
     starts = texts.bounds_of(np.array([len(each or ()) for each in parsed], np.int64))
-    counts, entries = _spans(starts, codes.astype(np.int64))
+    counts, entries = spans(starts, codes.astype(np.int64))
     rows = np.repeat(rows, counts)
     names, amounts = (texts.text_array([pair[at] for pair in pairs]) for at in (0, 1))
     has_amount = (texts.byte_lengths(amounts) > 0)[entries]
@@ -221,46 +220,3 @@ def _amounts(numbers: NumberReader, column: pa.Array, rows: Ints, mark: str = ""
     entries, reasons = reader.rejections.listed()
     numbers.rejections.add_each(rows[entries], reasons)
     return amounts
-
-
-def _spans(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
-    """Return how many entries each of the rows has, and the positions of all those entries."""
-    counts = starts[rows + 1] - starts[rows]
-    bounds = texts.bounds_of(counts)
-    return counts, np.repeat(starts[rows] - bounds[:-1], counts) + np.arange(bounds[-1])
-
-
-def take_covers(covers: Covers, rows: Ints) -> Covers:
-    """Keep these rows, and only the topics that they name."""
-    counts, entries = _spans(covers.starts, rows)
-    topics, names = covers.topics[entries], covers.names
-    used = np.zeros(len(names), bool)
-    used[topics] = True
-    if not used.all():
-        topics, names = (np.cumsum(used) - 1)[topics], names.filter(to_arrow(used))
-    return Covers(texts.bounds_of(counts), topics, covers.amounts[entries], names)
-
-
-def join_covers(parts: Sequence[Covers]) -> Covers:
-    if len(parts) == 1:
-        return parts[0]
-    ranks, names = _ranked(texts.concatenate([part.names for part in parts]))
-    firsts = texts.bounds_of(np.array([len(part.names) for part in parts]))
-    return Covers(
-        texts.bounds_of(np.concatenate([np.diff(part.starts) for part in parts])),
-        np.concatenate([ranks[at + part.topics] for at, part in zip(firsts, parts, strict=False)]),
-        np.concatenate([part.amounts for part in parts]),
-        names,
-    )
-
-
-def covers_differ(covers: Covers, left: Ints, right: Ints) -> Bools:
-    sizes = np.diff(covers.starts)
-    differ: Bools = sizes[left] != sizes[right]
-    pairs = np.flatnonzero(~differ)
-    counts, ours = _spans(covers.starts, left[pairs])
-    _, theirs = _spans(covers.starts, right[pairs])
-    unequal = covers.topics[ours] != covers.topics[theirs]
-    unequal |= covers.amounts[ours] != covers.amounts[theirs]
-    differ[np.repeat(pairs, counts)[unequal]] = True
-    return differ

@@ -16,6 +16,7 @@ from budgetmech.bids import limits, records, texts
 from budgetmech.bids.cells import Cells, as_text, flat
 from budgetmech.bids.headers import HEADER_SEARCH_ROWS, Wanted
 from budgetmech.bids.texts import Bytes, Text
+from budgetmech.errors import InputError
 
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 2**20
@@ -33,7 +34,7 @@ class _Header:
 
 def read_delimited(name: str, data: bytes, wanted: Wanted) -> Cells:
     """Read UTF-8 text that is not blank."""
-    header = _find_header(data, wanted)
+    header = _find_header(name, data, wanted)
     places = wanted.locate(name, header.names)
     start = sum(map(len, header.lines))
     padded_quote = header.delimiter.encode() + b' "'
@@ -64,7 +65,7 @@ def read_delimited(name: str, data: bytes, wanted: Wanted) -> Cells:
     )
 
 
-def _find_header(data: bytes, wanted: Wanted) -> _Header:
+def _find_header(name: str, data: bytes, wanted: Wanted) -> _Header:
     found = re.finditer(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", data[:_HEAD_BYTES])
     head = [line[0] for line in islice(found, HEADER_SEARCH_ROWS + _HEADER_LINES)]
     lines = [line.decode(errors="replace") for line in head]
@@ -83,6 +84,11 @@ def _find_header(data: bytes, wanted: Wanted) -> _Header:
                 names = next(reader)
             except csv.Error:
                 names = []
+            if len(names) > limits.MAX_COLUMNS:
+                raise InputError(
+                    f"{name}, line {at + 1} has more than {limits.MAX_COLUMNS:,} columns. "
+                    "Export the file again, with one row on each line."
+                )
             here.append(_Header(names, delimiter, head[: at + reader.line_num], has_quotes))
         if headers := [each for each in here if wanted.is_header(each.names)]:
             return max(headers, key=lambda each: len(wanted.found_in(each.names)))
@@ -198,6 +204,7 @@ def _too_wide(rows: records.Records, filled: Ints, header: _Header) -> Bools:
         text = pc.ascii_rtrim(texts.take(rows.text, filled[wide]), " \r\n")
         bare = pc.ascii_rtrim(text, header.delimiter)
         harmless = texts.byte_lengths(text) - texts.byte_lengths(bare) >= surplus[wide]
+        harmless &= widths[wide] <= limits.MAX_COLUMNS
         if header.delimiter == ",":
             # `w1,12,5,` may be a decimal comma that pushed an empty last cell over the edge.
             usual = np.bincount(widths).argmax()

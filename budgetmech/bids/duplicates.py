@@ -69,9 +69,10 @@ class Sorted:
 
 
 def sort_names(names: Text, usable: Bools) -> Sorted:
-    rows = sort_order(names)
-    if not usable.all():
-        rows = rows[usable[rows]]
+    if usable.all():
+        rows = sort_order(names)
+    else:
+        rows = np.flatnonzero(usable)[sort_order(names.filter(to_arrow(usable)))]
     names = texts.take(names, rows)
     again = np.zeros(len(rows) + 1, bool)
     again[1:-1] = texts.flags(pc.equal(names[1:], names[:-1]))

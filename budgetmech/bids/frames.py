@@ -1,5 +1,6 @@
 """DataFrames to checked tables. There is no file of rejected rows, so any bad row is an error."""
 
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -98,6 +99,7 @@ def _column(series: "pd.Series") -> pa.Array:
     for fitting, kind in (
         ({str}, texts.TEXT),
         ({list, tuple, set, np.ndarray}, pa.large_list(texts.TEXT)),
+        ({Decimal}, pa.decimal128(38, 18)),
         ({dict}, pa.map_(texts.TEXT, pa.float64())),
     ):
         if kinds <= fitting:

@@ -69,9 +69,9 @@ class Wanted:
         names = {plain(given or own)}
         if not given:
             names.update(_OTHER_NAMES.get(key.casefold(), ()))
-        taken = {plain(name) for other, name in self.format.columns.items() if other != own}
-        if not asked:
-            names -= taken
+        if not asked and key not in self.required:
+            # A column that is mapped to something else is not also taken for what it is called.
+            names -= set(map(plain, self.format.columns.values()))
         found = [at for at, name in enumerate(header) if plain(name) in names]
         if not found and key == "cost":
             return [at for at, name in enumerate(header) if plain(split_header(name)[0]) in names]

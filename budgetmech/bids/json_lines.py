@@ -18,8 +18,7 @@ from budgetmech.errors import InputError
 from budgetmech.tables import to_arrow
 
 _BLOCK_LINES = 20_000
-_SAMPLE_LINES = 200
-_MAX_KEYS = 10_000
+_SAMPLE_LINES = 50
 _NOT_AN_OBJECT = "the line is not one whole JSON object"
 
 
@@ -115,9 +114,9 @@ class _Reader:
         for key in keys:
             if key not in self._is_wanted:
                 self._is_wanted[key] = bool(self._wanted.found_in([key]))
-            if len(self._is_wanted) > _MAX_KEYS:
+            if len(self._is_wanted) > limits.MAX_COLUMNS:
                 raise InputError(
-                    f"{self._name} has more than {_MAX_KEYS:,} different keys. "
+                    f"{self._name} has more than {limits.MAX_COLUMNS:,} different keys. "
                     "Write one object for each row, with the columns as its keys."
                 )
         return [key for key in keys if self._is_wanted[key]]

@@ -1,16 +1,9 @@
-"""Columns of costs and other numbers, read exactly and without a Python loop over rows.
-
-Plain digits go through Arrow's parser. Any other column is read by shape: with every digit made a
-9, a million cells have few distinct spellings, and the grammar runs once for each.
-"""
+"""Columns of costs and other numbers. Plain digits go through Arrow's parser, the rest by shape."""
 
 from dataclasses import dataclass, replace
-from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from budgetmech.arrays import Bools, Floats, Ints
 from budgetmech.bids import texts
@@ -18,19 +11,16 @@ from budgetmech.bids.cells import MIXED, Cells, as_floats, typed_floats
 from budgetmech.bids.headers import Wanted
 from budgetmech.bids.options import TableFormat
 from budgetmech.bids.rejections import Rejections
-from budgetmech.bids.spellings import MAX_NUMBER_BYTES, NOT_FINITE, Spelling, read_spelling
+from budgetmech.bids.shapes import FLOAT_DIGITS, Shapes
+from budgetmech.bids.spellings import NOT_FINITE
 from budgetmech.bids.texts import Text
 from budgetmech.errors import InputError
 from budgetmech.money import MAX_MINOR, Currency
-from budgetmech.tables import to_arrow, to_numpy
+from budgetmech.tables import to_numpy
 
-# A float tells apart all decimals of 15 digits, and an int64 holds any 18.
-_FLOAT_DIGITS = 15
-_INTEGER_DIGITS = 18
-_POWERS = 10 ** np.arange(_INTEGER_DIGITS + 1)
 _SHOWS_POINT = r"\.[0-9]{1,2}$|\.[0-9]{4}|^0?\.[0-9]"
 _SAMPLE_ROWS = 1000
-# The share of a column's telling cells that must agree on a decimal mark to settle `1,234`.
+# The share of a column's telling cells that must agree to settle its decimal mark or unit.
 _AGREEMENT = 0.9
 
 
@@ -107,7 +97,7 @@ class NumberReader:
             others = data[(data < ord(".")) | (data > ord("9"))]
             if column.currency or not np.isin(others, list(b"eE+-")).all():
                 return None
-        if column.currency and texts.byte_lengths(column.text).max() > _FLOAT_DIGITS:
+        if column.currency and texts.byte_lengths(column.text).max() > FLOAT_DIGITS:
             return None
         shows_point = texts.matches(column.text[:_SAMPLE_ROWS], _SHOWS_POINT).any()
         if mark != "." and (mark or not shows_point) and texts.has_byte(column.text, "."):
@@ -125,31 +115,38 @@ class NumberReader:
         return nearest + (nearest / unit < values)
 
     def _from_shapes(self, column: _Column, mark: str | None) -> Floats:
-        shapes = _Shapes(column.text, column.currency)
+        shapes = Shapes(column.text, column.currency)
         for fault in sorted({each.fault for each in shapes.spellings} - {""}):
             faulty = shapes.spread([each.fault == fault for each in shapes.spellings])
             self._reject(column.key, faulty & column.used, fault)
         self._check_periods(column, shapes)
         powers = shapes.spread([each.power for each in shapes.spellings])
         powers[self._thousands(column, shapes, mark)] += 3
-        values = shapes.values(powers, column.currency)
+        values = shapes.values(powers)
         return np.where(
             shapes.spread([each.negative for each in shapes.spellings]), -values, values
         )
 
-    def _check_periods(self, column: _Column, shapes: "_Shapes") -> None:
+    def _check_periods(self, column: _Column, shapes: Shapes) -> None:
+        """Prices for an hour and for a day cannot be compared."""
         periods = sorted({each.period for each in shapes.spellings} - {""})
-        if len(periods) > 1:
-            first, second = (
-                self._example(column, shapes.spread([s.period == period for s in shapes.spellings]))
-                for period in periods[:2]
-            )
+        if len(periods) < 2:
+            return
+        rows = {
+            period: shapes.spread([each.period == period for each in shapes.spellings])
+            for period in periods
+        }
+        usual, *others = sorted(periods, key=lambda period: -rows[period].sum())
+        if rows[usual].sum() <= _AGREEMENT * sum(each.sum() for each in rows.values()):
             raise InputError(
-                f"{first} is per {periods[0]}, but {second} is per {periods[1]}. "
-                "Such prices cannot be compared: give all in one unit."
+                f"{self._example(column, rows[usual])} is per {usual}, but "
+                f"{self._example(column, rows[others[0]])} is per {others[0]}. "
+                "Give all prices in one unit."
             )
+        for period in others:
+            self._reject(column.key, rows[period], f"is per {period}, not per {usual} as the rest")
 
-    def _thousands(self, column: _Column, shapes: "_Shapes", mark: str | None) -> Bools:
+    def _thousands(self, column: _Column, shapes: Shapes, mark: str | None) -> Bools:
         """Tell in which cells like `1,234` the mark separates thousands."""
         points = shapes.spread([each.mark == "." for each in shapes.spellings])
         commas = shapes.spread([each.mark == "," for each in shapes.spellings])
@@ -174,7 +171,7 @@ class NumberReader:
         return doubtful & (points if mark == "," else commas)
 
     def _assume_point(
-        self, column: _Column, shapes: "_Shapes", doubtful: Bools, commas: Bools
+        self, column: _Column, shapes: Shapes, doubtful: Bools, commas: Bools
     ) -> None:
         """With nothing to go by, `1.234` has decimals where a program wrote it; else ask."""
         odd_price = column.currency is not None and column.currency.decimals < 3
@@ -209,62 +206,6 @@ class NumberReader:
             replace(self.wanted, format=TableFormat(decimal_mark=mark)) if mark else self.wanted
         )
         return NumberReader(cells, wanted, Rejections(len(rows)))
-
-
-class _Shapes:
-    """A column as the spelling of each distinct shape, and each cell's digits."""
-
-    def __init__(self, text: Text, currency: Currency | None) -> None:
-        self._text = text
-        data, bounds = texts.to_bytes(text)
-        is_digit = data - np.uint8(ord("0")) < 10
-        nines = np.maximum(data, is_digit.view(np.uint8) * np.uint8(ord("9")))
-        self._codes, distinct = texts.encode(texts.from_bytes(nines, bounds))
-        shapes = distinct.to_pylist()
-        self.spellings: list[Spelling] = [read_spelling(shape, currency) for shape in shapes]
-        self._counts = self.spread([shape.count("9") for shape in shapes])
-        self._digits = texts.from_bytes(data[is_digit], texts.bounds_of(self._counts))
-
-    def spread(self, for_each_shape: list[Any]) -> NDArray[Any]:
-        return np.array(for_each_shape)[self._codes]
-
-    def start_with_zero(self) -> Bools:
-        data, bounds = texts.to_bytes(self._digits)
-        return data[np.minimum(bounds[:-1], len(data) - 1)] == ord("0")
-
-    def values(self, powers: Ints, currency: Currency | None) -> Floats:
-        """Return the digits times ten to the powers: in minor units, rounded up, for money."""
-        sound = self.spread([not each.fault for each in self.spellings])
-        unusual = self.spread([each.extra_digits for each in self.spellings])
-        long = self._counts > (_INTEGER_DIGITS if currency else _FLOAT_DIGITS)
-        values = np.zeros(len(powers))
-        rows = np.flatnonzero(sound & ~unusual & ~long)
-        digits = self._digits if len(rows) == len(values) else texts.take(self._digits, rows)
-        whole = to_numpy(digits.cast(pa.int64()))
-        if currency:
-            shifts = powers[rows] + currency.decimals
-            if shifts.min(initial=0) < 0:
-                whole = -(-whole // _POWERS[np.maximum(-shifts, 0)])
-            values[rows] = whole * _POWERS.astype(float)[np.maximum(shifts, 0)]
-            unusual |= sound & long
-        else:
-            values[rows] = whole / _POWERS.astype(float)[-powers[rows]]
-            rows = np.flatnonzero(sound & ~unusual & long)
-            exponents = to_arrow(powers[rows]).cast(texts.TEXT)
-            spelled = texts.join(texts.take(self._digits, rows), "e", exponents)
-            values[rows] = to_numpy(spelled.cast(pa.float64()))
-        rows = np.flatnonzero(unusual)
-        codes, cells = texts.encode(texts.take(self._text, rows))
-        values[rows] = np.array([_exact_value(cell, currency) for cell in cells.to_pylist()])[codes]
-        return values
-
-
-def _exact_value(cell: str, currency: Currency | None) -> float:
-    spelling = read_spelling(cell, currency)
-    if currency is None:
-        return float(f"{spelling.digits}e{spelling.power}")
-    power = np.clip(spelling.power + currency.decimals, -MAX_NUMBER_BYTES, MAX_NUMBER_BYTES)
-    return float(Decimal(f"{spelling.digits}e{power}").to_integral_value("ROUND_CEILING"))
 
 
 def _forgiving_minor(amounts: Floats, currency: Currency) -> Floats:

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import parquet
 
-from budgetmech.bids import limits
+from budgetmech.bids import limits, texts
 from budgetmech.bids.cells import Cells, flat
 from budgetmech.bids.headers import Wanted
 from budgetmech.errors import InputError
@@ -24,7 +24,7 @@ def read_parquet(name: str, data: bytes, wanted: Wanted) -> Cells:
             f"{name} is a Parquet file that is cut short or damaged "
             f"({str(error).strip()[:200]!r}). Export it again."
         ) from None
-    return Cells(
+    cells = Cells(
         name,
         columns,
         {key: header[at] for key, at in places.items()},
@@ -32,6 +32,10 @@ def read_parquet(name: str, data: bytes, wanted: Wanted) -> Cells:
         "row",
         warnings=wanted.near_misses(name, header),
     )
+    if all(column.null_count for column in columns.values()):
+        filled = [texts.flags(column.is_valid()) for column in columns.values()]
+        return cells.select(np.flatnonzero(np.logical_or.reduce(filled)))
+    return cells
 
 
 def _read_columns(

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from budgetmech.arrays import Bools, Ints
 from budgetmech.bids import texts
 from budgetmech.bids.cells import Cells
-from budgetmech.bids.headers import FILTER, Wanted, plain
+from budgetmech.bids.headers import FILTER, Wanted
 from budgetmech.bids.names import warn_of_rounded_ids
 from budgetmech.bids.options import ReadOptions
 from budgetmech.bids.rejections import Rejections
@@ -18,8 +18,6 @@ from budgetmech.bids.rows import Rows, read_rows
 from budgetmech.bids.texts import Text
 from budgetmech.money import Currency
 from budgetmech.tables import make_table
-
-_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "gesamtergebnis")
 
 
 @dataclass(frozen=True)
@@ -53,9 +51,6 @@ def read_part(cells: Cells, wanted: Wanted, options: ReadOptions, currency: Curr
     rejections = Rejections.of(cells)
     rows = read_rows(cells, wanted, currency, rejections)
     warn_of_rounded_ids(cells, rows.ids)
-    if len(cells) > 1 and plain(rows.ids[-1].as_py()) in _TOTALS:
-        last = np.array([len(cells) - 1])
-        rejections.add_each(last, texts.text_array(["the last row is a total, not a bid"]))
     faulty, reasons = rejections.listed()
     times = {key: column for key, column in cells.columns.items() if key == "submitted_at"}
     return Part(

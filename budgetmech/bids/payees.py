@@ -33,9 +33,7 @@ def read_payees(source: Source, options: ReadOptions) -> pa.Table:
     nameless = Rejections(len(cells))
     ids = read_names(cells, "worker_id", nameless)
     details = {
-        key: texts.trim(cells.text(key), texts.BLANKS)
-        if key in cells.columns
-        else texts.repeated("", len(cells))
+        key: _tidied(cells.text(key)) if key in cells.columns else texts.repeated("", len(cells))
         for key in _DETAILS
     }
     problems = Rejections.of(cells)
@@ -71,6 +69,11 @@ def read_payees(source: Source, options: ReadOptions) -> pa.Table:
         },
         problem=texts.take(problems.by_row(), rows),
     )
+
+
+def _tidied(text: Text) -> Text:
+    """Make each run of spaces, tabs and line breaks one plain space, and trim."""
+    return pc.replace_substring_regex(texts.trim(text, texts.BLANKS), f"[{texts.BLANKS}]+", " ")
 
 
 def _comparable(key: str, text: Text) -> Text:

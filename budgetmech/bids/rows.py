@@ -9,8 +9,9 @@ import numpy as np
 from budgetmech.arrays import Bools, Floats, Ints
 from budgetmech.bids import texts
 from budgetmech.bids.cells import Cells
-from budgetmech.bids.covers import covers_differ, join_covers, read_covers, take_covers
+from budgetmech.bids.covers import read_covers
 from budgetmech.bids.headers import FILTER, Wanted
+from budgetmech.bids.matrix import covers_differ, join_covers, take_covers
 from budgetmech.bids.names import read_names
 from budgetmech.bids.numbers import NumberReader
 from budgetmech.bids.options import ReadOptions
@@ -77,6 +78,12 @@ def _check_currency(cells: Cells, currency: Currency, rejections: Rejections) ->
         raise InputError(
             f"{cells.name}: the column {cells.headers['cost']!r} is in another currency than the "
             f"market's {currency.code}. Set `currency`, or convert and rename the column."
+        )
+    shown = cells.shown_signs
+    if shown and not any(currency.code in currencies_of(sign) for sign in shown):
+        cells.warnings.append(
+            f"{cells.name} shows amounts in {' and '.join(shown)}, but its costs were read as "
+            f"{currency.code}. Check `currency`."
         )
     if "currency" in cells.columns:
         codes, distinct = texts.encode(cells.text("currency"))

@@ -8,7 +8,6 @@ from budgetmech.money import Currency
 
 NOT_A_NUMBER = "is not a number"
 NOT_FINITE = "is not a finite number"
-MAX_NUMBER_BYTES = 100
 
 _SIGN = r"[^\W\d_]+\.|[^\s\d.,+\-/()']+"
 _NUMBER = re.compile(
@@ -63,7 +62,7 @@ class Spelling:
 def read_spelling(cell: str, currency: Currency | None) -> Spelling:
     """Read money in the currency, or a plain number if there is none."""
     text = cell.translate(_PLAIN_CHARACTERS).strip()
-    found = _NUMBER.fullmatch(text) if len(cell) <= MAX_NUMBER_BYTES else None
+    found = _NUMBER.fullmatch(text)
     if not found:
         endless = re.fullmatch(r"[+-]?(inf|infinity|nan|∞)", text, re.IGNORECASE)
         return Spelling(NOT_FINITE if endless else NOT_A_NUMBER)

@@ -17,6 +17,7 @@ UNREADABLE, LOCAL, ZONED, COUNTED = range(4)
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _ZONE_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "msk": 3},
     **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
@@ -100,7 +101,7 @@ def _date(text: str, date_order: str) -> datetime:
             year, month, day = int(third), int(first), int(second)
     else:
         words = re.findall(r"[a-z]{3,}", text)
-        words = [word[:3] for word in words if word[:3] not in "mon tue wed thu fri sat sun"]
+        words = [word[:3] for word in words if word[:3] not in _WEEKDAYS]
         # Any other count of words or numbers raises ValueError, as an unknown zone must.
         (month,) = map(_MONTHS.index, words)
         day, year = sorted(map(int, re.findall(r"\d+", text)), key=lambda number: number > 31)

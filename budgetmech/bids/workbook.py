@@ -1,5 +1,6 @@
 """Excel workbooks, through calamine."""
 
+import html
 import io
 import re
 import zipfile
@@ -21,6 +22,7 @@ from python_calamine import (
 from budgetmech.bids import limits, texts
 from budgetmech.bids.cells import MIXED, Cells, from_values
 from budgetmech.bids.headers import HEADER_SEARCH_ROWS, Wanted, plain
+from budgetmech.bids.signs import currencies_of
 from budgetmech.errors import InputError
 
 _CHUNK_BYTES = 2**22
@@ -31,6 +33,7 @@ def read_workbook(name: str, data: bytes, wanted: Wanted) -> Cells:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             warnings = _check_archive(name, archive, len(data))
+            formats = _number_formats(archive)
         sheet = _choose_sheet(name, CalamineWorkbook.from_filelike(io.BytesIO(data)), wanted)
     except InputError:
         raise
@@ -38,6 +41,11 @@ def read_workbook(name: str, data: bytes, wanted: Wanted) -> Cells:
         raise InputError(
             f"{name} is a workbook that is cut short or damaged ({error}). Save it again."
         ) from None
+    if any(re.fullmatch("00+", code) for code in formats):
+        warnings.append(
+            f"{name} shows some numbers with leading zeros that the cells do not hold. "
+            "If they are ids, store them as text."
+        )
     head = _head(sheet)
     header_row = wanted.likeliest_header(head)
     header = head[header_row]
@@ -58,6 +66,7 @@ def read_workbook(name: str, data: bytes, wanted: Wanted) -> Cells:
         np.array(lines, np.int64),
         "row",
         point_is_usual=False,
+        shown_signs=_signs(formats),
         warnings=warnings + wanted.near_misses(name, header),
     )
 
@@ -90,14 +99,20 @@ def _check_archive(name: str, archive: zipfile.ZipFile, packed: int) -> list[str
             f"{name} has formulas that may never have been calculated, and they read as 0. "
             "Open and save it in a spreadsheet."
         )
-    if "xl/styles.xml" in archive.namelist():
-        styles = archive.read("xl/styles.xml")
-        if re.search(rb'formatCode="00+"', styles):
-            warnings.append(
-                f"{name} shows some numbers with leading zeros that the cells do not hold. "
-                "If they are ids, store them as text."
-            )
     return warnings
+
+
+def _number_formats(archive: zipfile.ZipFile) -> list[str]:
+    if "xl/styles.xml" not in archive.namelist():
+        return []
+    styles = archive.read("xl/styles.xml").decode(errors="replace")
+    return [html.unescape(code) for code in re.findall(r'formatCode="([^"]{1,200})"', styles)]
+
+
+def _signs(formats: list[str]) -> tuple[str, ...]:
+    """Find the signs in formats such as `[$€-407] 0.00` and `"£"0.00`."""
+    found = re.findall(r'\[\$([^-\]]*)[^\]]*\]|"([^"]*)"|([$€£¥])', " ".join(formats))
+    return tuple(sorted(filter(currencies_of, {"".join(groups).strip() for groups in found})))
 
 
 def _chunks(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> Iterator[bytes]:

@@ -1,0 +1,64 @@
+"""Selecting, joining and comparing the rows of a worker-by-topic matrix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from budgetmech.arrays import Bools, Ints
+from budgetmech.bids import texts
+from budgetmech.bids.texts import Text
+from budgetmech.ids import sort_order
+from budgetmech.market import Covers
+from budgetmech.tables import to_arrow
+
+
+def ranked(names: Text) -> tuple[Ints, Text]:
+    """Return each name's position among the sorted distinct names, and those."""
+    codes, distinct = texts.encode(names)
+    order = sort_order(distinct)
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order))
+    return ranks[codes], texts.take(distinct, order)
+
+
+def spans(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Return how many entries each of the rows has, and the positions of all those entries."""
+    counts = starts[rows + 1] - starts[rows]
+    bounds = texts.bounds_of(counts)
+    return counts, np.repeat(starts[rows] - bounds[:-1], counts) + np.arange(bounds[-1])
+
+
+def take_covers(covers: Covers, rows: Ints) -> Covers:
+    """Keep these rows, and only the topics that they name."""
+    counts, entries = spans(covers.starts, rows)
+    topics, names = covers.topics[entries], covers.names
+    used = np.zeros(len(names), bool)
+    used[topics] = True
+    if not used.all():
+        topics, names = (np.cumsum(used) - 1)[topics], names.filter(to_arrow(used))
+    return Covers(texts.bounds_of(counts), topics, covers.amounts[entries], names)
+
+
+def join_covers(parts: Sequence[Covers]) -> Covers:
+    if len(parts) == 1:
+        return parts[0]
+    ranks, names = ranked(texts.concatenate([part.names for part in parts]))
+    firsts = texts.bounds_of(np.array([len(part.names) for part in parts]))
+    return Covers(
+        texts.bounds_of(np.concatenate([np.diff(part.starts) for part in parts])),
+        np.concatenate([ranks[at + part.topics] for at, part in zip(firsts, parts, strict=False)]),
+        np.concatenate([part.amounts for part in parts]),
+        names,
+    )
+
+
+def covers_differ(covers: Covers, left: Ints, right: Ints) -> Bools:
+    sizes = np.diff(covers.starts)
+    differ: Bools = sizes[left] != sizes[right]
+    pairs = np.flatnonzero(~differ)
+    counts, ours = spans(covers.starts, left[pairs])
+    _, theirs = spans(covers.starts, right[pairs])
+    unequal = covers.topics[ours] != covers.topics[theirs]
+    unequal |= covers.amounts[ours] != covers.amounts[theirs]
+    differ[np.repeat(pairs, counts)[unequal]] = True
+    return differ

@@ -1,0 +1,102 @@
+"""Reads a column of written numbers exactly, without a Python loop over its rows.
+
+With every digit made a 9, a million cells have few distinct shapes, such as `$9,999.99`. The
+grammar runs once for each shape, and says what power of ten a cell's bare digits stand for.
+"""
+
+from decimal import ROUND_CEILING, Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from budgetmech.arrays import Bools, Floats, Ints
+from budgetmech.bids import texts
+from budgetmech.bids.limits import MAX_NUMBER_LENGTH
+from budgetmech.bids.spellings import Spelling, read_spelling
+from budgetmech.bids.texts import Text
+from budgetmech.money import Currency
+from budgetmech.tables import to_arrow, to_numpy
+
+# A float tells apart all decimals of this many digits.
+FLOAT_DIGITS = 15
+_POWERS = np.array([float(10**power) for power in range(FLOAT_DIGITS + 5)])
+_TOO_LONG = Spelling(f"is longer than a number's {MAX_NUMBER_LENGTH} characters")
+
+
+class Shapes:
+    """A column as the spelling of each distinct shape, and each cell's digits."""
+
+    def __init__(self, text: Text, currency: Currency | None) -> None:
+        self._text = _with_ascii_digits(text)
+        self._currency = currency
+        data, bounds = texts.to_bytes(self._text)
+        is_digit = data - np.uint8(ord("0")) < 10
+        nines = np.maximum(data, is_digit.view(np.uint8) * np.uint8(ord("9")))
+        self._codes, distinct = texts.encode(texts.from_bytes(nines, bounds))
+        shapes = distinct.to_pylist()
+        self.spellings = [
+            read_spelling(shape, currency) if len(shape) <= MAX_NUMBER_LENGTH else _TOO_LONG
+            for shape in shapes
+        ]
+        self._counts = self.spread([shape.count("9") for shape in shapes])
+        self._digits = texts.from_bytes(data[is_digit], texts.bounds_of(self._counts))
+
+    def spread(self, for_each_shape: list[Any]) -> NDArray[Any]:
+        """Return each cell's value, given each shape's."""
+        return np.array(for_each_shape)[self._codes]
+
+    def start_with_zero(self) -> Bools:
+        data, bounds = texts.to_bytes(self._digits)
+        return data[np.minimum(bounds[:-1], len(data) - 1)] == ord("0")
+
+    def values(self, powers: Ints) -> Floats:
+        """Return the digits times ten to the powers: in minor units, rounded up, for money."""
+        sound = self.spread([not each.fault for each in self.spellings])
+        unusual = self.spread([each.extra_digits for each in self.spellings])
+        long = self._counts > FLOAT_DIGITS
+        if self._currency:
+            powers = powers + self._currency.decimals
+        values = np.zeros(len(powers))
+        for chosen, read in ((~long, self._short_values), (long, self._long_values)):
+            rows = np.flatnonzero(sound & ~unusual & chosen)
+            digits = self._digits if len(rows) == len(values) else texts.take(self._digits, rows)
+            values[rows] = read(digits, powers[rows])
+        rows = np.flatnonzero(unusual)
+        codes, cells = texts.encode(texts.take(self._text, rows))
+        values[rows] = np.array([self._one_value(cell) for cell in cells.to_pylist()])[codes]
+        return values
+
+    def _short_values(self, digits: Text, powers: Ints) -> Floats:
+        """Both operands are exact, so the quotient is whole only if the true one is."""
+        values = to_numpy(digits.cast(pa.int64())) / _POWERS[np.maximum(-powers, 0)]
+        return np.ceil(values) * _POWERS[np.maximum(powers, 0)] if self._currency else values
+
+    def _long_values(self, digits: Text, powers: Ints) -> Floats:
+        rounds_up = np.zeros(len(powers), bool)
+        if self._currency:
+            data, bounds = texts.to_bytes(digits)
+            kept = np.diff(bounds) + np.minimum(powers, 0)
+            rounds_up = texts.byte_lengths(pc.ascii_rtrim(digits, "0")) > kept
+            cuts = np.column_stack([bounds[:-1], bounds[:-1] + kept]).ravel()
+            halves = texts.from_bytes(data, np.append(cuts, len(data)))
+            digits, powers = texts.take(halves, np.arange(0, len(cuts), 2)), np.maximum(powers, 0)
+        spelled = texts.join("0", digits, "e", to_arrow(powers).cast(texts.TEXT))
+        return to_numpy(spelled.cast(pa.float64())) + rounds_up
+
+    def _one_value(self, cell: str) -> float:
+        spelling = read_spelling(cell, self._currency)
+        if self._currency is None:
+            return float(f"{spelling.digits}e{spelling.power}")
+        power = min(spelling.power + self._currency.decimals, MAX_NUMBER_LENGTH)
+        return float(Decimal(f"{spelling.digits}e{power}").to_integral_value(ROUND_CEILING))
+
+
+def _with_ascii_digits(text: Text) -> Text:
+    """Replace the full-width digits and marks that East Asian keyboards type."""
+    if texts.to_bytes(text)[0].max(initial=0) >= 0xEF:
+        for character in "0123456789.,$":
+            text = pc.replace_substring(text, chr(ord(character) + 0xFEE0), character)
+    return text
