@@ -7,11 +7,13 @@ from airflow.sdk.exceptions import AirflowFailException
 
 from budgetmech.errors import ConflictError, DamagedError, InputError
 
+LASTING_ERRORS = (InputError, ConflictError, DamagedError)
+
 
 @contextmanager
 def no_retry_on_lasting_errors() -> Iterator[None]:
     """Fail at once where only a person can help. `StorageError` and the unexpected are retried."""
     try:
         yield
-    except (InputError, ConflictError, DamagedError) as error:
+    except LASTING_ERRORS as error:
         raise AirflowFailException(str(error)) from None

@@ -51,6 +51,30 @@ def wait_until_ready(
     deadline = time.monotonic() + seconds
     while not is_ready():
         if process.poll() is not None or time.monotonic() > deadline:
-            tail = "\n".join(log.read_text(errors="replace").splitlines()[-15:])
-            raise BudgetmechError(f"A server did not start. {log.name} ends with:\n{tail}")
+            raise BudgetmechError(f"A server did not start. {log.name} ends with:\n{log_tail(log)}")
         time.sleep(0.2)
+
+
+def log_tail(log: Path) -> str:
+    return "\n".join(log.read_text(errors="replace").splitlines()[-15:])
+
+
+@contextmanager
+def interrupt_on_termination() -> Iterator[None]:
+    """Treat SIGTERM and a closed terminal like Ctrl-C, so that the servers are stopped.
+
+    Only the first signal counts: a second one would cut that clean-up short.
+    """
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+    def interrupt(*_: object) -> None:
+        for number in numbers:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, interrupt) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

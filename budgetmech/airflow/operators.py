@@ -1,0 +1,153 @@
+"""Operators that clear a market and publish it, through the same code as `budgetmech run`."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from airflow.sdk import BaseOperator, Context
+from airflow.sdk.exceptions import AirflowFailException
+
+from budgetmech.airflow.connection import open_config
+from budgetmech.airflow.failures import LASTING_ERRORS, no_retry_on_lasting_errors
+from budgetmech.airflow.links import ReportLink
+from budgetmech.airflow.outcomes import (
+    DayOutcome,
+    is_settled,
+    make_outcome,
+    outcome_of_error,
+    outcome_of_result,
+)
+from budgetmech.airflow.planning import read_date, read_options, read_switch
+from budgetmech.airflow.runs import date_to_clear, push_outcomes
+from budgetmech.revision import date_range
+
+if TYPE_CHECKING:
+    from budgetmech.config.loading import Config
+    from budgetmech.ledger.result import DayResult
+
+
+class _ClearingOperator(BaseOperator):
+    template_fields: Sequence[str] = (
+        "market",
+        "preview",
+        "correction",
+        "accept_overspend",
+        "config",
+        "aws_conn_id",
+    )
+    operator_extra_links = (ReportLink(),)
+
+    def __init__(
+        self,
+        *,
+        market: str,
+        preview: bool | str = False,
+        correction: str | None = None,
+        accept_overspend: bool | str = False,
+        config: str | None = None,
+        aws_conn_id: str | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.market = market
+        self.preview = preview  # every operator has a method called `dry_run`
+        self.correction = correction
+        self.accept_overspend = accept_overspend
+        self.config = config
+        self.aws_conn_id = aws_conn_id
+
+    def _run_day(self, config: "Config", date: dt.date) -> "DayResult":
+        from budgetmech.ledger.result import DayConflictError
+        from budgetmech.ledger.running import run_day
+
+        dry_run = read_switch(self.preview, "preview")
+        options = read_options(dry_run, self.correction, self.accept_overspend)
+        try:
+            result = run_day(config, self.market, date, **options)
+        except DayConflictError as conflict:
+            if conflict.finished:
+                self.log.info("%s", conflict.finished)
+            raise
+        self.log.info("%s", result)
+        return result
+
+
+class ClearMarketOperator(_ClearingOperator):
+    """Clear one market for one business date, and publish it unless it needs a sign-off.
+
+    Returns the status, revision, totals and the files' URLs; never a bid.
+
+    :param market: The market's name in the configuration.
+    :param date: The business date. By default, the day before the run's tick.
+    :param preview: A dry run: show the totals, and write nothing.
+    :param correction: The reason for adding a revision if the input has changed.
+    :param accept_overspend: Let a correction, with the money already sent, pass the budget.
+    :param config: The configuration's path or URL. By default, ``BUDGETMECH_CONFIG``.
+    :param aws_conn_id: By default ``BUDGETMECH_AWS_CONN_ID``, or else ``aws_default``.
+    """
+
+    template_fields: Sequence[str] = ("date", *_ClearingOperator.template_fields)
+
+    def __init__(self, *, market: str, date: dt.date | str | None = None, **kwargs: Any) -> None:
+        super().__init__(market=market, **kwargs)
+        self.date = date
+
+    def execute(self, context: Context) -> dict[str, Any]:
+        with no_retry_on_lasting_errors():
+            config = open_config(self.config, self.aws_conn_id)
+            date = date_to_clear(self.date, config, context)
+            try:
+                result = self._run_day(config, date)
+            except LASTING_ERRORS as error:
+                push_outcomes(context, [outcome_of_error(self.market, date, error)])
+                raise
+        push_outcomes(context, [outcome_of_result(result)])
+        return asdict(result)
+
+
+class BackfillMarketOperator(_ClearingOperator):
+    """Clear one market for a range of dates, each on the budget that was in force.
+
+    It goes on past a day that is missing, bad or in conflict, and then fails. It takes the
+    arguments of `ClearMarketOperator`, with these two in place of ``date``.
+
+    :param first_date: The first business date.
+    :param last_date: The last business date, which is included.
+    """
+
+    template_fields: Sequence[str] = ("first_date", "last_date", *_ClearingOperator.template_fields)
+
+    def __init__(
+        self, *, market: str, first_date: dt.date | str, last_date: dt.date | str, **kwargs: Any
+    ) -> None:
+        super().__init__(market=market, **kwargs)
+        self.first_date = first_date
+        self.last_date = last_date
+
+    def execute(self, context: Context) -> None:
+        outcomes: list[DayOutcome] = []
+        with no_retry_on_lasting_errors():
+            config = open_config(self.config, self.aws_conn_id)
+            first = read_date(self.first_date, "first_date")
+            try:
+                for date in date_range(first, read_date(self.last_date, "last_date")):
+                    outcomes.append(self._try_day(config, date))
+            finally:  # should the store fail for good, the days before that still count
+                push_outcomes(context, outcomes)
+        failed = [
+            each["date"]
+            for each in outcomes
+            if not is_settled(each) and each["status"] != "awaiting-approval"
+        ]
+        if failed:
+            raise AirflowFailException(f"{self.market} was not cleared on {', '.join(failed)}.")
+
+    def _try_day(self, config: "Config", date: dt.date) -> DayOutcome:
+        if not config.market(self.market).is_open(date):
+            return make_outcome(self.market, date, "skipped", "before the market's first budget")
+        try:
+            return outcome_of_result(self._run_day(config, date))
+        except LASTING_ERRORS as error:
+            self.log.error("%s %s: %s", self.market, date, error)
+            return outcome_of_error(self.market, date, error)

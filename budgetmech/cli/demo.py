@@ -1,0 +1,22 @@
+"""`budgetmech demo`: the nightly DAG on synthetic bids, against a local S3 server."""
+
+import argparse
+from pathlib import Path
+
+from budgetmech.demo.processes import interrupt_on_termination
+from budgetmech.demo.walkthrough import run_demo
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="a new folder for the files (default: one in the temporary folder)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with interrupt_on_termination():
+        run_demo(arguments.out)
+    return 0
