@@ -1,11 +1,12 @@
 """The eligible bids by price, hired or not, under the mechanism's curve or threshold."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from budgetmech.arrays import Floats
+from budgetmech.arrays import Bools, Floats
 from budgetmech.clearing.outcome import Outcome
 from budgetmech.mechanisms.additive.rules import LOG
 from budgetmech.report import scales
@@ -15,6 +16,7 @@ from budgetmech.tables import to_numpy
 from budgetmech.terms import Terms
 
 _BINS = 60
+_SHORT_OF = 1 - 1e-12
 _SAMPLE = 20_000  # enough to place an axis or a curve
 _TINIEST, _HUGEST = 1e-290, 1e290  # beyond these, an axis's own arithmetic would overflow
 
@@ -51,20 +53,18 @@ def bids_figure(outcome: Outcome, terms: Terms) -> Figure | None:
     unit = "Bid" if (utilities == 1).all() else "Bid per unit of utility"
     unit = unit if terms.additive else "Bid per unit of utility added"
     across = scales.linear(_reach(rates, rule.limit if rule else 0))
-    taken, passed, beyond = _count(rates, hired, across.high)
-    up = scales.linear(int((taken + passed).max()), least_step=1)
+    beyond = int(np.count_nonzero(rates > across.high))
+    if beyond == len(rates):
+        return None
+    taken, passed = _bars(rates, hired, across.high, _bin_width(across.high, rule))
+    up = scales.linear(max(bars[:, 1].max(initial=0) for bars in (taken, passed)), least_step=1)
     plot = Plot(
         "Bids, and who was hired",
         Axis(f"{unit} ({currency.code})", across, lambda x: number(x / 10**currency.decimals)),
         Axis("Workers", up, number),
     )
-    edges = np.linspace(0, across.high, _BINS + 1)
-    bars = np.column_stack([edges[:-1], taken + passed, edges[1:], taken])
-    plot.bins("Not hired", GREY, bars[passed > 0].tolist())
-    bars = np.column_stack([edges[:-1], taken, edges[1:], np.zeros(_BINS)])
-    plot.bins("Hired", BLUE, bars[taken > 0].tolist())
-    if beyond == len(rates):
-        return None
+    plot.bins("Not hired", GREY, passed.tolist())
+    plot.bins("Hired", BLUE, taken.tolist())
 
     notes = [rule.note] if rule else []
     if rule and rule.curve:
@@ -96,6 +96,7 @@ def _find_rule(outcome: Outcome, terms: Terms, offers: Floats | None) -> _Rule |
     spelled = price(rate, terms.currency)
     if terms.additive:
         note = f"The cheapest were hired, up to a threshold of {spelled} per unit of utility."
+        note += " Among equal bids at the threshold, the seed decides."
         return _Rule("Threshold", rate, note) if outcome.hires else None
     note = (
         f"Workers were picked in order of price for what they add; the last hire asked {spelled} "
@@ -112,6 +113,8 @@ def _log_curve(rate: float, terms: Terms) -> _Rule:
         f"The {name[0].lower()}{name[1:]} falls as the price rises, and is zero from "
         f"{price(limit, terms.currency)} per unit of utility."
     )
+    if terms.max_payment:
+        note += " It is also zero for a bid above the maximum payment."
     if terms.mechanism == "truthful":
         note += " Each worker's own curve is set without their bid, and lies at or below this one."
 
@@ -148,11 +151,23 @@ def _reach(rates: Floats, limit: float) -> float:
     return min(max(reach, _TINIEST), _HUGEST) if reach else 1.0
 
 
-def _count(rates: Floats, hired: Floats, top: float) -> tuple[Floats, Floats, int]:
-    """Return the hired and the other bids in each bin, and how many lie above `top`."""
+def _bin_width(top: float, rule: _Rule | None) -> float:
+    """Put an edge on the threshold, so that no bar of hires straddles it."""
+    width = top / _BINS
+    if rule and not rule.curve and width <= rule.limit <= top:
+        return rule.limit / round(rule.limit / width)
+    return width
+
+
+def _bars(rates: Floats, hired: Bools, top: float, width: float) -> tuple[Floats, Floats]:
+    """Return the bars of the hired, and of the others on top of them, as far as `top`."""
+    count = math.ceil(top / width * _SHORT_OF)
     # A bin includes its upper edge, so that a bid at the threshold is drawn to the left of it.
-    scaled = np.minimum(rates, 2 * top)
-    scaled *= _BINS / top * (1 - 1e-12)
-    places = np.minimum(scaled.astype(np.intp), _BINS)
-    counts = np.bincount(2 * places + hired, minlength=2 * _BINS + 2).reshape(-1, 2)
-    return counts[:-1, 1].astype(float), counts[:-1, 0].astype(float), int(counts[-1].sum())
+    places = (np.minimum(rates, top) * (_SHORT_OF / width)).astype(np.intp)
+    places[rates > top] = count
+    passed, taken = np.bincount(2 * places + hired, minlength=2 * count + 2).reshape(-1, 2)[:-1].T
+    edges = np.minimum(np.arange(count + 1) * width, top)
+    return (
+        np.column_stack([edges[:-1], taken, edges[1:], np.zeros(count)])[taken > 0],
+        np.column_stack([edges[:-1], taken + passed, edges[1:], taken])[passed > 0],
+    )

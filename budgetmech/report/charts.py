@@ -1,6 +1,6 @@
 """Charts as inline SVG, drawn by leather. Legends are left to the page, where they can wrap.
 
-Leather loads in a twentieth of Matplotlib's time, which alone would exceed a large clearing's.
+Every clearing pays for the import, and leather's takes a twentieth of Matplotlib's time.
 """
 
 import xml.etree.ElementTree as ET
@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from budgetmech.report.scales import Ruler
 
-BLUE, GREY, ORANGE, GREEN, PURPLE = "#1f66ad", "#b9c2cc", "#c8530a", "#1a7f5a", "#8a4fb0"
+BLUE, GREY, ORANGE, GREEN, BLACK = "#1f66ad", "#b9c2cc", "#c8530a", "#1a7f5a", "#1c2530"
 
 Points = Sequence[Sequence[float]]
 Mark = Literal["box", "dot", "line", "dashes"]
@@ -29,7 +29,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Axis:
-    name: str
+    name: str | None
     ruler: Ruler
     spell: Callable[[float], str]
 
@@ -48,8 +48,8 @@ class Plot:
         """Take the left, top, right and bottom of each bar."""
         self._add(name, colour, "box", rows, _Bins(colour))
 
-    def dots(self, name: str | None, colour: str, points: Points, radius: float = 3.5) -> None:
-        self._add(name, colour, "dot", points, _Dots(colour, radius))
+    def dots(self, name: str | None, colour: str, points: Points) -> None:
+        self._add(name, colour, "dot", points, _Dots(colour, 3.5))
 
     def line(self, name: str, colour: str, points: Points, *, dashed: bool = False) -> None:
         shape = _Line(colour, 2, "6 4" if dashed else None)
@@ -116,6 +116,7 @@ class _Bins(_NoLegend, leather.Shape):  # type: ignore[misc]
             left, right = (x_scale.project(x, 0, width) for x in datum.row[0::2])
             top, bottom = (y_scale.project(y, height, 0) for y in datum.row[1::2])
             tall = max(bottom - top, 1.5)  # one bid among a million stays visible
-            box = {"x": left + 0.5, "y": bottom - tall, "width": right - left - 1, "height": tall}
+            wide = max(right - left - 1, 1)
+            box = {"x": left + 0.5, "y": bottom - tall, "width": wide, "height": tall}
             ET.SubElement(group, "rect", {key: f"{value:.1f}" for key, value in box.items()})
         return group

@@ -11,12 +11,14 @@ from budgetmech.report.charts import BLUE, GREY, ORANGE
 from budgetmech.tables import to_arrow, to_numpy
 from budgetmech.terms import Terms
 
-_LISTED = 15
+_LISTED = 1_500
 _NEARLY = 1 - 1e-9
 
 
 @dataclass(frozen=True)
 class TopicList:
+    """`rows` are the first of `count` topics."""
+
     count: int
     rows: list[dict[str, Any]]
 

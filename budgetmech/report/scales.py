@@ -14,7 +14,9 @@ _MOST_TICKS = 7
 class Ruler(leather.Scale):  # type: ignore[misc]
     """A scale from its first tick to its last."""
 
-    def __init__(self, ticks: Sequence[float], warp: Callable[[Floats], Floats] | None = None):
+    def __init__(
+        self, ticks: Sequence[float], warp: Callable[[Floats], Floats] | None = None
+    ) -> None:
         self._ticks = list(ticks)
         self._warp = warp or (lambda values: values)
         self.low, self.high = self._ticks[0], self._ticks[-1]

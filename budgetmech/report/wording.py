@@ -38,5 +38,7 @@ def counted(count: int, noun: str) -> str:
 
 def printable(text: str, limit: int = 200) -> str:
     """Shorten outside text, and show the control characters that could disguise it."""
-    shown = "".join(each if each.isprintable() else repr(each)[1:-1] for each in text[: limit + 1])
+    shown = text[: limit + 1]
+    if not shown.isprintable():
+        shown = "".join(each if each.isprintable() else repr(each)[1:-1] for each in shown)
     return shown if len(shown) <= limit else shown[:limit] + "…"

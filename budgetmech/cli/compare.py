@@ -1,0 +1,84 @@
+"""`budgetmech compare`."""
+
+import argparse
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from budgetmech.bids.options import Source
+from budgetmech.cli.clearing_options import add_clearing_arguments, load_inputs
+from budgetmech.compare.findings import find
+from budgetmech.compare.page import comparison_html
+from budgetmech.compare.tables import comparison_csv, comparison_text
+from budgetmech.compare.trials import budgets_around, compare
+from budgetmech.day import Inputs
+from budgetmech.errors import InputError
+from budgetmech.market import Bids
+from budgetmech.randomness import new_seed
+from budgetmech.report.wording import counted, printable
+from budgetmech.storage.folder import replace_files
+from budgetmech.terms import Terms, make_terms
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "Each FILE is one past day's export. Every mechanism that applies is tried, unless "
+        "--mechanism names one to try beside the default."
+    )
+    add_clearing_arguments(parser)
+    add = parser.add_argument
+    add(
+        "--other-budgets",
+        nargs="+",
+        metavar="X",
+        help="to try beside --budget (default: 0.5, 0.75, 1.5 and 2 times it)",
+    )
+    add("--out", type=Path, metavar="DIR", help="also write compare.csv and compare.html here")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    inputs = load_inputs(arguments)
+    terms = inputs.terms
+    budgets = [_other_budget(terms, text) for text in arguments.other_budgets or []]
+    comparison = compare(
+        [_read_day(inputs, file) for file in inputs.bids],
+        terms,
+        budgets or budgets_around(terms),
+        new_seed() if arguments.seed is None else arguments.seed,
+        inputs.read_topics(),
+        only=arguments.mechanism,
+    )
+    findings = find(comparison)
+    print(comparison_text(comparison, findings))
+    if arguments.out:
+        names = [file.name for file in inputs.bids]
+        files = {
+            "compare.csv": comparison_csv(comparison, findings),
+            "compare.html": comparison_html(comparison, findings, names),
+        }
+        replace_files(arguments.out, files)
+        print(f"Files are in {arguments.out}", file=sys.stderr)
+    return 0
+
+
+def _other_budget(terms: Terms, text: str) -> int:
+    try:
+        return make_terms(**{**terms.as_settings(), "budget": text}).budget
+    except InputError as error:
+        raise InputError(f"--other-budgets {text}: {error}") from None
+
+
+def _read_day(inputs: Inputs, file: Source) -> Bids:
+    name = printable(file.name)
+    try:
+        export = replace(inputs, bids=(file,)).read_export()
+    except InputError as error:
+        if file.name in str(error):
+            raise
+        raise InputError(f"{name}: {error}") from None
+    warnings = list(export.warnings)
+    if export.counts.rejected:
+        warnings.append(f"{name}: {counted(export.counts.rejected, 'rejected row')} left out.")
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return export.bids

@@ -1,0 +1,1 @@
+"""Every mechanism on past exports, over a range of budgets."""

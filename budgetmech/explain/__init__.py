@@ -1,0 +1,1 @@
+"""Why one worker was or was not hired, from a published day."""
