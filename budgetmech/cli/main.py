@@ -15,6 +15,7 @@ from budgetmech.errors import BudgetmechError
 COMMANDS = {
     "clear": "Clear the bids in one or more files.",
     "run": "Clear and publish one day, as the nightly DAG does.",
+    "release": "Send held payouts whose payee details have arrived.",
     "verify": "Check a published day's files, and replay it.",
     "explain": "Say why one worker was or was not hired.",
     "statement": "Sum up a range of days, by market and by worker.",

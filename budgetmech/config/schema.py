@@ -17,6 +17,8 @@ from pydantic import (
 
 from budgetmech.bids.options import ReadOptions
 from budgetmech.errors import InputError
+from budgetmech.finance.base import Format
+from budgetmech.finance.formats import for_currency, needing_payees, read_formats
 from budgetmech.revision import check_market_name, parse_date
 from budgetmech.terms import Terms, make_terms
 
@@ -55,6 +57,8 @@ class MarketConfig(Section):
     marker: str | None = Field(default=None, pattern=r"^[^/]+$")
     wait_hours: float = Field(default=6, ge=0, allow_inf_nan=False)
     approval: Approval | None = None
+    finance: dict[str, Format] = {}
+    payees: Location | None = None
     # Gathered from the market's own keys; the file cannot spell this one.
     reading: ReadOptions = Field(alias=" reading")
 
@@ -101,6 +105,11 @@ class MarketConfig(Section):
     def _allow_switch(cls, approval: Any) -> Any:
         return {} if approval is True else None if approval is False else approval
 
+    @field_validator("finance", mode="plain")
+    @classmethod
+    def _read_finance(cls, entries: Any) -> dict[str, Format]:
+        return read_formats(entries)
+
     @model_validator(mode="after")
     def _check_terms(self) -> Self:
         for start in self.budget:
@@ -109,6 +118,9 @@ class MarketConfig(Section):
             raise InputError("envy-free rewards lying, so scheduled runs refuse it. Use truthful.")
         if self.topics and terms.additive:
             raise InputError("An additive market has no topics. Set utility, or leave out topics.")
+        for_currency(self.finance, terms.currency)
+        if (formats := needing_payees(self.finance)) and not self.payees:
+            raise InputError(f"{formats[0]} needs a payee table. Set payees to its path or URL.")
         return self
 
 

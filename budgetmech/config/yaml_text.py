@@ -26,9 +26,13 @@ def _whole_number(loader: _Loader, node: yaml.ScalarNode) -> int | str:
     return int(node.value) if re.fullmatch(r"-?(0|[1-9]\d*)", node.value) else node.value
 
 
+def _as_written(loader: _Loader, node: yaml.ScalarNode) -> str:
+    return node.value
+
+
 _Loader.add_constructor("tag:yaml.org,2002:int", _whole_number)
-_Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_yaml_str)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+_Loader.add_constructor("tag:yaml.org,2002:float", _as_written)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _as_written)
 
 
 def parse_yaml(data: bytes, name: str) -> Any:

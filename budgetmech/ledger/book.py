@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from budgetmech.bids.options import ReadOptions, Source
 from budgetmech.day import ClearedDay, Inputs, clear_day
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.layout import file_key, input_key
+from budgetmech.ledger.layout import file_key, input_key, release_file
 from budgetmech.outputs.records import Record, digest, unseal
 from budgetmech.revision import Revision
 from budgetmech.storage.base import Store
@@ -47,9 +47,10 @@ class DayBook:
             return None
         record = unseal(data, self.url(number, name))
         place = [record.get(field) for field in ("market", "date", "revision")]
-        if place != [self.market, str(self.date), number]:
+        in_its_folder = name == release_file(record.get("release", 0), name.rpartition("/")[2])
+        if place != [self.market, str(self.date), number] or not in_its_folder:
             raise DamagedError(
-                f"{self.url(number, name)} was copied from another day or revision. "
+                f"{self.url(number, name)} was copied from another day, revision or release. "
                 "Restore it from a backup."
             )
         return record

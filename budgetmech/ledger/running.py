@@ -9,9 +9,9 @@ from budgetmech.errors import ExportMissingError, InputError
 from budgetmech.ledger.arrivals import gather_inputs, list_export
 from budgetmech.ledger.book import DayBook
 from budgetmech.ledger.differences import changed_terms, find_differences
+from budgetmech.ledger.finance_files import Draft, draft_claimed, draft_new
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result
-from budgetmech.ledger.writing import finish, sign_off, stake_claim
-from budgetmech.outputs.manifest import describe_clearing
+from budgetmech.ledger.writing import describe, finish, sign_off, stake_claim
 from budgetmech.outputs.records import Record
 from budgetmech.payouts import outgoing_minor
 
@@ -76,7 +76,7 @@ class _Run:
     def begin(self) -> DayResult:
         # Clearing comes before claiming, so that a bad export leaves no claim to be stuck on.
         day = clear_day(self.book.revision(1), self._inputs(), seed=None)
-        return self._publish(day, corrects=None)
+        return self._publish(day, draft_new(self.config, self.book, day, None), corrects=None)
 
     def revisit(self, claim: Record) -> DayResult:
         if self.book.state(claim) == "withdrawn":
@@ -108,7 +108,8 @@ class _Run:
         if manifest := self.book.record(claim["revision"], "manifest.json"):
             return make_result("unchanged", self.book, manifest)
         if self.dry_run:
-            return make_result("dry-run", self.book, describe_clearing(self.book.replay(claim)))
+            day = self.book.replay(claim)
+            return self._preview(day, draft_claimed(self.book, claim, day))
         return finish(self.book, claim)
 
     def _correct(self, claim: Record, inputs: Inputs) -> DayResult:
@@ -133,11 +134,12 @@ class _Run:
             self.correction,
         )
         self._check_exposure(day, sum(each["payouts"]["outgoing_minor"] for each in published))
+        draft = draft_new(self.config, book, day, corrects)
         # A revision that nobody approved is withdrawn, so that it is never paid.
         withdraws = state == "awaiting-approval" and not self.dry_run
         if withdraws and sign_off(book, number, approved=False, by=None):
             raise self._conflict(claim, ["it was approved while this correction was prepared"])
-        return self._publish(day, corrects)
+        return self._publish(day, draft, corrects)
 
     def _check_exposure(self, day: ClearedDay, sent: int) -> None:
         top_ups, terms = outgoing_minor(day.payouts), day.inputs.terms
@@ -149,17 +151,20 @@ class _Run:
                 "from workers. Nothing was published. To go on anyway, add --accept-overspend."
             )
 
-    def _publish(self, day: ClearedDay, corrects: int | None) -> DayResult:
+    def _preview(self, day: ClearedDay, draft: Draft | None) -> DayResult:
+        return make_result("dry-run", self.book, describe(day, draft))
+
+    def _publish(self, day: ClearedDay, draft: Draft | None, corrects: int | None) -> DayResult:
         if self.dry_run:
-            return make_result("dry-run", self.book, describe_clearing(day))
+            return self._preview(day, draft)
         conditions = {
             "corrects": corrects,
             "overspend_accepted": self.accept_overspend and corrects is not None,
             "needs_approval": self.config.market(self.book.market).approval is not None,
         }
-        claim, is_ours = stake_claim(self.book, day, conditions)
+        claim, is_ours = stake_claim(self.book, day, draft, conditions)
         if is_ours:
-            return finish(self.book, claim, day)
+            return finish(self.book, claim, day, draft)
         # A rival won. Whoever asked for this run has not seen that revision, so do not correct it.
         result = self._resume(claim)
         if differences := find_differences(self.book, claim, day.inputs):

@@ -10,6 +10,12 @@ import pyarrow as pa
 from budgetmech.day import ClearedDay
 from budgetmech.errors import DamagedError, InputError
 from budgetmech.ledger.book import DayBook, same_decisions
+from budgetmech.ledger.standing import batch_keys, finance_keys
+from budgetmech.ledger.verifying_finance import (
+    finance_problems,
+    release_manifests,
+    release_problems,
+)
 from budgetmech.outputs.files import hires_csv, payouts_csv
 from budgetmech.outputs.manifest import describe_clearing
 from budgetmech.outputs.records import Record, digest
@@ -45,10 +51,18 @@ def verify_day(book: DayBook) -> Verification:
     names = (key.split("/", 3)[3] for key in public + audit if "/inputs/" not in key)
     numbers = [int(match[1]) for name in names if (match := re.match(r"r(\d{1,3})[./]", name))]
 
-    expected = set()
+    # Listed before any manifest is read, so that a release that starts meanwhile is no stranger.
+    public += finance_keys(book)
+
+    expected: set[str] = set()
     for number in range(1, max(numbers, default=0) + 1):
+        listed = None
         with found.collecting():
-            _verify_revision(book, number, found)
+            listed = _verify_revision(book, number, found)
+        # Where the records are unfinished or unreadable, they cannot say which files are strangers.
+        if listed is None and book.key(number, "claim.json") in audit:
+            listed = batch_keys(book, number)
+        expected.update(listed or ())
         # An unfinished revision is reported once, and not again for each of its files.
         if (
             found.problems and book.key(number, "claim.json") in audit
@@ -64,7 +78,8 @@ def verify_day(book: DayBook) -> Verification:
     return found
 
 
-def _verify_revision(book: DayBook, number: int, found: Verification) -> None:
+def _verify_revision(book: DayBook, number: int, found: Verification) -> list[str]:
+    """Return the keys that the manifests of the revision and of its releases list."""
     manifest = book.record(number, "manifest.json")
     if manifest is None:
         state = book.state(book.require(number, "claim.json"))
@@ -74,22 +89,38 @@ def _verify_revision(book: DayBook, number: int, found: Verification) -> None:
                 "run the day again to finish it."
             )
         found.notes.append(f"r{number} is {state.replace('-', ' ')}, and has no payouts.")
-        return
+        return []
 
     found.revisions.append(number)
-    before = len(found.problems)
-    digests = {file["key"]: file["sha256"] for file in manifest["inputs"]} | manifest["outputs"]
-    for key, sha256 in digests.items():
-        with found.collecting():
-            book.read_checked(key, sha256)
-    if len(found.problems) == before:
-        decisions = book.decisions(manifest)
+    if _is_intact(book, manifest, found):
+        decisions, claim = book.decisions(manifest), book.require(number, "claim.json")
         found.problems += _broken_promises(book, manifest, decisions)
-        day = book.replay(book.require(number, "claim.json"))
+        day = book.replay(claim)
         found.problems += [
             f"{book.url(number, name)} is not what its inputs and seed give."
             for name in _not_replayed(book, manifest, decisions, day)
         ]
+        with found.collecting():
+            found.problems += finance_problems(book, manifest, claim, day)
+
+    listed, previous = list(manifest["outputs"]), manifest
+    for release in release_manifests(book, manifest):
+        if _is_intact(book, release, found):
+            found.problems += release_problems(book, release, previous)
+        found.notes.append(f"r{number} has release {release['release']}.")
+        listed += release["outputs"]
+        previous = release
+    return listed
+
+
+def _is_intact(book: DayBook, manifest: Record, found: Verification) -> bool:
+    digests = {file["key"]: file["sha256"] for file in manifest["inputs"]} | manifest["outputs"]
+    intact = 0
+    for key, sha256 in digests.items():
+        with found.collecting():
+            book.read_checked(key, sha256)
+            intact += 1
+    return intact == len(digests)
 
 
 def _not_replayed(

@@ -1,45 +1,44 @@
-"""Every write of the ledger. All are create-only, so any of them can be repeated or raced."""
+"""Claims, signs off and publishes a revision. Every write is create-only."""
 
-import datetime as dt
+from functools import partial
 
 from budgetmech import __version__
 from budgetmech.day import ClearedDay
-from budgetmech.errors import DamagedError, InputError
 from budgetmech.ledger.book import DayBook, read_decisions, same_decisions
-from budgetmech.ledger.layout import PROBE_KEY, input_key, is_private
+from budgetmech.ledger.create_only import archive, heading, put, require_create_only
+from budgetmech.ledger.finance_files import Draft, draft_claimed, publish_finance
+from budgetmech.ledger.finance_plan import archived_payees
+from budgetmech.ledger.layout import input_key, is_private
 from budgetmech.ledger.result import DayResult, make_result
+from budgetmech.ledger.standing import batch_keys
 from budgetmech.outputs.files import render_files
 from budgetmech.outputs.manifest import describe_clearing, describe_inputs
 from budgetmech.outputs.records import Record, digest, seal
-from budgetmech.storage.base import Store
 
 
-def require_create_only(store: Store) -> None:
-    """Refuse a store that lets a create-only write replace a file."""
-    text = b"budgetmech checks with this file that create-only writes work.\n"
-    if store.create(PROBE_KEY, text) and store.create(PROBE_KEY, text):
-        raise InputError(
-            f"{store.url()} ignores If-None-Match, so it cannot keep a day from being paid twice. "
-            "Nothing was published. Use a store with conditional writes, such as Amazon S3."
-        )
+def describe(day: ClearedDay, draft: Draft | None) -> Record:
+    return {**describe_clearing(day), "finance": draft and draft.settlement.totals}
 
 
-def stake_claim(book: DayBook, day: ClearedDay, conditions: Record) -> tuple[Record, bool]:
+def stake_claim(
+    book: DayBook, day: ClearedDay, draft: Draft | None, conditions: Record
+) -> tuple[Record, bool]:
     """Archive the inputs and claim the revision. Return the claim that won, and if it is ours."""
     number = day.revision.number
-    _refuse_orphans(book, number)
+    _refuse_orphans(book, number, draft is not None)
     require_create_only(book.store)
     files = describe_inputs(day.inputs)
     for file, (_, source) in zip(files, day.inputs.files(), strict=True):
-        key = input_key(day.revision, file)
-        if not book.store.create(key, source.data):
-            book.read_checked(key, file["sha256"])
+        archive(book, number, file, source)
+    if draft:
+        draft.plan.archive(book, number)
     ours = {
-        **_heading(book, number),
+        **heading(book, number),
         "budgetmech_version": __version__,
         "seed": day.outcome.seed,
         "settings": day.inputs.settings(),
         "inputs": files,
+        "finance": draft and draft.plan.as_record(),
         "reason": day.reason,
         **conditions,
     }
@@ -52,20 +51,23 @@ def stake_claim(book: DayBook, day: ClearedDay, conditions: Record) -> tuple[Rec
 def sign_off(book: DayBook, number: int, *, approved: bool, by: str | None) -> bool:
     """Approve or withdraw a revision. The first decision stands; return whether it approves."""
     require_create_only(book.store)
-    decision = {**_heading(book, number), "approved": approved, "by": by}
+    decision = {**heading(book, number), "approved": approved, "by": by}
     book.store.create(book.key(number, "signoff.json"), seal(decision))
     return book.require(number, "signoff.json")["approved"]
 
 
-def finish(book: DayBook, claim: Record, day: ClearedDay | None = None) -> DayResult:
+def finish(
+    book: DayBook, claim: Record, day: ClearedDay | None = None, draft: Draft | None = None
+) -> DayResult:
     """Write what is still missing of a claimed revision, as far as its sign-off allows.
 
-    `day` spares the replay where the caller has just cleared this very claim.
+    `day` and `draft` spare the replay where the caller has just cleared this very claim.
     """
     if day is None:
         require_create_only(book.store)
         day = book.replay(claim)
-    number, clearing = claim["revision"], describe_clearing(day)
+    draft = draft or draft_claimed(book, claim, day)
+    number, clearing = claim["revision"], describe(day, draft)
     files = {book.key(number, name): data for name, data in render_files(day).items()}
     digests = {key: _put(book, day, key, data) for key, data in files.items() if is_private(key)}
 
@@ -75,6 +77,9 @@ def finish(book: DayBook, claim: Record, day: ClearedDay | None = None) -> DayRe
     digests |= {
         key: _put(book, day, key, data) for key, data in files.items() if key not in digests
     }
+    if draft:
+        clearing["finance"], finance_digests = publish_finance(book, claim, day, draft)
+        digests |= finance_digests
 
     records = {"claim.json": claim} | ({"signoff.json": signoff} if signoff else {})
     digests |= {book.key(number, name): digest(seal(record)) for name, record in records.items()}
@@ -84,27 +89,18 @@ def finish(book: DayBook, claim: Record, day: ClearedDay | None = None) -> DayRe
         "corrects": claim["corrects"],
         "overspend_accepted": claim["overspend_accepted"],
         "approved_by": signoff and signoff["by"],
-        "inputs": [{**file, "key": input_key(day.revision, file)} for file in claim["inputs"]],
+        "inputs": [
+            *({**file, "key": input_key(day.revision, file)} for file in claim["inputs"]),
+            *archived_payees(book, claim),
+        ],
         "outputs": digests,
     }
     book.store.create(book.key(number, "manifest.json"), seal(manifest))
     return make_result("published", book, manifest)
 
 
-def _heading(book: DayBook, number: int) -> Record:
-    now = dt.datetime.now(dt.UTC).isoformat()
-    return {"market": book.market, "date": str(book.date), "revision": number, "at": now}
-
-
 def _put(book: DayBook, day: ClearedDay, key: str, data: bytes) -> str:
-    """Write a file or accept the one that is there, and return the digest of what is stored."""
-    stored = data if book.store.create(key, data) else book.store.read(key)
-    if stored is None or not (stored == data or _is_equivalent(day, key, stored)):
-        raise DamagedError(
-            f"{book.store.url(key)} exists, but is not what this day's claim gives. "
-            "Find out who wrote it, and whether it was paid, before you move it away."
-        )
-    return digest(stored)
+    return put(book.store, key, data, partial(_is_equivalent, day, key))
 
 
 def _is_equivalent(day: ClearedDay, key: str, stored: bytes) -> bool:
@@ -117,8 +113,9 @@ def _is_equivalent(day: ClearedDay, key: str, stored: bytes) -> bool:
         return False
 
 
-def _refuse_orphans(book: DayBook, number: int) -> None:
+def _refuse_orphans(book: DayBook, number: int, has_finance: bool) -> None:
     """A deleted claim must not let a day be drawn and paid again."""
     names = ("decisions.parquet", "hires.csv", "payouts.csv", "manifest.json")
-    if any(book.store.list(book.key(number, name)) for name in names):
+    found = any(book.store.list(book.key(number, name)) for name in names)
+    if found or (has_finance and batch_keys(book, number)):
         book.require(number, "claim.json")  # it is there if a rival is merely ahead of us
