@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 
 from budgetmech.arrays import Ints, Words
 from budgetmech.randomness import mix, stream_key
+from budgetmech.tables import to_arrow, to_numpy
 
 _KEEP_FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], dtype=np.uint64)
 
@@ -52,7 +53,7 @@ def sort_order(ids: pa.LargeStringArray) -> Ints:
     places = np.flatnonzero(tied[1:] | tied[:-1])
     if len(places):
         rows = np.sort(order[places])
-        order[places] = rows[pc.sort_indices(ids.take(rows)).to_numpy()]
+        order[places] = rows[to_numpy(pc.sort_indices(ids.take(to_arrow(rows))))]
     return order
 
 

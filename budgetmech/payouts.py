@@ -46,7 +46,7 @@ def _sum_by_worker(lines: pa.Table) -> pa.Table:
     sums = lines.group_by("worker_id").aggregate([("amount_minor", "sum"), ("fee_minor", "sum")])
     sums = sums.select(["worker_id", "amount_minor_sum", "fee_minor_sum"])
     order = sort_order(sums["worker_id"].combine_chunks())
-    return sums.rename_columns(lines.column_names).take(order)
+    return sums.rename_columns(lines.column_names).take(to_arrow(order))
 
 
 def _payout_ids(revision: Revision, worker_ids: pa.ChunkedArray) -> pa.LargeStringArray:

@@ -15,7 +15,7 @@ from budgetmech.config.loading import load_config
 from budgetmech.ledger.book import DayBook
 from budgetmech.ledger.running import run_day
 from budgetmech.ledger.verifying import verify_day
-from budgetmech.storage.locations import split_url
+from budgetmech.storage.locations import Storage, split_url
 
 MARKET = "labels"
 DATE = dt.date(2026, 3, 1)
@@ -30,6 +30,7 @@ def bids_csv(count=60, extra=0):
 class Site:
     def __init__(self, root, config_path, client=None):
         self.root, self.config_path, self.client = root, config_path, client
+        self.storage = Storage(lambda: client)
         self.configure()
 
     def configure(self, markets=None, **settings):
@@ -40,7 +41,7 @@ class Site:
 
     @property
     def config(self):
-        return load_config(str(self.config_path))
+        return load_config(str(self.config_path), self.storage)
 
     def write(self, key, data):
         """Put a file under the root, replacing any that is there, as only a person could."""

@@ -38,7 +38,7 @@ def clear_bids(
         seed=seed,
     )
     if not len(eligible):
-        settlement = Settlement(Award(np.zeros(0), np.zeros(0, np.int64)), 0.0, 0.0)
+        settlement = Settlement(_award_to_nobody(terms), utility=0.0, optimum_bound=0.0)
         warnings = ["Nobody was hired: every bid has a utility of 0, or is above max_payment."]
     else:
         settlement = _settle(auction, bids, eligible, topics, terms)
@@ -93,12 +93,17 @@ def _checked_seed(seed: int | None) -> int:
     return int(seed)
 
 
+def _award_to_nobody(terms: Terms) -> Award:
+    nothing = np.zeros(0)
+    promised = ["share", "expected_payment_minor"] if terms.mechanism == "truthful" else []
+    return Award(nothing, nothing.astype(np.int64), dict.fromkeys(promised, nothing))
+
+
 def _settle(
     auction: Auction, bids: Bids, eligible: Ints, topics: Topics | None, terms: Terms
 ) -> Settlement:
-    with np.errstate(over="ignore"):
-        if not np.isfinite(auction.utilities.sum()):
-            raise InputError("The utilities are too large to add up. Give them in a larger unit.")
+    if not 1e-100 <= (top := auction.utilities.max()) <= 1e100:
+        raise InputError(f"The largest utility is {top:g}. Scale it to between 1e-100 and 1e100.")
     if not terms.additive:
         from budgetmech.clearing.submodular import settle  # loads Numba
 

@@ -1,0 +1,130 @@
+"""The four promises in additive markets, with pay limits and fees."""
+
+import math
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import budgetmech
+from budgetmech.clearing.engine import clear_bids
+from budgetmech.market import Bids
+from budgetmech.terms import ADDITIVE_MECHANISMS, make_terms
+
+TRUTHFUL = [name for name in ADDITIVE_MECHANISMS if name != "envy-free"]
+
+costs = st.integers(0, 60) | st.sampled_from([0, 25, 25, 2500]) | st.integers(0, 10**15)
+utilities = st.sampled_from([0, 0.1, 1, 1, 1, 4.9]) | st.floats(1e-9, 1e9)
+markets = st.lists(st.tuples(costs, utilities), min_size=1, max_size=14)
+seeds = st.integers(0, 2**63)
+
+
+@st.composite
+def options(draw):
+    """In yen, so that amounts are minor units."""
+    budget = draw(st.integers(1, 400) | st.integers(1, 10**15))
+    floor = draw(st.none() | st.integers(0, min(budget, 30)))
+    return {
+        "budget": budget,
+        "currency": "JPY",
+        "divisible": draw(st.booleans()),
+        "min_payment": floor,
+        "max_payment": draw(st.none() | st.integers((floor or 0) + 1, 80)),
+        "fee_rate": draw(st.sampled_from(["0", "0", "0.2", "0.333", "1"])),
+    }
+
+
+def clear(market, mechanism, options, seed):
+    ids = pa.array([f"w{number:02d}" for number in range(len(market))], pa.large_string())
+    costs, utilities = zip(*market, strict=True)
+    bids = Bids(ids, np.array(costs), np.array(utilities, dtype=float))
+    return clear_bids(bids, make_terms(mechanism=mechanism, **options), seed)
+
+
+@pytest.mark.parametrize("mechanism", ADDITIVE_MECHANISMS)
+@settings(max_examples=200)
+@given(markets, options(), seeds)
+def test_the_budget_and_every_bid_are_respected(mechanism, market, options, seed):
+    outcome = clear(market, mechanism, options, seed)
+    rows = outcome.table.to_pylist()
+    paid = sum(row["payment_minor"] for row in rows)
+    fee = math.ceil(paid * Decimal(options["fee_rate"]))
+    assert outcome.spent_minor == paid + fee <= options["budget"]
+    assert sum(row["fee_minor"] for row in rows) == fee
+    assert outcome.utility <= outcome.optimum_bound * (1 + 1e-12)
+    for row in rows:
+        least = max(row["cost_minor"], options["min_payment"] or 0) * Fraction(row["allocation"])
+        assert least <= row["payment_minor"] <= (options["max_payment"] or math.inf)
+        assert 0 <= row["allocation"] <= 1 if options["divisible"] else row["allocation"] in (0, 1)
+        assert row["allocation"] > 0 or row["payment_minor"] == 0
+        assert row["eligible"] or row["allocation"] == 0
+        assert abs(row["fee_minor"] - Fraction(fee * row["payment_minor"], paid or 1)) < 1
+
+
+@pytest.mark.parametrize("mechanism", TRUTHFUL)
+@settings(max_examples=150)
+@given(markets, options(), seeds, st.lists(costs, min_size=1, max_size=3))
+def test_no_lie_pays(mechanism, market, options, seed, lies):
+    (cost, utility), *others = market
+    in_expectation = mechanism == "truthful" and not options["divisible"]
+
+    def gain(bid):
+        row = clear([(bid, utility), *others], mechanism, options, seed).table.to_pylist()[0]
+        if in_expectation:
+            return row.get("expected_payment_minor", 0) - cost * row.get("share", 0)
+        return row["payment_minor"] - cost * Fraction(row["allocation"])
+
+    slack = 1 if options["divisible"] else 0
+    if mechanism == "truthful":
+        slack += 1e-10 * options["budget"]
+    honest = gain(cost)
+    for lie in {*lies, cost // 2, min(cost + 1, 10**15)}:
+        assert gain(lie) <= honest + slack
+
+
+@pytest.mark.parametrize("mechanism", ADDITIVE_MECHANISMS)
+@settings(max_examples=25)
+@given(markets, options(), seeds, st.randoms())
+def test_row_order_does_not_matter(mechanism, market, options, seed, random):
+    rows = [(f"w{number}", *bid) for number, bid in enumerate(market)]
+    first, second = (
+        budgetmech.clear(
+            pd.DataFrame(order, columns=["worker_id", "cost", "utility"]),
+            mechanism=mechanism,
+            seed=seed,
+            **options,
+        )
+        for order in (rows, random.sample(rows, len(rows)))
+    )
+    assert first.table.equals(second.table)
+
+
+def test_the_counterexample_to_the_papers_rounding_bound_never_overspends():
+    market, options = [(136, 1)] * 100, {"budget": 1_000_000, "currency": "JPY"}
+    spent = [clear(market, "truthful", options, seed).spent_minor for seed in range(200)]
+    assert 970_000 < min(spent) <= max(spent) <= 1_000_000
+
+
+def test_draws_average_to_the_shares_and_expected_payments():
+    market = [(cost, 1 + cost % 3) for cost in range(0, 120, 11)]
+    options = {"budget": 500, "currency": "JPY", "max_payment": 90}
+    draws = pa.concat_tables(clear(market, "truthful", options, seed).table for seed in range(1200))
+    means = draws.to_pandas().groupby("worker_id").mean()
+    assert ((means["share"] > 0.1) & (means["share"] < 0.9)).sum() >= 5
+    np.testing.assert_allclose(means["allocation"], means["share"], atol=0.05)
+    np.testing.assert_allclose(means["payment_minor"], means["expected_payment_minor"], atol=4)
+
+
+@pytest.mark.parametrize("mechanism", ADDITIVE_MECHANISMS)
+@pytest.mark.parametrize("utilities", [(1e-300, 1e100), (1e-310, 1e-100), (1e100, 1e100)])
+@pytest.mark.filterwarnings("error")
+def test_extreme_utilities_still_clear(mechanism, utilities):
+    market = [(5, utilities[0]), (7, utilities[1])] * 4
+    outcome = clear(market, mechanism, {"budget": 1000, "currency": "JPY"}, 1)
+    assert outcome.hires >= 2
+    assert all(map(math.isfinite, [outcome.utility, *filter(None, outcome.details.values())]))
