@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.money import Currency
-from budgetmech.tables import text_scalar, to_numpy
+from budgetmech.tables import one_chunk, text_scalar, to_numpy
 
 Column = pa.Array | pa.ChunkedArray
 
@@ -41,9 +41,7 @@ def amount_cells(minor: Column, currency: Currency) -> pa.LargeStringArray:
 
 def plain_cells(column: Column) -> pa.LargeStringArray:
     """Spell numbers, or text that is known to be harmless."""
-    cells = column.cast(pa.large_string())
-    if isinstance(cells, pa.ChunkedArray):
-        cells = cells.combine_chunks()
+    cells = one_chunk(column.cast(pa.large_string()))
     return cells.fill_null(text_scalar("")) if cells.null_count else cells
 
 

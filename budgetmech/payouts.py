@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from budgetmech.ids import draw_priorities, sort_order
 from budgetmech.revision import Revision
-from budgetmech.tables import make_table, to_arrow, to_numpy
+from budgetmech.tables import make_table, one_chunk, to_arrow, to_numpy
 
 # Crockford's base 32: no letters that can be read as digits.
 _DIGITS = np.frombuffer(b"0123456789ABCDEFGHJKMNPQRSTVWXYZ", np.uint8)
@@ -45,7 +45,7 @@ def _nonzero(lines: pa.Table) -> pa.Table:
 def _sum_by_worker(lines: pa.Table) -> pa.Table:
     sums = lines.group_by("worker_id").aggregate([("amount_minor", "sum"), ("fee_minor", "sum")])
     sums = sums.select(["worker_id", "amount_minor_sum", "fee_minor_sum"])
-    order = sort_order(sums["worker_id"].combine_chunks())
+    order = sort_order(one_chunk(sums["worker_id"]))
     return sums.rename_columns(lines.column_names).take(to_arrow(order))
 
 
@@ -62,7 +62,7 @@ def _payout_ids(revision: Revision, worker_ids: pa.ChunkedArray) -> pa.LargeStri
     characters = np.empty((len(worker_ids), len(prefix) + 13), np.uint8)
     characters[:, : len(prefix)] = np.frombuffer(prefix, np.uint8)
     if len(worker_ids):
-        hashes = draw_priorities(worker_ids.combine_chunks(), key).view(np.int64)
+        hashes = draw_priorities(one_chunk(worker_ids), key).view(np.int64)
         for place in range(13):
             characters[:, len(prefix) + place] = _DIGITS.take(hashes >> 5 * place & 31)
     bounds = np.arange(len(worker_ids) + 1, dtype=np.int64) * characters.shape[1]

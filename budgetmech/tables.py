@@ -21,9 +21,15 @@ def to_arrow(values: NDArray[Any]) -> pa.Array:
 
 def to_numpy(column: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
     """View a column of numbers that has no nulls."""
-    return np.from_dlpack(
-        column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    )
+    return np.from_dlpack(one_chunk(column))
+
+
+def one_chunk(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if not isinstance(column, pa.ChunkedArray):
+        return column
+    if column.num_chunks == 1:
+        return column.chunk(0)
+    return column.combine_chunks() if column.num_chunks else pa.nulls(0, column.type)
 
 
 def make_table(**columns: NDArray[Any] | pa.Array | pa.ChunkedArray) -> pa.Table:

@@ -54,7 +54,7 @@ def faulty_proxy(endpoint, fault):
             else:
                 self.answer(reply.status, reply.getheaders(), data)
 
-        do_GET = do_PUT = relay
+        do_GET = do_PUT = relay  # noqa: N815
 
         def answer(self, status, headers, data):
             self.send_response_only(status)

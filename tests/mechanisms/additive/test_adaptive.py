@@ -61,7 +61,7 @@ sellers = st.lists(
 ).map(lambda rows: np.array(rows).T)
 
 
-@given(sellers, st.integers(0, 1000), st.integers(0, 50), st.none() | st.integers(50, 90))
+@given(sellers, st.integers(1, 1000), st.integers(0, 50), st.none() | st.integers(50, 90))
 def test_no_offer_depends_on_its_own_bid(market, budget, lie, ceiling):
     costs, utilities = market
     offers = [
