@@ -4,20 +4,17 @@ import gzip
 import io
 import re
 import zlib
-from dataclasses import replace
 
-import numpy as np
-
-from budgetmech.bids import limits, texts
-from budgetmech.bids.cells import MIXED, Cells, as_text
+from budgetmech.bids import limits
+from budgetmech.bids.cells import Cells
 from budgetmech.bids.delimited import read_delimited
 from budgetmech.bids.encodings import check_assumed_page, encoding_remedy, to_utf8
-from budgetmech.bids.headers import Wanted, plain
+from budgetmech.bids.furniture import without_furniture
+from budgetmech.bids.headers import Wanted
 from budgetmech.bids.options import MAX_FILE_BYTES, Source
 from budgetmech.errors import InputError
 
 _GZIP = b"\x1f\x8b"
-_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "gesamtergebnis")
 _UNSUPPORTED = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     rb"BZh[1-9]1AY": "compressed with bzip2",
@@ -50,7 +47,7 @@ def read_cells(source: Source, wanted: Wanted) -> Cells | None:
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         from budgetmech.bids.workbook import read_workbook
 
-        return _without_furniture(read_workbook(name, data, wanted))
+        return without_furniture(read_workbook(name, data, wanted))
     return _read_text(name, data, wanted)
 
 
@@ -62,12 +59,12 @@ def read_side_table(source: Source, wanted: Wanted) -> Cells:
 
 
 def _expand(name: str, data: bytes) -> bytes:
-    expanded = io.BytesIO()
+    packed, expanded = io.BytesIO(data), io.BytesIO()
     try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+        with gzip.GzipFile(fileobj=packed) as stream:
             while chunk := stream.read(2**22):
                 expanded.write(chunk)
-                limits.check_expanded(name, expanded.tell(), len(data))
+                limits.check_expanded(name, expanded.tell(), packed.tell())
     except (EOFError, OSError, zlib.error) as error:
         raise InputError(
             f"{name} is a gzip file that is cut short or damaged ({error}). Export it again."
@@ -92,7 +89,7 @@ def _read_text(name: str, original: bytes, wanted: Wanted) -> Cells | None:
 
             cells = read_json_list(name, data, wanted)
         else:
-            cells = _without_furniture(read_delimited(name, data, wanted))
+            cells = without_furniture(read_delimited(name, data, wanted))
     except InputError as error:
         if page_is_assumed and not str(error).isascii():
             remedy = encoding_remedy(original, wanted)
@@ -101,30 +98,3 @@ def _read_text(name: str, original: bytes, wanted: Wanted) -> Cells | None:
     if page_is_assumed:
         check_assumed_page(cells, original, wanted)
     return cells
-
-
-def _without_furniture(cells: Cells) -> Cells:
-    """Keep rows that are there for people from being taken for data."""
-    cells = _without_repeated_headers(cells)
-    names = next(iter(cells.columns.values()))
-    if len(cells) < 2 or plain(as_text(names[-1:])[0].as_py()) not in _TOTALS:
-        return cells
-    earlier = texts.repeated("", len(cells) - 1) if cells.faults is None else cells.faults[:-1]
-    last = texts.text_array(["the last row looks like a total"])
-    return replace(cells, faults=texts.concatenate([earlier, last]))
-
-
-def _without_repeated_headers(cells: Cells) -> Cells:
-    """Drop the headers that are left inside when files are joined end to end."""
-    written = {
-        cells.headers[key].strip(texts.SPACES): column.field(0) if column.type == MIXED else column
-        for key, column in cells.columns.items()
-    }
-    is_header = np.ones(len(cells), bool)
-    for header, text in written.items():
-        if (
-            text.type != texts.TEXT
-            or not (is_header := is_header & texts.equals(text, header)).any()
-        ):
-            return cells
-    return cells.select(np.flatnonzero(~is_header))

@@ -36,6 +36,8 @@ def read_delimited(name: str, data: bytes, wanted: Wanted) -> Cells:
     """Read UTF-8 text that is not blank."""
     header = _find_header(name, data, wanted)
     places = wanted.locate(name, header.names)
+    if all(re.fullmatch("'.*'", header.names[at]) for at in places.values()):
+        raise InputError(f"{name} has its cells in single quotes. Export it with double quotes.")
     start = sum(map(len, header.lines))
     padded_quote = header.delimiter.encode() + b' "'
     if header.delimiter.encode() + b" " in header.lines[-1] and padded_quote in data:
@@ -142,9 +144,9 @@ def _read_regular(
 
 def _all_empty(columns: dict[int, Text]) -> Bools:
     first, *others = columns.values()
-    empty = texts.byte_lengths(first) == 0
+    empty = texts.are_empty(first)
     for column in others if empty.any() else ():
-        empty &= texts.byte_lengths(column) == 0
+        empty &= texts.are_empty(column)
     return empty
 
 
@@ -190,7 +192,7 @@ def _are_blank(rows: records.Records, delimiter: str) -> Bools:
     suspects = np.flatnonzero((firsts <= ord('"')) | np.isin(firsts, list(b",;|\xc2")))
     rest = pc.utf8_ltrim(texts.take(rows.text, suspects), f'{delimiter},;"\t\r\n\x1a{texts.SPACES}')
     blank = np.zeros(len(firsts), bool)
-    blank[suspects] = texts.byte_lengths(rest) == 0
+    blank[suspects] = texts.are_empty(rest)
     return blank
 
 

@@ -73,7 +73,7 @@ def sort_names(names: Text, usable: Bools) -> Sorted:
         rows = sort_order(names)
     else:
         rows = np.flatnonzero(usable)[sort_order(names.filter(to_arrow(usable)))]
-    names = texts.take(names, rows)
+    names = texts.shuffle(names, rows)
     again = np.zeros(len(rows) + 1, bool)
     again[1:-1] = texts.flags(pc.equal(names[1:], names[:-1]))
     places = np.flatnonzero(again[1:] | again[:-1])

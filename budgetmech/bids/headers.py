@@ -1,5 +1,6 @@
 """Finds the header, and in it the columns that a table needs."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ _OTHER_NAMES = {
 }
 # Too vague to be taken unasked, but worth pointing out.
 _HINTS = {
-    "worker_id": ("worker", "user", "participant", "id"),
+    "worker_id": ("worker", "user", "participant", "contributor"),
     "cost": ("cost", "price", "reward", "bid", "amount", "rate", "wage"),
     "covers": ("cover", "skill", "topic", "tag", "categor"),
     "topic": ("topic", "skill", "name"),
@@ -142,6 +143,8 @@ class Wanted:
             if remedies
             else "Correct the name in `where`."
         )
+        if len(names) == 1 and self.found_in(re.split(r"[,;|\s]+", names[0])) & set(missing):
+            remedy = "The header is one cell: separate the columns with commas, semicolons or tabs."
         return f"{name} has no {lacks}. Its columns are {listed}. {remedy}"
 
     def _described(self, key: str) -> str:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from budgetmech.bids.texts import Text
 from budgetmech.errors import InputError
 from budgetmech.tables import to_arrow
 
-_BLOCK_LINES = 20_000
+_BLOCK_LINES = 10_000
 _SAMPLE_LINES = 50
 _NOT_AN_OBJECT = "the line is not one whole JSON object"
 
@@ -70,18 +71,22 @@ class _Reader:
         self._count = 0
 
     def add_lines(self, lines: Text) -> None:
-        columns = self._read_with_arrow(lines)
-        if columns is None:
-            self.add_objects([_load(line) for line in lines.to_pylist()])
-        else:
-            self._add(len(lines), columns)
+        objects = None
+        if not pc.and_(pc.starts_with(lines, "{"), pc.ends_with(lines, "}")).false_count:
+            if (columns := self._read_with_arrow(lines)) is not None:
+                self._add(len(lines), columns)
+                return
+            objects = _load(f"[{','.join(lines.to_pylist())}]")
+        if objects is None or len(objects) != len(lines):
+            objects = [_load(line) for line in lines.to_pylist()]
+        self.add_objects(objects)
 
     def add_objects(self, objects: Sequence[Any]) -> None:
         self._broken += [
             self._count + at for at, each in enumerate(objects) if type(each) is not dict
         ]
         objects = [each if type(each) is dict else {} for each in objects]
-        keys = self._note_keys({key: None for each in objects for key in each})
+        keys = self._note_keys(dict.fromkeys(chain.from_iterable(objects)))
         self._add(
             len(objects), {key: from_values([each.get(key) for each in objects]) for key in keys}
         )
@@ -124,8 +129,7 @@ class _Reader:
     def _read_with_arrow(self, lines: Text) -> dict[str, pa.Array] | None:
         """Read with the types of the first lines, or return None if any line departs from them."""
         sample = [_load(line) for line in lines[:_SAMPLE_LINES].to_pylist()]
-        whole = pc.and_(pc.starts_with(lines, "{"), pc.ends_with(lines, "}"))
-        if whole.false_count or not all(type(each) is dict for each in sample):
+        if not all(type(each) is dict for each in sample):
             return None
         keys = {key: None for each in sample for key in each}
         wanted = self._note_keys(keys)

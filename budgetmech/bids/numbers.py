@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from budgetmech.arrays import Bools, Floats, Ints
+from budgetmech.arrays import Bools, Floats, Ints, chunks
 from budgetmech.bids import texts
 from budgetmech.bids.cells import MIXED, Cells, as_floats, typed_floats
 from budgetmech.bids.headers import Wanted
@@ -46,27 +46,31 @@ class NumberReader:
         minor = self._read("cost", currency, None)
         too_large = f"is above the largest amount, {currency.display(MAX_MINOR)}"
         self._reject("cost", minor > MAX_MINOR, too_large)
-        return np.where(self.rejections.usable, minor, 0).astype(np.int64)
+        return self._usable(minor).astype(np.int64)
 
     def floats(self, key: str, default: float | None = None) -> Floats:
         """Return finite numbers of 0 or more: 1 without the column, `default` in an empty cell."""
         if key not in self.cells.columns:
             return np.ones(len(self.cells))
-        return np.where(self.rejections.usable, self._read(key, None, default), 0) + 0.0
+        return np.abs(self._usable(self._read(key, None, default)))  # -0 is 0.
+
+    def _usable(self, values: Floats) -> Floats:
+        usable = self.rejections.usable
+        return values if usable.all() else np.where(usable, values, 0)
 
     def _read(self, key: str, currency: Currency | None, default: float | None) -> Floats:
         column = self.cells.columns[key]
         typed = as_floats(column) if pa.types.is_integer(column.type) else typed_floats(column)
         if typed is None:
             text = self.cells.text(key)
-            empty = texts.byte_lengths(text) == 0
+            empty = texts.are_empty(text)
             exact = pa.types.is_decimal(column.type)
             values = self._from_text(_Column(key, text, ~empty, currency), exact)
         else:
             values = _forgiving_minor(typed, currency) if currency else typed
             empty = np.isnan(typed)
             if column.type == MIXED:
-                written = empty & (texts.byte_lengths(column.field(0)) > 0)
+                written = empty & ~texts.are_empty(column.field(0))
                 parsed = self._from_text(_Column(key, column.field(0), written, currency))
                 values, empty = np.where(written, parsed, values), empty & ~written
         if default is None:
@@ -111,8 +115,11 @@ class NumberReader:
         if column.currency is None:
             return values
         unit = 10.0**column.currency.decimals
-        nearest = np.rint(values * unit)
-        return nearest + (nearest / unit < values)
+        minor = np.empty(len(values))
+        for part in chunks(len(values)):
+            nearest = np.rint(values[part] * unit)
+            minor[part] = nearest + (nearest / unit < values[part])
+        return minor
 
     def _from_shapes(self, column: _Column, mark: str | None) -> Floats:
         shapes = Shapes(column.text, column.currency)
@@ -210,7 +217,10 @@ class NumberReader:
 
 def _forgiving_minor(amounts: Floats, currency: Currency) -> Floats:
     """Round floats up to minor units, but not for the noise of arithmetic, as in 0.1 + 0.2."""
-    scaled = np.clip(amounts, -1e300, 1e300) * 10.0**currency.decimals
-    noise = np.maximum(1e-9, np.minimum(scaled * 2.0**-50, 0.2))
-    minor = np.where(amounts > 0, np.maximum(np.ceil(scaled - noise), 1), amounts)
-    return np.where(np.isinf(amounts), amounts, minor)
+    minor = amounts.copy()
+    for part in chunks(len(minor)):
+        scaled = np.clip(amounts[part], 0, 1e300) * 10.0**currency.decimals
+        rounded = np.ceil(scaled - np.clip(scaled * 2.0**-50, 1e-9, 0.2))
+        # What is not a positive, finite amount stays as it is, for the checks to name.
+        np.copyto(minor[part], np.maximum(rounded, 1), where=(scaled > 0) & (minor[part] < np.inf))
+    return minor

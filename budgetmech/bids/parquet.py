@@ -1,5 +1,7 @@
 """Parquet. Only the wanted columns are read, and their size is known before they are expanded."""
 
+from itertools import islice
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,6 +11,8 @@ from budgetmech.bids import limits, texts
 from budgetmech.bids.cells import Cells, flat
 from budgetmech.bids.headers import Wanted
 from budgetmech.errors import InputError
+
+_BATCH_ROWS = 2**16
 
 
 def read_parquet(name: str, data: bytes, wanted: Wanted) -> Cells:
@@ -46,26 +50,56 @@ def _read_columns(
         for at in range(metadata.num_columns)
         if (path := metadata.schema.column(at).path) in columns or path.split(".")[0] in columns
     }
-    chunks = [
-        metadata.row_group(group).column(at)
-        for group in range(metadata.num_row_groups)
-        for at in leaves
-    ]
-    limits.check_expanded(name, sum(chunk.total_uncompressed_size for chunk in chunks))
-    limits.check_topic_entries(name, max((chunk.num_values for chunk in chunks), default=0))
-    # One long value in a dictionary can stand for millions of cells, so text stays encoded
-    # until its expanded size has been checked.
-    table = parquet.ParquetFile(
-        pa.BufferReader(data),
-        metadata=metadata,
-        read_dictionary=list(leaves.values()),
-        page_checksum_verification=True,
-    ).read(columns)
-    table.validate(full=True)
-    limits.check_expanded(
-        name, sum(_expanded_bytes(chunk) for column in table.columns for chunk in column.chunks)
+    groups = [metadata.row_group(group) for group in range(metadata.num_row_groups)]
+    chunks = {path: [group.column(at) for group in groups] for at, path in leaves.items()}
+    stored = sum(chunk.total_uncompressed_size for each in chunks.values() for chunk in each)
+    limits.check_expanded(name, stored)
+    for each in chunks.values():
+        limits.check_topic_entries(name, sum(chunk.num_values for chunk in each))
+
+    def opened(encoded: list[str]) -> parquet.ParquetFile:
+        return parquet.ParquetFile(
+            pa.BufferReader(data),
+            metadata=metadata,
+            read_dictionary=encoded,
+            page_checksum_verification=True,
+        )
+
+    # One long value in a dictionary can stand for millions of cells. Such text stays encoded until
+    # it has been measured. That is slower, and Arrow cannot do it for the delta encodings.
+    file = opened(
+        [
+            path
+            for path, each in chunks.items()
+            if any(
+                chunk.has_dictionary_page and chunk.physical_type == "BYTE_ARRAY" for chunk in each
+            )
+            and not any("DELTA" in encoding for chunk in each for encoding in chunk.encodings)
+            and not (path in columns and _has_short_values(opened([path]), path))
+        ]
     )
-    return table
+    batches, expanded = [], 0
+    for group in range(len(groups)):
+        for batch in file.iter_batches(_BATCH_ROWS, [group], columns):
+            batch.validate(full=True)
+            expanded += sum(map(_expanded_bytes, batch.columns))
+            limits.check_expanded(name, expanded)
+            batches.append(batch)
+    if sum(map(len, batches)) != metadata.num_rows:
+        raise OSError("rows are missing")
+    return pa.Table.from_batches(batches) if batches else file.schema_arrow.empty_table()
+
+
+def _has_short_values(file: parquet.ParquetFile, column: str) -> bool:
+    """Look at each row group's dictionary, all of which comes with the group's first cell."""
+    for group in range(file.num_row_groups):
+        for batch in islice(file.iter_batches(1, [group], [column]), 1):
+            first = batch.column(0)
+            if not isinstance(first, pa.DictionaryArray) or first.null_count:
+                return False
+            if pc.max(pc.binary_length(first.dictionary)).as_py() > limits.MAX_CELL_BYTES:
+                return False
+    return True
 
 
 def _expanded_bytes(array: pa.Array) -> int:

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from budgetmech.arrays import Bools, Floats, Ints
 from budgetmech.bids import texts
-from budgetmech.bids.limits import MAX_NUMBER_LENGTH
-from budgetmech.bids.spellings import Spelling, read_spelling
+from budgetmech.bids.limits import MAX_NUMBER_BYTES
+from budgetmech.bids.spellings import NOT_A_NUMBER, Spelling, read_spelling
 from budgetmech.bids.texts import Text
 from budgetmech.money import Currency
 from budgetmech.tables import to_arrow, to_numpy
@@ -23,7 +23,7 @@ from budgetmech.tables import to_arrow, to_numpy
 # A float tells apart all decimals of this many digits.
 FLOAT_DIGITS = 15
 _POWERS = np.array([float(10**power) for power in range(FLOAT_DIGITS + 5)])
-_TOO_LONG = Spelling(f"is longer than a number's {MAX_NUMBER_LENGTH} characters")
+_OUTLINE = r"^[^9]*9\PL*([eE][+-]?9+)?[^9]*(9+/9+\)[^9]*)?$|^\PL*(?i:inf|infinity|nan|∞)\PL*$"
 
 
 class Shapes:
@@ -35,13 +35,17 @@ class Shapes:
         data, bounds = texts.to_bytes(self._text)
         is_digit = data - np.uint8(ord("0")) < 10
         nines = np.maximum(data, is_digit.view(np.uint8) * np.uint8(ord("9")))
-        self._codes, distinct = texts.encode(texts.from_bytes(nines, bounds))
-        shapes = distinct.to_pylist()
-        self.spellings = [
-            read_spelling(shape, currency) if len(shape) <= MAX_NUMBER_LENGTH else _TOO_LONG
-            for shape in shapes
+        codes, shapes = texts.encode(texts.from_bytes(nines, bounds))
+        self._counts = to_numpy(pc.count_substring(shapes, "9"))[codes]
+        # A column that was mapped by mistake has a shape for each row. All that cannot be a number
+        # share the first spelling.
+        possible = texts.byte_lengths(shapes) <= MAX_NUMBER_BYTES
+        possible &= texts.matches(shapes, _OUTLINE)
+        self._codes = (np.cumsum(possible) * possible)[codes]
+        self.spellings = [Spelling(NOT_A_NUMBER)] + [
+            read_spelling(shape, currency)
+            for shape in shapes.filter(to_arrow(possible)).to_pylist()
         ]
-        self._counts = self.spread([shape.count("9") for shape in shapes])
         self._digits = texts.from_bytes(data[is_digit], texts.bounds_of(self._counts))
 
     def spread(self, for_each_shape: list[Any]) -> NDArray[Any]:
@@ -90,7 +94,7 @@ class Shapes:
         spelling = read_spelling(cell, self._currency)
         if self._currency is None:
             return float(f"{spelling.digits}e{spelling.power}")
-        power = min(spelling.power + self._currency.decimals, MAX_NUMBER_LENGTH)
+        power = min(spelling.power + self._currency.decimals, MAX_NUMBER_BYTES)
         return float(Decimal(f"{spelling.digits}e{power}").to_integral_value(ROUND_CEILING))
 
 

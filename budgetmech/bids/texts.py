@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from budgetmech.arrays import Bools, Ints
+from budgetmech.arrays import Bools, Ints, chunks
 from budgetmech.tables import to_arrow, to_numpy
 
 Bytes = NDArray[np.uint8]
@@ -73,6 +73,15 @@ def take(array: pa.Array, rows: NDArray[Any]) -> pa.Array:
     return array.take(to_arrow(rows))
 
 
+def shuffle(text: Text, rows: Ints) -> Text:
+    """Take rows in a scattered order. Ids of one length, as most are, need no offsets for it."""
+    data, bounds = to_bytes(text)
+    width = len(data) // max(len(text), 1)
+    if not width or len(rows) > len(text) or not (np.diff(bounds) == width).all():
+        return take(text, rows)
+    return from_bytes(data.view(f"V{width}").take(rows).view(np.uint8), bounds[: len(rows) + 1])
+
+
 def flags(array: pa.BooleanArray) -> Bools:
     """Unpack booleans that have no nulls."""
     bits = np.frombuffer(array.buffers()[1] or b"", np.uint8)
@@ -82,6 +91,11 @@ def flags(array: pa.BooleanArray) -> Bools:
 
 def byte_lengths(text: Text) -> Ints:
     return np.diff(to_bytes(text)[1])
+
+
+def are_empty(text: Text) -> Bools:
+    bounds = to_bytes(text)[1]
+    return bounds[1:] == bounds[:-1]
 
 
 def matches(text: Text, pattern: str) -> Bools:
@@ -94,7 +108,8 @@ def equals(text: Text, string: str) -> Bools:
 
 def has_byte(text: Text, character: str) -> bool:
     """Tell, far faster than a search cell by cell, whether any cell has this ASCII character."""
-    return bool((to_bytes(text)[0] == ord(character)).any())
+    data = to_bytes(text)[0]
+    return any((data[part] == ord(character)).any() for part in chunks(len(data), 2**16))
 
 
 def is_ascii(text: Text) -> bool:

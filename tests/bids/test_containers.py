@@ -37,6 +37,11 @@ FILES = {
     "json lines in utf-16": as_json_lines(OBJECTS).encode("utf-16"),
     "json list": json.dumps(OBJECTS, indent=1).encode(),
     "parquet": as_parquet(pa.Table.from_pylist([*OBJECTS, {}]), row_group_size=2),
+    "delta parquet": as_parquet(
+        pa.Table.from_pylist(OBJECTS),
+        use_dictionary=False,
+        column_encoding={"WorkerId": "DELTA_BYTE_ARRAY", "covers": "DELTA_LENGTH_BYTE_ARRAY"},
+    ),
     "xlsx": as_workbook(notes=[["Read me"]], bids=[["Title"], [], HEADER, *ROWS], corner=(2, 3)),
 }
 
@@ -174,7 +179,8 @@ def test_runaway_expansion_is_refused(monkeypatch):
 
 
 def test_a_parquet_dictionary_is_measured_before_it_is_expanded():
-    ids = pa.DictionaryArray.from_arrays(pa.array([0] * 100_000, pa.int32()), ["x" * 100_000])
+    codes = pa.array([0] + [1] * 99_999, pa.int32())
+    ids = pa.DictionaryArray.from_arrays(codes, ["a", "x" * 10**6])
     data = as_parquet({"worker_id": ids, "cost": [1] * 100_000}, store_schema=False)
     with pytest.raises(InputError, match="expands to more than"):
         read(data)

@@ -51,8 +51,21 @@ def test_a_row_that_is_too_wide_is_rejected_and_not_shifted(row):
 
 
 def test_a_total_is_not_a_bid():
-    export = read_leniently("worker_id,cost\n007,19.99\nb,5\nTotal:,24.99\n")
-    assert (costs(export), list(reasons(export.rejected))) == (BIDS, [4])
+    export = read_leniently("worker_id,cost\n007,19.99\nb,5\nTotal:,24.99\nExported today\n")
+    assert (costs(export), list(reasons(export.rejected))) == (BIDS, [4, 5])
+
+
+@pytest.mark.parametrize(
+    ("file", "message"),
+    [
+        ("worker_id,cost,utility\na,1,5\nworker_id,utility,cost\nb,5,1\n", "line 3: a second"),
+        ("'worker_id','cost'\n'a',1\n", "single quotes"),
+        ('"worker_id,cost"\n"a,1"\n', "The header is one cell"),
+    ],
+)
+def test_a_layout_that_would_be_misread_is_refused(file, message):
+    with pytest.raises(InputError, match=message):
+        read_leniently(file)
 
 
 @pytest.mark.parametrize(
