@@ -1,0 +1,178 @@
+"""What runs inside the tests' Airflow process. Only that process imports Airflow."""
+
+import logging
+import os
+import sys
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
+
+
+@dataclass
+class Task:
+    state: str
+    tries: int
+    xcoms: dict
+
+
+@dataclass
+class Run:
+    """`tasks` is keyed by id and map index. `events` are the asset events that it added."""
+
+    run_id: str
+    state: str
+    tasks: dict
+    events: list
+    requests: dict
+    log: str = ""
+
+    def task(self, name, market=None):
+        (task,) = self.branches(name, market) if market else [self.tasks[name, -1]]
+        return task
+
+    def branches(self, name, market):
+        plan = self.tasks["plan", -1].xcoms["return_value"]
+        indexes = [index for index, branch in enumerate(plan) if branch["market"] == market]
+        return [self.tasks[f"market.{name}", index] for index in indexes]
+
+    def announced(self):
+        return sorted((each["market"], each["date"], each["revision"]) for each in self.events)
+
+
+def start(environment, log):
+    os.environ.clear()
+    os.environ.update(environment)
+    with Path(log).open("ab") as file:
+        for stream in sys.stdout, sys.stderr:
+            os.dup2(file.fileno(), stream.fileno())
+    sys.stdout.reconfigure(line_buffering=True)
+    command("db", "migrate")
+
+
+def command(*arguments):
+    from airflow.cli.cli_parser import get_parser
+
+    parsed = get_parser().parse_args(arguments)
+    parsed.func(parsed)
+
+
+def dag_bag():
+    """Parsed anew, as for every task: a run's `conf` leaves its values in the DAG's params."""
+    from airflow.dag_processing.dagbag import DagBag
+
+    return DagBag(os.environ["AIRFLOW__CORE__DAGS_FOLDER"])
+
+
+def run_dag(dag_id, environment, tick=None, conf=None, run_id=None, answers=None, fault=None):
+    """Start a run or, given `run_id`, clear that one and run it again.
+
+    `answers` maps a market to the (user, option) pairs that are tried on its request.
+    """
+    from airflow.sdk.definitions import dag as runner
+
+    requests, run_task = {}, runner._run_task
+
+    def run_and_answer(*, ti, **options):
+        run_task(ti=ti, **options)
+        if ti.state == "awaiting_input":
+            _answer(ti, answers, requests)
+
+    last_event = max((event.id for event in _events()), default=0)
+    with ExitStack() as stack:
+        stack.enter_context(patch.dict(os.environ, environment))
+        stack.enter_context(patch.object(runner, "_run_task", run_and_answer))
+        if fault:
+            stack.enter_context(fault())
+        if run_id:
+            stack.enter_context(
+                patch("airflow.models.dagrun.get_or_create_dagrun", _reopen(run_id))
+            )
+        run = dag_bag().dags[dag_id].test(logical_date=tick, run_conf=conf)
+    events = [event.extra for event in _events() if event.id > last_event]
+    return Run(run.run_id, str(run.state), _tasks(run), events, requests)
+
+
+def create_backfill(first, last):
+    """Return the id and the logical date of each run that `airflow backfill create` queues."""
+    from airflow.models import DagRun
+
+    command("dags", "reserialize")
+    dates = ("--from-date", first, "--to-date", last)
+    command("backfill", "create", "--dag-id", "budgetmech_nightly", *dates)
+    return [(run.run_id, run.logical_date) for run in DagRun.find(run_type="backfill")]
+
+
+def _reopen(run_id):
+    def reopen(*, dag, session, **_):
+        from airflow.models import DagRun
+        from airflow.models.taskinstance import clear_task_instances
+
+        (run,) = DagRun.find(dag.dag_id, run_id, session=session)
+        run.dag = dag
+        clear_task_instances(run.get_task_instances(session=session), session)
+        run.state = "running"
+        session.commit()
+        return run
+
+    return reopen
+
+
+def _answer(ti, answers, requests):
+    """Answer through the REST API's own handler. With no answer, let the scheduler time it out."""
+    from airflow.api_fastapi.app import create_auth_manager
+    from airflow.api_fastapi.auth.managers.simple.user import SimpleAuthManagerUser
+    from airflow.api_fastapi.core_api.datamodels.hitl import UpdateHITLDetailPayload
+    from airflow.api_fastapi.core_api.routes.public.hitl import update_hitl_detail
+    from airflow.jobs.scheduler_job_runner import SchedulerJobRunner
+    from airflow.models.hitl import HITLDetail
+    from airflow.utils.session import create_session
+    from fastapi import HTTPException
+
+    create_auth_manager()
+    with create_session(scoped=False) as session:
+        detail = session.get(HITLDetail, ti.id)
+        (market,) = [name for name in answers if f"[{name} " in detail.body]
+        request = requests[market] = {"subject": detail.subject, "body": detail.body, "denied": []}
+        for name, option in answers[market]:
+            payload = UpdateHITLDetailPayload(chosen_options=[option])
+            user = SimpleAuthManagerUser(username=name, role="admin")
+            place = (ti.dag_id, ti.run_id, ti.task_id)
+            try:
+                update_hitl_detail(*place, payload, user, session, ti.map_index)
+            except HTTPException as refusal:
+                request["denied"].append((name, refusal.status_code))
+        if not answers[market]:
+            scheduler = SimpleNamespace(log=logging.getLogger("scheduler"))
+            SchedulerJobRunner.check_awaiting_input_timeouts(scheduler, session=session)
+
+
+def _events():
+    from airflow.models.asset import AssetEvent
+
+    return _select(AssetEvent, AssetEvent.asset.has(name="budgetmech_payouts"))
+
+
+def _tasks(run):
+    from airflow.models import TaskInstance
+    from airflow.models.xcom import XComModel
+
+    def of_run(model):
+        return _select(model, model.dag_id == run.dag_id, model.run_id == run.run_id)
+
+    tasks = {
+        (each.task_id, each.map_index): Task(str(each.state), each.try_number, {})
+        for each in of_run(TaskInstance)
+    }
+    for xcom in of_run(XComModel):
+        tasks[xcom.task_id, xcom.map_index].xcoms[xcom.key] = xcom.value
+    return tasks
+
+
+def _select(model, *conditions):
+    from airflow.utils.session import create_session
+    from sqlalchemy import select
+
+    with create_session(scoped=False) as session:
+        return session.scalars(select(model).where(*conditions)).unique().all()
