@@ -1,0 +1,1 @@
+"""Sums up a range of days from the ledger. It reads payments and totals, and never a bid."""
