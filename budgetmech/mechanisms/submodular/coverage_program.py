@@ -4,6 +4,11 @@ HiGHS works to tolerances, so nothing that it says is taken as it stands: its se
 valued again in whole numbers, and its bound is widened.
 """
 
+import ctypes
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -18,6 +23,7 @@ from budgetmech.utility.topics import TopicMatrix, TopicUtility
 # The solver's tolerances are about a millionth, so it can tell so many steps apart.
 _STEPS = 10**6
 _TIME_LIMIT_REACHED = 1
+_REDIRECTING = threading.Lock()
 
 
 def solve_coverage(utility: TopicUtility, costs: Ints, budget: int, deadline: Deadline) -> Optimum:
@@ -71,15 +77,32 @@ def _value_step(matrix: TopicMatrix) -> int:
 def _maximise(
     worths: Floats, workers: int, constraints: list[Any], deadline: Deadline
 ) -> tuple[Bools, float]:
-    result = milp(
-        np.r_[np.zeros(workers), -worths],
-        integrality=np.r_[np.ones(workers), np.zeros(len(worths))],
-        bounds=Bounds(0, 1),
-        constraints=constraints,
-        options={"mip_rel_gap": 0, "time_limit": deadline.seconds_left()},
-    )
+    with _output_to_standard_error():
+        result = milp(
+            np.r_[np.zeros(workers), -worths],
+            integrality=np.r_[np.ones(workers), np.zeros(len(worths))],
+            bounds=Bounds(0, 1),
+            constraints=constraints,
+            options={"mip_rel_gap": 0, "time_limit": deadline.seconds_left()},
+        )
     if result.status == _TIME_LIMIT_REACHED:
         raise deadline.missed()
     if not result.success:
         raise refusal(f"the solver gave up ({result.message})")
     return result.x[:workers] > 0.5, -result.mip_dual_bound
+
+
+@contextmanager
+def _output_to_standard_error() -> Iterator[None]:
+    """HiGHS prints a stray line now and then, even when silenced. It must not enter a hire list."""
+    flush_c_streams = ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush
+    with _REDIRECTING:
+        flush_c_streams(None)
+        saved = os.dup(1)
+        try:
+            os.dup2(2, 1)
+            yield
+        finally:
+            flush_c_streams(None)
+            os.dup2(saved, 1)
+            os.close(saved)

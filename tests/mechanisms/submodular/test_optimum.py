@@ -1,11 +1,13 @@
+import ctypes
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from scipy.optimize import milp
 
 from budgetmech import InputError
-from budgetmech.mechanisms.submodular import optimum, oracle
+from budgetmech.mechanisms.submodular import coverage_program, optimum, oracle
 from budgetmech.mechanisms.submodular.coverage_program import solve_coverage
 from budgetmech.mechanisms.submodular.optimum import Deadline
 from tests.mechanisms.submodular.markets import Market, small_markets, synthetic_market
@@ -30,7 +32,7 @@ def test_a_set_one_unit_over_a_huge_budget_is_not_taken_for_affordable():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_both_solvers_lead_to_the_same_payments(seed, monkeypatch, capfd):
+def test_both_solvers_lead_to_the_same_payments(seed, monkeypatch):
     market = synthetic_market(seed, 28, 40, tied=seed == 0)
     if seed == 1:
         market = replace(market, weights=np.random.default_rng(0).random(40).tolist())
@@ -38,7 +40,21 @@ def test_both_solvers_lead_to_the_same_payments(seed, monkeypatch, capfd):
     monkeypatch.setattr(oracle, "_FEW_WORKERS", 100)
     assert len(by_program) > 2
     assert market.payments("oracle") == by_program
-    assert capfd.readouterr().out == ""
+
+
+def test_what_the_solver_prints_stays_out_of_standard_output(monkeypatch, capfd):
+    c_library = ctypes.CDLL(None)
+
+    def talkative(*arguments, **options):
+        c_library.printf(b"solver")
+        return milp(*arguments, **options)
+
+    monkeypatch.setattr(coverage_program, "milp", talkative)
+    market = Market([1], [{0: 1}], [1], 1)
+    solve_coverage(market.utility(), np.array(market.costs), market.budget, Deadline())
+    c_library.printf(b"hires")
+    c_library.fflush(None)
+    assert capfd.readouterr() == ("hires", "solver")
 
 
 @pytest.mark.parametrize(("model", "workers"), [("coverage", 5001), ("concave", 51)])
