@@ -6,7 +6,7 @@ READY := $(VENV)/.ready
 
 export UV_COMPILE_BYTECODE := 1
 
-.PHONY: help install demo test lint lock
+.PHONY: help install demo cluster test lint lock
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 14
@@ -24,6 +24,17 @@ $(READY): requirements/dev.txt pyproject.toml | $(UV)
 
 demo: $(READY) ## Clear a synthetic day in Airflow, against a local S3 server
 	$(BIN)/budgetmech demo
+
+CLUSTER := .venv-cluster
+
+$(CLUSTER)/.ready: requirements/cluster.txt pyproject.toml | $(UV)
+	$(UV) venv --quiet --allow-existing --python $(BIN)/python $(CLUSTER)
+	$(UV) pip install --quiet --python $(CLUSTER)/bin/python -r requirements/cluster.txt
+	$(UV) pip install --quiet --python $(CLUSTER)/bin/python --no-deps --editable .
+	touch $@
+
+cluster: $(CLUSTER)/.ready ## Put the DAGs through faults on Celery, PostgreSQL and Redis
+	$(CLUSTER)/bin/python -m deploy.cluster
 
 test: $(READY) ## Run the tests
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

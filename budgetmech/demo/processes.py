@@ -24,7 +24,10 @@ def free_ports(count: int) -> list[int]:
 
 @contextmanager
 def running(
-    command: Sequence[str], log: Path, environment: Mapping[str, str] | None = None
+    command: Sequence[str],
+    log: Path,
+    environment: Mapping[str, str] | None = None,
+    user: str | None = None,
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Run a throw-away server in a process group of its own, and kill that group afterwards."""
     with log.open("ab") as output:
@@ -35,6 +38,7 @@ def running(
             stderr=output,
             cwd=log.parent,
             env=environment,
+            user=user,
             start_new_session=True,
         )
     try:

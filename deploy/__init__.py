@@ -1,0 +1,1 @@
+"""What the Compose stack and the cluster proof need. It is not part of the package."""

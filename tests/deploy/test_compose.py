@@ -1,0 +1,71 @@
+"""What can be checked of the Compose stack without a Docker engine."""
+
+import datetime as dt
+import json
+import re
+import subprocess
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+from budgetmech.config.loading import load_config
+from budgetmech.ledger.running import run_day
+from deploy.seed import seed
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+@pytest.fixture(scope="module")
+def services():
+    """As Compose itself reads them. It exits with an error if the file is not valid."""
+    program = Path(sysconfig.get_path("scripts"), "docker-compose")
+    command = [program, "--file", ROOT / "docker-compose.yml", "config", "--format", "json"]
+    reply = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (reply.returncode, reply.stderr) == (0, "")
+    return json.loads(reply.stdout)["services"]
+
+
+def test_ports_are_published_on_loopback_only(services):
+    ports = [port for service in services.values() for port in service.get("ports", [])]
+    assert [port["host_ip"] for port in ports] == ["127.0.0.1"] * 2
+
+
+def test_every_image_is_pinned(services):
+    images = [service["image"] for service in services.values() if "build" not in service]
+    images += re.findall(r"^FROM (\S+)", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
+    assert len(images) == 4
+    assert [image for image in images if not re.search(r":\d+\.\d+", image)] == []
+
+
+def test_every_lasting_service_has_a_health_check(services):
+    assert [name for name, service in services.items() if "healthcheck" not in service] == ["init"]
+
+
+def test_the_connection_leads_to_the_s3_service(services):
+    connection = json.loads(services["worker"]["environment"]["AIRFLOW_CONN_AWS_DEFAULT"])
+    s3 = services["s3"]
+    assert connection["extra"]["endpoint_url"] == f"http://s3:{s3['ports'][0]['target']}"
+    assert connection["password"] == s3["environment"]["AWS_SECRET_ACCESS_KEY"]
+    assert "-master.telemetry=false" in s3["command"]
+
+
+def test_what_the_dockerfile_copies_exists_and_is_not_ignored():
+    copies = re.findall(r"^COPY (.+) \S+$", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
+    sources = {source for line in copies for source in line.split()}
+    allowed = re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
+    assert sources == set(allowed)
+    assert all((ROOT / source).exists() for source in sources)
+
+
+@pytest.mark.usefixtures("s3_url")
+def test_the_seeded_sample_clears_under_the_stacks_configuration():
+    config = load_config(str(ROOT / "deploy/config/budgetmech.yaml"))
+    seed()
+    seeded = config.bids.list("")
+    seed()
+    assert config.bids.list("") == seeded
+
+    date = dt.datetime.now(dt.UTC).date() - dt.timedelta(days=2)
+    for market in config.markets:
+        assert run_day(config, market, date, dry_run=True).totals["hires"] > 10
