@@ -1,4 +1,4 @@
-"""The button that leads from a task to its report."""
+"""Where the pages are, and the button that leads from a task to its report."""
 
 from typing import TYPE_CHECKING
 
@@ -11,10 +11,16 @@ if TYPE_CHECKING:
 # Under this XCom key a task keeps the `market`, `date` and `revision` that its button opens.
 REPORT_KEY = "report"
 
+URL_PREFIX = "/budgetmech"
+
+
+def overview_url() -> str:
+    base = conf.get("api", "base_url", fallback="") or ""
+    return f"{base.rstrip('/')}{URL_PREFIX}/"
+
 
 def report_url(market: str, date: str, revision: int) -> str:
-    base = conf.get("api", "base_url", fallback="") or ""
-    return f"{base.rstrip('/')}/budgetmech/reports/{market}/{date}/{revision}"
+    return f"{overview_url()}reports/{market}/{date}/{revision}"
 
 
 class ReportLink(BaseOperatorLink):

@@ -1,7 +1,46 @@
 """The Airflow plugin. The entry point `airflow.plugins` registers it."""
 
+from functools import cached_property
+from typing import Any
+from urllib.parse import quote, urlsplit
+
 from airflow.plugins_manager import AirflowPlugin
+
+_BANKNOTE = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24" fill="none" stroke="{}" '
+    'stroke-width="2"><rect x="2" y="5" width="20" height="14" rx="2"/>'
+    '<circle cx="12" cy="12" r="3"/><path d="M5 12h2m10 0h2"/></svg>'
+)
 
 
 class BudgetmechPlugin(AirflowPlugin):
+    """Every task loads the plugin, but only the API server asks for these two properties."""
+
     name = "budgetmech"
+
+    @cached_property
+    def fastapi_apps(self) -> list[Any]:  # type: ignore[override]
+        from budgetmech.airflow.links import URL_PREFIX
+        from budgetmech.airflow.ui.app import app
+
+        return [{"name": "budgetmech", "app": app, "url_prefix": URL_PREFIX}]
+
+    @cached_property
+    def external_views(self) -> list[Any]:  # type: ignore[override]
+        from budgetmech.airflow.links import overview_url
+
+        view = {
+            "name": "Payouts",
+            # Without the host, the frame has the browser's own origin, and so its login cookie.
+            "href": urlsplit(overview_url()).path,
+            "destination": "nav",
+            "url_route": "payouts",
+            "nav_top_level": True,
+            "icon": _icon("#52525b"),
+            "icon_dark_mode": _icon("#d4d4d8"),
+        }
+        return [view]
+
+
+def _icon(colour: str) -> str:
+    return "data:image/svg+xml," + quote(_BANKNOTE.format(colour))

@@ -1,0 +1,86 @@
+"""Pages, reports and downloads, each with the headers that keep it private and inert."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse
+
+from budgetmech.airflow.ui.addresses import NotFoundError, SelectionError
+from budgetmech.errors import BudgetmechError, DamagedError, StorageError
+from budgetmech.money import find_currency
+from budgetmech.report import wording
+
+_NO_SCRIPTS = (
+    "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; frame-ancestors 'self'"
+)
+_PAGE_POLICY = f"{_NO_SCRIPTS}; form-action 'self'; frame-src 'self'"
+# A report comes from the store, and one that awaits approval has no digest yet.
+_STORED_POLICY = f"{_NO_SCRIPTS}; form-action 'none'; sandbox"
+
+_MEDIA_TYPES = {
+    "csv": "text/csv",
+    "xml": "application/xml",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+_PROBLEMS: dict[type[BudgetmechError], tuple[int, str]] = {
+    SelectionError: (400, "This cannot be shown"),
+    NotFoundError: (404, "Not found"),
+    DamagedError: (409, "A stored file is damaged"),
+    StorageError: (503, "The store cannot be read"),
+}
+
+
+def page(request: Request, template: str, status: int = 200, **values: Any) -> Response:
+    # `root_path` is where the app is mounted, with any prefix of Airflow's `base_url`.
+    text = _templates().get_template(template).render(values, root=request.scope["root_path"])
+    return HTMLResponse(text, status, _headers(_PAGE_POLICY))
+
+
+def problem(request: Request, status: int, heading: str, message: str) -> Response:
+    come_back_to = str(request.url) if status in (401, 403) else None
+    values = {"heading": heading, "message": message, "come_back_to": come_back_to}
+    return page(request, "problem.html", status, **values)
+
+
+def describe(error: BudgetmechError) -> tuple[int, str]:
+    """Return the status and the heading. Any other bad input is the configuration's."""
+    return _PROBLEMS.get(type(error), (503, "The configuration cannot be used"))
+
+
+def report(data: bytes) -> Response:
+    return HTMLResponse(data, headers=_headers(_STORED_POLICY))
+
+
+def download(name: str, data: bytes) -> Response:
+    headers = _headers(_STORED_POLICY) | {"Content-Disposition": f'attachment; filename="{name}"'}
+    media_type = _MEDIA_TYPES.get(name.rpartition(".")[2], "application/octet-stream")
+    return Response(data, headers=headers, media_type=media_type)
+
+
+def _headers(policy: str) -> dict[str, str]:
+    return {
+        "Content-Security-Policy": policy,
+        "Cache-Control": "no-store",
+        "Referrer-Policy": "same-origin",
+        "X-Content-Type-Options": "nosniff",
+    }
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    """The pages extend the report's `base.html`, so the two look alike."""
+    folders = [Path(file).with_name("templates") for file in (__file__, wording.__file__)]
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(folders), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    templates.trim_blocks = templates.lstrip_blocks = True
+    templates.filters |= {
+        "counted": wording.counted,
+        "percent": wording.percent,
+        "printable": wording.printable,
+        "money": lambda minor, code: find_currency(code).display(minor),
+    }
+    return templates
