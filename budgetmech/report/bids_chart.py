@@ -73,6 +73,8 @@ def bids_figure(outcome: Outcome, terms: Terms) -> Figure | None:
         plot.share_curve(f"{rule.name} (right axis)", ORANGE, points)
     elif rule and rule.limit <= across.high:
         plot.line(rule.name, ORANGE, [(rule.limit, 0.0), (rule.limit, up.high)], dashed=True)
+    elif rule:
+        notes.append(f"The {rule.name.lower()} lies beyond the right edge.")
     left_out = {
         f"above {price(across.high, currency)}": beyond,
         "adding nothing to the hires": eligible.true_count - len(rates),
@@ -142,7 +144,7 @@ def _sample(values: Floats) -> Floats:
 def _reach(rates: Floats, limit: float) -> float:
     """Show the bulk of the bids and the limit, unless one would squeeze the other into a corner."""
     ordered = np.sort(np.minimum(_sample(rates), _HUGEST))
-    cheap, bulk = (float(ordered[int(share * (len(ordered) - 1))]) for share in (0.1, 0.98))
+    cheap, bulk = (float(ordered[int(share * len(ordered))]) for share in (0.1, 0.98))
     reach = max(bulk, limit) * 1.05
     if limit:
         reach = min(reach, max(3 * limit, 1.05 * cheap))

@@ -55,7 +55,7 @@ def payments_figure(outcome: Outcome, terms: Terms) -> Figure | None:
     notes = [
         f"{counted(len(hires), 'hire')} asked {money(round(asked.sum()))} and "
         f"{'is' if len(hires) == 1 else 'are'} paid {money(outcome.payments_minor)}. "
-        f"The largest payment is {money(int(paid.max()))}. Nobody is paid less than the bid.",
+        f"The largest payment is {money(int(paid.max()))}. Nobody is paid less than asked.",
     ]
     if terms.mechanism != "envy-free":
         notes.append("Paying more than the bid is what makes an honest bid a worker's best choice.")
