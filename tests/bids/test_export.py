@@ -135,7 +135,7 @@ def test_ids_that_a_spreadsheet_rounded_are_pointed_out():
 
 
 def test_reading_imports_no_heavy_library(tmp_path):
-    (tmp_path / "a").write_text('worker_id;cost;covers;s\nb;"1,5 $";fr:2;ok\n\nc;x\nd;1;;no\n')
+    (tmp_path / "a").write_text('worker_id;cost;covers;s\nb;"1,5 $";fr:2;ok\n\nc;x\nd;1;;no\nd;1\n')
     (tmp_path / "b").write_bytes(
         as_parquet({"worker_id": ["e"], "cost": [1.5], "covers": [["fr"]]})
     )
