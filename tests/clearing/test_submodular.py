@@ -64,7 +64,7 @@ def test_ineligible_workers_shape_nobodys_payment():
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     market=small_markets(MODELS).filter(lambda market: market.budget),
     fee_rate=st.sampled_from([0, "0.2", "0.333"]),

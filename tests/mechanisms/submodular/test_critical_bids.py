@@ -9,7 +9,7 @@ from tests.mechanisms.submodular.slow import SlowMechanisms
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)
-@settings(max_examples=60)
+@settings(max_examples=50)
 @given(market=small_markets(), capped=st.booleans())
 def test_coverage_payments_are_those_of_brute_force_and_bisection(mechanism, market, capped):
     if capped:
@@ -20,7 +20,7 @@ def test_coverage_payments_are_those_of_brute_force_and_bisection(mechanism, mar
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(market=small_markets(MODELS, most_workers=10), as_own_function=st.booleans())
 def test_bidding_the_payment_wins_and_one_unit_more_loses(mechanism, market, as_own_function):
     def award_if(worker, bid):

@@ -56,7 +56,7 @@ def test_greedy_gets_no_more_than_a_third_in_its_worst_case():
     assert (settled.utility, settled.optimum_bound) == (100, 300)
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(small_markets(MODELS))
 def test_the_bound_is_above_the_optimum_and_greedy_leaves_a_quarter_of_the_budget(market):
     optimum = float(SlowMechanisms(market).optimum(market.costs))

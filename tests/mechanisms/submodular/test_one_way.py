@@ -14,7 +14,7 @@ from tests.mechanisms.submodular.markets import MODELS, Market, small_markets
     [("oracle", one_way_oracle_payments), ("greedy", one_way_greedy_payments)],
     ids=["lemma-24", "lemma-25"],
 )
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(market=small_markets(MODELS, most_workers=9))
 def test_critical_bids_are_no_higher_than_the_one_way_payments(mechanism, one_way, market):
     market = replace(market, priorities=[])

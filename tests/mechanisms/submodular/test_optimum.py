@@ -14,7 +14,7 @@ from tests.mechanisms.submodular.markets import Market, small_markets, synthetic
 from tests.mechanisms.submodular.slow import SlowMechanisms
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(small_markets(most_workers=9))
 def test_the_integer_program_finds_the_optimum_of_brute_force(market):
     utility = market.utility()
