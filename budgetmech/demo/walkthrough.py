@@ -5,6 +5,8 @@ import datetime as dt
 import importlib.util
 import json
 import shlex
+import shutil
+import sys
 import tempfile
 import textwrap
 from contextlib import ExitStack
@@ -53,7 +55,13 @@ def run_demo(out: Path | None) -> None:
         _show_market(folder, manifest)
     _say(f"\n{'The S3 server has stopped. A copy of its bucket is' if server else 'It is all'} in")
     _say(f"  {folder}\nTo check every file and replay the day:")
-    _say(f"  budgetmech verify --config {shlex.quote(str(folder / _CONFIG_NAME))} --date {date}")
+    verify = [_program(), "verify", "--config", str(folder / _CONFIG_NAME), "--date", str(date)]
+    _say(f"  {shlex.join(verify)}")
+
+
+def _program() -> str:
+    """Under `make demo` the command is not on the path."""
+    return "budgetmech" if shutil.which("budgetmech") else sys.argv[0]
 
 
 def _require_airflow() -> None:
