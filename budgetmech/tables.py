@@ -41,3 +41,14 @@ def text_scalar(text: str) -> pa.LargeStringScalar:
     data = text.encode()
     bounds = np.array([0, len(data)], dtype=np.int64)
     return pa.LargeStringArray.from_buffers(1, pa.py_buffer(bounds), pa.py_buffer(data))[0]
+
+
+def arrow_copy(data: bytes | memoryview | NDArray[np.uint8]) -> pa.Buffer:
+    """Copy a file for one of Arrow's threaded readers.
+
+    Its threads may let go of their input after the read has returned. If that input is Python's,
+    and the interpreter is already shutting down, the process aborts.
+    """
+    copy = pa.allocate_buffer(len(data))
+    np.frombuffer(copy, np.uint8)[:] = np.frombuffer(data, np.uint8)
+    return copy

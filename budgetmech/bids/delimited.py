@@ -17,6 +17,7 @@ from budgetmech.bids.cells import Cells, as_text, flat
 from budgetmech.bids.headers import HEADER_SEARCH_ROWS, Wanted
 from budgetmech.bids.texts import Bytes, Text
 from budgetmech.errors import InputError
+from budgetmech.tables import arrow_copy
 
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 2**20
@@ -107,7 +108,7 @@ def _parse(
 ) -> dict[int, Text]:
     names = [str(at) for at in positions]
     table = arrow_csv.read_csv(
-        pa.BufferReader(pa.py_buffer(data)),
+        pa.BufferReader(arrow_copy(data)),
         arrow_csv.ReadOptions(column_names=list(map(str, range(width))), block_size=block_bytes),
         arrow_csv.ParseOptions(
             delimiter=header.delimiter,

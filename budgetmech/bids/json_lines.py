@@ -16,7 +16,7 @@ from budgetmech.bids.cells import MIXED, Cells, as_text, flat, from_values, type
 from budgetmech.bids.headers import Wanted
 from budgetmech.bids.texts import Text
 from budgetmech.errors import InputError
-from budgetmech.tables import to_arrow
+from budgetmech.tables import arrow_copy, to_arrow
 
 _BLOCK_LINES = 10_000
 _SAMPLE_LINES = 50
@@ -137,7 +137,7 @@ class _Reader:
         try:
             schema = [(key, _type_of([each.get(key) for each in sample])) for key in keys]
             table = arrow_json.read_json(
-                pa.BufferReader(data),
+                pa.BufferReader(arrow_copy(data)),
                 arrow_json.ReadOptions(block_size=max(data.size // 2, limits.MAX_ROW_BYTES // 8)),
                 arrow_json.ParseOptions(pa.schema(schema), unexpected_field_behavior="error"),
             )

@@ -11,17 +11,19 @@ from budgetmech.bids import limits, texts
 from budgetmech.bids.cells import Cells, flat
 from budgetmech.bids.headers import Wanted
 from budgetmech.errors import InputError
+from budgetmech.tables import arrow_copy
 
 _BATCH_ROWS = 2**16
 
 
 def read_parquet(name: str, data: bytes, wanted: Wanted) -> Cells:
+    copy = arrow_copy(data)
     try:
-        metadata = parquet.ParquetFile(pa.BufferReader(data)).metadata
+        metadata = parquet.ParquetFile(pa.BufferReader(copy)).metadata
         limits.check_rows(name, metadata.num_rows)
         header = metadata.schema.to_arrow_schema().names
         places = wanted.locate(name, header)
-        table = _read_columns(name, data, metadata, sorted({header[at] for at in places.values()}))
+        table = _read_columns(name, copy, metadata, sorted({header[at] for at in places.values()}))
         columns = {key: flat(table[header[at]]) for key, at in places.items()}
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(
@@ -43,7 +45,7 @@ def read_parquet(name: str, data: bytes, wanted: Wanted) -> Cells:
 
 
 def _read_columns(
-    name: str, data: bytes, metadata: parquet.FileMetaData, columns: list[str]
+    name: str, data: pa.Buffer, metadata: parquet.FileMetaData, columns: list[str]
 ) -> pa.Table:
     leaves = {
         at: path
