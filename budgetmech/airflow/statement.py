@@ -1,0 +1,84 @@
+"""The tasks that publish a month's statement."""
+
+import datetime as dt
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from airflow.sdk import BaseOperator, Context, get_current_context, task
+
+from budgetmech.airflow.connection import open_config
+from budgetmech.airflow.failures import no_retry_on_lasting_errors
+from budgetmech.airflow.runs import form_of, tick_of
+from budgetmech.errors import InputError
+
+# By then the nightly run has cleared a month's last day in every time zone, late exports included.
+_DEFAULT_SCHEDULE = "0 18 2 * *"
+
+
+def statement_schedule() -> str:
+    return os.environ.get("BUDGETMECH_STATEMENT_SCHEDULE") or _DEFAULT_SCHEDULE
+
+
+def month_before(tick: dt.datetime, timezone: dt.tzinfo) -> str:
+    """Return the last month that had ended in `timezone` at the tick, as `YYYY-MM`."""
+    return f"{tick.astimezone(timezone).date().replace(day=1) - dt.timedelta(days=1):%Y-%m}"
+
+
+@task(task_id="plan")
+def plan_statement() -> str:
+    """Check the form, and settle the month."""
+    context = get_current_context()
+    form = form_of(context)
+    with no_retry_on_lasting_errors():
+        if unknown := sorted(form.keys() - {"month"}):
+            raise InputError(f"This DAG has no parameter {unknown[0]!r}. Its only one is month.")
+        return form.get("month") or month_before(tick_of(context), open_config().timezone)
+
+
+class PublishStatementOperator(BaseOperator):
+    """Publish a month's statement under ``finance/statement/``, as a new version if it changed.
+
+    Days that are not published are named in it, and do not fail the task. Returns the month, the
+    version, whether that is new, what is not included, and the files' URLs.
+
+    :param month: ``YYYY-MM``. By default, the month before the run's tick.
+    :param config: The configuration's path or URL. By default, ``BUDGETMECH_CONFIG``.
+    :param aws_conn_id: By default ``BUDGETMECH_AWS_CONN_ID``, or else ``aws_default``.
+    """
+
+    template_fields: Sequence[str] = ("month", "config", "aws_conn_id")
+
+    def __init__(
+        self,
+        *,
+        month: str | None = None,
+        config: str | None = None,
+        aws_conn_id: str | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.month = month
+        self.config = config
+        self.aws_conn_id = aws_conn_id
+
+    def execute(self, context: Context) -> dict[str, Any]:
+        from budgetmech.statement.publishing import publish_statement
+        from budgetmech.statement.sheets import gaps_by_market
+        from budgetmech.statement.text import overview
+
+        with no_retry_on_lasting_errors():
+            config = open_config(self.config, self.aws_conn_id)
+            month = str(self.month or month_before(tick_of(context), config.timezone))
+            published = publish_statement(config, month)
+        for line in overview(published.statement).splitlines():
+            self.log.info("%s", line)
+        state = "published" if published.is_new else "already published; nothing written"
+        self.log.info("%s v%s: %s", month, published.version, state)
+        return {
+            "month": month,
+            "version": published.version,
+            "is_new": published.is_new,
+            "not_included": gaps_by_market(published.statement),
+            "files": published.files,
+        }
