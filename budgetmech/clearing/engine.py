@@ -38,7 +38,7 @@ def clear_bids(
         seed=seed,
     )
     if not len(eligible):
-        settlement = Settlement(_award_to_nobody(terms), utility=0.0, optimum_bound=0.0)
+        settlement = Settlement(_award_to_nobody(terms), utility=0.0, optimum_bound=0.0, theta=0.0)
         warnings = ["Nobody was hired: every bid has a utility of 0, or is above max_payment."]
     else:
         settlement = _settle(auction, bids, eligible, topics, terms)
@@ -70,7 +70,7 @@ def clear_bids(
         hires=int(np.count_nonzero(award.allocation)),
         utility=settlement.utility,
         optimum_bound=settlement.optimum_bound,
-        theta=int(auction.costs.max(initial=0)) / terms.budget,
+        theta=settlement.theta,
         fell_back=award.fell_back,
         warnings=tuple(warnings),
         details=award.details,
@@ -115,6 +115,7 @@ def _settle(
         optimum_bound=fractional_optimum(
             auction.costs.astype(np.float64), auction.utilities, auction.budget
         ),
+        theta=int(auction.costs.max()) / terms.budget,
     )
 
 

@@ -23,6 +23,7 @@ class Settlement:
     award: Award
     utility: float
     optimum_bound: float
+    theta: float
     topics: pa.Table | None = None
 
 

@@ -1,5 +1,6 @@
 """Settling a submodular market: build its utility, run its mechanism, and value the result."""
 
+from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any
 
@@ -18,7 +19,7 @@ from budgetmech.tables import make_table, to_arrow, to_numpy
 from budgetmech.terms import SUBMODULAR_MECHANISMS, UTILITY_MODELS, Terms
 from budgetmech.utility import Utility, Worker
 from budgetmech.utility.custom import CustomUtility
-from budgetmech.utility.function import SetFunction
+from budgetmech.utility.function import NOBODY, SetFunction
 from budgetmech.utility.topics import TopicUtility, select_rows
 
 
@@ -40,7 +41,7 @@ def settle(
     )
     settled = _run(auction, model, terms)
     table = _topic_table(model, listed, topics, np.flatnonzero(settled.award.allocation))
-    return Settlement(settled.award, settled.utility, settled.optimum_bound, table)
+    return replace(settled, topics=table)
 
 
 def _run(auction: Auction, utility: SetFunction, terms: Terms) -> Settlement:
@@ -51,7 +52,10 @@ def _run(auction: Auction, utility: SetFunction, terms: Terms) -> Settlement:
     else:
         bound = allow_for_rounding(utility, award.details["optimum"])
     value = utility.value(np.flatnonzero(award.allocation))
-    return Settlement(award, value, max(bound, value))
+    bound = max(bound, value)
+    alone = utility.gains(NOBODY, np.flatnonzero(auction.costs <= auction.budget))
+    theta = int(alone.max(initial=0)) / utility.scale / bound if bound else 0.0
+    return Settlement(award, value, bound, theta)
 
 
 def _covers_of(covers: Covers, rows: Ints) -> Covers:

@@ -87,6 +87,12 @@ def test_utilities_that_would_overflow_are_refused(utility):
         budgetmech.clear(frame([1, 2], utility), 100)
 
 
+def test_a_submodular_markets_theta_is_about_utility():
+    bids = frame([1, 1, 1, 500]).assign(covers=["a;b", "c", "d", "e;f;g"])
+    outcome = budgetmech.clear(bids, 100, utility="coverage", mechanism="oracle")
+    assert outcome.theta == 2 / 4
+
+
 def test_a_drawn_seed_is_recorded_and_replays():
     bids = frame(np.arange(200))
     first, second = budgetmech.clear(bids, 3000), budgetmech.clear(bids, 3000)
