@@ -5,7 +5,6 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from budgetmech.errors import InputError
 from budgetmech.explain.reasons import Decision, give_reasons, state_result
@@ -71,9 +70,7 @@ def _rows_of(table: pa.Table, worker: str) -> list[dict[str, Any]]:
 
 
 def _find_decision(book: DayBook, manifest: Record, worker: str) -> Decision | None:
-    data = pa.BufferReader(book.read_output(manifest, "decisions.parquet"))
-    # An Arrow thread that lets go of Python's bytes while the interpreter exits aborts the process.
-    rows = _rows_of(pq.ParquetFile(data, pre_buffer=False).read(use_threads=False), worker)
+    rows = _rows_of(book.decisions(manifest), worker)
     terms = make_terms(**manifest["settings"]["clearing"])
     return Decision(rows[0], terms, manifest) if rows else None
 

@@ -21,6 +21,7 @@ from budgetmech.ledger.layout import file_key, input_key, release_file
 from budgetmech.outputs.records import Record, digest, unseal
 from budgetmech.revision import Revision
 from budgetmech.storage.base import Store
+from budgetmech.tables import arrow_copy
 from budgetmech.terms import make_terms
 
 State = Literal["published", "unfinished", "awaiting-approval", "withdrawn"]
@@ -95,8 +96,8 @@ class DayBook:
         key = self.key(manifest["revision"], name)
         return self.read_checked(key, manifest["outputs"][key])
 
-    def decisions(self, manifest: Record) -> pa.Table:
-        return read_decisions(self.read_output(manifest, "decisions.parquet"))
+    def decisions(self, manifest: Record, columns: list[str] | None = None) -> pa.Table:
+        return read_decisions(self.read_output(manifest, "decisions.parquet"), columns)
 
     def inputs(self, claim: Record) -> Inputs:
         """Return a claim's archived inputs."""
@@ -126,8 +127,8 @@ class DayBook:
         )
 
 
-def read_decisions(data: bytes) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(data)).read()
+def read_decisions(data: bytes, columns: list[str] | None = None) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(arrow_copy(data))).read(columns)
 
 
 def same_decisions(stored: pa.Table, replayed: pa.Table) -> bool:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from budgetmech.arrays import Ints
 from budgetmech.finance.balances import Balances
@@ -94,8 +93,7 @@ def _worker_rows(book: DayBook, first: Record, last: Record, balances: Balances)
 
 def _paid(book: DayBook, manifest: Record) -> tuple[pa.ChunkedArray, Ints, Ints]:
     """The decisions keep each id exactly, which the payout file cannot. Their bids stay unread."""
-    file = pq.ParquetFile(pa.BufferReader(book.read_output(manifest, "decisions.parquet")))
-    table = file.read(["worker_id", "payment_minor", "fee_minor"])
+    table = book.decisions(manifest, ["worker_id", "payment_minor", "fee_minor"])
     table = table.filter(pc.greater(table["payment_minor"], 0))
     ids = table["worker_id"].cast(pa.large_string())
     return ids, to_numpy(table["payment_minor"]), to_numpy(table["fee_minor"])
