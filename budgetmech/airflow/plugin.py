@@ -6,10 +6,11 @@ from urllib.parse import quote, urlsplit
 
 from airflow.plugins_manager import AirflowPlugin
 
+# Filled, because Airflow shows it unchanged on light, dark and selected buttons.
 _BANKNOTE = (
-    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24" fill="none" stroke="{}" '
-    'stroke-width="2"><rect x="2" y="5" width="20" height="14" rx="2"/>'
-    '<circle cx="12" cy="12" r="3"/><path d="M5 12h2m10 0h2"/></svg>'
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24" fill="#fff" stroke="#34496a" '
+    'stroke-width="2"><rect x="1" y="4" width="22" height="16" rx="3"/>'
+    '<circle cx="12" cy="12" r="3"/><path d="M4 12h2m12 0h2"/></svg>'
 )
 
 
@@ -36,11 +37,6 @@ class BudgetmechPlugin(AirflowPlugin):
             "destination": "nav",
             "url_route": "payouts",
             "nav_top_level": True,
-            "icon": _icon("#52525b"),
-            "icon_dark_mode": _icon("#d4d4d8"),
+            "icon": f"data:image/svg+xml,{quote(_BANKNOTE)}",
         }
         return [view]
-
-
-def _icon(colour: str) -> str:
-    return "data:image/svg+xml," + quote(_BANKNOTE.format(colour))

@@ -8,6 +8,8 @@ from typing import Literal
 
 from budgetmech.airflow.ui.addresses import NotFoundError
 from budgetmech.errors import DamagedError
+from budgetmech.finance.base import PaymentFormat
+from budgetmech.finance.formats import FORMATS
 from budgetmech.ledger.book import DayBook, State
 from budgetmech.ledger.layout import release_file
 from budgetmech.outputs.records import Record
@@ -32,6 +34,10 @@ class File:
     kind: str
     name: str
     release: int = 0
+
+    @property
+    def moves_money(self) -> bool:
+        return self.kind in FORMATS and issubclass(FORMATS[self.kind], PaymentFormat)
 
 
 @dataclass(frozen=True)
@@ -95,6 +101,10 @@ def read_day(book: DayBook, keys: Collection[str]) -> Day:
             revisions.append(_read_revision(book, number, keys, is_last=number == max(numbers)))
         except DamagedError as error:
             revisions.append(RevisionEntry(number, "damaged", str(error)))
+        except (KeyError, TypeError, ValueError):
+            # Sealed, but by something else: the manifest of `budgetmech clear --out`, say.
+            problem = f"{book.url(number, '')} holds a foreign record. Restore it from a backup."
+            revisions.append(RevisionEntry(number, "damaged", problem))
     return Day(book.market, book.date, _day_state(revisions), tuple(revisions))
 
 
@@ -155,5 +165,7 @@ def _files(manifest: Record) -> list[File]:
         if top in names:
             files.append(File(key, sha256, top, names[top]))
         elif top == "finance":
+            # Two formats' files can differ in their folder alone.
+            name = name if name.endswith(f"-{folder}.csv") else f"{folder}-{name}"
             files.append(File(key, sha256, folder, name, manifest.get("release", 0)))
     return sorted(files, key=lambda file: (file.kind != "payouts", file.kind != "hires"))

@@ -9,9 +9,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
+from zoneinfo import ZoneInfo
 
 from croniter import croniter  # type: ignore[import-untyped]
-from pendulum import now
 
 from budgetmech.airflow import settings
 from budgetmech.airflow.planning import business_date
@@ -32,14 +32,14 @@ _remembered: dict[tuple[str, str, dt.date], tuple[list[Entry], Day]] = {}
 def find_day(config: Config, market: str, date: dt.date) -> Day:
     if entries := _list(config.output, market, f"{date}/").get((market, str(date))):
         return _recall(DayBook(config.output, market, date), entries)
-    if day := _uncleared(config, market, date, _last_due_date(config)):
+    if day := _uncleared(config, market, date, last_due_date(config.timezone)):
         return day
     raise NotFoundError(f"There is no market {market} with a budget on {date}.")
 
 
 def find_days(config: Config, markets: Sequence[str], dates: Sequence[dt.date]) -> list[Day]:
     """Leave out the dates on which a market neither had a budget nor was cleared."""
-    store, last_due = config.output, _last_due_date(config)
+    store, last_due = config.output, last_due_date(config.timezone)
     listed: dict[tuple[str, str], list[Entry]] = {}
     failures: list[StorageError] = []
 
@@ -88,14 +88,15 @@ def _uncleared(config: Config, market: str, date: dt.date, last_due: dt.date) ->
     return Day(market, date, "missing" if date <= last_due else "not-due")
 
 
-def _last_due_date(config: Config) -> dt.date:
+def last_due_date(timezone: dt.tzinfo, now: dt.datetime | None = None) -> dt.date:
     """Yesterday is not missing until the nightly run for it has been due."""
     schedule, zone = settings.schedule(), settings.schedule_timezone()
     try:
-        tick = croniter(schedule, now(zone)).get_prev(dt.datetime)
-    except ValueError:
+        local = (now or dt.datetime.now(dt.UTC)).astimezone(ZoneInfo(zone))
+        tick = croniter(schedule, local).get_prev(dt.datetime)
+    except (ValueError, KeyError):
         raise InputError(
             f"{schedule!r} in {zone!r} is no schedule. "
             "Check BUDGETMECH_SCHEDULE and BUDGETMECH_SCHEDULE_TIMEZONE."
         ) from None
-    return business_date(tick, config.timezone)
+    return business_date(tick, timezone)

@@ -49,6 +49,7 @@ class Overview:
     days: list[Day]
     last_paid: dt.date | None
     timezone: str
+    output: str
 
 
 def gather_overview(config: Config, selection: Selection) -> Overview:
@@ -73,6 +74,7 @@ def gather_overview(config: Config, selection: Selection) -> Overview:
         sorted(shown, key=lambda day: day.date, reverse=True),
         max((history[name][1] for name in names if name in history), default=None),
         str(config.timezone),
+        config.output.url(),
     )
 
 

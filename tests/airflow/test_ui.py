@@ -1,0 +1,290 @@
+"""The pages, in a real API server. One file, so that a parallel run starts one server."""
+
+import datetime as dt
+import re
+import shutil
+import subprocess
+import sys
+from decimal import Decimal
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from budgetmech.airflow.ui.configuration import current_config
+from budgetmech.airflow.ui.listing import last_due_date
+from budgetmech.errors import InputError
+from budgetmech.outputs.records import seal
+from tests.airflow.ui_ledger import MARKETS, REASON, write_week
+from tests.airflow.ui_server import PASSWORD, api_server, day_rows, offered_keys, text_of
+from tests.report.test_browser import QUIET
+
+WEEK = "?from=2026-03-01&to=2026-03-07"
+PAYOUTS = "payouts/labels/2026-03-02/r2.csv"
+ROUTES = [WEEK, "days/labels/2026-03-01", "reports/labels/2026-03-01/1", f"files/{PAYOUTS}"]
+
+
+@pytest.fixture(scope="module")
+def week(s3):
+    return write_week(s3)
+
+
+@pytest.fixture(scope="module")
+def server(airflow, s3, week, tmp_path_factory):
+    with api_server(airflow, s3, week, tmp_path_factory.mktemp("server")) as server:
+        yield server
+
+
+def paid(site, *prefixes):
+    """Add up payout files, which the overview never reads."""
+    rows = [row for prefix in prefixes for row in site.rows(f"payouts/{prefix}")]
+    return f"{sum(Decimal(row['amount']) + Decimal(row['fee']) for row in rows):,}"
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_every_route_needs_a_user_who_may_read_the_nightly_dag(server, route):
+    other_dag = f"{route}{'&' if '?' in route else '?'}dag_id=budgetmech_backfill"
+    server.reads.clear()
+    assert server.get(route, user=None).status_code == 401
+    assert server.get(route, user="not-a-token").status_code == 403
+    assert server.get(route, user="outsider").status_code == 403
+    assert server.get(other_dag, user="outsider").status_code == 403
+    assert server.reads == []
+
+    reply = server.get(route)
+    assert (reply.status_code, reply.headers["Cache-Control"]) == (200, "no-store")
+    assert reply.headers["Content-Security-Policy"].startswith("default-src 'none';")
+
+
+def test_the_overview_gives_each_day_its_state(server):
+    rows = day_rows(server.get(WEEK).text)
+    states = {day: " ".join(re.findall(r"[A-Z][a-z]+", cells[0])) for day, cells in rows.items()}
+    expected = {
+        "labels": "Published,Corrected,Missing,Unfinished,Damaged,Published,Damaged",
+        "signed": ",Published Awaiting,Awaiting,Published,Missing,Missing,Missing",
+        "retired": "Published,Published",
+    }
+    assert states == {
+        (market, f"2026-03-0{day}"): state
+        for market, listed in expected.items()
+        for day, state in enumerate(listed.split(","), 1)
+        if state
+    }
+    waiting = day_rows(server.get(f"{WEEK}&state=awaiting-approval").text)
+    assert list(waiting) == [("signed", "2026-03-03"), ("signed", "2026-03-02")]
+    future = day_rows(server.get("?to=2999-01-14&market=labels&state=not-due").text)
+    assert list(future) == [("labels", f"2999-01-{day:02}") for day in range(14, 0, -1)]
+
+
+def test_spending_is_what_the_payout_files_add_up_to_in_each_currency(server, week):
+    page = server.get("?from=2026-03-01&to=2026-03-05").text
+    dollars = paid(week, "labels/2026-03-01", "labels/2026-03-02", "retired/2026-03-01")
+    held = sum(week.owed("finance/held/labels/2026-03-01/labels-2026-03-01-r1-release1").values())
+    for line in (
+        f"{dollars} USD of 750.00 USD",
+        f"{paid(week, 'signed')} EUR of 400.00 EUR",
+        f"{paid(week, 'retired/2026-03-02')} JPY of 9,000 JPY",
+        f"{held} USD of it is held",
+        "leave out 1 damaged day",
+    ):
+        assert line in text_of(page)
+    corrected = day_rows(page)["labels", "2026-03-02"]
+    assert corrected[2:4] == [f"{paid(week, 'labels/2026-03-02')} USD", "300.00 USD"]
+
+
+def test_a_second_visit_reads_only_the_records_that_changed(server, week):
+    key = "audit/labels/2026-03-02/r1/manifest.json"
+    manifest = week.config.output.read(key)
+    server.get(WEEK)
+    server.reads.clear()
+    week.write(f"out/{key}", seal({"market": "labels", "date": "2026-03-02", "revision": 1}))
+    damaged = day_rows(server.get(WEEK).text)["labels", "2026-03-02"]
+    week.write(f"out/{key}", manifest)
+    restored = day_rows(server.get(WEEK).text)["labels", "2026-03-02"]
+
+    assert "Damaged" in damaged[0]
+    assert "Corrected" in restored[0]
+    days = {path.split("/audit/")[1][:17] for path in server.reads if "/audit/" in path}
+    assert days == {"labels/2026-03-02"}
+
+
+def test_of_all_stored_files_only_those_that_a_manifest_publishes_are_served(server, week):
+    stored = week.published()
+    days = ("labels/2026-03-01", "labels/2026-03-02", "signed/2026-03-02", "signed/2026-03-03")
+    statements_only = WEEK + "&state=missing"
+    pages = [statements_only, *(f"days/{day}" for day in days)]
+    keys = [key for key in stored if any(part in key for part in (*days, "statement/"))]
+    public = {key for key in keys if not re.search(r"^audit/|\.json$|stray", key)}
+    assert {key.split("/")[1] for key in public} >= {"paypal", "xero", "held", "statement"}
+    assert set().union(*(offered_keys(server.get(page).text) for page in pages)) == public
+    for key in keys:
+        reply = server.get(f"files/{key}")
+        assert reply.status_code == (200 if key in public else 404), key
+        assert (reply.content == stored[key]) == (key in public)
+
+
+def test_a_download_says_what_it_is_and_whether_it_holds_differences(server):
+    batch = "labels-2026-03-02-r1-USD-1of1.csv"
+    for key, name in (
+        (PAYOUTS, "labels-2026-03-02-r2-payout-differences.csv"),
+        ("payouts/signed/2026-03-04/r2.csv", "signed-2026-03-04-r2-payouts.csv"),
+        (f"finance/xero/labels/2026-03-02/{batch}", f"xero-{batch}"),
+    ):
+        disposition = server.get(f"files/{key}").headers["Content-Disposition"]
+        assert disposition == f'attachment; filename="{name}"'
+    corrected = text_of(server.get("days/labels/2026-03-02").text)
+    assert "only the differences" in corrected
+    assert f"xero-{batch} for the books PayPal paypal-{batch} moves money" in corrected
+    assert "differences" not in text_of(server.get("days/signed/2026-03-04").text)
+
+
+def test_a_revision_awaiting_approval_has_a_report_but_no_payouts(server, week):
+    report = server.get("reports/signed/2026-03-03/1")
+    assert report.content == week.config.output.read("audit/signed/2026-03-03/r1/report.html")
+    assert report.headers["Content-Security-Policy"].endswith("; sandbox")
+    key = "payouts/signed/2026-03-03/r1.csv"
+    week.write(f"out/{key}", b"put here by mistake")
+    status = server.get(f"files/{key}").status_code
+    week.delete(f"out/{key}")
+    assert status == 404
+
+
+@pytest.mark.parametrize(
+    ("path", "status", "message"),
+    [
+        ("files/payouts/labels/2026-03-06/r1.csv", 409, "r1.csv was edited"),
+        ("reports/labels/2026-03-06/1", 409, "report.html was edited"),
+        ("files/payouts/labels/2026-03-05/r1.csv", 409, "manifest.json was edited or cut short"),
+        ("files/payouts/labels/2026-03-07/r1.csv", 409, "claim.json is missing"),
+        ("days/labels/2026-03-07", 200, "claim.json is missing"),
+        ("files/payouts/labels/2026-03-04/r1.csv", 404, "No such file"),  # unfinished
+        ("files/payouts/labels/2026-03-01/%2E%2E%2Fr1.csv", 404, "No such file"),
+        ("files/%2E%2E/config.yaml", 404, "No such file"),
+        ("files/payouts/%2E%2E/2026-03-01/r1.csv", 404, "cannot name a market"),
+        ("days/<b>/2026-03-01", 404, "'<b>' cannot name a market"),
+        ("days/nobody/2026-03-01", 404, "no market nobody"),
+        ("days/labels/2026-02-30", 404, "not a date"),
+        ("days/labels/2026-03-01?report=2", 404, "no revision 2"),
+        ("reports/labels/2026-03-01/0", 404, "not a revision"),
+        ("reports/labels/2026-03-01/2", 404, "has not been cleared"),
+        ("openapi.json", 404, "no such page"),
+        ("docs", 404, "no such page"),
+        ("?from=yesterday", 400, "not a date"),
+        ("?from=2026-03-02&to=2026-03-01", 400, "Swap them"),
+        ("?from=2025-01-01&to=2026-03-01", 400, "over 92 days"),
+        ("?market=<b>", 400, "no market '<b>'"),
+        ("?state=paid", 400, "no state 'paid'"),
+        ("?to=0001-01-02", 200, "Nothing is published"),
+        ("days/labels/2026-03-02", 200, REASON),
+    ],
+)
+def test_bad_addresses_and_damage_are_explained_in_escaped_text(server, path, status, message):
+    reply = server.get(path)
+    assert reply.status_code == status
+    assert message in text_of(reply.text)
+
+
+def test_an_output_in_a_folder_is_shown_too(server, week, folder_site):
+    week.write("config.yaml", folder_site.config_path.read_bytes())
+    before = server.get(WEEK)
+    folder_site.upload()
+    folder_site.run()
+    after, file = server.get(WEEK), server.get("files/payouts/labels/2026-03-01/r1.csv")
+    week.configure(MARKETS)
+    assert f"finds no payouts under {folder_site.root}/out" in before.text
+    assert f"{paid(folder_site, 'labels')} USD" in day_rows(after.text)["labels", "2026-03-01"]
+    assert [file.content] == list(folder_site.published("payouts/").values())
+
+
+def test_a_broken_configuration_is_explained(server, week, monkeypatch):
+    week.configure({"labels": {"budget": "300.00", "curency": "USD"}})
+    broken = server.get("")
+    week.delete("config.yaml")
+    absent = server.get("")
+    week.configure(MARKETS)
+    assert (broken.status_code, absent.status_code) == (503, 503)
+    assert "Did you mean currency?" in broken.text
+    assert f"There is no file {week.location}" in absent.text
+
+    monkeypatch.delenv("BUDGETMECH_CONFIG", raising=False)
+    with pytest.raises(InputError, match="not set for Airflow's API server"):
+        current_config()
+
+
+def test_one_unreadable_day_leaves_the_page_up_and_a_failing_store_is_explained(server, week):
+    key = "audit/signed/2026-03-03/r1/claim.json"
+    claim = week.config.output.read(key)
+    week.write(f"out/{key}", b"another version, so that it is read again")
+    server.refused = key
+    one_day = server.get(WEEK)
+    server.refused = "/"
+    whole_store = server.get(WEEK)
+    server.refused = None
+    week.write(f"out/{key}", claim)
+    assert "Damaged" in day_rows(one_day.text)["signed", "2026-03-03"][0]
+    assert whole_store.status_code == 503
+    assert "The store cannot be read" in whole_store.text
+
+
+@pytest.mark.parametrize(
+    ("schedule", "zone", "hour", "due"),
+    [("", "", 9, 3), ("", "", 11, 4), ("0 3 * * *", "Asia/Tokyo", 11, 3)],
+)
+def test_a_day_is_due_once_its_nightly_run_is(monkeypatch, schedule, zone, hour, due):
+    monkeypatch.setenv("BUDGETMECH_SCHEDULE", schedule)
+    monkeypatch.setenv("BUDGETMECH_SCHEDULE_TIMEZONE", zone)
+    now = dt.datetime(2026, 3, 5, hour, tzinfo=dt.UTC)
+    assert last_due_date(dt.UTC, now) == dt.date(2026, 3, due)
+
+
+def test_a_task_loads_no_pages_and_a_starting_server_nothing_heavy(airflow):
+    script = """
+import sys
+from budgetmech.airflow.plugin import BudgetmechPlugin
+plugin = BudgetmechPlugin()
+assert "budgetmech.airflow.ui" not in sys.modules
+assert plugin.fastapi_apps and plugin.external_views
+assert not {"boto3", "numpy", "pandas", "pyarrow"} & sys.modules.keys()
+"""
+    subprocess.run([sys.executable, "-P", "-c", script], env=airflow.local.environment, check=True)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
+def test_a_finance_user_in_a_browser(airflow, server, week):
+    week.upload(market="scheduled", date=dt.date(2026, 4, 6))
+    tick = dt.datetime(2026, 4, 7, 10, tzinfo=dt.UTC)
+    settings = {"AIRFLOW__API__BASE_URL": server.base}
+    run = airflow.run(
+        "budgetmech_nightly", week, settings, tick=tick, conf={"markets": ["scheduled"]}
+    )
+    assert run.state == "success"
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        page = browser.new_context().new_page()
+        page.context.set_default_timeout(60_000)
+        page.goto(f"{server.base}/budgetmech/days/labels/2026-03-01")
+        page.get_by_role("link", name="Log in to Airflow").click()
+        page.locator("[name=username]").fill("finance")
+        page.locator("[name=password]").fill(PASSWORD)
+        page.locator("[type=submit]").click()
+        expect(page.get_by_role("heading", name="labels, 2026-03-01")).to_be_visible()
+
+        task = f"runs/{run.run_id}/tasks/market.clear/mapped/0/details"
+        page.goto(f"{server.base}/dags/budgetmech_nightly/{task}")
+        page.get_by_role("link", name="Report", exact=True).click()
+        expect(page.get_by_role("heading", name="scheduled, 2026-04-06")).to_be_visible()
+
+        page.go_back()
+        page.get_by_role("link", name="Payouts", exact=True).click()
+        frame = page.frame_locator("iframe[title=Payouts]")
+        frame.get_by_label("From").fill("2026-03-02")
+        frame.get_by_label("To", exact=True).fill("2026-03-02")
+        frame.get_by_role("button", name="Show").click()
+        row = frame.locator(".days tr", has_text="Corrected")
+        with page.expect_download() as download:
+            row.get_by_role("link", name="Correction r2 (differences)").click()
+        assert download.value.path().read_bytes() == week.config.output.read(PAYOUTS)
+        row.get_by_role("link", name="Report").click()
+        expect(frame.frame_locator("iframe").get_by_text(f"Reason: {REASON}")).to_be_visible()
+        frame.get_by_role("link", name="This day's files").click()
+        expect(frame.get_by_text("only the differences")).to_be_visible()

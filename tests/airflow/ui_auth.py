@@ -1,0 +1,12 @@
+"""The simple auth manager lets every user read every DAG. This one tells two users apart."""
+
+from airflow.api_fastapi.auth.managers.simple.simple_auth_manager import SimpleAuthManager
+
+
+class OutsiderAuthManager(SimpleAuthManager):
+    """The user `outsider` may read every DAG but the nightly one."""
+
+    def is_authorized_dag(self, *, user, details=None, **request):
+        if user.username == "outsider" and details and details.id == "budgetmech_nightly":
+            return False
+        return super().is_authorized_dag(user=user, details=details, **request)
