@@ -38,7 +38,7 @@ def check_nights(scenario: Scenario, cluster: Cluster) -> Iterator[Check]:
         scenario.killed_before_manifest,
     )
     seeds = [manifest["seed"] for manifest in manifests]
-    yield "the other worker finished that draw", claim is not None and seeds == [claim["seed"]]
+    yield "a retry finished that same draw", claim is not None and seeds == [claim["seed"]]
 
     books = [DayBook(output, "signed-off", date) for date in scenario.dates]
     approvers = [manifest["approved_by"] for book in books for manifest in book.manifests()]

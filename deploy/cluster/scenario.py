@@ -99,6 +99,7 @@ class Scenario:
         self.killed_worker, self.claim_at_kill = worker, book.claims()[0]
         self.killed_before_manifest = not book.manifests()
         print(f"Killed {worker} while it published", flush=True)
+        cluster.start(worker)  # as the restart policy in docker-compose.yml would
         return True
 
     def _attend_to_nights(self, cluster: Cluster) -> bool:
@@ -108,6 +109,7 @@ class Scenario:
                 self._put(f"bids/late/{self.dates[-1]}/_SUCCESS", b"")
                 self.released_late_export = True
             else:
+                time.sleep(10)  # the worker stores the link only after the request is out
                 self.approvals.append({**task, "link": cluster.api.report_link(task)})
                 cluster.api.approve(task)
         return _have_ended(cluster, NIGHTLY)

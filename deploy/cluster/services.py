@@ -4,10 +4,10 @@ import json
 import subprocess
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import psutil
+import psutil  # type: ignore[import-untyped]
 
 from budgetmech.demo.local_airflow import LocalAirflow, local_airflow, shipped_dags
 from budgetmech.demo.processes import LOOPBACK, free_ports, running, wait_until_ready
@@ -36,7 +36,15 @@ _START_SECONDS = 600
 class Cluster:
     airflow: LocalAirflow
     api: AirflowApi
-    components: dict[str, subprocess.Popen[bytes]]
+    logs: Path
+    stack: ExitStack
+    components: dict[str, subprocess.Popen[bytes]] = field(default_factory=dict)
+
+    def start(self, name: str) -> None:
+        command, log = self.airflow.command(*_COMPONENTS[name]), self.logs / f"{name}.log"
+        process = self.stack.enter_context(running(command, log, self.airflow.environment))
+        self.stack.callback(_kill_with_descendants, process)
+        self.components[name] = process
 
     def component_of(self, pid: int) -> str:
         ancestors = {parent.pid for parent in psutil.Process(pid).parents()}
@@ -54,17 +62,15 @@ def cluster(folder: Path, config: str, s3: S3Server) -> Iterator[Cluster]:
         airflow = local_airflow(folder / "home", config, s3, _settings(database, broker, port))
         airflow.run("db", "migrate")
         airflow.run("dags", "reserialize")
-        components = {}
-        for name, arguments in _COMPONENTS.items():
-            command, log = airflow.command(*arguments), folder / f"{name}.log"
-            components[name] = stack.enter_context(running(command, log, airflow.environment))
-            stack.callback(_kill_with_descendants, components[name])
         api = AirflowApi(f"http://{LOOPBACK}:{port}")
+        started = Cluster(airflow, api, folder, stack)
+        for name in _COMPONENTS:
+            started.start(name)
         log = folder / "api-server.log"
-        wait_until_ready(api.is_healthy, components["api-server"], log, _START_SECONDS)
+        wait_until_ready(api.is_healthy, started.components["api-server"], log, _START_SECONDS)
         passwords = airflow.home / "simple_auth_manager_passwords.json.generated"
         api.log_in(USER, json.loads(passwords.read_text())[USER])
-        yield Cluster(airflow, api, components)
+        yield started
 
 
 def listening_addresses() -> set[str]:
