@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import subprocess
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -12,6 +13,7 @@ from pathlib import Path
 from budgetmech.errors import BudgetmechError
 
 LOOPBACK = "127.0.0.1"
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def free_ports(count: int) -> list[int]:
@@ -30,23 +32,21 @@ def running(
     user: str | None = None,
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Run a throw-away server in a process group of its own, and kill that group afterwards."""
-    with log.open("ab") as output:
-        process = subprocess.Popen(
-            command,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=output,
-            cwd=log.parent,
-            env=environment,
-            user=user,
-            start_new_session=True,
-        )
-    try:
+    with ExitStack() as stack:
+        # An interrupt in the middle of starting it would leave a process that nobody knows of.
+        with _signals_postponed(), log.open("ab") as output:
+            process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                cwd=log.parent,
+                env=environment,
+                user=user,
+                start_new_session=True,
+            )
+            stack.callback(_kill_group, process)
         yield process
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
 
 
 def wait_until_ready(
@@ -69,16 +69,38 @@ def interrupt_on_termination() -> Iterator[None]:
 
     Only the first signal counts: a second one would cut that clean-up short.
     """
-    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
     def interrupt(*_: object) -> None:
-        for number in numbers:
+        for number in _STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         raise KeyboardInterrupt
 
-    previous = {number: signal.signal(number, interrupt) for number in numbers}
+    with _stop_signals_handled(interrupt):
+        yield
+
+
+@contextmanager
+def _signals_postponed() -> Iterator[None]:
+    received: list[int] = []
+    with _stop_signals_handled(lambda number, _: received.append(number)):
+        yield
+    if received:
+        signal.raise_signal(received[0])
+
+
+@contextmanager
+def _stop_signals_handled(handler: Callable[[int, object], None]) -> Iterator[None]:
+    # Only the main thread may set a handler, and only it is ever interrupted.
+    numbers = _STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    previous = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield
     finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+        for number, earlier in previous.items():
+            signal.signal(number, earlier)
+
+
+def _kill_group(process: subprocess.Popen[bytes]) -> None:
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+    process.wait()

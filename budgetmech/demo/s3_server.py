@@ -4,7 +4,7 @@ import os
 import shutil
 import sysconfig
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -84,9 +84,17 @@ def s3_server(folder: Path) -> Iterator[S3Server]:
     ]
     server, log = S3Server(f"http://{LOOPBACK}:{ports['s3.port']}"), folder / "seaweedfs.log"
     client = server.client(attempts=1)
-    with running(command, log, {**os.environ, **server.environment()}) as process:
-        wait_until_ready(lambda: _accepts_writes(client), process, log)
-        yield server
+    # It leaves more logs in its temporary folder.
+    environment = {**os.environ, **server.environment(), "TMPDIR": str(folder.absolute())}
+    try:
+        with running(command, log, environment) as process:
+            wait_until_ready(lambda: _accepts_writes(client), process, log)
+            yield server
+    finally:
+        for port in ports.values():  # no option moves these sockets into `folder`
+            for socket in Path("/tmp").glob(f"seaweedfs-*-grpc-{port}.sock"):
+                with suppress(OSError):
+                    socket.unlink()
 
 
 def _accepts_writes(client: "S3Client") -> bool:

@@ -1,5 +1,6 @@
 """What runs inside the tests' Airflow process. Only that process imports Airflow."""
 
+import gc
 import logging
 import os
 import sys
@@ -42,6 +43,7 @@ class Run:
 
 
 def start(environment, log):
+    gc.set_threshold(200_000, 50, 100)  # collecting among all of Airflow's objects is slow
     os.environ.clear()
     os.environ.update(environment)
     with Path(log).open("ab") as file:
