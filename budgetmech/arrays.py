@@ -11,7 +11,7 @@ Bools = NDArray[np.bool_]
 Words = NDArray[np.uint64]
 
 
-def chunks(length: int, size: int = 8192) -> Iterator[slice]:
+def chunks(length: int, size: int = 32768) -> Iterator[slice]:
     """Cut a range into pieces whose temporaries stay in the processor's cache."""
     return (slice(start, start + size) for start in range(0, length, size))
 

@@ -34,9 +34,10 @@ def normalise(costs: Floats, utilities: Floats) -> tuple[Floats, Floats, float]:
     """
     unit = math.ldexp(1, math.frexp(utilities.max())[1] - 1)
     utilities = utilities / unit
-    rates = np.full(len(costs), np.inf)
-    with np.errstate(over="ignore"):
-        np.divide(costs, utilities, out=rates, where=utilities > 0)
+    with np.errstate(all="ignore"):
+        rates = costs / utilities
+    if utilities.min() == 0:
+        rates[utilities == 0] = np.inf
     return np.abs(rates, out=rates), utilities, unit
 
 
@@ -77,8 +78,11 @@ def make_offers(
         found = np.full(len(costs), common_rate)
         if own_rates:
             found[solver.contenders] = offered
-            rest = np.flatnonzero(allocation == 0)
-            found[rest] = solver.own_rates(rates[rest], utilities[rest], sellers_only=False)
+            outsiders = np.ones(len(rates), dtype=bool)
+            outsiders[solver.contenders] = False
+            near_misses = solver.contenders[allocation[solver.contenders] == 0]
+            for rest in near_misses, np.flatnonzero(outsiders):  # apart, the outsiders are quicker
+                found[rest] = solver.own_rates(rates[rest], utilities[rest], sellers_only=False)
         return found / unit
 
     return Offers(allocation, payments, common_rate / unit, find_rates)

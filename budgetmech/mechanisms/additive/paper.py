@@ -51,7 +51,7 @@ def _run(
 
 def _checked(values: ArrayLike, name: str) -> Floats:
     try:
-        numbers = np.array(values, dtype=np.float64)
+        numbers = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be numbers: {error}") from None
     if numbers.ndim != 1 or not len(numbers):

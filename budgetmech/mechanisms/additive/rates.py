@@ -68,7 +68,8 @@ class RateSolver:
         cells = rates.view(np.int64) >> _GRID_SHIFT
         # Free sellers get the cell just under the cheapest other, and not a million empty ones.
         free = int(cells.min(where=cells > 0, initial=_GRID_END)) - 1
-        weights = np.bincount(np.maximum(cells - free, 0), utilities)
+        cells -= free
+        weights = np.bincount(np.maximum(cells, 0, out=cells), utilities)
         filled = np.flatnonzero(weights)
         weights = weights[filled]
         rounded = np.where(filled > 0, _grid_rates(filled + free), 0)

@@ -13,6 +13,7 @@ import numpy as np
 from budgetmech.arrays import Floats
 
 _STEPS = 64
+_ROUNDER = 2.0**52 / _STEPS
 _LOG_TABLE = np.array([float(Decimal(1 + k / _STEPS).ln(Context(25))) for k in range(2 * _STEPS)])
 
 
@@ -22,11 +23,23 @@ def log1p(values: Floats) -> Floats:
     NumPy's own differs between processors in the last bit, which could move a cent when a
     published day is replayed. This one uses only operations that IEEE 754 fixes exactly.
     """
-    steps = np.rint(values * _STEPS)
-    anchors = steps * (1 / _STEPS)
-    ratios = (values - anchors) / (values + anchors + 2)
+    # Adding the rounder leaves the nearest anchor's number in the float's last bits.
+    anchors = values + _ROUNDER
+    logs = _LOG_TABLE.take(anchors.view(np.int64) & 2 * _STEPS - 1, mode="wrap")
+    anchors -= _ROUNDER
+    ratios = values - anchors
+    anchors += values
+    anchors += 2
+    ratios /= anchors
+    # What is left is 2 * atanh(ratio), for a ratio under 1/256.
     squares = ratios * ratios
-    return _LOG_TABLE.take(steps.astype(np.intp)) + ratios * (2 + squares * (2 / 3 + 0.4 * squares))
+    rest = 0.4 * squares
+    rest += 2 / 3
+    rest *= squares
+    rest += 2
+    rest *= ratios
+    logs += rest
+    return logs
 
 
 class Rule(Protocol):

@@ -12,6 +12,7 @@ from budgetmech.arrays import Floats, chunks
 from budgetmech.mechanisms.additive.rules import Rule
 
 _NEWTON_STEPS = 8
+_MANY_SELLERS = 4096
 
 
 class Window:
@@ -32,17 +33,16 @@ class Window:
         self._budget = budget / top
         self._terms = rule.terms(width)
 
-        positions = rates / top
-        stays = positions < rule.cutoff / (1 + width)
+        stays = rates < top * rule.cutoff / (1 + width)
         constant = np.zeros(self._terms)
         constant[0] = reserve
         for part in chunks(len(rates)):
-            inside = np.minimum(positions[part], rule.cutoff)
+            inside = np.minimum(rates[part] / top, rule.cutoff)
             weighted = self._coefficients(inside, utilities[part] * stays[part])
             constant += [coefficients.sum() for coefficients in weighted]
 
-        leaves = np.flatnonzero(~stays & (positions < rule.cutoff))
-        distinct, groups = np.unique(positions[leaves], return_inverse=True)
+        leaves = np.flatnonzero(~stays & (rates < top * rule.cutoff))
+        distinct, groups = np.unique(rates[leaves] / top, return_inverse=True)
         weights = np.bincount(groups, utilities[leaves], len(distinct)).astype(np.float64)
         self._exits = ((rule.cutoff - distinct) / distinct)[::-1].copy()
         # Column k holds the series once k groups have left.
@@ -65,26 +65,32 @@ class Window:
     def _total(self, drops: Floats) -> tuple[Floats, Floats]:
         """Return the total payment per unit of r, and its derivative in the drop."""
         # The drops of a large market are so close together that few exits lie among them.
-        first, last = np.searchsorted(self._exits, [drops.min(), drops.max()], side="right")
+        least, most = drops.min(), drops.max()
+        first, last = np.searchsorted(self._exits, [least, most], side="right")
         pieces = np.searchsorted(self._exits[first:last], drops, side="right")
-        table = self._table[:, first : last + 1]
-        total, slope = table[-1].take(pieces), np.zeros_like(drops)
+        table, offsets = self._table[:, first : last + 1], drops
+        if len(drops) >= _MANY_SELLERS:  # expanded anew about the least, it needs few terms too
+            terms = max(self._rule.terms(2 * (most - least)), 2)
+            table, offsets = _shifted(table, least, terms), drops - least
+        total, slope = table[-1].take(pieces, mode="wrap"), np.zeros_like(drops)
         for coefficients in table[-2::-1]:
-            slope = slope * drops + total
-            total = total * drops + coefficients.take(pieces)
+            slope *= offsets
+            slope += total
+            total *= offsets
+            total += coefficients.take(pieces, mode="wrap")
         return total, slope
 
     def _excess(self, positions: Floats, utilities: Floats, drops: Floats) -> tuple[Floats, Floats]:
         """Return the overspend per unit of r, and how fast it falls as the drop grows."""
         rule, stretch = self._rule, 1 + drops
         total, slope = self._total(drops)
-        positions = np.minimum(positions * stretch, rule.cutoff)
-        own = utilities * (rule.top_payment - rule.curve(positions)[1])
-        others_fall = -slope - utilities * rule.decline(positions) * positions / stretch
-        return (
-            total - self._budget * stretch + own,
-            self._budget + np.maximum(others_fall, 0),
-        )
+        excess = total - self._budget * stretch + utilities * rule.top_payment
+        if positions.min() < rule.cutoff:  # take each seller's real bid out of the total
+            positions = np.minimum(positions, rule.cutoff)
+            stretched = positions * stretch
+            excess -= utilities * rule.curve(stretched)[1]
+            slope = slope + utilities * rule.decline(stretched) * positions
+        return excess, self._budget - np.minimum(slope, 0)
 
     def _newton(
         self, positions: Floats, utilities: Floats, start: float, tolerance: float
@@ -121,3 +127,12 @@ class Window:
                 guesses += np.copysign(tolerance / 4, excess)
             probes = np.clip(guesses, 0, self.width)
         return answers
+
+
+def _shifted(table: Floats, origin: float, terms: int) -> Floats:
+    """Return the first rows of coefficients in powers of d - origin, by Horner's scheme."""
+    table = table.copy()
+    for done in range(min(terms, len(table))):
+        for row in range(len(table) - 2, done - 1, -1):
+            table[row] += origin * table[row + 1]
+    return table[:terms]

@@ -106,6 +106,14 @@ def test_large_awkward_markets_are_exact(rule, spending, shape):
     assert result.payments.sum() <= budget * (1 + 1e-12)
 
 
+def test_a_market_of_several_chunks_is_exact():
+    random = np.random.default_rng(6)
+    market = random.lognormal(3, 0.7, 100_000), random.uniform(1, 5, 100_000), 500_000
+    rates = truthful(*market).rates
+    for seller in (0, 50_000, 99_999):
+        assert rates[seller] == pytest.approx(definitions.own_rate("log", *market, seller), 1e-13)
+
+
 @pytest.mark.parametrize("rule", RULES)
 @given(markets, st.floats(1e-3, 1e9), amounts | st.just(0.0))
 def test_no_lie_pays(rule, market, budget, lie):
