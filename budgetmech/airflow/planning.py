@@ -28,7 +28,7 @@ def nightly_branches(
     config: "Config", form: Mapping[str, Any], tick: dt.datetime, limit: int
 ) -> list[Branch]:
     """Return one branch for each market. `limit` is the most branches that Airflow will map."""
-    _refuse_unknown_fields(form, ("business_date", "markets"))
+    refuse_unknown_fields(form, ("business_date", "markets"))
     if form.get("business_date") in (None, ""):
         date = business_date(tick, config.timezone)
     else:
@@ -43,7 +43,7 @@ def nightly_branches(
 
 def backfill_branches(config: "Config", form: Mapping[str, Any], limit: int) -> list[Branch]:
     """Cut each market's dates into stretches: a month long, or longer to stay within `limit`."""
-    _refuse_unknown_fields(
+    refuse_unknown_fields(
         form, ("first_date", "last_date", "markets", "dry_run", "correction", "accept_overspend")
     )
     first, last = (read_date(form.get(name), name) for name in ("first_date", "last_date"))
@@ -111,7 +111,7 @@ def _read_markets(form: Mapping[str, Any]) -> list[str]:
     return [name.strip() for name in names if name.strip()]
 
 
-def _refuse_unknown_fields(form: Mapping[str, Any], fields: Collection[str]) -> None:
+def refuse_unknown_fields(form: Mapping[str, Any], fields: Collection[str]) -> None:
     """Airflow accepts any key, so a misspelt `dry_run` would publish."""
     for name in form:
         if name not in fields:

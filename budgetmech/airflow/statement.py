@@ -9,8 +9,8 @@ from airflow.sdk import BaseOperator, Context, get_current_context, task
 
 from budgetmech.airflow.connection import open_config
 from budgetmech.airflow.failures import no_retry_on_lasting_errors
+from budgetmech.airflow.planning import refuse_unknown_fields
 from budgetmech.airflow.runs import form_of, tick_of
-from budgetmech.errors import InputError
 
 # By then the nightly run has cleared a month's last day in every time zone, late exports included.
 _DEFAULT_SCHEDULE = "0 18 2 * *"
@@ -31,8 +31,7 @@ def plan_statement() -> str:
     context = get_current_context()
     form = form_of(context)
     with no_retry_on_lasting_errors():
-        if unknown := sorted(form.keys() - {"month"}):
-            raise InputError(f"This DAG has no parameter {unknown[0]!r}. Its only one is month.")
+        refuse_unknown_fields(form, ("month",))
         return form.get("month") or month_before(tick_of(context), open_config().timezone)
 
 

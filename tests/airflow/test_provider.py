@@ -32,11 +32,12 @@ print(sorted({"boto3", "numba", "numpy", "pandas", "pyarrow"} & sys.modules.keys
 
 
 def test_parsing_loads_nothing_heavy_and_reads_no_configuration(airflow):
-    dags = [shipped_dags() / f"budgetmech_{name}.py" for name in ("nightly", "backfill")]
+    dags = sorted(shipped_dags().glob("*.py"))
     environment = {**airflow.local.environment, "BUDGETMECH_CONFIG": "s3://budgetmech/absent.yaml"}
     command = [sys.executable, "-c", PARSE, *dags]
     output = subprocess.check_output(command, env=environment, text=True)
-    assert output.splitlines()[-2:] == ["['budgetmech_nightly', 'budgetmech_backfill']", "[]"]
+    assert output.splitlines()[-2:] == [str([path.stem for path in dags]), "[]"]
+    assert len(dags) == 4
 
 
 def test_the_entry_points_register_the_provider_and_the_plugin_once(airflow):
