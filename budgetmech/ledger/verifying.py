@@ -59,15 +59,11 @@ def verify_day(book: DayBook) -> Verification:
         listed = None
         with found.collecting():
             listed = _verify_revision(book, number, found)
-        # Where the records are unfinished or unreadable, they cannot say which files are strangers.
         if listed is None and book.key(number, "claim.json") in audit:
-            listed = batch_keys(book, number)
+            # Its records are unfinished or unreadable, and cannot say which files are strangers.
+            listed = [book.key(number, name) for name in ("hires.csv", "payouts.csv")]
+            listed += batch_keys(book, number)
         expected.update(listed or ())
-        # An unfinished revision is reported once, and not again for each of its files.
-        if (
-            found.problems and book.key(number, "claim.json") in audit
-        ) or number in found.revisions:
-            expected |= {book.key(number, "hires.csv"), book.key(number, "payouts.csv")}
     found.problems += [
         f"{book.store.url(key)} belongs to no published revision. Move it away before it is paid."
         for key in public
