@@ -6,7 +6,7 @@ READY := $(VENV)/.ready
 
 export UV_COMPILE_BYTECODE := 1
 
-.PHONY: help install demo cluster test lint lock
+.PHONY: help install demo cluster test benchmark evidence lint lock
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 14
@@ -38,6 +38,15 @@ cluster: $(CLUSTER)/.ready ## Put the DAGs through faults on Celery, PostgreSQL 
 
 test: $(READY) ## Run the tests
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+benchmark: $(READY) ## Measure speed against baselines; fails if a target is missed
+	$(UV) pip install --quiet --python $(BIN)/python -r requirements/benchmark.txt
+	status=0; for name in additive files messy submodular finance; do \
+		$(BIN)/python -m benchmarks.$$name || status=1; \
+	done; exit $$status
+
+evidence: $(READY) ## Regenerate the tables of docs/evidence.md
+	$(BIN)/python -m benchmarks.evidence $(if $(RATES),--rates "$(RATES)")
 
 lint: $(READY) ## Run ruff, mypy and the import layers
 	$(BIN)/ruff check .
