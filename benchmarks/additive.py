@@ -34,7 +34,7 @@ def markets(costs: Floats, utilities: Floats) -> Iterator[tuple[str, Floats, Flo
 def rates_by_root_search(costs: Floats, utilities: Floats, budget: float) -> Floats:
     def overspend(offer: float, rates: Floats) -> float:
         gaps = np.maximum(math.e - 1 - rates / offer, 0)
-        return offer * utilities @ (math.e * np.log1p(gaps) - gaps) - budget
+        return offer * float(utilities @ (math.e * np.log1p(gaps) - gaps)) - budget
 
     found = np.empty(len(costs))
     for seller in range(len(costs)):

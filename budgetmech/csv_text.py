@@ -1,6 +1,7 @@
 """Writes CSV a column at a time: UTF-8, quoted only where needed, and inert in a spreadsheet."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 from budgetmech.money import Currency
 from budgetmech.tables import one_chunk, text_scalar, to_numpy
 
-Column = pa.Array | pa.ChunkedArray
+Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 _NEEDS_CARE = np.zeros(256, dtype=bool)
 _NEEDS_CARE[list(b'=+-@\t",\r\n')] = True

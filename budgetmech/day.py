@@ -37,7 +37,7 @@ class Inputs:
         return read_export(self.bids, self.reading, self.terms.currency, self.terms.covers)
 
     def read_topics(self) -> Topics | None:
-        return self.topics and read_topics(self.topics, self.reading)
+        return read_topics(self.topics, self.reading) if self.topics else None
 
 
 @dataclass(frozen=True)

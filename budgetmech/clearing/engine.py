@@ -3,10 +3,12 @@
 import math
 import pkgutil
 from numbers import Integral
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from budgetmech.arrays import Floats, Ints
+from budgetmech.arrays import Ints
 from budgetmech.clearing.advice import find_warnings
 from budgetmech.clearing.fees import apportion_fees, net_budget
 from budgetmech.clearing.outcome import Outcome, Settlement
@@ -46,7 +48,7 @@ def clear_bids(
     award = settlement.award
     _check_promises(auction, award)
 
-    def for_every_bid(values: Floats | Ints) -> Floats | Ints:
+    def for_every_bid(values: NDArray[Any]) -> NDArray[Any]:
         if len(eligible) == len(bids):
             return values
         spread = np.zeros_like(values, shape=len(bids))
