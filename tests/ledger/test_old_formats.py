@@ -1,5 +1,9 @@
-"""Days as each format version published them, from synthetic bids. Never regenerate these."""
+"""One day of each mechanism, as each format version published it from synthetic bids.
 
+The market `lottery` also has finance files, a release and a correction. Never regenerate these.
+"""
+
+import shutil
 from pathlib import Path
 
 import pytest
@@ -11,17 +15,13 @@ from budgetmech.outputs.records import FORMAT_VERSION
 from budgetmech.storage.folder import FolderStore
 from tests.sites import DATE
 
-PUBLISHED = Path(__file__).parent / "published"
-DAYS = sorted((folder.parts[-3], folder.name) for folder in PUBLISHED.glob("*/hires/*"))
 
-
-def test_every_format_version_has_its_days():
-    versions = {f"format-{version}" for version in range(1, FORMAT_VERSION + 1)}
-    assert {version for version, _ in DAYS} == versions
-
-
-@pytest.mark.parametrize(("version", "market"), DAYS)
-def test_an_old_day_still_verifies_and_explains(version, market):
-    book = DayBook(FolderStore(PUBLISHED / version), market, DATE)
-    assert verify_day(book).problems == []
-    assert explain_worker(book, "w001")[0].startswith(f"Worker w001 in {market}")
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_old_days_still_verify_and_explain(version, tmp_path):
+    shutil.unpack_archive(Path(__file__).parent / "published" / f"format-{version}.zip", tmp_path)
+    markets = sorted(folder.name for folder in (tmp_path / "hires").iterdir())
+    assert len(markets) >= 8
+    for market in markets:
+        book = DayBook(FolderStore(tmp_path), market, DATE)
+        assert verify_day(book).problems == []
+        assert explain_worker(book, "w001")[0].startswith(f"Worker w001 in {market}")
