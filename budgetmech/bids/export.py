@@ -14,11 +14,12 @@ from budgetmech.bids.duplicates import Groups, sort_names
 from budgetmech.bids.headers import Wanted
 from budgetmech.bids.options import ReadOptions, Source
 from budgetmech.bids.parts import Part, RowLog, read_part
-from budgetmech.bids.rejections import counted, summarize
+from budgetmech.bids.rejections import summarize
 from budgetmech.bids.rows import CoversUse, Rows, join_rows, wanted_for_bids
 from budgetmech.errors import InputError
 from budgetmech.market import Bids
 from budgetmech.money import Currency
+from budgetmech.words import counted
 
 
 @dataclass(frozen=True)

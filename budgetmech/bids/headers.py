@@ -145,6 +145,8 @@ class Wanted:
         )
         if len(names) == 1 and self.found_in(re.split(r"[,;|\s]+", names[0])) & set(missing):
             remedy = "The header is one cell: separate the columns with commas, semicolons or tabs."
+            if self.format.delimiter:
+                remedy = "The header is one cell: check the delimiter that is set, or leave it out."
         return f"{name} has no {lacks}. Its columns are {listed}. {remedy}"
 
     def _described(self, key: str) -> str:

@@ -10,9 +10,10 @@ from budgetmech.bids.duplicates import agreeing_rows
 from budgetmech.bids.headers import Wanted
 from budgetmech.bids.names import UNDECODED, read_names
 from budgetmech.bids.options import ReadOptions, Source, TableFormat
-from budgetmech.bids.rejections import Rejections, counted
+from budgetmech.bids.rejections import Rejections
 from budgetmech.bids.texts import Text
 from budgetmech.tables import make_table, to_arrow
+from budgetmech.words import counted
 
 _DETAILS = ("email", "name", "iban", "bic")
 

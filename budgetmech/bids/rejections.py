@@ -11,6 +11,7 @@ from budgetmech.bids import texts
 from budgetmech.bids.cells import Cells, as_text
 from budgetmech.bids.texts import Text
 from budgetmech.errors import InputError
+from budgetmech.words import counted
 
 _QUOTED_CHARACTERS = 40
 _LISTED_ROWS = 5
@@ -81,10 +82,6 @@ class Rejections:
 
 def quoted(cells: Text) -> Text:
     return texts.join("'", pc.utf8_slice_codeunits(cells, 0, _QUOTED_CHARACTERS), "'")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def summarize(places: Sequence[str], reasons: Text) -> str:

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from budgetmech.compare.trials import Comparison, Trial
-from budgetmech.report.wording import counted, number, percent, price
+from budgetmech.report.wording import number, percent, price
+from budgetmech.words import counted
 
 NOT_TRUTHFUL = "envy-free"
 PAST_DAYS = (

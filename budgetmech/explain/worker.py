@@ -10,9 +10,10 @@ from budgetmech.errors import InputError
 from budgetmech.explain.reasons import Decision, give_reasons, state_result
 from budgetmech.ledger.book import DayBook
 from budgetmech.outputs.records import Record
-from budgetmech.report.wording import counted, printable
+from budgetmech.report.wording import printable
 from budgetmech.tables import text_scalar
 from budgetmech.terms import make_terms
+from budgetmech.words import counted
 
 _LISTED_ROWS = 20
 _NOT_PUBLISHED = {

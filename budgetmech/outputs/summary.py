@@ -2,6 +2,7 @@
 
 from budgetmech.money import find_currency
 from budgetmech.outputs.records import Record
+from budgetmech.words import counted
 
 
 def summarise(clearing: Record) -> list[str]:
@@ -24,6 +25,7 @@ def summarise(clearing: Record) -> list[str]:
         net = payouts["amount_minor"] + payouts["fee_minor"]
         lines.append(
             f"changes  {money(payouts['outgoing_minor'])} to pay and "
-            f"{money(payouts['outgoing_minor'] - net)} to recover, in {payouts['lines']:,} lines"
+            f"{money(payouts['outgoing_minor'] - net)} to recover, "
+            f"in {counted(payouts['lines'], 'line')}"
         )
     return lines + [f"warning: {warning}" for warning in clearing["warnings"]]

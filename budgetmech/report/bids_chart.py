@@ -11,9 +11,10 @@ from budgetmech.clearing.outcome import Outcome
 from budgetmech.mechanisms.additive.rules import LOG
 from budgetmech.report import scales
 from budgetmech.report.charts import BLUE, GREY, ORANGE, Axis, Figure, Plot
-from budgetmech.report.wording import counted, number, price
+from budgetmech.report.wording import number, price
 from budgetmech.tables import to_numpy
 from budgetmech.terms import Terms
+from budgetmech.words import counted
 
 _BINS = 60
 _SHORT_OF = 1 - 1e-12

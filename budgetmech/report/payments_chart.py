@@ -6,9 +6,10 @@ from budgetmech.arrays import Floats, Ints
 from budgetmech.clearing.outcome import Outcome
 from budgetmech.report import scales
 from budgetmech.report.charts import BLUE, GREEN, ORANGE, Axis, Figure, Plot
-from budgetmech.report.wording import counted, number
+from budgetmech.report.wording import number
 from budgetmech.tables import to_numpy
 from budgetmech.terms import Terms
+from budgetmech.words import counted
 
 _MOST_DOTS = 1_200
 _CELLS = 256

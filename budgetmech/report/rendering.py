@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 
 from budgetmech.report import wording
+from budgetmech.words import counted
 
 
 def render_page(template: str, **values: Any) -> bytes:
@@ -26,7 +27,7 @@ def _environment() -> jinja2.Environment:
     environment.filters.update(
         number=wording.number,
         percent=wording.percent,
-        counted=wording.counted,
+        counted=counted,
         printable=wording.printable,
     )
     return environment

@@ -32,10 +32,6 @@ def price(minor: float, currency: Currency) -> str:
     return f"{number(minor / 10**currency.decimals, 3)} {currency.code}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def printable(text: str, limit: int = 200) -> str:
     """Shorten outside text, and show the control characters that could disguise it."""
     shown = text[: limit + 1]

@@ -12,6 +12,7 @@ from budgetmech.airflow.ui.addresses import NotFoundError, SelectionError
 from budgetmech.errors import BudgetmechError, DamagedError, StorageError
 from budgetmech.money import find_currency
 from budgetmech.report import wording
+from budgetmech.words import counted
 
 _NO_SCRIPTS = (
     "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; frame-ancestors 'self'"
@@ -78,7 +79,7 @@ def _templates() -> jinja2.Environment:
     )
     templates.trim_blocks = templates.lstrip_blocks = True
     templates.filters |= {
-        "counted": wording.counted,
+        "counted": counted,
         "percent": wording.percent,
         "printable": wording.printable,
         "money": lambda minor, code: find_currency(code).display(minor),
