@@ -6,7 +6,9 @@ import sys
 from pathlib import Path
 
 from budgetmech.cli.clearing_options import add_clearing_arguments, load_inputs
+from budgetmech.cli.output import out_folder, write_whole
 from budgetmech.day import clear_day
+from budgetmech.errors import InputError
 from budgetmech.outputs.files import hires_csv, render_files
 from budgetmech.outputs.manifest import describe_clearing, describe_inputs
 from budgetmech.outputs.records import digest, seal
@@ -18,7 +20,12 @@ from budgetmech.storage.folder import replace_files
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_clearing_arguments(parser)
     add = parser.add_argument
-    add("--out", type=Path, metavar="DIR", help="write every file here, and not the list of hires")
+    add(
+        "--out",
+        type=out_folder,
+        metavar="DIR",
+        help="write every file here, and not the list of hires",
+    )
     add("--market", default="local", metavar="NAME", help="labels the files (default: local)")
     add("--date", metavar="YYYY-MM-DD", help="labels the files (default: today, in UTC)")
 
@@ -30,6 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     lines = [f"seed     {day.outcome.seed}", *summarise(clearing)]
     if arguments.out:
         files = render_files(day)
+        _protect_inputs(arguments.files, [arguments.out / name for name in files])
         digests = {
             "inputs": describe_inputs(day.inputs),
             "outputs": {name: digest(data) for name, data in files.items()},
@@ -37,8 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
         replace_files(arguments.out, {**files, "manifest.json": seal(clearing | digests)})
         lines.append(f"Files are in {arguments.out}")
     else:
-        sys.stdout.buffer.write(hires_csv(day))
-        sys.stdout.flush()
+        write_whole(hires_csv(day))
         if rejected := day.export.rejected.slice(0, 5).to_pylist():
             lines += [
                 f"rejected: {row['file']}, line {row['line']}: {row['reason']}" for row in rejected
@@ -46,3 +53,10 @@ def run(arguments: argparse.Namespace) -> int:
             lines.append("With --out, rejected.csv lists every rejected row.")
     print(*lines, sep="\n", file=sys.stderr)
     return 0
+
+
+def _protect_inputs(locations: list[str], outputs: list[Path]) -> None:
+    targets = {path.resolve() for path in outputs}
+    for location in locations:
+        if Path(location).resolve() in targets:
+            raise InputError(f"--out would replace {location}. Name another folder.")

@@ -3,10 +3,10 @@
 import argparse
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 from budgetmech.bids.options import Source
 from budgetmech.cli.clearing_options import add_clearing_arguments, load_inputs
+from budgetmech.cli.output import out_folder
 from budgetmech.compare.findings import find
 from budgetmech.compare.page import comparison_html
 from budgetmech.compare.tables import comparison_csv, comparison_text
@@ -15,9 +15,10 @@ from budgetmech.day import Inputs
 from budgetmech.errors import InputError
 from budgetmech.market import Bids
 from budgetmech.randomness import new_seed
-from budgetmech.report.wording import counted, printable
+from budgetmech.report.wording import printable
 from budgetmech.storage.folder import replace_files
 from budgetmech.terms import Terms, make_terms
+from budgetmech.words import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="to try beside --budget (default: 0.5, 0.75, 1.5 and 2 times it)",
     )
-    add("--out", type=Path, metavar="DIR", help="also write compare.csv and compare.html here")
+    add(
+        "--out", type=out_folder, metavar="DIR", help="also write compare.csv and compare.html here"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

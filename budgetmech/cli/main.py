@@ -2,12 +2,12 @@
 
 import argparse
 import logging
-import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from budgetmech import __version__
+from budgetmech.cli.output import discard_output
 from budgetmech.errors import BudgetmechError
 
 # A command is the module of its name in this package, with `add_arguments(parser)` and
@@ -29,13 +29,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s")
     logging.getLogger("budgetmech").setLevel(logging.INFO)
     try:
-        return arguments.run(arguments)
+        code = arguments.run(arguments)
+        sys.stdout.flush()
+        return code
     except BudgetmechError as error:
         print(f"error: {error}", file=sys.stderr)
         return error.exit_code
-    except BrokenPipeError:
-        # The reader left, as `head` does. Keep the flush at exit from failing too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:  # the stores and readers explain their own
+        if not isinstance(error, BrokenPipeError):
+            print(f"error: {error}. The output is not complete.", file=sys.stderr)
+        discard_output()
         return 1
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

@@ -4,6 +4,7 @@ import argparse
 import getpass
 
 from budgetmech.cli.day_options import add_day_arguments, add_markets_argument, for_each_market
+from budgetmech.cli.output import report
 from budgetmech.config.loading import load_config
 from budgetmech.errors import BudgetmechError
 from budgetmech.ledger.releasing import NotPublishedError, release_day
@@ -37,10 +38,12 @@ def run(arguments: argparse.Namespace) -> int:
             else:
                 published += 1
                 if len(dates) == 1 or result.status != "nothing-held":
-                    print(result, flush=True)
+                    report(result)
         if failures:
             raise type(failures[0])("\n  ".join(dict.fromkeys(map(str, failures))))
         if len(dates) > 1:
-            print(f"{market}: {published:,} of {len(dates):,} days are published, and were checked")
+            report(
+                f"{market}: {published:,} of {len(dates):,} days are published, and were checked"
+            )
 
     return for_each_market(config.select_markets(arguments.markets, dates[-1]), release_market)

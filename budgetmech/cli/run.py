@@ -4,6 +4,7 @@ import argparse
 import getpass
 
 from budgetmech.cli.day_options import add_day_arguments, add_markets_argument, for_each_market
+from budgetmech.cli.output import report
 from budgetmech.config.loading import load_config
 from budgetmech.errors import InputError
 from budgetmech.ledger.result import DayConflictError
@@ -33,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.approve is not None:
         if len(markets) > 1 or arguments.dry_run or arguments.correct is not None:
             raise InputError("--approve takes one --market, and neither --dry-run nor --correct.")
-        print(approve_day(config, markets[0], date, arguments.approve, getpass.getuser()))
+        report(approve_day(config, markets[0], date, arguments.approve, getpass.getuser()))
         return 0
 
     def run_market(market: str) -> None:
@@ -48,10 +49,10 @@ def run(arguments: argparse.Namespace) -> int:
             )
         except DayConflictError as conflict:
             if conflict.finished:
-                print(conflict.finished, flush=True)
+                report(conflict.finished)
             raise
-        print(result, flush=True)
+        report(result)
         if result.status == "awaiting-approval":
-            print(f"  To publish it, run with --market {market} --approve {result.revision}")
+            report(f"  To publish it, run with --market {market} --approve {result.revision}")
 
     return for_each_market(markets, run_market)

@@ -1,9 +1,9 @@
 """`budgetmech statement`."""
 
 import argparse
-from pathlib import Path
 
 from budgetmech.cli.day_options import add_config_argument, add_markets_argument
+from budgetmech.cli.output import out_folder
 from budgetmech.config.loading import load_config
 from budgetmech.revision import parse_date
 from budgetmech.statement.files import statement_files
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--from", dest="first", required=True, metavar="YYYY-MM-DD", help="the first business date")
     add("--to", dest="last", required=True, metavar="YYYY-MM-DD", help="the last one, included")
     add_markets_argument(parser)
-    add("--out", type=Path, metavar="DIR", help="write the CSV files and the workbook there")
+    add("--out", type=out_folder, metavar="DIR", help="write the CSV files and the workbook there")
 
 
 def run(arguments: argparse.Namespace) -> int:

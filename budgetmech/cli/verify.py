@@ -3,6 +3,7 @@
 import argparse
 
 from budgetmech.cli.day_options import add_day_arguments, add_markets_argument, for_each_market
+from budgetmech.cli.output import report
 from budgetmech.config.loading import load_config
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.book import DayBook
@@ -25,6 +26,14 @@ def run(arguments: argparse.Namespace) -> int:
                 "\n  ".join([f"{date} does not verify.", *found.problems, *found.notes])
             )
         revisions = ", ".join(f"r{number}" for number in found.revisions)
-        print(f"{market} {date}: verified {revisions}", *found.notes, sep="\n  ")
+        report("\n  ".join([f"{market} {date}: verified {revisions}", *found.notes]))
 
-    return for_each_market(config.select_markets(arguments.markets, date), verify_market)
+    # A market that has left the configuration can still be checked.
+    retired = [
+        name
+        for name in arguments.markets
+        if name not in config.markets and DayBook(config.output, name, date).claims()
+    ]
+    current = [name for name in arguments.markets if name not in retired]
+    markets = config.select_markets(current, date) if current or not retired else []
+    return for_each_market([*markets, *retired], verify_market)

@@ -41,3 +41,11 @@ def test_a_wrong_market_or_date_publishes_nothing(folder_site):
     assert folder_site.cli("run", "--market", MARKET, "--market", "typo") == 2
     assert folder_site.cli("run", date="20260301") == 2
     assert folder_site.published() == {}
+
+
+def test_a_market_that_left_the_configuration_still_verifies(folder_site):
+    folder_site.upload()
+    folder_site.run()
+    folder_site.configure({"other": {"budget": 5}})
+    assert folder_site.cli("verify", "--market", MARKET) == 0
+    assert folder_site.cli("verify", "--market", "typo") == 2
