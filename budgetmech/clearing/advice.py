@@ -1,7 +1,9 @@
 """Warnings about a result that keeps every promise but is probably not what the buyer wants."""
 
 import numpy as np
+import pyarrow.compute as pc
 
+from budgetmech.market import Covers, Topics
 from budgetmech.mechanisms.auction import Auction, Award
 from budgetmech.terms import Terms
 
@@ -37,3 +39,9 @@ def find_warnings(auction: Auction, award: Award, terms: Terms) -> list[str]:
             "greedy-full's payments did not fit the budget, so greedy cleared this market."
         )
     return warnings
+
+
+def check_topics(covers: Covers | None, topics: Topics | None) -> list[str]:
+    if covers is None or topics is None or pc.is_in(topics.names, covers.names).true_count:
+        return []
+    return ["No bid covers any topic of the topics table. Check the spelling: case counts."]

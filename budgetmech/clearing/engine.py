@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from budgetmech.arrays import Ints
-from budgetmech.clearing.advice import find_warnings
+from budgetmech.clearing.advice import check_topics, find_warnings
 from budgetmech.clearing.fees import apportion_fees, net_budget
 from budgetmech.clearing.outcome import Outcome, Settlement
 from budgetmech.errors import BudgetmechError, InputError
@@ -74,7 +74,7 @@ def clear_bids(
         optimum_bound=settlement.optimum_bound,
         theta=settlement.theta,
         fell_back=award.fell_back,
-        warnings=tuple(warnings),
+        warnings=(*check_topics(bids.covers, topics), *warnings),
         details=award.details,
         table=make_table(
             worker_id=bids.worker_ids,

@@ -16,7 +16,7 @@ from budgetmech.config.schema import READING_KEYS, Approval, ConfigFile, MarketC
 from budgetmech.config.yaml_text import parse_yaml
 from budgetmech.errors import InputError
 from budgetmech.storage.base import Store
-from budgetmech.storage.locations import Storage, split_url
+from budgetmech.storage.locations import Storage, is_url, split_url
 
 _KNOWN_KEYS = {
     *ConfigFile.model_fields,
@@ -64,11 +64,11 @@ def load_config(location: str, storage: Storage | None = None) -> Config:
 
 
 def _resolve(config_location: str, location: str) -> str:
-    if "://" in location:
+    if is_url(location):
         split_url(location)
         return location
     path = Path(location).expanduser()
-    if "://" in config_location and not path.is_absolute():
+    if is_url(config_location) and not path.is_absolute():
         bucket, key = split_url(config_location)
         key = posixpath.normpath(posixpath.join("/", posixpath.dirname(key), location))
         return f"s3://{bucket}{key}"
@@ -82,6 +82,8 @@ def _explain(problem: ErrorDetails) -> str:
         message = "unknown setting. " + (f"Did you mean {close[0]}?" if close else "Remove it.")
     elif problem["type"] == "missing":
         message = "missing. Add it."
+    elif problem["type"] == "zoneinfo_str":
+        message = f"{problem['msg']}. Give an IANA name, such as Europe/Berlin."
     elif problem["type"] == "model_type":
         message = "expected settings, written as `key: value`."
     else:

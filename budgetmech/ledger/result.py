@@ -1,6 +1,6 @@
 """What a run says of one market and date: references and totals, never bids."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from budgetmech.errors import ConflictError
@@ -15,7 +15,7 @@ Status = Literal["published", "unchanged", "dry-run", "awaiting-approval"]
 
 _HEADLINES: dict[Status, str] = {
     "published": "published",
-    "unchanged": "already published from the same input; nothing written",
+    "unchanged": "already published; nothing written",
     "dry-run": "dry run; nothing written",
     "awaiting-approval": "cleared, and awaiting approval; no payouts yet",
 }
@@ -37,6 +37,9 @@ class DayResult:
     summary: list[str]
     files: dict[str, str] = field(default_factory=dict)
     finance: Record | None = None
+
+    def with_warning(self, text: str) -> "DayResult":
+        return replace(self, summary=[*self.summary, f"warning: {text}"])
 
     def __str__(self) -> str:
         headline = f"{self.market} {self.date} r{self.revision}: {_HEADLINES[self.status]}"

@@ -1,7 +1,7 @@
 """Runs one market for one date. Safe to repeat, to race and to kill at any point."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from budgetmech.config.loading import Config
 from budgetmech.day import ClearedDay, Inputs, clear_day
@@ -92,8 +92,7 @@ class _Run:
             terms = self.config.market(self.book.market).terms_on(self.book.date)
             if differences := changed_terms(claim, terms):
                 raise self._conflict(claim, differences, result) from None
-            note = "warning: the export is gone, so only the settings were compared."
-            return replace(result, summary=[*result.summary, note])
+            return result.with_warning("The export is gone, so only the settings were compared.")
         differences = find_differences(self.book, claim, inputs)
         if not differences:
             return result
@@ -106,7 +105,10 @@ class _Run:
 
     def _resume(self, claim: Record) -> DayResult:
         if manifest := self.book.record(claim["revision"], "manifest.json"):
-            return make_result("unchanged", self.book, manifest)
+            result = make_result("unchanged", self.book, manifest)
+            if self.book.store.list(self.book.key(claim["revision"], "payouts.csv")):
+                return result
+            return result.with_warning("The payout file is gone. Restore it, and run verify.")
         if self.dry_run:
             day = self.book.replay(claim)
             return self._preview(day, draft_claimed(self.book, claim, day))
@@ -133,23 +135,29 @@ class _Run:
             book.corrected_decisions(corrects),
             self.correction,
         )
-        self._check_exposure(day, sum(each["payouts"]["outgoing_minor"] for each in published))
         draft = draft_new(self.config, book, day, corrects)
+        sent = sum(each["payouts"]["outgoing_minor"] for each in published)
+        if overspend := self._overspend(day, sent):
+            if self.dry_run:
+                return self._preview(day, draft).with_warning(overspend)
+            raise DayConflictError(overspend)
         # A revision that nobody approved is withdrawn, so that it is never paid.
         withdraws = state == "awaiting-approval" and not self.dry_run
         if withdraws and sign_off(book, number, approved=False, by=None):
             raise self._conflict(claim, ["it was approved while this correction was prepared"])
         return self._publish(day, draft, corrects)
 
-    def _check_exposure(self, day: ClearedDay, sent: int) -> None:
+    def _overspend(self, day: ClearedDay, sent: int) -> str | None:
+        """Say why a correction needs consent that it lacks."""
         top_ups, terms = outgoing_minor(day.payouts), day.inputs.terms
-        if sent + top_ups > terms.budget and not self.accept_overspend:
-            money = terms.currency.display
-            raise DayConflictError(
-                f"{day.revision} would pay {money(top_ups)} on top of the {money(sent)} already "
-                f"sent. That passes the budget of {money(terms.budget)} unless money is recovered "
-                "from workers. Nothing was published. To go on anyway, add --accept-overspend."
-            )
+        if sent + top_ups <= terms.budget or self.accept_overspend:
+            return None
+        money = terms.currency.display
+        return (
+            f"{day.revision} would add payouts of {money(top_ups)} to the {money(sent)} of earlier "
+            f"revisions. That passes the budget of {money(terms.budget)}, unless money is "
+            "recovered or was never sent. To publish it anyway, add --accept-overspend."
+        )
 
     def _preview(self, day: ClearedDay, draft: Draft | None) -> DayResult:
         return make_result("dry-run", self.book, describe(day, draft))

@@ -21,6 +21,8 @@ from budgetmech.outputs.manifest import describe_clearing
 from budgetmech.outputs.records import Record, digest
 from budgetmech.tables import to_numpy
 
+_LEFT_BY_DESKTOPS = re.compile(r"/(\.DS_Store|Thumbs\.db|desktop\.ini|~\$[^/]*)$")
+
 
 @dataclass
 class Verification:
@@ -67,7 +69,7 @@ def verify_day(book: DayBook) -> Verification:
     found.problems += [
         f"{book.store.url(key)} belongs to no published revision. Move it away before it is paid."
         for key in public
-        if key not in expected
+        if key not in expected and not _LEFT_BY_DESKTOPS.search(key)
     ]
     if not found.revisions and not found.problems:
         found.problems.append(f"Nothing is published for {book.market} on {book.date}.")

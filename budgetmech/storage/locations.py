@@ -23,7 +23,7 @@ class Storage:
     connect: Callable[[], "S3Client"] | None = None
 
     def store(self, location: str) -> Store:
-        if "://" not in location:
+        if not is_url(location):
             return FolderStore(Path(location))
         from budgetmech.storage.s3 import S3Store  # local files need no boto3
 
@@ -31,7 +31,7 @@ class Storage:
 
     def fetch(self, location: str) -> Source:
         """Read one file that a setting names."""
-        if "://" not in location:
+        if not is_url(location):
             return _read_local(Path(location))
         bucket, key = split_url(location)
         store = self.store(f"s3://{bucket}")
@@ -45,6 +45,11 @@ class Storage:
         from budgetmech.storage.s3 import default_client
 
         return (self.connect or default_client)()
+
+
+def is_url(location: str) -> bool:
+    """A mistyped URL, such as `s3:/bucket`, must be refused and not taken for a folder."""
+    return bool(re.match(r"(?i)s3:|[a-z][\w+.-]+:/", location.strip()))
 
 
 def split_url(url: str) -> tuple[str, str]:

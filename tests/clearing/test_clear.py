@@ -93,6 +93,13 @@ def test_a_submodular_markets_theta_is_about_utility():
     assert outcome.theta == 2 / 4
 
 
+@pytest.mark.parametrize(("topic", "warns"), [("FR", True), ("fr", False)])
+def test_a_topics_table_that_matches_no_bid_warns(topic, warns):
+    bids, topics = frame([1]).assign(covers="fr"), pd.DataFrame({"topic": [topic], "weight": [5]})
+    outcome = budgetmech.clear(bids, 100, utility="coverage", topics=topics)
+    assert ("topics table" in outcome.warnings[0]) == warns
+
+
 def test_a_drawn_seed_is_recorded_and_replays():
     bids = frame(np.arange(200))
     first, second = budgetmech.clear(bids, 3000), budgetmech.clear(bids, 3000)

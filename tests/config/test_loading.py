@@ -77,6 +77,12 @@ def test_mistakes_are_named(load, markets, message):
         load(f"{HEAD}markets: {markets}\n")
 
 
+@pytest.mark.parametrize("url", ["s3:/bucket/x", "s3:bucket", "S3://b/x", "s3a://b", "' s3://b'"])
+def test_a_mistyped_url_is_not_taken_for_a_folder(load, url):
+    with pytest.raises(InputError, match="is not a location"):
+        load(f"bids: in\noutput: {url}\nmarkets: {{m: {{budget: 5}}}}")
+
+
 def test_a_configuration_on_s3_anchors_relative_locations_there(s3_site):
     s3_site.write("etc/config.yaml", b"bids: ../in\noutput: out\nmarkets: {m: {budget: 5}}")
     config = load_config(f"{s3_site.root}/etc/config.yaml")

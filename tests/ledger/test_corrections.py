@@ -37,15 +37,18 @@ def test_top_ups_past_the_budget_need_consent(folder_site):
     site.run()
     before = site.published()
     site.upload(b"worker_id,cost\nbob,1\n")
-    with pytest.raises(ConflictError, match=r"10.00 USD on top of the 10.00 USD.*--accept-overs"):
+    with pytest.raises(ConflictError, match=r"10.00 USD to the 10.00 USD.*--accept-overs"):
         site.run(correction="wrong worker")
+    preview = site.run(correction="wrong worker", dry_run=True)
+    assert preview.payouts["outgoing_minor"] == 1000
+    assert "--accept-overspend" in preview.summary[-1]
     assert site.published() == before
     site.run(correction="wrong worker", accept_overspend=True)
     assert site.owed(f"payouts/{DAY}/r2") == {"ann": -10, "bob": 10}
 
     # Twenty have left by now, whatever comes back.
     site.configure(mechanism="proportional-share", budget=25)
-    with pytest.raises(ConflictError, match=r"15.00 USD on top of the 20.00 USD"):
+    with pytest.raises(ConflictError, match=r"15.00 USD to the 20.00 USD"):
         site.run(correction="more budget")
 
 

@@ -1,6 +1,7 @@
 import datetime as dt
 import gzip
 import json
+import re
 from dataclasses import asdict
 
 import pytest
@@ -36,7 +37,7 @@ def test_a_day_is_published_where_the_contract_says(site):
 
 def test_a_result_carries_no_bids(folder_site):
     folder_site.upload()
-    assert "w0" not in json.dumps(asdict(folder_site.run()))
+    assert not re.search(r"\bw\d{3}\b", json.dumps(asdict(folder_site.run())))
 
 
 def test_a_rerun_writes_nothing(site):
@@ -171,5 +172,5 @@ def test_a_lost_payout_file_is_not_written_again(folder_site):
     folder_site.upload()
     folder_site.run()
     folder_site.delete(f"out/payouts/{DAY}/r1.csv")
-    assert folder_site.run().status == "unchanged"
+    assert "The payout file is gone" in folder_site.run().summary[-1]
     assert folder_site.published("payouts/") == {}

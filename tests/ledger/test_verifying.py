@@ -38,6 +38,12 @@ def test_an_extra_payout_file_fails(site, name):
     assert any(f"payouts/{DAY}/{name}" in problem for problem in site.problems())
 
 
+@pytest.mark.parametrize("name", [".DS_Store", "Thumbs.db", "~$r1.csv"])
+def test_what_a_desktop_leaves_behind_is_no_payout_file(site, name):
+    site.write(f"out/payouts/{DAY}/{name}", b"junk")
+    assert site.problems() == []
+
+
 def test_the_replay_catches_a_forgery_whose_digests_were_mended(site):
     key, manifest_key = f"payouts/{DAY}/r1.csv", f"audit/{DAY}/r1/manifest.json"
     files = site.published()
