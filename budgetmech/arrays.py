@@ -1,6 +1,7 @@
-"""Array types, and two helpers that NumPy lacks."""
+"""Array types, and operations that NumPy lacks."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,3 +28,16 @@ def multiply_divide(left: Ints | int, right: Ints | int, divisor: Ints | int) ->
         np.multiply(left, right, dtype=np.int64) - estimate * divisor, divisor
     )
     return estimate + correction, remainder
+
+
+def bounds_of(lengths: NDArray[Any]) -> Ints:
+    bounds = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=bounds[1:])
+    return bounds
+
+
+def spans(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Return how many entries each of a sparse matrix's `rows` has, and where they all are."""
+    counts = starts[rows + 1] - starts[rows]
+    bounds = bounds_of(counts)
+    return counts, np.repeat(starts[rows] - bounds[:-1], counts) + np.arange(bounds[-1])

@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from budgetmech import texts
 from budgetmech.money import Currency
-from budgetmech.tables import one_chunk, text_scalar, to_numpy
+from budgetmech.tables import one_chunk, to_numpy
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
@@ -19,15 +20,14 @@ _NEEDS_CARE[list(b'=+-@\t",\r\n')] = True
 def text_cells(column: Column) -> pa.LargeStringArray:
     """Escape text that came from outside. A cell that would run as a formula gets a leading `'`."""
     cells = plain_cells(column)
-    if not _NEEDS_CARE[np.frombuffer(_characters(cells), np.uint8)].any():
+    if not _NEEDS_CARE[texts.to_bytes(cells)[0]].any():
         return cells
     risky = pc.match_substring_regex(cells, r"^[=+\-@\t\r]")
     if pc.any(risky).as_py():
-        cells = pc.if_else(risky, _join(text_scalar("'"), cells), cells)
+        cells = pc.if_else(risky, texts.join("'", cells), cells)
     special = pc.match_substring_regex(cells, '[",\r\n]')
     if pc.any(special).as_py():
-        quote = text_scalar('"')
-        quoted = _join(quote, pc.replace_substring(cells, '"', '""'), quote)
+        quoted = texts.join('"', pc.replace_substring(cells, '"', '""'), '"')
         cells = pc.if_else(special, quoted, cells)
     return cells
 
@@ -43,26 +43,13 @@ def amount_cells(minor: Column, currency: Currency) -> pa.LargeStringArray:
 def plain_cells(column: Column) -> pa.LargeStringArray:
     """Spell numbers, or text that is known to be harmless."""
     cells = one_chunk(column.cast(pa.large_string()))
-    return cells.fill_null(text_scalar("")) if cells.null_count else cells
+    return cells.fill_null(texts.scalar("")) if cells.null_count else cells
 
 
 def render_csv(columns: Mapping[str, pa.LargeStringArray | str], *, header: bool = True) -> bytes:
     """Join columns of finished cells. A `str` stands for the same cell in every row."""
-    cells = [text_scalar(data) if isinstance(data, str) else data for data in columns.values()]
-    cells[-1] = _join(cells[-1], text_scalar("\n"))
-    lines = pc.binary_join_element_wise(*cells, text_scalar(","))
+    cells = [texts.scalar(data) if isinstance(data, str) else data for data in columns.values()]
+    cells[-1] = texts.join(cells[-1], "\n")
+    lines = pc.binary_join_element_wise(*cells, texts.scalar(","))
     title = ",".join(columns) + "\n" if header else ""
-    return b"".join([title.encode(), _characters(lines)])
-
-
-def _join(*parts: pa.LargeStringArray | pa.LargeStringScalar) -> pa.LargeStringArray:
-    return pc.binary_join_element_wise(*parts, text_scalar(""))
-
-
-def _characters(cells: pa.LargeStringArray) -> memoryview:
-    """Return the cells' bytes, one after the other."""
-    _, offsets, data = cells.buffers()
-    if not len(cells) or data is None:
-        return memoryview(b"")
-    bounds = np.frombuffer(offsets, np.int64, len(cells) + 1, cells.offset * 8)
-    return memoryview(data)[bounds[0] : bounds[-1]]
+    return b"".join([title.encode(), texts.to_bytes(lines)[0].data])

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from budgetmech import texts
 from budgetmech.arrays import Ints, Words
 from budgetmech.randomness import mix, stream_key
 from budgetmech.tables import to_arrow, to_numpy
@@ -15,11 +16,10 @@ class _Text:
     """Reads the bytes of an Arrow string array as little-endian words, at any offset."""
 
     def __init__(self, ids: pa.LargeStringArray) -> None:
-        _, offsets, data = ids.buffers()
-        bounds = np.frombuffer(offsets, np.int64, len(ids) + 1, ids.offset * 8)
+        data, bounds = texts.to_bytes(ids)
         self.starts: Ints = bounds[:-1]
         self.lengths: Ints = np.diff(bounds)
-        padded = np.concatenate([np.frombuffer(data or b"", np.uint8), np.zeros(8, np.uint8)])
+        padded = np.concatenate([data, np.zeros(8, np.uint8)])
         self._words = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
 
     def words(self, rows: Ints | slice, offset: int) -> Words:

@@ -5,9 +5,10 @@ import hashlib
 import numpy as np
 import pyarrow as pa
 
+from budgetmech import texts
 from budgetmech.ids import draw_priorities, sort_order
 from budgetmech.revision import Revision
-from budgetmech.tables import make_table, one_chunk, to_arrow, to_numpy
+from budgetmech.tables import make_table, one_chunk, sum_by_first_column, to_arrow, to_numpy
 
 # Crockford's base 32: no letters that can be read as digits.
 _DIGITS = np.frombuffer(b"0123456789ABCDEFGHJKMNPQRSTVWXYZ", np.uint8)
@@ -43,10 +44,8 @@ def _nonzero(lines: pa.Table) -> pa.Table:
 
 
 def _sum_by_worker(lines: pa.Table) -> pa.Table:
-    sums = lines.group_by("worker_id").aggregate([("amount_minor", "sum"), ("fee_minor", "sum")])
-    sums = sums.select(["worker_id", "amount_minor_sum", "fee_minor_sum"])
-    order = sort_order(one_chunk(sums["worker_id"]))
-    return sums.rename_columns(lines.column_names).take(to_arrow(order))
+    sums = sum_by_first_column(lines)
+    return sums.take(to_arrow(sort_order(one_chunk(sums["worker_id"]))))
 
 
 def _payout_ids(revision: Revision, worker_ids: pa.ChunkedArray) -> pa.LargeStringArray:
@@ -66,6 +65,4 @@ def _payout_ids(revision: Revision, worker_ids: pa.ChunkedArray) -> pa.LargeStri
         for place in range(13):
             characters[:, len(prefix) + place] = _DIGITS.take(hashes >> 5 * place & 31)
     bounds = np.arange(len(worker_ids) + 1, dtype=np.int64) * characters.shape[1]
-    return pa.LargeStringArray.from_buffers(
-        len(worker_ids), pa.py_buffer(bounds), pa.py_buffer(characters.ravel())
-    )
+    return texts.from_bytes(characters.ravel(), bounds)

@@ -37,12 +37,6 @@ def make_table(**columns: NDArray[Any] | pa.Array | pa.ChunkedArray) -> pa.Table
     return pa.Table.from_arrays(arrays, names=list(columns))
 
 
-def text_scalar(text: str) -> pa.LargeStringScalar:
-    data = text.encode()
-    bounds = np.array([0, len(data)], dtype=np.int64)
-    return pa.LargeStringArray.from_buffers(1, pa.py_buffer(bounds), pa.py_buffer(data))[0]
-
-
 def arrow_copy(data: bytes | memoryview | NDArray[np.uint8]) -> pa.Buffer:
     """Copy a file for one of Arrow's threaded readers.
 
@@ -52,3 +46,11 @@ def arrow_copy(data: bytes | memoryview | NDArray[np.uint8]) -> pa.Buffer:
     copy = pa.allocate_buffer(len(data))
     np.frombuffer(copy, np.uint8)[:] = np.frombuffer(data, np.uint8)
     return copy
+
+
+def sum_by_first_column(table: pa.Table) -> pa.Table:
+    """Add up the other columns under their own names. The rows come in no particular order."""
+    key, *amounts = table.column_names
+    sums = table.group_by(key).aggregate([(name, "sum") for name in amounts])
+    sums = sums.select([key, *(f"{name}_sum" for name in amounts)])
+    return sums.rename_columns(table.column_names)

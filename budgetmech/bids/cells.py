@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from budgetmech import texts
 from budgetmech.arrays import Floats, Ints
-from budgetmech.bids import texts
-from budgetmech.bids.texts import TEXT, Text
 from budgetmech.errors import InputError
 from budgetmech.tables import to_arrow, to_numpy
+from budgetmech.texts import TEXT, Text
 
 # A column of a workbook or of JSON may hold both. `number` is NaN where the cell is text.
 MIXED = pa.struct([("text cell", TEXT), ("number cell", pa.float64())])

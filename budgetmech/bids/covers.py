@@ -7,16 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from budgetmech.arrays import Bools, Floats, Ints
-from budgetmech.bids import limits, texts
+from budgetmech import texts
+from budgetmech.arrays import Bools, Floats, Ints, bounds_of, spans
+from budgetmech.bids import limits
 from budgetmech.bids.cells import MIXED, as_text, flat
 from budgetmech.bids.literals import read_literal
-from budgetmech.bids.matrix import ranked, spans
+from budgetmech.bids.matrix import ranked
 from budgetmech.bids.names import UNDECODED
 from budgetmech.bids.numbers import NumberReader
-from budgetmech.bids.texts import Text
 from budgetmech.market import Covers
 from budgetmech.tables import to_arrow, to_numpy
+from budgetmech.texts import Text
 
 _AMOUNT = "a topic's amount"
 _OPENS_LITERAL = r"""^(\[|\{|\(\s*['")]|set\(\)$)"""
@@ -75,7 +76,7 @@ def read_covers(numbers: NumberReader) -> Covers:
         counts > limits.MAX_TOPICS_PER_WORKER,
         f"covers has more than {limits.MAX_TOPICS_PER_WORKER:,} topics",
     )
-    return Covers(texts.bounds_of(counts), topics, amounts, names)
+    return Covers(bounds_of(counts), topics, amounts, names)
 
 
 def _entries(numbers: NumberReader) -> Iterator[_Entries]:
@@ -182,7 +183,7 @@ def _from_other_literals(numbers: NumberReader, text: Text, rows: Ints) -> Itera
         faulty, "covers", numbers.cells.columns["covers"], "is not a sound list of topics"
     )
     pairs = [pair for each in parsed for pair in each or ()]
-    starts = texts.bounds_of(np.array([len(each or ()) for each in parsed], np.int64))
+    starts = bounds_of(np.array([len(each or ()) for each in parsed], np.int64))
     counts, entries = spans(starts, codes.astype(np.int64))
     rows = np.repeat(rows, counts)
     names, amounts = (texts.text_array([pair[at] for pair in pairs]) for at in (0, 1))

@@ -11,13 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+from budgetmech import texts
 from budgetmech.arrays import Bools, Ints
-from budgetmech.bids import limits, records, texts
+from budgetmech.bids import limits, records
 from budgetmech.bids.cells import Cells, as_text, flat
 from budgetmech.bids.headers import HEADER_SEARCH_ROWS, Wanted
-from budgetmech.bids.texts import Bytes, Text
 from budgetmech.errors import InputError
 from budgetmech.tables import arrow_copy
+from budgetmech.texts import Bytes, Text
 
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 2**20

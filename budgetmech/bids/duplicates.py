@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
+from budgetmech import texts
 from budgetmech.arrays import Bools, Ints
-from budgetmech.bids import texts
-from budgetmech.bids.texts import Text
 from budgetmech.bids.times import UNREADABLE, Moments
 from budgetmech.ids import sort_order
 from budgetmech.tables import to_arrow
+from budgetmech.texts import Text
 
 Differ = Callable[[Ints, Ints], Bools]
 

@@ -11,7 +11,7 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from budgetmech.bids import texts
+from budgetmech import texts
 from budgetmech.bids.cells import Cells
 from budgetmech.bids.headers import Wanted
 from budgetmech.errors import InputError

@@ -7,8 +7,9 @@ from fractions import Fraction
 import numpy as np
 import pyarrow as pa
 
+from budgetmech import texts
 from budgetmech.arrays import Bools
-from budgetmech.bids import limits, texts, times
+from budgetmech.bids import limits, times
 from budgetmech.bids.containers import read_cells
 from budgetmech.bids.duplicates import Groups, sort_names
 from budgetmech.bids.headers import Wanted

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from budgetmech.bids import texts
+from budgetmech import texts
 from budgetmech.bids.cells import Cells, flat, from_values
 from budgetmech.bids.duplicates import agreeing_rows
 from budgetmech.bids.headers import Wanted

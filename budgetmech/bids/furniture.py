@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
+from budgetmech import texts
 from budgetmech.arrays import Ints
-from budgetmech.bids import texts
 from budgetmech.bids.cells import MIXED, Cells, as_text
 from budgetmech.bids.headers import plain
 from budgetmech.bids.rejections import Rejections

@@ -10,13 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import json as arrow_json
 
+from budgetmech import texts
 from budgetmech.arrays import Ints, chunks
-from budgetmech.bids import limits, records, texts
+from budgetmech.bids import limits, records
 from budgetmech.bids.cells import MIXED, Cells, as_text, flat, from_values, typed_floats
 from budgetmech.bids.headers import Wanted
-from budgetmech.bids.texts import Text
 from budgetmech.errors import InputError
 from budgetmech.tables import arrow_copy, to_arrow
+from budgetmech.texts import Text
 
 _BLOCK_LINES = 10_000
 _SAMPLE_LINES = 50

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from budgetmech.arrays import Bools, Ints
-from budgetmech.bids import texts
-from budgetmech.bids.texts import Text
+from budgetmech import texts
+from budgetmech.arrays import Bools, Ints, bounds_of, spans
 from budgetmech.ids import sort_order
 from budgetmech.market import Covers
 from budgetmech.tables import to_arrow
+from budgetmech.texts import Text
 
 
 def ranked(names: Text) -> tuple[Ints, Text]:
@@ -21,13 +21,6 @@ def ranked(names: Text) -> tuple[Ints, Text]:
     return ranks[codes], texts.take(distinct, order)
 
 
-def spans(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
-    """Return how many entries each of the rows has, and the positions of all those entries."""
-    counts = starts[rows + 1] - starts[rows]
-    bounds = texts.bounds_of(counts)
-    return counts, np.repeat(starts[rows] - bounds[:-1], counts) + np.arange(bounds[-1])
-
-
 def take_covers(covers: Covers, rows: Ints) -> Covers:
     """Keep these rows, and only the topics that they name."""
     counts, entries = spans(covers.starts, rows)
@@ -36,16 +29,16 @@ def take_covers(covers: Covers, rows: Ints) -> Covers:
     used[topics] = True
     if not used.all():
         topics, names = (np.cumsum(used) - 1)[topics], names.filter(to_arrow(used))
-    return Covers(texts.bounds_of(counts), topics, covers.amounts[entries], names)
+    return Covers(bounds_of(counts), topics, covers.amounts[entries], names)
 
 
 def join_covers(parts: Sequence[Covers]) -> Covers:
     if len(parts) == 1:
         return parts[0]
     ranks, names = ranked(texts.concatenate([part.names for part in parts]))
-    firsts = texts.bounds_of(np.array([len(part.names) for part in parts]))
+    firsts = bounds_of(np.array([len(part.names) for part in parts]))
     return Covers(
-        texts.bounds_of(np.concatenate([np.diff(part.starts) for part in parts])),
+        bounds_of(np.concatenate([np.diff(part.starts) for part in parts])),
         np.concatenate([ranks[at + part.topics] for at, part in zip(firsts, parts, strict=False)]),
         np.concatenate([part.amounts for part in parts]),
         names,

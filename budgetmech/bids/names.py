@@ -3,11 +3,12 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from budgetmech.bids import limits, texts
+from budgetmech import texts
+from budgetmech.bids import limits
 from budgetmech.bids.cells import Cells, typed_floats
 from budgetmech.bids.rejections import Rejections
-from budgetmech.bids.texts import Text
 from budgetmech.tables import to_arrow
+from budgetmech.texts import Text
 
 UNDECODED = "has bytes that the file's encoding does not explain; set encoding"
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from budgetmech import texts
 from budgetmech.arrays import Bools, Floats, Ints, chunks
-from budgetmech.bids import texts
 from budgetmech.bids.cells import MIXED, Cells, as_floats, typed_floats
 from budgetmech.bids.headers import Wanted
 from budgetmech.bids.options import TableFormat
 from budgetmech.bids.rejections import Rejections
 from budgetmech.bids.shapes import FLOAT_DIGITS, Shapes
 from budgetmech.bids.spellings import NOT_FINITE
-from budgetmech.bids.texts import Text
 from budgetmech.errors import InputError
 from budgetmech.money import MAX_MINOR, Currency
 from budgetmech.tables import to_numpy
+from budgetmech.texts import Text
 
 _SHOWS_POINT = r"\.[0-9]{1,2}$|\.[0-9]{4}|^0?\.[0-9]"
 _SAMPLE_ROWS = 1000

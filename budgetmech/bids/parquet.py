@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import parquet
 
-from budgetmech.bids import limits, texts
+from budgetmech import texts
+from budgetmech.bids import limits
 from budgetmech.bids.cells import Cells, flat
 from budgetmech.bids.headers import Wanted
 from budgetmech.errors import InputError

@@ -7,17 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from budgetmech.arrays import Bools, Ints
-from budgetmech.bids import texts
+from budgetmech import texts
+from budgetmech.arrays import Bools, Ints, bounds_of
 from budgetmech.bids.cells import Cells
 from budgetmech.bids.headers import FILTER, Wanted
 from budgetmech.bids.names import warn_of_rounded_ids
 from budgetmech.bids.options import ReadOptions
 from budgetmech.bids.rejections import Rejections
 from budgetmech.bids.rows import Rows, read_rows
-from budgetmech.bids.texts import Text
 from budgetmech.money import Currency
 from budgetmech.tables import make_table
+from budgetmech.texts import Text
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class RowLog:
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self._parts = parts
-        self._firsts = texts.bounds_of(np.array([len(part.cells) for part in parts]))
+        self._firsts = bounds_of(np.array([len(part.cells) for part in parts]))
         self._files: list[Ints] = []
         self._entries: list[Lines] = []
 

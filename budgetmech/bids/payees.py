@@ -3,16 +3,17 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from budgetmech import texts
 from budgetmech.arrays import Bools, Ints
-from budgetmech.bids import limits, texts
+from budgetmech.bids import limits
 from budgetmech.bids.containers import read_side_table
 from budgetmech.bids.duplicates import agreeing_rows
 from budgetmech.bids.headers import Wanted
 from budgetmech.bids.names import UNDECODED, read_names
 from budgetmech.bids.options import ReadOptions, Source, TableFormat
 from budgetmech.bids.rejections import Rejections
-from budgetmech.bids.texts import Text
 from budgetmech.tables import make_table, to_arrow
+from budgetmech.texts import Text
 from budgetmech.words import counted
 
 _DETAILS = ("email", "name", "iban", "bic")

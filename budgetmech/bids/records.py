@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from budgetmech import texts
 from budgetmech.arrays import Bools, Ints
-from budgetmech.bids import limits, texts
-from budgetmech.bids.texts import Bytes, Text
+from budgetmech.bids import limits
 from budgetmech.errors import InputError
+from budgetmech.texts import Bytes, Text
 
 _QUOTE, _LF, _CR, _SPACE = b'"\n\r '
 _BLOCK_BYTES = 2**19

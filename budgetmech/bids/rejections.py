@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from budgetmech import texts
 from budgetmech.arrays import Bools, Ints
-from budgetmech.bids import texts
 from budgetmech.bids.cells import Cells, as_text
-from budgetmech.bids.texts import Text
 from budgetmech.errors import InputError
-from budgetmech.words import counted
+from budgetmech.texts import Text
+from budgetmech.words import counted, show_controls
 
 _QUOTED_CHARACTERS = 40
 _LISTED_ROWS = 5
@@ -92,6 +92,4 @@ def summarize(places: Sequence[str], reasons: Text) -> str:
     ]
     if len(reasons) > len(lines):
         lines.append(f"  and {len(reasons) - len(lines):,} more")
-    return "\n".join(
-        "".join(each if each.isprintable() else repr(each)[1:-1] for each in line) for line in lines
-    )
+    return "\n".join(map(show_controls, lines))

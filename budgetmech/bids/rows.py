@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from budgetmech import texts
 from budgetmech.arrays import Bools, Floats, Ints
-from budgetmech.bids import texts
 from budgetmech.bids.cells import Cells
 from budgetmech.bids.covers import read_covers
 from budgetmech.bids.headers import FILTER, Wanted
@@ -17,10 +17,10 @@ from budgetmech.bids.numbers import NumberReader
 from budgetmech.bids.options import ReadOptions
 from budgetmech.bids.rejections import Rejections
 from budgetmech.bids.signs import currencies_of, split_header
-from budgetmech.bids.texts import Text
 from budgetmech.errors import InputError
 from budgetmech.market import Bids, Covers
 from budgetmech.money import Currency
+from budgetmech.texts import Text
 
 CoversUse = Literal["required", "optional", "ignored"]
 

@@ -12,13 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from budgetmech.arrays import Bools, Floats, Ints
-from budgetmech.bids import texts
+from budgetmech import texts
+from budgetmech.arrays import Bools, Floats, Ints, bounds_of
 from budgetmech.bids.limits import MAX_NUMBER_BYTES
 from budgetmech.bids.spellings import NOT_A_NUMBER, Spelling, read_spelling
-from budgetmech.bids.texts import Text
 from budgetmech.money import Currency
 from budgetmech.tables import to_arrow, to_numpy
+from budgetmech.texts import Text
 
 # A float tells apart all decimals of this many digits.
 FLOAT_DIGITS = 15
@@ -46,7 +46,7 @@ class Shapes:
             read_spelling(shape, currency)
             for shape in shapes.filter(to_arrow(possible)).to_pylist()
         ]
-        self._digits = texts.from_bytes(data[is_digit], texts.bounds_of(self._counts))
+        self._digits = texts.from_bytes(data[is_digit], bounds_of(self._counts))
 
     def spread(self, for_each_shape: list[Any]) -> NDArray[Any]:
         """Return each cell's value, given each shape's."""

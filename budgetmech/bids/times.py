@@ -7,10 +7,10 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pyarrow as pa
 
+from budgetmech import texts
 from budgetmech.arrays import Ints
-from budgetmech.bids import texts
-from budgetmech.bids.texts import Text
 from budgetmech.tables import to_numpy
+from budgetmech.texts import Text
 
 # Times can be compared only if they are of one kind.
 UNREADABLE, LOCAL, ZONED, COUNTED = range(4)

@@ -1,6 +1,6 @@
 """The topics table: `topic`, and a `weight`, a `demand` or both."""
 
-from budgetmech.bids import texts
+from budgetmech import texts
 from budgetmech.bids.cells import Cells
 from budgetmech.bids.containers import read_side_table
 from budgetmech.bids.duplicates import agreeing_rows

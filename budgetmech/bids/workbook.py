@@ -19,7 +19,8 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
-from budgetmech.bids import limits, texts
+from budgetmech import texts
+from budgetmech.bids import limits
 from budgetmech.bids.cells import MIXED, Cells, from_values
 from budgetmech.bids.headers import HEADER_SEARCH_ROWS, Wanted, plain
 from budgetmech.bids.signs import currencies_of

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from budgetmech.arrays import Ints
+from budgetmech.arrays import Ints, bounds_of, spans
 from budgetmech.clearing.outcome import Settlement
 from budgetmech.errors import InputError
 from budgetmech.market import Bids, Covers, Topics
@@ -20,7 +20,7 @@ from budgetmech.terms import SUBMODULAR_MECHANISMS, UTILITY_MODELS, Terms
 from budgetmech.utility import Utility, Worker
 from budgetmech.utility.custom import CustomUtility
 from budgetmech.utility.function import NOBODY, SetFunction
-from budgetmech.utility.topics import TopicUtility, select_rows
+from budgetmech.utility.topics import TopicUtility
 
 
 def settle(
@@ -61,8 +61,8 @@ def _run(auction: Auction, utility: SetFunction, terms: Terms) -> Settlement:
 def _covers_of(covers: Covers, rows: Ints) -> Covers:
     if len(rows) == len(covers.starts) - 1:
         return covers
-    starts, entries = select_rows(covers.starts, rows)
-    return Covers(starts, covers.topics[entries], covers.amounts[entries], covers.names)
+    counts, entries = spans(covers.starts, rows)
+    return Covers(bounds_of(counts), covers.topics[entries], covers.amounts[entries], covers.names)
 
 
 def _topics_of(covers: Covers, topics: Topics | None) -> Topics:

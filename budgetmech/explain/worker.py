@@ -6,12 +6,12 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from budgetmech import texts
 from budgetmech.errors import InputError
 from budgetmech.explain.reasons import Decision, give_reasons, state_result
 from budgetmech.ledger.book import DayBook
 from budgetmech.outputs.records import Record
 from budgetmech.report.wording import printable
-from budgetmech.tables import text_scalar
 from budgetmech.terms import make_terms
 from budgetmech.words import counted
 
@@ -64,10 +64,10 @@ def explain_worker(book: DayBook, worker: str) -> list[str]:
 
 def _rows_of(table: pa.Table, worker: str) -> list[dict[str, Any]]:
     try:
-        wanted = text_scalar(worker)
+        worker.encode()
     except UnicodeEncodeError:
         return []
-    return table.filter(pc.equal(table["worker_id"], wanted)).to_pylist()
+    return table.filter(pc.equal(table["worker_id"], texts.scalar(worker))).to_pylist()
 
 
 def _find_decision(book: DayBook, manifest: Record, worker: str) -> Decision | None:

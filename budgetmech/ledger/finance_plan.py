@@ -25,7 +25,8 @@ from budgetmech.ledger.book import DayBook
 from budgetmech.ledger.create_only import archive
 from budgetmech.ledger.layout import input_key
 from budgetmech.money import Currency, find_currency
-from budgetmech.outputs.records import Record, digest
+from budgetmech.outputs.manifest import describe_file
+from budgetmech.outputs.records import Record
 from budgetmech.revision import Revision
 
 
@@ -76,14 +77,14 @@ class FinancePlan:
             "formats": spell_formats(self.formats),
             "currency": self.currency.code,
             "keeps_balances": self.keeps_balances,
-            "payees": self.payees and _describe(self.payees),
+            "payees": self.payees and describe_file("payees", self.payees),
             "payees_format": dict(self.payees_format),
             "at": self.at.isoformat(),
         }
 
     def archive(self, book: DayBook, number: int) -> None:
         if self.payees:
-            archive(book, number, _describe(self.payees), self.payees)
+            archive(book, number, describe_file("payees", self.payees), self.payees)
 
     def settle(self, revision: Revision, lines: pa.Table, opening: Balances) -> Settlement:
         return self._settle(revision, 0, payout_rows(lines), opening)
@@ -117,8 +118,3 @@ def archived_payees(book: DayBook, claim: Record) -> list[Record]:
     """Return the claim's payee table, if it has one, as a manifest lists its inputs."""
     file = (claim.get("finance") or {}).get("payees")
     return [{**file, "key": input_key(book.revision(claim["revision"]), file)}] if file else []
-
-
-def _describe(payees: Source) -> Record:
-    data = payees.data
-    return {"role": "payees", "name": payees.name, "bytes": len(data), "sha256": digest(data)}

@@ -1,17 +1,19 @@
 """What `manifest.json` says about a clearing."""
 
 from budgetmech import __version__
+from budgetmech.bids.options import Source
 from budgetmech.day import ClearedDay, Inputs
 from budgetmech.outputs.records import Record, digest
 from budgetmech.payouts import outgoing_minor
 from budgetmech.tables import to_numpy
 
 
+def describe_file(role: str, file: Source) -> Record:
+    return {"role": role, "name": file.name, "bytes": len(file.data), "sha256": digest(file.data)}
+
+
 def describe_inputs(inputs: Inputs) -> list[Record]:
-    return [
-        {"role": role, "name": file.name, "bytes": len(file.data), "sha256": digest(file.data)}
-        for role, file in inputs.files()
-    ]
+    return [describe_file(role, file) for role, file in inputs.files()]
 
 
 def describe_clearing(day: ClearedDay) -> Record:

@@ -11,13 +11,14 @@ from budgetmech.words import counted
 
 
 def render_page(template: str, **values: Any) -> bytes:
-    return _environment().get_template(template).render(values).encode()
+    return template_environment().get_template(template).render(values).encode()
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def template_environment(*first_folders: Path) -> jinja2.Environment:
+    """Templates in `first_folders` can extend the report's `base.html`, and so look like it."""
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        loader=jinja2.FileSystemLoader([*first_folders, Path(__file__).with_name("templates")]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -3,6 +3,7 @@
 import math
 
 from budgetmech.money import Currency
+from budgetmech.words import show_controls
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -34,7 +35,5 @@ def price(minor: float, currency: Currency) -> str:
 
 def printable(text: str, limit: int = 200) -> str:
     """Shorten outside text, and show the control characters that could disguise it."""
-    shown = text[: limit + 1]
-    if not shown.isprintable():
-        shown = "".join(each if each.isprintable() else repr(each)[1:-1] for each in shown)
+    shown = show_controls(text[: limit + 1])
     return shown if len(shown) <= limit else shown[:limit] + "…"

@@ -12,6 +12,7 @@ from budgetmech.errors import InputError
 from budgetmech.ledger.book import DayBook
 from budgetmech.revision import check_market_name, date_range, parse_date
 from budgetmech.statement.days import Day, read_day
+from budgetmech.tables import sum_by_first_column
 
 _LONGEST_RANGE_DAYS = 3660
 
@@ -73,8 +74,4 @@ def _paid_days(config: Config, first: dt.date, last: dt.date) -> dict[str, set[d
 
 def _add_up(tables: list[pa.Table]) -> pa.Table:
     """After each day, so that memory grows with the workers and not with the range."""
-    rows = pa.concat_tables(tables)
-    amounts = rows.column_names[1:]
-    sums = rows.group_by("worker_id").aggregate([(name, "sum") for name in amounts])
-    sums = sums.select(["worker_id", *(f"{name}_sum" for name in amounts)])
-    return sums.rename_columns(rows.column_names)
+    return sum_by_first_column(pa.concat_tables(tables))

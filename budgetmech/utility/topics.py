@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budgetmech.arrays import Floats, Ints
+from budgetmech.arrays import Floats, Ints, bounds_of, spans
 from budgetmech.utility.compiled import compiled
 from budgetmech.utility.function import running_total
 
@@ -29,9 +29,9 @@ class TopicMatrix(NamedTuple):
     initial: Floats
 
     def take(self, workers: Ints) -> "TopicMatrix":
-        starts, entries = select_rows(self.starts, workers)
+        counts, entries = spans(self.starts, workers)
         return self._replace(
-            starts=starts, topics=self.topics[entries], amounts=self.amounts[entries]
+            starts=bounds_of(counts), topics=self.topics[entries], amounts=self.amounts[entries]
         )
 
 
@@ -61,13 +61,6 @@ class TopicUtility:
     def _worths(self, hired: Ints) -> Floats:
         everybody = len(hired) == len(self.matrix.starts) - 1
         return self.matrix.weights * (self.attainable if everybody else reached(self.matrix, hired))
-
-
-def select_rows(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
-    """Return the starts of a sparse matrix of `rows` alone, and where its entries come from."""
-    lengths = starts[rows + 1] - starts[rows]
-    selected = np.concatenate([[0], np.cumsum(lengths)])
-    return selected, np.repeat(starts[rows] - selected[:-1], lengths) + np.arange(selected[-1])
 
 
 def reached(matrix: TopicMatrix, hired: Ints) -> Floats:

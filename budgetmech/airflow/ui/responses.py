@@ -11,8 +11,7 @@ from fastapi.responses import HTMLResponse
 from budgetmech.airflow.ui.addresses import NotFoundError, SelectionError
 from budgetmech.errors import BudgetmechError, DamagedError, StorageError
 from budgetmech.money import find_currency
-from budgetmech.report import wording
-from budgetmech.words import counted
+from budgetmech.report.rendering import template_environment
 
 _NO_SCRIPTS = (
     "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; frame-ancestors 'self'"
@@ -72,16 +71,6 @@ def _headers(policy: str) -> dict[str, str]:
 
 @cache
 def _templates() -> jinja2.Environment:
-    """The pages extend the report's `base.html`, so the two look alike."""
-    folders = [Path(file).with_name("templates") for file in (__file__, wording.__file__)]
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(folders), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    templates.trim_blocks = templates.lstrip_blocks = True
-    templates.filters |= {
-        "counted": counted,
-        "percent": wording.percent,
-        "printable": wording.printable,
-        "money": lambda minor, code: find_currency(code).display(minor),
-    }
+    templates = template_environment(Path(__file__).with_name("templates"))
+    templates.filters["money"] = lambda minor, code: find_currency(code).display(minor)
     return templates

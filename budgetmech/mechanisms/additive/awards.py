@@ -25,8 +25,12 @@ def _award(auction: Auction, *, own_rates: bool) -> Award:
         budget -= 1  # for `round_prices`
     if budget <= 0:
         nothing = np.zeros(len(costs))
-        columns = {"share": nothing, "expected_payment_minor": nothing}
-        return Award(nothing, nothing.astype(np.int64), dict(columns), {"rate": 0.0})
+        return Award(
+            nothing,
+            nothing.astype(np.int64),
+            columns={"share": nothing, "expected_payment_minor": nothing},
+            details={"rate": 0.0},
+        )
 
     offers = make_offers(
         LOG,

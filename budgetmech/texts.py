@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from budgetmech.arrays import Bools, Ints, chunks
+from budgetmech.arrays import Bools, Ints, bounds_of, chunks
 from budgetmech.tables import to_arrow, to_numpy
 
 Bytes = NDArray[np.uint8]
@@ -34,12 +34,6 @@ def to_bytes(text: Text) -> tuple[Bytes, Ints]:
     bounds = np.frombuffer(offsets, np.int64, len(text) + 1, text.offset * 8)
     content = np.frombuffer(data or b"", np.uint8)[bounds[0] : bounds[-1]]
     return content, bounds - bounds[0] if bounds[0] else bounds
-
-
-def bounds_of(lengths: NDArray[Any]) -> Ints:
-    bounds = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=bounds[1:])
-    return bounds
 
 
 def text_array(strings: Sequence[str]) -> Text:
