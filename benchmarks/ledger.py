@@ -21,10 +21,10 @@ from budgetmech.common.days import date_range
 from budgetmech.config.loading import Config, load_config
 from budgetmech.demo.s3_server import BUCKET, s3_server
 from budgetmech.ledger.running import run_day
+from budgetmech.queries.statement.gathering import gather_statement
 from budgetmech.storage.folder import FolderStore
 from budgetmech.storage.locations import Storage
 from budgetmech.storage.scratch import ScratchStore
-from budgetmech.views.statement.gathering import gather_statement
 
 FORMAT_1, DATE = "5437a98", "2026-03-01"
 YEAR = date_range(dt.date(2025, 1, 1), dt.date(2025, 12, 31))
@@ -80,7 +80,7 @@ def measure_statement(card: Scorecard, folder: Path) -> None:
     with s3_server(folder / "s3") as server, ThreadPoolExecutor(8) as pool:
         client, days = server.client(), list(itertools.product(MARKETS, YEAR))
         config = load_config(str(folder / "config.yaml"), Storage(lambda: client))
-        with patch("budgetmech.outputs.report.page.report_html", lambda _: b"-"):
+        with patch("budgetmech.clearing_files.report.page.report_html", lambda _: b"-"):
             list(pool.map(lambda day: publish_day(config, folder, *day), days))
 
         requests: list[str] = []

@@ -15,8 +15,9 @@ import numpy as np
 
 from benchmarks.timing import Scorecard, best_seconds, run_process
 from budgetmech.inputs.bids.export import read_export
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.money import find_currency
-from budgetmech.reading.options import ReadOptions, Source
+from budgetmech.reading.options import Source
 
 Row = tuple[str, float, float]
 Rows = list[Row]

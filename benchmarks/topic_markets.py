@@ -17,9 +17,9 @@ from budgetmech.inputs.frames import bids_from_frame
 from budgetmech.mechanisms.submodular import greedy
 from budgetmech.mechanisms.submodular.ranking import rank
 from budgetmech.mechanisms.submodular.sequence import Picks
+from budgetmech.mechanisms.valuation.function import NOBODY
+from budgetmech.mechanisms.valuation.topics import TopicUtility
 from budgetmech.terms import UTILITY_MODELS, Terms, make_terms
-from budgetmech.utility.function import NOBODY
-from budgetmech.utility.topics import TopicUtility
 
 
 @dataclass(frozen=True)

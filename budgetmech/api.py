@@ -8,8 +8,8 @@ from budgetmech.clearing.engine import clear_bids
 from budgetmech.clearing.outcome import Outcome
 from budgetmech.inputs.bids.bid_rows import RowRules
 from budgetmech.inputs.frames import as_notes, bids_from_frame, topics_from_frame
+from budgetmech.inputs.options import checked_separator
 from budgetmech.money import Number
-from budgetmech.reading.options import checked_separator
 from budgetmech.terms import make_terms
 
 if TYPE_CHECKING:

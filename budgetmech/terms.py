@@ -29,9 +29,9 @@ SUBMODULAR_MECHANISMS = {
     "clock": "budgetmech.mechanisms.submodular.clock:award_clock",
 }
 UTILITY_MODELS = {
-    "coverage": "budgetmech.utility.models:coverage",
-    "probabilistic-coverage": "budgetmech.utility.models:probabilistic_coverage",
-    "concave": "budgetmech.utility.models:concave",
+    "coverage": "budgetmech.mechanisms.valuation.models:coverage",
+    "probabilistic-coverage": "budgetmech.mechanisms.valuation.models:probabilistic_coverage",
+    "concave": "budgetmech.mechanisms.valuation.models:concave",
 }
 
 

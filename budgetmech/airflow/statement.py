@@ -64,9 +64,9 @@ class PublishStatementOperator(BaseOperator):
         self.aws_conn_id = aws_conn_id
 
     def execute(self, context: Context) -> dict[str, Any]:
-        from budgetmech.views.statement.publishing import publish_statement
-        from budgetmech.views.statement.sheets import gaps_by_market
-        from budgetmech.views.statement.text import overview
+        from budgetmech.queries.statement.publishing import publish_statement
+        from budgetmech.queries.statement.sheets import gaps_by_market
+        from budgetmech.queries.statement.text import overview
 
         with no_retry_on_lasting_errors():
             config = open_config(self.config, self.aws_conn_id)

@@ -16,11 +16,11 @@ from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.mechanisms.auction import Auction
 from budgetmech.mechanisms.submodular.bound import allow_for_rounding, optimum_bound
 from budgetmech.mechanisms.submodular.ranking import rank_auction
+from budgetmech.mechanisms.valuation.custom import CustomUtility
+from budgetmech.mechanisms.valuation.function import SetFunction
+from budgetmech.mechanisms.valuation.topics import TopicUtility
 from budgetmech.terms import SUBMODULAR_MECHANISMS, UTILITY_MODELS, Terms
 from budgetmech.utility import Utility, Worker
-from budgetmech.utility.custom import CustomUtility
-from budgetmech.utility.function import SetFunction
-from budgetmech.utility.topics import TopicUtility
 
 
 def settle(

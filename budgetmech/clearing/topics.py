@@ -10,9 +10,9 @@ from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.errors import InputError
 from budgetmech.inputs.checked import Covers, Topics
+from budgetmech.mechanisms.valuation.function import running_total
+from budgetmech.mechanisms.valuation.topics import TopicUtility
 from budgetmech.terms import Terms
-from budgetmech.utility.function import running_total
-from budgetmech.utility.topics import TopicUtility
 
 _MUCH_OF_THE_UTILITY = 1 / 3
 

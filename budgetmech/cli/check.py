@@ -8,7 +8,7 @@ from budgetmech.cli.output import write_whole
 from budgetmech.common.days import parse_date
 from budgetmech.errors import InputError
 from budgetmech.inputs.sources import Inputs
-from budgetmech.views.check import describe_export
+from budgetmech.queries.check import describe_export
 
 # Reading does not depend on the budget, which only has to pass the checks of the other amounts.
 _ANY_BUDGET = "100000000000"

@@ -4,6 +4,7 @@ import argparse
 import sys
 from dataclasses import replace
 
+from budgetmech.clearing_files.report.wording import printable
 from budgetmech.cli.clearing_options import add_clearing_arguments, load_inputs
 from budgetmech.cli.output import out_folder
 from budgetmech.columns.randomness import new_seed
@@ -12,14 +13,13 @@ from budgetmech.errors import InputError
 from budgetmech.inputs.checked import Bids
 from budgetmech.inputs.sources import Inputs
 from budgetmech.inputs.topics import read_topics
-from budgetmech.outputs.report.wording import printable
+from budgetmech.queries.compare.findings import find
+from budgetmech.queries.compare.page import comparison_html
+from budgetmech.queries.compare.tables import comparison_csv, comparison_text
+from budgetmech.queries.compare.trials import budgets_around, compare
 from budgetmech.reading.options import Source
 from budgetmech.storage.folder import replace_files
 from budgetmech.terms import Terms, make_terms
-from budgetmech.views.compare.findings import find
-from budgetmech.views.compare.page import comparison_html
-from budgetmech.views.compare.tables import comparison_csv, comparison_text
-from budgetmech.views.compare.trials import budgets_around, compare
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from budgetmech.config.loading import load_config
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.catalog import markets_of_range
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.views.explain.worker import explain_worker
+from budgetmech.queries.explain.worker import explain_worker
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

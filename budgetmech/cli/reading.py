@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from budgetmech.errors import InputError
-from budgetmech.reading.options import ReadOptions
+from budgetmech.inputs.options import ReadOptions
 
 _SINGLE_FLAGS = {
     "max_rejected_share": (

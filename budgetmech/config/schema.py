@@ -20,8 +20,8 @@ from budgetmech.common.days import check_market_name, parse_date
 from budgetmech.errors import InputError
 from budgetmech.finance.formats.base import Format
 from budgetmech.finance.formats.table import for_currency, needing_payees, read_formats
+from budgetmech.inputs.options import DeliveryOptions, ReadOptions
 from budgetmech.money import Currency, UnlistedCurrencyError
-from budgetmech.reading.options import DeliveryOptions, ReadOptions
 from budgetmech.terms import Terms, make_terms
 
 READING_KEYS = tuple(field.name for field in fields(ReadOptions))

@@ -18,9 +18,10 @@ from budgetmech.errors import InputError
 from budgetmech.inputs.bids.export import Counts
 from budgetmech.inputs.bids.export_file import filter_rows
 from budgetmech.inputs.bids.refusals import count_workers
+from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.reading.files import read_files
 from budgetmech.reading.headers import FILTER, Wanted
-from budgetmech.reading.options import DeliveryOptions, Source
+from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections, summarize
 from budgetmech.reading.summary_rows import SUMMARY

@@ -12,11 +12,12 @@ from budgetmech.columns.conversion import to_arrow
 from budgetmech.columns.strings import Text
 from budgetmech.common.payee import PAYEE_DETAILS, Payee
 from budgetmech.common.wording import counted
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.payee_encoding import in_doubt, read_guessing
 from budgetmech.reading import limits
 from budgetmech.reading.duplicates import agreeing_rows
 from budgetmech.reading.headers import Wanted
-from budgetmech.reading.options import ReadOptions, Source, TableFormat
+from budgetmech.reading.options import Source, TableFormat
 from budgetmech.reading.raw_columns import Cells, typed_floats
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.names import read_names

@@ -7,8 +7,9 @@ from budgetmech.errors import InputError
 from budgetmech.inputs.bids.bid_rows import RowRules
 from budgetmech.inputs.bids.export import Export, survey_export
 from budgetmech.inputs.checked import Topics
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.topics import read_topics
-from budgetmech.reading.options import ReadOptions, Source
+from budgetmech.reading.options import Source
 from budgetmech.terms import Terms
 
 

@@ -2,10 +2,11 @@
 
 from budgetmech.columns import strings
 from budgetmech.inputs.checked import Topics
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.reading.duplicates import agreeing_rows
 from budgetmech.reading.files import read_side_table
 from budgetmech.reading.headers import Wanted
-from budgetmech.reading.options import ReadOptions, Source, TableFormat
+from budgetmech.reading.options import Source, TableFormat
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.names import read_names

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import cast
 
+from budgetmech.common.sealed import Record, digest, seal, unseal
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.finance.routing import RESEND
@@ -20,7 +21,6 @@ from budgetmech.ledger.records.book import Folder, is_private
 from budgetmech.ledger.records.create_only import put, put_all, require_create_only
 from budgetmech.ledger.records.entries import Result, SignOff, write_entry
 from budgetmech.ledger.records.steps import Step
-from budgetmech.outputs.records import Record, digest, seal, unseal
 
 
 def append(

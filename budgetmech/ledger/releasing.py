@@ -4,6 +4,7 @@ import datetime as dt
 from dataclasses import dataclass, field
 from typing import Literal
 
+from budgetmech.clearing_files.summary import summarise_notes
 from budgetmech.config.loading import Config
 from budgetmech.finance.routing import RETURNED
 from budgetmech.finance.summary import summarise_finance
@@ -20,7 +21,6 @@ from budgetmech.ledger.resuming import (
     resume,
     settings_for,
 )
-from budgetmech.outputs.summary import summarise_notes
 
 Status = Literal["released", "dry-run", "still-held", "nothing-held"]
 

@@ -3,13 +3,13 @@
 import datetime as dt
 from dataclasses import asdict, dataclass
 
+from budgetmech.common.sealed import digest, seal, unseal
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.delivery import deadline
 from budgetmech.ledger.records.entries import OldClaim
 from budgetmech.ledger.result import DayResult, make_result
 from budgetmech.ledger.resuming import adopted, open_book
-from budgetmech.outputs.records import digest, seal, unseal
 from budgetmech.storage.base import Store
 
 

@@ -4,6 +4,13 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
+from budgetmech.clearing_files.summary import (
+    summarise,
+    summarise_changes,
+    summarise_notes,
+    summarise_rows,
+)
+from budgetmech.common.sealed import Record
 from budgetmech.common.wording import counted
 from budgetmech.errors import ConflictError
 from budgetmech.finance.summary import summarise_finance
@@ -18,13 +25,6 @@ from budgetmech.ledger.records.entries import (
     Void,
 )
 from budgetmech.ledger.records.steps import AnyStep
-from budgetmech.outputs.records import Record
-from budgetmech.outputs.summary import (
-    summarise,
-    summarise_changes,
-    summarise_notes,
-    summarise_rows,
-)
 
 Status = Literal[
     "published", "unchanged", "dry-run", "awaiting-approval", "rejected", "closed", "no-report"

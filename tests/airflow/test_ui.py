@@ -13,15 +13,15 @@ from playwright.sync_api import expect, sync_playwright
 from budgetmech.airflow.ui.configuration import current_config
 from budgetmech.airflow.ui.listing import find_day, last_due_date
 from budgetmech.airflow.ui.responses import FRAME_BLOCKS_DOWNLOADS
+from budgetmech.common.sealed import seal
 from budgetmech.errors import InputError
 from budgetmech.ledger.reconciling import reconcile
-from budgetmech.outputs.records import seal
-from budgetmech.views.statement.publishing import publish_statement
+from budgetmech.queries.statement.publishing import publish_statement
 from tests.airflow.ui_ledger import MARKETS, REASON, TODAY, ago, write_week
 from tests.airflow.ui_server import PASSWORD, api_server, day_rows, offered_keys, section, text_of
+from tests.clearing_files.report.test_browser import QUIET
 from tests.finance.readers import pay
 from tests.ledger.test_old_formats import old  # noqa: F401
-from tests.outputs.report.test_browser import QUIET
 from tests.sites import DATE, MARKET
 
 WEEK = "?from=2026-03-01&to=2026-03-07"

@@ -6,7 +6,7 @@ from budgetmech.ledger.reconciling import reconcile
 from budgetmech.ledger.records.entries import Asker
 from budgetmech.ledger.releasing import release_day
 from budgetmech.ledger.voiding import void_workers
-from budgetmech.views.statement.publishing import publish_statement
+from budgetmech.queries.statement.publishing import publish_statement
 from tests.airflow.sites import on_s3
 from tests.finance.readers import give_payees
 from tests.sites import bids_csv

@@ -9,7 +9,7 @@ import pytest
 import budgetmech
 from budgetmech.terms import ADDITIVE_MECHANISMS
 from tests.clearing.synthetic import clear, column, make_bids, random_bids
-from tests.outputs.report.days import MECHANISMS, cleared, export, settings_for
+from tests.clearing_files.report.days import MECHANISMS, cleared, export, settings_for
 from tests.public_data import public_file
 
 CROWD = random_bids(1000).costs

@@ -5,10 +5,10 @@ import pyarrow as pa
 import pytest
 
 from budgetmech.clearing.engine import clear_bids
+from budgetmech.clearing_files.report.page import report_html
 from budgetmech.inputs.bids.export import Counts
 from budgetmech.inputs.checked import Bids
-from budgetmech.outputs.report.page import report_html
-from tests.outputs.report.days import MECHANISMS, Page, cleared, export, settings_for
+from tests.clearing_files.report.days import MECHANISMS, Page, cleared, export, settings_for
 
 NO_BIDS = Bids(pa.array([], pa.large_string()), np.zeros(0, np.int64), np.zeros(0))
 

@@ -9,8 +9,9 @@ import xlsxwriter
 
 from budgetmech.inputs.bids.bid_rows import PLAIN_ROWS
 from budgetmech.inputs.bids.export import read_export
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.money import find_currency
-from budgetmech.reading.options import ReadOptions, Source
+from budgetmech.reading.options import Source
 
 
 def source(data, name="bids"):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from budgetmech.errors import InputError
 from budgetmech.inputs.bids.export import Counts, read_export
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.money import find_currency
-from budgetmech.reading.options import ReadOptions
 from tests.inputs.reading import as_csv, as_parquet, costs, read, read_leniently, reasons, source
 from tests.public_data import public_file
 

@@ -3,8 +3,8 @@ import gzip
 import pytest
 
 from budgetmech.common.payee import Payee
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.payees import read_payees
-from budgetmech.reading.options import ReadOptions
 from tests.inputs.reading import as_parquet, as_workbook, source
 
 US_HEADER = ("Worker ID", "Routing Number", "Account Number", "Account Type")

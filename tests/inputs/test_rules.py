@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from budgetmech.cli.main import main
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.sources import Inputs
-from budgetmech.reading.options import ReadOptions
 from budgetmech.terms import make_terms
 from tests.inputs.reading import as_csv, costs, reasons, source, topics
 

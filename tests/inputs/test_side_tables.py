@@ -1,9 +1,9 @@
 import pytest
 
 from budgetmech.errors import InputError
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.payees import read_payees
 from budgetmech.inputs.topics import read_topics
-from budgetmech.reading.options import ReadOptions
 from tests.inputs.reading import as_parquet, as_workbook, source
 
 OF_THE_EXPORT = {"encoding": "cp1251", "delimiter": "|", "where": {"status": "ok"}, "sheet": "x"}

@@ -4,9 +4,9 @@ import pytest
 from budgetmech.errors import InputError
 from budgetmech.inputs.bids.bid_rows import RowRules
 from budgetmech.inputs.frames import bids_from_frame
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.sources import Inputs
 from budgetmech.money import find_currency
-from budgetmech.reading.options import ReadOptions
 from budgetmech.terms import MAX_TASKS, make_terms
 from tests.inputs.reading import as_csv, as_parquet, read_leniently, reasons, source
 

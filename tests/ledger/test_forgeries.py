@@ -6,8 +6,8 @@ import pyarrow as pa
 import pytest
 
 from budgetmech.columns.parquet import from_parquet, to_parquet
+from budgetmech.common.sealed import digest
 from budgetmech.ledger.appending import append
-from budgetmech.outputs.records import digest
 from tests.finance.readers import DAY, payments
 from tests.ledger.scenes import SCENES, install
 

@@ -5,8 +5,8 @@ import datetime as dt
 import pytest
 
 from budgetmech import InputError
+from budgetmech.common.sealed import digest, seal, unseal
 from budgetmech.errors import DamagedError
-from budgetmech.outputs.records import digest, seal, unseal
 from tests.finance.readers import (
     DAY,
     SEPA,

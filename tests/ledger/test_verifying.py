@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from budgetmech.outputs.records import digest, seal, unseal
+from budgetmech.common.sealed import digest, seal, unseal
 from tests.sites import DATE, MARKET, bids_csv
 
 DAY = f"{MARKET}/{DATE}"

@@ -5,7 +5,8 @@ import pytest
 
 from budgetmech.cli.reading import add_reading_arguments, reading_options
 from budgetmech.errors import InputError
-from budgetmech.reading.options import ReadOptions, is_export_part
+from budgetmech.inputs.options import ReadOptions
+from budgetmech.reading.options import is_export_part
 
 
 def from_flags(flags):

@@ -17,8 +17,8 @@ from budgetmech.ledger.records.book import DayBook
 from budgetmech.ledger.records.entries import Clearing, Result
 from budgetmech.ledger.records.payments import PaymentFile
 from budgetmech.ledger.records.steps import AnyStep, Step
-from budgetmech.views.statement import days as statement
-from budgetmech.views.statement.days import step_name
+from budgetmech.queries.statement import days as statement
+from budgetmech.queries.statement.days import step_name
 
 DayState = Literal[
     "published",

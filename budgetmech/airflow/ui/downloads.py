@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from budgetmech.common.sealed import digest
 from budgetmech.errors import DamagedError
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.ledger.records.entries import Clearing, Result
-from budgetmech.outputs.records import digest
 from budgetmech.storage.base import Store
 
 

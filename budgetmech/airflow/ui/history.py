@@ -15,7 +15,7 @@ from budgetmech.ledger.records.entries import (
     Void,
 )
 from budgetmech.ledger.records.steps import AnyStep
-from budgetmech.views.statement.days import step_name
+from budgetmech.queries.statement.days import step_name
 
 _WORKERS_NAMED = 10
 

@@ -12,8 +12,8 @@ from fastapi.responses import HTMLResponse
 from packaging.version import Version
 
 from budgetmech.airflow.ui.addresses import NotFoundError, SelectionError
+from budgetmech.clearing_files.report.rendering import template_environment
 from budgetmech.errors import BudgetmechError, DamagedError, StorageError
-from budgetmech.outputs.report.rendering import template_environment
 
 # Airflow 3.2.1 frames a plugin's page without `allow-downloads`, and 3.3.2 with it.
 FRAME_BLOCKS_DOWNLOADS = Version(version("apache-airflow-core")) < Version("3.3.2")

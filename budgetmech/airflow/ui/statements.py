@@ -8,13 +8,13 @@ from budgetmech.airflow.ui.downloads import File, read_download
 from budgetmech.airflow.ui.listing import DayFinder
 from budgetmech.columns.csv_rows import csv_cells
 from budgetmech.common.days import date_range
+from budgetmech.common.sealed import unseal
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.catalog import find_markets
-from budgetmech.outputs.records import unseal
+from budgetmech.queries.statement import sheets
+from budgetmech.queries.statement.files import csv_files
+from budgetmech.queries.statement.publishing import month_dates
 from budgetmech.storage.base import Store
-from budgetmech.views.statement import sheets
-from budgetmech.views.statement.files import csv_files
-from budgetmech.views.statement.publishing import month_dates
 
 _ROOT = "finance/statement/"
 STATEMENT_KEY = re.compile(

@@ -14,9 +14,9 @@ from budgetmech.inputs.bids.cover_amounts import CoversColumn
 from budgetmech.inputs.bids.cover_matrix import covers_differ, join_covers, take_covers
 from budgetmech.inputs.bids.covers import read_covers
 from budgetmech.inputs.checked import Bids, Covers, Topics
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.money import Currency
 from budgetmech.reading.headers import FILTER, Wanted
-from budgetmech.reading.options import ReadOptions
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.summary_rows import SUMMARY, are_summaries

@@ -20,10 +20,11 @@ from budgetmech.inputs.bids.export_file import Part, RowLog, read_part
 from budgetmech.inputs.bids.refusals import why_too_few
 from budgetmech.inputs.bids.standing import Times, find_standing
 from budgetmech.inputs.checked import Bids
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.money import Currency
 from budgetmech.reading.files import read_files
 from budgetmech.reading.headers import Wanted
-from budgetmech.reading.options import ReadOptions, Source
+from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.periods import check_periods

@@ -13,9 +13,9 @@ from budgetmech.columns.arrays import Bools, Ints, bounds_of
 from budgetmech.columns.conversion import make_table
 from budgetmech.columns.strings import Text
 from budgetmech.inputs.bids.bid_rows import RowRules, Rows, read_rows
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.money import Currency
 from budgetmech.reading.headers import FILTER, Wanted
-from budgetmech.reading.options import ReadOptions
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 

@@ -12,8 +12,8 @@ from budgetmech.columns.conversion import one_chunk, to_arrow
 from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted
 from budgetmech.inputs.bids.export_file import Part
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.reading.headers import Wanted
-from budgetmech.reading.options import ReadOptions
 from budgetmech.reading.rejections import summarize
 from budgetmech.reading.summary_rows import SUMMARY
 from budgetmech.reading.values.names import name_nobody

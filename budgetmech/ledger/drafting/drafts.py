@@ -9,7 +9,10 @@ from typing import Generic, TypedDict, TypeVar
 import pyarrow as pa
 
 from budgetmech import __version__
+from budgetmech.clearing_files.files import payouts_csv
+from budgetmech.clearing_files.manifest import PayoutTotals, describe_file
 from budgetmech.columns.parquet import to_parquet
+from budgetmech.common.sealed import digest
 from budgetmech.finance.batch import Batch
 from budgetmech.finance.formats.table import missing_column_warnings
 from budgetmech.finance.summary import FinanceTotals
@@ -17,9 +20,6 @@ from budgetmech.ledger.account import Account
 from budgetmech.ledger.drafting.paying import Movement
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import ArchivedFile, Asker, FinanceSettings, Result
-from budgetmech.outputs.files import payouts_csv
-from budgetmech.outputs.manifest import PayoutTotals, describe_file
-from budgetmech.outputs.records import digest
 from budgetmech.reading.options import Source
 
 R = TypeVar("R", bound=Result, covariant=True)

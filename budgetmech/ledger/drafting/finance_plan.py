@@ -9,11 +9,12 @@ from budgetmech.config.loading import Config
 from budgetmech.config.schema import MarketSettings
 from budgetmech.errors import InputError
 from budgetmech.finance.formats.table import Formats, for_currency, needing_payees, spell_formats
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.payees import Payees, read_payees
 from budgetmech.ledger.records.book import DayBook
 from budgetmech.ledger.records.entries import FinanceSettings, Result
 from budgetmech.money import Currency
-from budgetmech.reading.options import ReadOptions, Source
+from budgetmech.reading.options import Source
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ import numpy as np
 
 from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.outcome import Outcome
+from budgetmech.clearing_files.files import render_files
+from budgetmech.clearing_files.manifest import describe_clearing
 from budgetmech.finance.batch import Batch
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.checked_inputs import input_tables
@@ -15,8 +17,6 @@ from budgetmech.ledger.drafting.paying import Movement, move_money
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Asker, Clearing, DeliveryTerms
 from budgetmech.ledger.records.postings import promise
-from budgetmech.outputs.files import render_files
-from budgetmech.outputs.manifest import describe_clearing
 
 
 def pay_hires(

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
+from budgetmech.clearing_files.files import rejected_csv
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import make_table, to_arrow
@@ -16,6 +17,7 @@ from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import MarketSettings
 from budgetmech.inputs.deliveries import Report, read_report
+from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.delivery import (
     charge_fees,
@@ -35,8 +37,7 @@ from budgetmech.ledger.records.entries import Asker, DeliveryTerms, Settlement, 
 from budgetmech.ledger.records.postings import Workers, find_rows, worker_ids
 from budgetmech.ledger.records.steps import AnyStep
 from budgetmech.ledger.result import DayConflictError
-from budgetmech.outputs.files import rejected_csv
-from budgetmech.reading.options import DeliveryOptions, Source
+from budgetmech.reading.options import Source
 
 
 @dataclass

@@ -11,8 +11,10 @@ import pyarrow as pa
 from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.clearing.outcome import Outcome
+from budgetmech.clearing_files.manifest import Settings
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.columns.parquet import from_parquet
+from budgetmech.common.sealed import Record, digest, unseal
 from budgetmech.errors import BudgetmechError, DamagedError, InputError
 from budgetmech.finance.batch import Batch
 from budgetmech.finance.formats.table import FORMATS
@@ -33,8 +35,6 @@ from budgetmech.ledger.records.create_only import stranger
 from budgetmech.ledger.records.decisions import broken_promises, same_decisions
 from budgetmech.ledger.records.entries import ArchivedFile, Asker, OldClaim, Release, Result
 from budgetmech.ledger.records.steps import Step
-from budgetmech.outputs.manifest import Settings
-from budgetmech.outputs.records import Record, digest, unseal
 from budgetmech.reading.options import Source
 from budgetmech.terms import Terms, make_terms
 

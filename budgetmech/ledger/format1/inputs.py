@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
+from budgetmech.clearing_files.manifest import Settings
 from budgetmech.columns.csv_rows import csv_cells
 from budgetmech.errors import InputError
 from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Topics
+from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.sources import Inputs
 from budgetmech.ledger.records.book import DayBook
 from budgetmech.ledger.records.entries import ArchivedFile, Clearing
-from budgetmech.outputs.manifest import Settings
-from budgetmech.reading.options import ReadOptions, Source
+from budgetmech.reading.options import Source
 from budgetmech.terms import Terms
 
 

@@ -4,11 +4,11 @@ import re
 from collections.abc import Collection, Iterator
 from decimal import Decimal
 
+from budgetmech.common.sealed import Record, digest, format_of, unseal
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.records.book import DayBook, Folder
 from budgetmech.ledger.records.entries import OldClaim, Result, SignOff, check_entry, foreign_record
 from budgetmech.money import Currency
-from budgetmech.outputs.records import Record, digest, format_of, unseal
 
 # What only a claimed step has. Archived inputs and stored results come before the claim.
 _CLAIMED = re.compile(

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from budgetmech.common.days import Revision
+from budgetmech.common.sealed import digest
 from budgetmech.errors import DamagedError
 from budgetmech.finance.batch import batch_name
 from budgetmech.finance.routing import FOLDERS
-from budgetmech.outputs.records import digest
 from budgetmech.storage.base import Store
 
 _PUBLIC_PREFIXES = {"hires.csv": "hires", "payouts.csv": "payouts"}

@@ -8,14 +8,14 @@ from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import Field, TypeAdapter, ValidationError
 
+from budgetmech.clearing_files.manifest import ClearingSummary, InputFile, PayoutTotals
 from budgetmech.common.days import Revision
+from budgetmech.common.sealed import seal, unseal
 from budgetmech.errors import DamagedError
 from budgetmech.finance.summary import FinanceTotals
 from budgetmech.inputs.bids.export import Counts
 from budgetmech.ledger.records.book import Folder
 from budgetmech.money import Currency
-from budgetmech.outputs.manifest import ClearingSummary, InputFile, PayoutTotals
-from budgetmech.outputs.records import seal, unseal
 
 
 @dataclass(frozen=True)

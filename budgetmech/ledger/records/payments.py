@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from budgetmech.clearing_files.files import payouts_csv
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
 from budgetmech.finance.routing import SentItem
 from budgetmech.ledger.records.book import Folder
 from budgetmech.money import Currency
-from budgetmech.outputs.files import payouts_csv
 
 Status = Literal["paid", "returned", "recovered"]
 

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Generic, Literal, TypeVar
 
+from budgetmech.common.sealed import digest, unseal
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.format1.records import old_entries
 from budgetmech.ledger.records.book import DayBook, Folder
@@ -16,7 +17,6 @@ from budgetmech.ledger.records.entries import (
     foreign_record,
     read_entry,
 )
-from budgetmech.outputs.records import digest, unseal
 
 State = Literal["published", "unfinished", "awaiting-approval", "rejected", "withdrawn"]
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import cast
 
+from budgetmech.common.sealed import digest, seal
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.appending import manifest_of
@@ -16,7 +17,6 @@ from budgetmech.ledger.result import spell_rejection
 from budgetmech.ledger.resuming import spell_state
 from budgetmech.ledger.verification.auction import NoReplayError, replay_problems
 from budgetmech.ledger.verification.money import money_problems
-from budgetmech.outputs.records import digest, seal
 
 _LEFT_BY_DESKTOPS = re.compile(r"/(\.DS_Store|Thumbs\.db|desktop\.ini|~\$[^/]*)$")
 

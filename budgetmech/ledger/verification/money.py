@@ -8,8 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from budgetmech.clearing_files.files import hires_csv, payouts_csv
+from budgetmech.clearing_files.manifest import PayoutTotals
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_numpy
+from budgetmech.common.sealed import digest
 from budgetmech.finance.batch import Item
 from budgetmech.finance.formats.base import JournalFormat
 from budgetmech.finance.formats.table import FORMATS
@@ -29,9 +32,6 @@ from budgetmech.ledger.records.postings import (
     worker_ids,
 )
 from budgetmech.ledger.records.steps import Step
-from budgetmech.outputs.files import hires_csv, payouts_csv
-from budgetmech.outputs.manifest import PayoutTotals
-from budgetmech.outputs.records import digest
 
 
 def money_problems(account: Account) -> Iterator[str]:

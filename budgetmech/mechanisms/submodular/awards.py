@@ -8,7 +8,7 @@ from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.errors import InputError
 from budgetmech.mechanisms.auction import Auction, Award
 from budgetmech.mechanisms.submodular.sequence import GreedySequence
-from budgetmech.utility.topics import TopicUtility
+from budgetmech.mechanisms.valuation.topics import TopicUtility
 
 
 def payments_for(auction: Auction, critical_bids: Ints) -> Ints:

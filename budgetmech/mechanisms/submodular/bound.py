@@ -5,8 +5,8 @@ import numpy as np
 from budgetmech.columns.arrays import Ints
 from budgetmech.mechanisms.submodular.coverage_bound import coverage_bound
 from budgetmech.mechanisms.submodular.sequence import GreedySequence
-from budgetmech.utility.function import SetFunction, running_total
-from budgetmech.utility.topics import CONCAVE, COVERAGE, TopicUtility
+from budgetmech.mechanisms.valuation.function import SetFunction, running_total
+from budgetmech.mechanisms.valuation.topics import CONCAVE, COVERAGE, TopicUtility
 
 # The prefixes to try, by what they cost in quarters of the budget.
 _QUARTERS = (0, 1, 2, 4)

@@ -18,8 +18,8 @@ from budgetmech.mechanisms.submodular.clock_round import Bidders, Round, play_ro
 from budgetmech.mechanisms.submodular.price_points import SAMPLE, find_points
 from budgetmech.mechanisms.submodular.prospects import make_prospects, tally
 from budgetmech.mechanisms.submodular.sequence import GreedySequence
-from budgetmech.utility.function import NOBODY
-from budgetmech.utility.topics import TopicUtility
+from budgetmech.mechanisms.valuation.function import NOBODY
+from budgetmech.mechanisms.valuation.topics import TopicUtility
 
 
 def award_clock(auction: Auction, sequence: GreedySequence) -> Award:

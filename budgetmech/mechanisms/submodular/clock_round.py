@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetmech.columns.arrays import Bools, Floats, Ints
+from budgetmech.mechanisms.compiled import compiled
 from budgetmech.mechanisms.submodular.price_points import nearest_point
 from budgetmech.mechanisms.submodular.prospects import (
     Prospects,
@@ -12,8 +13,7 @@ from budgetmech.mechanisms.submodular.prospects import (
     prefetch_turns,
     withdraw,
 )
-from budgetmech.utility.compiled import compiled
-from budgetmech.utility.topics import TopicMatrix, fine_gain, hire
+from budgetmech.mechanisms.valuation.topics import TopicMatrix, fine_gain, hire
 
 
 class Bidders(NamedTuple):

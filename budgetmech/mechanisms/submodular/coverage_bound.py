@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from budgetmech.columns.arrays import Floats, Ints
-from budgetmech.utility.compiled import compiled
-from budgetmech.utility.prefetch import WORKERS_AHEAD, prefetch, prefetch_topic
-from budgetmech.utility.topics import TopicMatrix
+from budgetmech.mechanisms.compiled import compiled
+from budgetmech.mechanisms.prefetch import WORKERS_AHEAD, prefetch, prefetch_topic
+from budgetmech.mechanisms.valuation.topics import TopicMatrix
 
 # The search ends this close to a feasible solution of the programme, and so to its optimum.
 _CLOSE = 1.015

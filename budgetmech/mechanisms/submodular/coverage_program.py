@@ -17,8 +17,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from budgetmech.columns.arrays import Bools, Floats, Ints
 from budgetmech.mechanisms.submodular.optimum import Deadline, Optimum, refusal, units_of
-from budgetmech.utility.function import NOBODY
-from budgetmech.utility.topics import TopicMatrix, TopicUtility
+from budgetmech.mechanisms.valuation.function import NOBODY
+from budgetmech.mechanisms.valuation.topics import TopicMatrix, TopicUtility
 
 # The solver's tolerances are about a millionth, so it can tell so many steps apart.
 _STEPS = 10**6

@@ -10,7 +10,7 @@ import numpy as np
 
 from budgetmech.columns.arrays import Ints
 from budgetmech.mechanisms.submodular.sequence import GreedySequence, Runs, make_runs
-from budgetmech.utility.custom import CustomUtility
+from budgetmech.mechanisms.valuation.custom import CustomUtility
 
 
 class _Entry(NamedTuple):

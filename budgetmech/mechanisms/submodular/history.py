@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetmech.columns.arrays import Floats, Ints
+from budgetmech.mechanisms.compiled import compiled
 from budgetmech.mechanisms.submodular.keys import COST, GAIN
-from budgetmech.utility.compiled import compiled
-from budgetmech.utility.topics import TopicMatrix, entry_gain, is_saturated, next_state
+from budgetmech.mechanisms.valuation.topics import TopicMatrix, entry_gain, is_saturated, next_state
 
 # The columns of `History.outlooks`.
 FIRST_CHANGE, FIRST_GAIN, LAST_CHANGE, LAST_GAIN = range(4)

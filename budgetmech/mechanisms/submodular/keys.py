@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetmech.columns.arrays import Floats, Ints
-from budgetmech.utility.compiled import compiled
+from budgetmech.mechanisms.compiled import compiled
 
 # The columns of a table of keys, which has one row for each worker or pick.
 COST, GAIN, PRIORITY = range(3)

@@ -13,8 +13,8 @@ from budgetmech.errors import InputError
 from budgetmech.mechanisms.submodular import greedy, oracle
 from budgetmech.mechanisms.submodular.ranking import rank
 from budgetmech.mechanisms.submodular.sequence import GreedySequence, Picks
+from budgetmech.mechanisms.valuation.custom import CustomUtility
 from budgetmech.money import MAX_MINOR
-from budgetmech.utility.custom import CustomUtility
 
 
 def one_way_greedy_payments(

@@ -8,7 +8,7 @@ import numpy as np
 
 from budgetmech.columns.arrays import Ints
 from budgetmech.errors import InputError
-from budgetmech.utility.function import SetFunction
+from budgetmech.mechanisms.valuation.function import SetFunction
 
 # For all the solves of one clearing together.
 TIME_LIMIT_SECONDS = 60.0

@@ -21,7 +21,7 @@ from budgetmech.mechanisms.submodular.optimum import (
 from budgetmech.mechanisms.submodular.ranking import without_hopeless
 from budgetmech.mechanisms.submodular.sequence import GreedySequence, Picks
 from budgetmech.mechanisms.submodular.thresholds import bids_within_value
-from budgetmech.utility.topics import COVERAGE, TopicUtility
+from budgetmech.mechanisms.valuation.topics import COVERAGE, TopicUtility
 
 MOST_WORKERS_FOR_COVERAGE = 5_000
 MOST_WORKERS_OTHERWISE = 50

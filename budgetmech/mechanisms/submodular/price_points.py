@@ -8,7 +8,7 @@ under these rules, so they must not change.
 import numpy as np
 
 from budgetmech.columns.arrays import Floats, Ints
-from budgetmech.utility.compiled import inlined
+from budgetmech.mechanisms.compiled import inlined
 
 # So many workers, the first in the seed's order, stand for a larger market.
 SAMPLE = 4096

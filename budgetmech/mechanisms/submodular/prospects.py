@@ -11,9 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from budgetmech.columns.arrays import Floats, Ints
-from budgetmech.utility.compiled import compiled, inlined
-from budgetmech.utility.prefetch import WORKERS_AHEAD, prefetch
-from budgetmech.utility.topics import CONCAVE, COVERAGE, PROBABILISTIC, TopicMatrix, look_ahead
+from budgetmech.mechanisms.compiled import compiled, inlined
+from budgetmech.mechanisms.prefetch import WORKERS_AHEAD, prefetch
+from budgetmech.mechanisms.valuation.topics import (
+    CONCAVE,
+    COVERAGE,
+    PROBABILISTIC,
+    TopicMatrix,
+    look_ahead,
+)
 
 # Coverage in which any one worker meets a topic's whole demand. A count is then all that matters.
 _SETS = -1

@@ -7,9 +7,9 @@ from budgetmech.mechanisms.auction import Auction
 from budgetmech.mechanisms.submodular.custom_sequence import CustomSequence
 from budgetmech.mechanisms.submodular.sequence import GreedySequence
 from budgetmech.mechanisms.submodular.topic_sequence import TopicSequence
-from budgetmech.utility.custom import CustomUtility
-from budgetmech.utility.function import NOBODY, SetFunction
-from budgetmech.utility.topics import TopicUtility
+from budgetmech.mechanisms.valuation.custom import CustomUtility
+from budgetmech.mechanisms.valuation.function import NOBODY, SetFunction
+from budgetmech.mechanisms.valuation.topics import TopicUtility
 
 
 def rank_auction(auction: Auction, utility: SetFunction) -> GreedySequence:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetmech.columns.arrays import Floats, Ints
+from budgetmech.mechanisms.compiled import compiled
 from budgetmech.mechanisms.submodular.history import History, gain_at, slot_at, state_at
 from budgetmech.mechanisms.submodular.keys import (
     COST,
@@ -24,8 +25,7 @@ from budgetmech.mechanisms.submodular.keys import (
     push,
 )
 from budgetmech.mechanisms.submodular.sequence import Runs, make_runs
-from budgetmech.utility.compiled import compiled
-from budgetmech.utility.topics import entry_gain, is_saturated, next_state
+from budgetmech.mechanisms.valuation.topics import entry_gain, is_saturated, next_state
 
 # A batch ends after so many steps of the lazy greedy, which bounds its memory and its time.
 _BATCH_STEPS = 1 << 17

@@ -9,7 +9,7 @@ import numpy as np
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.common.progress import Progress
 from budgetmech.mechanisms.submodular.keys import COST, GAIN
-from budgetmech.utility.function import NOBODY, SetFunction
+from budgetmech.mechanisms.valuation.function import NOBODY, SetFunction
 
 # What a reader of `Runs` answers for a run that reaches the horizon too soon.
 UNDECIDED = -2

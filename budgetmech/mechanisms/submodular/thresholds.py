@@ -8,9 +8,9 @@ Every function here answers for each run, with UNDECIDED where the horizon came 
 import numpy as np
 
 from budgetmech.columns.arrays import Ints
+from budgetmech.mechanisms.compiled import compiled
 from budgetmech.mechanisms.submodular.keys import COST, GAIN, floor_ratio, highest_bid_ahead
 from budgetmech.mechanisms.submodular.sequence import UNDECIDED, Runs
-from budgetmech.utility.compiled import compiled
 
 # So many costs add up within 64 bits.
 _LONGEST_STRIDE = 4096

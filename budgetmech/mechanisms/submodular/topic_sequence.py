@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetmech.columns.arrays import Floats, Ints
+from budgetmech.mechanisms.compiled import compiled
 from budgetmech.mechanisms.submodular.history import History, record_history
 from budgetmech.mechanisms.submodular.keys import COST, GAIN, Heap, empty_heap, pop, push
 from budgetmech.mechanisms.submodular.replay import replay_without
 from budgetmech.mechanisms.submodular.sequence import GreedySequence, Runs
-from budgetmech.utility.compiled import compiled
-from budgetmech.utility.topics import TopicMatrix, TopicUtility, hire, worker_gain
+from budgetmech.mechanisms.valuation.topics import TopicMatrix, TopicUtility, hire, worker_gain
 
 
 class _Queue(NamedTuple):

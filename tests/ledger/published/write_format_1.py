@@ -24,10 +24,10 @@ from pathlib import Path
 from unittest.mock import patch
 
 import yaml
+from budgetmech.outputs.records import FORMAT_VERSION
 from schwifty import IBAN
 
 from budgetmech.cli.main import main
-from budgetmech.outputs.records import FORMAT_VERSION
 from budgetmech.storage.folder import FolderStore
 
 DATE = "2026-03-01"

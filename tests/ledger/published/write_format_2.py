@@ -24,10 +24,10 @@ from pathlib import Path
 from unittest.mock import patch
 
 import yaml
+from budgetmech.outputs.records import FORMAT_VERSION
 
 from budgetmech.cli.main import main
 from budgetmech.config.loading import Config
-from budgetmech.outputs.records import FORMAT_VERSION
 from budgetmech.terms import ADDITIVE_MECHANISMS, SUBMODULAR_MECHANISMS
 from tests.finance.readers import NACHA, SEPA, iban, participant
 from tests.ledger.published.write_format_1 import (

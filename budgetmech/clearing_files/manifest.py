@@ -1,0 +1,146 @@
+"""What `manifest.json` says about a clearing. Amounts are minor units."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pyarrow as pa
+
+from budgetmech import __version__
+from budgetmech.clearing.day import ClearedDay
+from budgetmech.clearing.payouts import outgoing_minor
+from budgetmech.columns.conversion import to_numpy
+from budgetmech.common.sealed import digest
+from budgetmech.money import Currency
+from budgetmech.reading.options import Source
+from budgetmech.terms import Terms, make_terms
+
+
+@dataclass(frozen=True)
+class InputFile:
+    role: str
+    name: str
+    bytes: int
+    sha256: str
+
+
+@dataclass(frozen=True)
+class RowCounts:
+    total: int
+    used: int
+    ineligible: int
+    duplicate: int
+    filtered: int
+    rejected: int
+
+
+@dataclass(frozen=True)
+class AuctionTotals:
+    currency: str
+    budget_minor: int
+    payments_minor: int
+    fees_minor: int
+    spent_minor: int
+    hires: int
+    utility: float
+    optimum_bound: float
+    theta: float
+
+
+@dataclass(frozen=True)
+class PayoutTotals:
+    """`outgoing_minor` adds up the positive amounts and fees."""
+
+    lines: int = 0
+    amount_minor: int = 0
+    fee_minor: int = 0
+    outgoing_minor: int = 0
+
+    @classmethod
+    def of(cls, lines: pa.Table) -> Self:
+        amounts, fees = to_numpy(lines["amount_minor"]), to_numpy(lines["fee_minor"])
+        return cls(len(amounts), int(amounts.sum()), int(fees.sum()), outgoing_minor(lines))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `make_terms` and of `ReadOptions`."""
+
+    clearing: dict[str, Any]
+    reading: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClearingSummary:
+    """A manifest without its files. `details` are the mechanism's own."""
+
+    budgetmech_version: str
+    market: str
+    date: str
+    revision: int
+    reason: str | None
+    settings: Settings
+    decimals: int
+    rules: int
+    seed: int
+    rows: RowCounts
+    totals: AuctionTotals
+    payouts: PayoutTotals
+    tasks_hired: int | None = None
+    fell_back: bool
+    details: dict[str, Any]
+    inferred: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def unit(self) -> Currency:
+        """The currency as it was on the day, whatever ISO 4217 lists today."""
+        return Currency(self.totals.currency, self.decimals)
+
+    @property
+    def terms(self) -> Terms:
+        return make_terms(**{**self.settings.clearing, "currency": self.unit}, rules=self.rules)
+
+
+def describe_file(role: str, file: Source) -> InputFile:
+    return InputFile(role, file.name, len(file.data), digest(file.data))
+
+
+def describe_clearing(day: ClearedDay) -> ClearingSummary:
+    outcome, counts, terms = day.outcome, day.export.counts, day.inputs.terms
+    used = outcome.table["eligible"].combine_chunks().true_count
+    return ClearingSummary(
+        budgetmech_version=__version__,
+        market=day.revision.market,
+        date=str(day.revision.date),
+        revision=day.revision.number,
+        reason=day.reason,
+        settings=Settings(**day.inputs.settings()),
+        decimals=terms.currency.decimals,
+        rules=terms.rules,
+        seed=outcome.seed,
+        rows=RowCounts(
+            total=counts.total,
+            used=used,
+            ineligible=counts.accepted - used,
+            duplicate=counts.duplicate,
+            filtered=counts.filtered,
+            rejected=counts.rejected,
+        ),
+        totals=AuctionTotals(
+            currency=outcome.currency,
+            budget_minor=outcome.budget_minor,
+            payments_minor=outcome.payments_minor,
+            fees_minor=outcome.fees_minor,
+            spent_minor=outcome.spent_minor,
+            hires=outcome.hires,
+            utility=outcome.utility,
+            optimum_bound=outcome.optimum_bound,
+            theta=outcome.theta,
+        ),
+        payouts=PayoutTotals.of(day.payouts),
+        tasks_hired=int(to_numpy(outcome.table["allocation"]).sum()) if terms.max_tasks else None,
+        fell_back=outcome.fell_back,
+        details=outcome.details,
+        inferred=day.export.inferred,
+        warnings=tuple(day.warnings),
+    )

@@ -1,0 +1,44 @@
+"""A clearing in a few lines, for the terminal and the task log."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+
+from budgetmech.clearing_files.manifest import ClearingSummary, PayoutTotals
+from budgetmech.common.wording import counted
+from budgetmech.money import Currency
+
+
+def summarise(clearing: ClearingSummary, *, on_delivery: bool = False) -> list[str]:
+    totals, money = clearing.totals, clearing.unit.display
+    bound = totals.optimum_bound
+    fees = f", of which {money(totals.fees_minor)} in fees" if totals.fees_minor else ""
+    share = f", {totals.utility / bound:.1%} of the optimum's bound" if bound else ""
+    tasks = clearing.tasks_hired
+    hired = f"{totals.hires:,}" + ("" if tasks is None else f" for {counted(tasks, 'task')}")
+    lines = [
+        summarise_rows(asdict(clearing.rows)),
+        f"hired    {hired} by {clearing.settings.clearing['mechanism']}",
+        f"{'promised' if on_delivery else 'spent   '} {money(totals.spent_minor)} "
+        f"of {money(totals.budget_minor)}{fees}",
+        f"utility  {totals.utility:,.6g}{share} (theta {totals.theta:.2g})",
+    ]
+    if clearing.revision > 1 and not on_delivery:
+        lines.append(summarise_changes(clearing.payouts, clearing.unit))
+    return lines
+
+
+def summarise_rows(rows: Mapping[str, int]) -> str:
+    fates = ", ".join(f"{n:,} {kind}" for kind, n in rows.items() if n and kind != "total")
+    return f"rows     {rows['total']:,}: {fates}".removesuffix(": ")
+
+
+def summarise_changes(payouts: PayoutTotals, currency: Currency) -> str:
+    back = payouts.outgoing_minor - payouts.amount_minor - payouts.fee_minor
+    return (
+        f"changes  {currency.display(payouts.outgoing_minor)} to pay and "
+        f"{currency.display(back)} to recover, in {counted(payouts.lines, 'line')}"
+    )
+
+
+def summarise_notes(inferred: Iterable[str], warnings: Iterable[str]) -> list[str]:
+    return [*(f"inferred {each}" for each in inferred), *(f"warning: {each}" for each in warnings)]

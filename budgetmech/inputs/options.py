@@ -1,0 +1,172 @@
+"""The settings for reading each input table. Light enough to import while Airflow parses a DAG."""
+
+import codecs
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from budgetmech.common.payee import PAYEE_DETAILS
+from budgetmech.errors import InputError
+from budgetmech.money import to_decimal
+from budgetmech.reading.options import TableFormat
+
+BID_COLUMNS = ("worker_id", "cost", "utility", "covers", "submitted_at", "currency", "tasks")
+TOPIC_COLUMNS = ("topic", "weight", "demand")
+PAYEE_COLUMNS = ("worker_id", *PAYEE_DETAILS)
+DELIVERY_COLUMNS = ("worker_id", "task_id", "tasks")
+
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
+_SEPARATORS = {"semicolon": ";", "comma": ",", "pipe": "|"}
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+
+@dataclass(frozen=True)
+class ReadOptions(TableFormat):
+    """A market's settings for reading: the export's format, and which rows count.
+
+    The topics and payee tables come from other hands than the export, so they take nothing from
+    it: `topics_format` and `payees_format` hold the keys of `TableFormat` for them.
+    """
+
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    date_order: str | None = None
+    max_rejected_share: float = 0.01
+    min_bids: int = 1
+    topics_format: Mapping[str, Any] = field(default_factory=dict)
+    payees_format: Mapping[str, Any] = field(default_factory=dict)
+    covers_separator: str | None = None
+
+    def __post_init__(self) -> None:
+        checked = _checked_format(vars(self), BID_COLUMNS, "") | {
+            "where": _checked_filter(self.where),
+            "date_order": _choice(self.date_order, "date_order", {"dmy": "dmy", "mdy": "mdy"}),
+            "max_rejected_share": _checked_share(self.max_rejected_share),
+            "covers_separator": checked_separator(self.covers_separator),
+            "min_bids": _checked_count(self.min_bids),
+            "topics_format": _side_format(self.topics_format, TOPIC_COLUMNS, "topics_format"),
+            "payees_format": _side_format(self.payees_format, PAYEE_COLUMNS, "payees_format"),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def as_settings(self) -> dict[str, Any]:
+        """Return JSON-able keyword arguments that build equal options."""
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class DeliveryOptions(TableFormat):
+    """A market's settings for reading its reports of accepted work."""
+
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    max_rejected_share: float = 0.01
+
+    def __post_init__(self) -> None:
+        checked = _checked_format(vars(self), DELIVERY_COLUMNS, "") | {
+            "where": _checked_filter(self.where),
+            "max_rejected_share": _checked_share(self.max_rejected_share),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def as_settings(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def checked_separator(value: object) -> str | None:
+    return _choice(value, "covers_separator", _SEPARATORS)
+
+
+def _checked_format(given: Mapping[str, Any], known: Sequence[str], prefix: str) -> dict[str, Any]:
+    sheet = given.get("sheet")
+    return {
+        "columns": _checked_columns(given.get("columns"), known, f"{prefix}columns"),
+        "encoding": _checked_encoding(given.get("encoding"), f"{prefix}encoding"),
+        "delimiter": _choice(given.get("delimiter"), f"{prefix}delimiter", _DELIMITERS),
+        "decimal_mark": _choice(given.get("decimal_mark"), f"{prefix}decimal_mark", _DECIMAL_MARKS),
+        "sheet": None if sheet is None else _name(sheet, f"{prefix}sheet"),
+    }
+
+
+def _side_format(value: object, known: Sequence[str], setting: str) -> dict[str, Any]:
+    given = _mapping(value, setting, "{encoding: cp1252}")
+    keys = [each.name for each in fields(TableFormat)]
+    if unknown := [key for key in given if key not in keys]:
+        raise InputError(f"{setting} has no key {unknown[0]!r}. Its keys are {', '.join(keys)}.")
+    checked = _checked_format(given, known, f"{setting}.")
+    return {key: value for key, value in checked.items() if value}
+
+
+def _mapping(value: object, setting: str, example: str) -> Mapping[Any, Any]:
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        raise InputError(f"{setting} is {value!r}. Give a mapping, such as {example}.")
+    return value
+
+
+def _name(value: object, setting: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+        raise InputError(f"{setting} is {value!r}. Give a name, in quotes if need be.")
+    return str(value).strip()
+
+
+def _checked_columns(value: object, known: Sequence[str], setting: str) -> dict[str, str]:
+    given = _mapping(value, setting, f"{{{known[1]}: its name in the file}}")
+    if unknown := [key for key in given if key not in known]:
+        raise InputError(
+            f"{setting} maps {unknown[0]!r}, which is not one of {', '.join(known)}. "
+            "Put one of these first, and its name in the file second."
+        )
+    return {key: _name(given[key], f"{setting}.{key}") for key in sorted(given)}
+
+
+def _checked_encoding(value: object, setting: str) -> str | None:
+    if value is None:
+        return None
+    try:
+        name = codecs.lookup(_name(value, setting)).name
+        b"text".decode(name, "replace")  # Refuses codecs that are not for text, such as base64.
+    except (LookupError, ValueError):
+        raise InputError(
+            f"{setting} is {value!r}. Give an encoding, such as utf-8, cp1252 or cp1251."
+        ) from None
+    return name
+
+
+def _choice(value: object, setting: str, choices: Mapping[str, str]) -> str | None:
+    if value is None:
+        return None
+    chosen = choices.get(str(value).lower(), str(value))
+    if chosen not in choices.values():
+        words = ", ".join(word for word in choices if word.isalpha())
+        raise InputError(f"{setting} is {value!r}. Give one of {words}.")
+    return chosen
+
+
+def _checked_filter(value: object) -> dict[str, list[str]]:
+    checked = {}
+    for column, wanted in _mapping(value, "where", "{status: APPROVED}").items():
+        values = wanted if isinstance(wanted, list | tuple) else [wanted]
+        if not values or not all(isinstance(each, str | int | float) for each in values):
+            raise InputError(f"where.{column} is {wanted!r}. Give a value or a list of values.")
+        spelled = {str(each).lower() if isinstance(each, bool) else str(each) for each in values}
+        checked[_name(column, "a column of where")] = sorted({each.strip() for each in spelled})
+    return dict(sorted(checked.items()))
+
+
+def _checked_share(value: Any) -> float:
+    text = str(value).strip()
+    share = to_decimal(text.removesuffix("%"), "max_rejected_share")
+    if text.endswith("%"):
+        share /= 100
+    if share > 1:
+        raise InputError(f"max_rejected_share is {value}. Give a share from 0 to 1, such as 0.05.")
+    return float(abs(share))
+
+
+def _checked_count(value: Any) -> int:
+    count = to_decimal(value, "min_bids")
+    if count != int(count):
+        raise InputError(f"min_bids is {value}. Give a whole number.")
+    return int(count)

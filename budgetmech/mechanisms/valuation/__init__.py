@@ -1,0 +1,1 @@
+"""What a set of hires is worth: the built-in models, and a user's own function."""

@@ -1,0 +1,134 @@
+"""What a comparison says: which mechanism, what another budget would buy, and the caveats."""
+
+import math
+from dataclasses import dataclass
+
+from budgetmech.clearing_files.report.wording import number, percent, price
+from budgetmech.common.wording import counted
+from budgetmech.queries.compare.trials import Comparison, Trial
+
+NOT_TRUTHFUL = "envy-free"
+PAST_DAYS = (
+    "Choose from past days only, and fix the mechanism and the budget before the next bids arrive. "
+    "Choosing on today's bids would reward lying: a worker could sway the choice with a false bid."
+)
+_WORTH_A_CHANGE = 0.01
+
+
+@dataclass(frozen=True)
+class Findings:
+    chosen: Trial
+    choice: str
+    budgets: list[str]
+    notes: list[str]
+
+
+def label(mechanism: str) -> str:
+    return f"{mechanism} (not truthful)" if mechanism == NOT_TRUTHFUL else mechanism
+
+
+def find(comparison: Comparison) -> Findings:
+    default, *others = comparison.at(comparison.terms.budget)
+    # greedy-full is truthful only on days when it does not fall back.
+    sound = [each for each in others if each.mechanism != NOT_TRUTHFUL and not each.fallbacks]
+    better = [each for each in sound if _clearly_beats(each, default)]
+    chosen = max(better, key=lambda trial: trial.utility, default=default)
+    return Findings(
+        chosen,
+        _choice(comparison, chosen, default, bool(sound)),
+        [
+            _other_budget(comparison, chosen, trial)
+            for trial in comparison.of(chosen.mechanism)
+            if trial is not chosen
+        ],
+        _notes(comparison),
+    )
+
+
+def _clearly_beats(trial: Trial, default: Trial) -> bool:
+    margin = max(_WORTH_A_CHANGE * default.utility, 2 * math.sqrt(trial.variance))
+    return trial.utility - default.utility > margin
+
+
+def _choice(comparison: Comparison, chosen: Trial, default: Trial, had_rivals: bool) -> str:
+    budget = comparison.terms.currency.display(chosen.budget)
+    if not chosen.utility:
+        return f"Nothing to recommend at {budget}: {default.mechanism}, the default, hires nobody."
+    bought = (
+        f"At {budget} it buys a utility of {number(chosen.utility, 5)}, "
+        f"{percent(chosen.share)} of the optimum's bound"
+    )
+    if chosen is default:
+        rivals = " No other truthful mechanism tried is clearly better." if had_rivals else ""
+        return f"Keep {chosen.mechanism}, the default. {bought}.{rivals}"
+    against = (
+        f"That is {percent(chosen.utility / default.utility - 1)} more than the default, "
+        f"{default.mechanism}."
+        if default.utility
+        else f"The default, {default.mechanism}, hires nobody."
+    )
+    caveat = _CAVEATS.get(chosen.mechanism)
+    return " ".join(filter(None, [f"Use {chosen.mechanism}. {bought}.", against, caveat]))
+
+
+_CAVEATS = {
+    "proportional-share": "On other bids it can fall to half the optimum, lower than the default.",
+    "adaptive": "Its share is measured on these days, and is not a guarantee.",
+    "greedy-full": "It is truthful on days when it does not fall back, as on all of these.",
+    "clock": "Its share is measured on these days, and is not a guarantee.",
+    "oracle": "It refuses a day that is too large to solve exactly.",
+}
+
+
+def _other_budget(comparison: Comparison, base: Trial, trial: Trial) -> str:
+    currency = comparison.terms.currency
+    lead = f"{currency.display(trial.budget)} ({trial.budget / base.budget - 1:+.0%})"
+    gain, extra = trial.utility - base.utility, trial.spent - base.spent
+    if math.isclose(trial.utility, base.utility):
+        return f"{lead} buys the same utility, and spends {currency.display(round(trial.spent))}."
+    change = (
+        f"{percent(abs(gain) / base.utility)} {'more' if gain > 0 else 'less'} utility"
+        if base.utility
+        else f"a utility of {number(gain, 5)}"
+    )
+    text = f"{lead} buys {change}, with {number(trial.hires, 3)} hired"
+    if comparison.terms.max_tasks:
+        text += f" for {number(trial.tasks, 3)} tasks"
+    if gain > 0 and extra > 0 and base.utility:
+        text += (
+            f"; each extra unit costs {price(extra / gain, currency)}, against "
+            f"{price(base.spent / base.utility, currency)} on average now"
+        )
+    return f"{text}."
+
+
+def _notes(comparison: Comparison) -> list[str]:
+    money, notes = comparison.terms.currency.display, []
+    if comparison.terms.tasks_wanted:
+        notes.append(
+            "Only proportional-share takes --tasks-wanted. Leave it out to try the others."
+        )
+    if NOT_TRUTHFUL in comparison.mechanisms:
+        notes.append(
+            f"{NOT_TRUTHFUL} is not truthful, so it is never recommended: "
+            "workers would not bid under it as they did here."
+        )
+    notes += [
+        f"{trial.mechanism} fell back to greedy at {money(trial.budget)} on {trial.fallbacks:,} of "
+        f"{counted(comparison.days, 'day')}. It is not truthful on such days, so it is not "
+        "recommended at that budget."
+        for trial in comparison.trials
+        if trial.fallbacks
+    ]
+    skipped: dict[tuple[str, str], list[int]] = {}
+    for skip in comparison.skips:
+        skipped.setdefault((skip.mechanism, skip.cause), []).append(skip.budget)
+    for (mechanism, cause), budgets in skipped.items():
+        everywhere = len(budgets) == len(comparison.budgets)
+        where = "" if everywhere else f" at {', '.join(map(money, sorted(budgets)))}"
+        notes.append(f"{mechanism} was skipped{where}. {cause[0].upper()}{cause[1:]}")
+    if 0 < len(comparison.of("oracle")) < len(comparison.budgets):
+        notes.append("The bound is tighter, and so the shares higher, where oracle gave a result.")
+    if comparison.days == 1:
+        notes.append("This rests on one day. Give several exports for a safer choice.")
+    return notes
