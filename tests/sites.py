@@ -16,7 +16,7 @@ from budgetmech.config.loading import Config, load_config
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.reconciling import reconcile
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Asker, Clearing
+from budgetmech.ledger.records.entries import Author, Clearing
 from budgetmech.ledger.releasing import release_day
 from budgetmech.ledger.running import run_day
 from budgetmech.ledger.settling import settle_day
@@ -81,7 +81,7 @@ class Site:
         return settle_day(self.config, market, date, **options)
 
     def approve(self, revision=1, step="", by="controller", date=DATE, market=MARKET, **options):
-        return sign_off(self.config, market, date, revision, step, asker=Asker(by), **options)
+        return sign_off(self.config, market, date, revision, step, author=Author(by), **options)
 
     def release(self, date=DATE, market=MARKET, **options):
         return release_day(self.config, market, date, **options)

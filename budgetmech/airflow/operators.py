@@ -63,7 +63,7 @@ class _ClearingOperator(BaseOperator):
         dry_run = read_switch(self.preview, "preview")
         options = read_options(dry_run, self.correction, self.accept_overspend)
         try:
-            result = run_day(config, self.market, date, asker=asker_of(context), **options)
+            result = run_day(config, self.market, date, author=asker_of(context), **options)
         except DayConflictError as conflict:
             if conflict.finished:
                 self.log.info("%s", conflict.finished)

@@ -11,7 +11,7 @@ from budgetmech.errors import DamagedError
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.catalog import list_audit
 from budgetmech.ledger.records.book import DayBook, Folder
-from budgetmech.ledger.records.entries import Result
+from budgetmech.ledger.records.entries import Transaction
 from budgetmech.ledger.records.postings import NOBODY, Workers
 from budgetmech.ledger.records.steps import Step
 from budgetmech.ledger.result import make_result
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 @dataclass
 class Publication:
     account: Account
-    step: Step[Result]
+    step: Step[Transaction]
 
     @cached_property
     def event(self) -> dict[str, Any]:
@@ -48,7 +48,7 @@ class Publication:
         account, finance = self.account, self.step.entry.finance
         if not (finance and finance.held and finance.held.amount_minor):
             return 0
-        place = account.published(Result).index(self.step)
+        place = account.published(Transaction).index(self.step)
         before, _ = reduce(Workers.plus, account.postings[:place], NOBODY).including(
             account.workers.ids
         )
@@ -67,6 +67,6 @@ def publications(
             # The task before fails on it too. Failing here would cost the other days their events.
             log.error("%s", error)
             continue
-        for step in account.published(Result):
+        for step in account.published(Transaction):
             if step.folder.key(file) in step.entry.files:
                 yield Publication(account, step)

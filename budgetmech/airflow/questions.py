@@ -21,7 +21,7 @@ from budgetmech.common.days import parse_date
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import Approval, MarketSettings
 from budgetmech.errors import ConflictError
-from budgetmech.ledger.records.entries import Asker
+from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.requests import Request, Waiting, find_waiting, keep_request, read_request
 from budgetmech.ledger.signing import sign_off
 
@@ -73,7 +73,7 @@ class Question:
             return Request.unknown(self._place)
         return keep_request(self.config.output, request)
 
-    def answer(self, asker: Asker, *, approved: bool, reason: str | None) -> list[DayOutcome]:
+    def answer(self, author: Author, *, approved: bool, reason: str | None) -> list[DayOutcome]:
         request = read_request(self.config.output, self._place) or Request.unknown(self._place)
         outcomes = []
         for day in self.days:
@@ -87,7 +87,7 @@ class Question:
                     else make_outcome(day["market"], day["date"], "conflict", detail)
                 )
             else:
-                outcomes.append(self._sign(day, asker, approved, reason))
+                outcomes.append(self._sign(day, author, approved, reason))
         return outcomes
 
     def unanswered(self) -> list[DayOutcome]:
@@ -100,10 +100,10 @@ class Question:
             for day in self.days
         ]
 
-    def _sign(self, day: DayOutcome, asker: Asker, approved: bool, why: str | None) -> DayOutcome:
+    def _sign(self, day: DayOutcome, author: Author, approved: bool, why: str | None) -> DayOutcome:
         try:
             result = sign_off(
-                self.config, *_address(day), asker=asker, approved=approved, reason=why
+                self.config, *_address(day), author=author, approved=approved, reason=why
             )
         except LASTING_ERRORS as error:
             log.error("%s", error)

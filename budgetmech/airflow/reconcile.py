@@ -45,7 +45,7 @@ def reconcile_from_form() -> dict[str, Any]:
             {key: str(form[field]) for field, key in _COLUMNS.items() if form.get(field)},
             dry_run=dry_run,
             reason=str(form.get("reason") or "").strip() or None,
-            asker=asker_of(context),
+            author=asker_of(context),
         )
     for result in done.days:
         log.info("%s", result)

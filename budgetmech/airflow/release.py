@@ -137,7 +137,7 @@ def _release(
     from budgetmech.ledger.resuming import PendingError
 
     try:
-        result = release_day(config, market, date, asker=asker_of(context), **options)
+        result = release_day(config, market, date, author=asker_of(context), **options)
     except PendingError as error:
         raise InputError(str(error)) from None  # only a person can help, so it is not retried
     log.info("%s", result)

@@ -16,7 +16,7 @@ from budgetmech.airflow.planning import business_date
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config
-    from budgetmech.ledger.records.entries import Asker
+    from budgetmech.ledger.records.entries import Author
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +37,12 @@ def date_to_clear(date: dt.date | str | None, config: "Config", context: Context
     return read_date(date, "date")
 
 
-def asker_of(context: Context, user: str | None = None) -> "Asker":
+def asker_of(context: Context, user: str | None = None) -> "Author":
     """By default, whoever triggered the run. A scheduled one has no user."""
-    from budgetmech.ledger.records.entries import Asker
+    from budgetmech.ledger.records.entries import Author
 
     run = context["dag_run"]
-    return Asker(user or run.triggering_user_name or "scheduler", f"{run.dag_id}/{run.run_id}")
+    return Author(user or run.triggering_user_name or "scheduler", f"{run.dag_id}/{run.run_id}")
 
 
 def form_of(context: Context) -> dict[str, Any]:

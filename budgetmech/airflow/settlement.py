@@ -87,7 +87,7 @@ class SettleMarketOperator(BaseOperator):
                 date,
                 dry_run=read_switch(self.preview, "preview"),
                 correction=read_correction(self.correction),
-                asker=asker_of(context),
+                author=asker_of(context),
             )
         except PaidAtOnceError:
             return make_outcome(market, date, "skipped", "not paid on delivery")

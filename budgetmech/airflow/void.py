@@ -44,7 +44,7 @@ def void_from_form(day: Any) -> dict[str, Any]:
             forms.read_lines(form, "workers"),
             str(form.get("reason") or ""),
             dry_run=day["dry_run"],
-            asker=asker_of(context),
+            author=asker_of(context),
         )
     log.info("%s", result)
     return asdict(result)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from budgetmech.clearing.advice import check_topics, find_warnings
 from budgetmech.clearing.eligibility import find_eligible, list_bars, offered_tasks
 from budgetmech.clearing.fees import apportion_fees, net_budget
-from budgetmech.clearing.outcome import Outcome, Settlement
+from budgetmech.clearing.outcome import Outcome, ValuedAward
 from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table
 from budgetmech.columns.ids import draw_priorities
@@ -57,15 +57,15 @@ def clear_bids(
         tasks_wanted=terms.tasks_wanted,
     )
     if not len(eligible):
-        settlement = Settlement(_award_to_nobody(terms), utility=0.0, optimum_bound=0.0, theta=0.0)
+        valued = ValuedAward(_award_to_nobody(terms), utility=0.0, optimum_bound=0.0, theta=0.0)
         cause = f"every bid has {list_bars(terms)}"
         warnings = [f"Nobody was hired: {cause if len(bids) else 'there are no bids'}."]
     else:
-        settlement = _settle(auction, bids, eligible, topics, terms)
+        valued = _award(auction, bids, eligible, topics, terms)
         warnings = find_warnings(
-            auction, settlement.award, terms, lambda at: bids.worker_ids[eligible[at]].as_py()
+            auction, valued.award, terms, lambda at: bids.worker_ids[eligible[at]].as_py()
         )
-    award = settlement.award
+    award = valued.award
     _check_promises(auction, award)
 
     def for_every_bid(values: NDArray[Any]) -> NDArray[Any]:
@@ -90,11 +90,11 @@ def clear_bids(
         payments_minor=int(award.payments.sum()),
         fees_minor=int(fees.sum()),
         hires=int(np.count_nonzero(award.allocation)),
-        utility=settlement.utility,
-        optimum_bound=settlement.optimum_bound,
-        theta=settlement.theta,
+        utility=valued.utility,
+        optimum_bound=valued.optimum_bound,
+        theta=valued.theta,
         fell_back=award.fell_back,
-        warnings=(*terms.warnings, *check_topics(bids, topics), *settlement.warnings, *warnings),
+        warnings=(*terms.warnings, *check_topics(bids, topics), *valued.warnings, *warnings),
         details=award.details,
         table=make_table(
             worker_id=bids.worker_ids,
@@ -104,7 +104,7 @@ def clear_bids(
             eligible=is_eligible,
             **{name: for_every_bid(values) for name, values in results.items()},
         ),
-        topics=settlement.topics,
+        topics=valued.topics,
     )
 
 
@@ -124,17 +124,17 @@ def _award_to_nobody(terms: Terms) -> Award:
     return Award(np.zeros(0), np.zeros(0, np.int64), empty)
 
 
-def _settle(
+def _award(
     auction: Auction, bids: Bids, eligible: Ints, topics: Topics | None, terms: Terms
-) -> Settlement:
+) -> ValuedAward:
     if not 1e-100 <= (top := auction.utilities.max()) <= 1e100:
         raise InputError(f"The largest utility is {top:g}. Scale it to between 1e-100 and 1e100.")
     if not terms.additive:
-        from budgetmech.clearing.submodular import settle  # loads Numba
+        from budgetmech.clearing.submodular import award_submodular  # loads Numba
 
-        return settle(auction, bids, eligible, topics, terms)
+        return award_submodular(auction, bids, eligible, topics, terms)
     award: Award = pkgutil.resolve_name(ADDITIVE_MECHANISMS[terms.mechanism])(auction)
-    return Settlement(
+    return ValuedAward(
         award,
         utility=fixed_sum(auction.utilities * award.allocation),
         optimum_bound=optimum_bound(auction),

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Settlement:
+class ValuedAward:
     """An award with its worth, as the additive or the submodular side hands it over.
 
     `topics` says what was covered: `topic`, `weight`, `demand`, `value` (what the hires reach) and

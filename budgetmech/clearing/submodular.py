@@ -1,4 +1,4 @@
-"""Settling a submodular market: build its utility, run its mechanism, and value the result."""
+"""Clears a submodular market: build its utility, run its mechanism, and value the result."""
 
 from dataclasses import replace
 from pkgutil import resolve_name
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from budgetmech.clearing.amounts import without_wild_amounts
-from budgetmech.clearing.outcome import Settlement
+from budgetmech.clearing.outcome import ValuedAward
 from budgetmech.clearing.topics import topic_table, unlisted_warnings, weigh_topics
 from budgetmech.columns.arrays import Ints, bounds_of, spans
 from budgetmech.columns.conversion import to_arrow
@@ -23,9 +23,9 @@ from budgetmech.terms import SUBMODULAR_MECHANISMS, UTILITY_MODELS, Terms
 from budgetmech.utility import Utility, Worker
 
 
-def settle(
+def award_submodular(
     auction: Auction, bids: Bids, eligible: Ints, topics: Topics | None, terms: Terms
-) -> Settlement:
+) -> ValuedAward:
     """Clear the auction, whose sellers are the ascending rows `eligible` of `bids`."""
     covers = None if bids.covers is None else _covers_of(bids.covers, eligible)
     if not terms.needs_covers:
@@ -52,7 +52,7 @@ def settle(
     return replace(settled, topics=table, warnings=(*warnings, *unlisted_warnings(table, topics)))
 
 
-def _run(auction: Auction, utility: SetFunction, terms: Terms) -> Settlement:
+def _run(auction: Auction, utility: SetFunction, terms: Terms) -> ValuedAward:
     sequence = rank_auction(auction, utility)
     award = resolve_name(SUBMODULAR_MECHANISMS[terms.mechanism])(auction, sequence)
     if award.details.get("optimum") is None:
@@ -63,7 +63,7 @@ def _run(auction: Auction, utility: SetFunction, terms: Terms) -> Settlement:
     bound = max(bound, value)
     alone = sequence.alone[auction.costs <= auction.budget]
     theta = int(alone.max(initial=0)) / utility.scale / bound if bound else 0.0
-    return Settlement(award, value, bound, theta)
+    return ValuedAward(award, value, bound, theta)
 
 
 def _covers_of(covers: Covers, rows: Ints) -> Covers:

@@ -62,7 +62,7 @@ class PayoutTotals:
 
 
 @dataclass(frozen=True)
-class Settings:
+class ClearingSettings:
     """The arguments of `make_terms` and of `ReadOptions`."""
 
     clearing: dict[str, Any]
@@ -78,7 +78,7 @@ class ClearingSummary:
     date: str
     revision: int
     reason: str | None
-    settings: Settings
+    settings: ClearingSettings
     decimals: int
     rules: int
     seed: int
@@ -114,7 +114,7 @@ def describe_clearing(day: ClearedDay) -> ClearingSummary:
         date=str(day.revision.date),
         revision=day.revision.number,
         reason=day.reason,
-        settings=Settings(**day.inputs.settings()),
+        settings=ClearingSettings(**day.inputs.settings()),
         decimals=terms.currency.decimals,
         rules=terms.rules,
         seed=outcome.seed,

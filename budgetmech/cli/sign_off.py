@@ -8,7 +8,7 @@ from budgetmech.cli.output import report
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.records.entries import Asker
+from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.result import DayResult
 from budgetmech.ledger.resuming import open_book
 from budgetmech.ledger.signing import sign_off
@@ -50,7 +50,7 @@ def answer(
     if of_settlement:
         clearing = read_account(open_book(config, markets[0], dates[0])).clearing
         revision, step = clearing.entry.revision if clearing else 1, f"settlement{number}"
-    options = {"asker": Asker.login(), "approved": approved, "reason": arguments.reason}
+    options = {"author": Author.login(), "approved": approved, "reason": arguments.reason}
     report(sign_off(config, markets[0], dates[0], revision, step, **options))
     return 0
 

@@ -20,7 +20,7 @@ from budgetmech.inputs.bids.export_file import filter_rows
 from budgetmech.inputs.bids.refusals import count_workers
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.reading.files import read_files
-from budgetmech.reading.headers import FILTER, Wanted
+from budgetmech.reading.headers import FILTER, TableSpec
 from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections, summarize
@@ -67,7 +67,7 @@ def read_report(sources: Sequence[Source], options: DeliveryOptions) -> Report:
         InputError: a file cannot be read or is ambiguous, or too many of its rows are rejected.
     """
     required = ("worker_id", *(FILTER + column for column in options.where))
-    wanted = Wanted(options, required, ("task_id", "tasks"), prefix="delivery")
+    wanted = TableSpec(options, required, ("task_id", "tasks"), prefix="delivery")
     parts, warnings, inferred = [], [], []
     matched: set[tuple[str, str]] = set()
     for name, cells in read_files(sources, wanted):
@@ -118,7 +118,7 @@ def read_report(sources: Sequence[Source], options: DeliveryOptions) -> Report:
 
 
 def _read_part(
-    cells: Cells, wanted: Wanted, options: DeliveryOptions, matched: set[tuple[str, str]]
+    cells: Cells, wanted: TableSpec, options: DeliveryOptions, matched: set[tuple[str, str]]
 ) -> _Part:
     cells, filtered = filter_rows(cells, options.where, matched)
     rejections = Rejections.of(cells)
@@ -185,7 +185,7 @@ def _each_task_once(workers: Ints, task_ids: Text, tasks: Ints) -> tuple[Ints, I
 
 
 def _overlap_warnings(
-    parts: Sequence[_Part], workers: Ints, ids: Text, wanted: Wanted
+    parts: Sequence[_Part], workers: Ints, ids: Text, wanted: TableSpec
 ) -> list[str]:
     """Yesterday's report, left beside today's, would count the same work again."""
     if len(parts) == 1:
@@ -202,7 +202,9 @@ def _overlap_warnings(
     ]
 
 
-def _check_rejected(report: Report, parts: Sequence[_Part], wanted: Wanted, share: float) -> None:
+def _check_rejected(
+    report: Report, parts: Sequence[_Part], wanted: TableSpec, share: float
+) -> None:
     is_work = pc.not_equal(report.rejected["reason"], strings.scalar(SUMMARY))
     ids = one_chunk(report.rejected["worker_id"].filter(is_work))
     faulty, workers = count_workers(ids, report.worker_ids)

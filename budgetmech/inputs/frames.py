@@ -14,7 +14,7 @@ from budgetmech.inputs.bids.standing import ADDS_TOPICS, find_standing
 from budgetmech.inputs.checked import Bids, Topics
 from budgetmech.inputs.topics import topics_from_cells
 from budgetmech.money import Currency
-from budgetmech.reading.headers import Wanted, plain
+from budgetmech.reading.headers import TableSpec, plain
 from budgetmech.reading.options import TableFormat
 from budgetmech.reading.raw_columns import Cells, flat, from_values
 from budgetmech.reading.rejections import Rejections
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class _WantedOfFrame(Wanted):
+class _WantedOfFrame(TableSpec):
     def setting(self, key: str, value: str) -> str:
         """A DataFrame has no settings, so the remedy is to change it."""
         _, _, column = key.partition(".")
@@ -89,7 +89,7 @@ def as_notes(warnings: Sequence[str], inferred: Sequence[str]) -> list[str]:
     return list(dict.fromkeys([*warnings, *(f"Inferred: {each}." for each in inferred)]))
 
 
-def _cells(name: str, frame: "pd.DataFrame", wanted: Wanted) -> Cells:
+def _cells(name: str, frame: "pd.DataFrame", wanted: TableSpec) -> Cells:
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):

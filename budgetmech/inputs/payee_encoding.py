@@ -14,7 +14,7 @@ from budgetmech.columns.arrays import Bools
 from budgetmech.columns.strings import Text
 from budgetmech.errors import InputError
 from budgetmech.reading.files import read_side_table
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells
 
@@ -22,7 +22,7 @@ from budgetmech.reading.raw_columns import Cells
 _ALIKE_IN_LATIN_PAGES = frozenset("ÄÉÓÖÜßäéóöü\N{RIGHT SINGLE QUOTATION MARK}")
 
 
-def read_guessing(source: Source, wanted: Wanted) -> tuple[Cells, bool]:
+def read_guessing(source: Source, wanted: TableSpec) -> tuple[Cells, bool]:
     """Return the cells, and whether some of them rest on a guess of Windows-1252."""
     if wanted.format.encoding:
         return read_side_table(source, wanted), False
@@ -54,6 +54,6 @@ def _is_certain(word: str) -> bool:
     return _ALIKE_IN_LATIN_PAGES.issuperset(accented) and len(accented) < len(unaccented)
 
 
-def _read_as(encoding: str, source: Source, wanted: Wanted) -> Cells:
+def _read_as(encoding: str, source: Source, wanted: TableSpec) -> Cells:
     table_format = replace(wanted.format, encoding=encoding)
     return read_side_table(source, replace(wanted, format=table_format))

@@ -16,7 +16,7 @@ from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.payee_encoding import in_doubt, read_guessing
 from budgetmech.reading import limits
 from budgetmech.reading.duplicates import agreeing_rows
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source, TableFormat
 from budgetmech.reading.raw_columns import Cells, typed_floats
 from budgetmech.reading.rejections import Rejections
@@ -45,7 +45,7 @@ def read_payees(source: Source, options: ReadOptions) -> Payees:
 
     A worker with a `problem` has no details at all, so that nobody can be paid on a guess.
     """
-    wanted = Wanted(
+    wanted = TableSpec(
         TableFormat(**options.payees_format),
         ("worker_id",),
         optional=tuple(key for key in PAYEE_DETAILS if key not in _WAYS_TO_PAY),

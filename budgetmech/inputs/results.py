@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from budgetmech.inputs.status_report import is_xml, read_status_report
-from budgetmech.inputs.statuses import UNKNOWN_STATUS, Result, Status, status_of
+from budgetmech.inputs.statuses import UNKNOWN_STATUS, ResultLine, Status, status_of
 from budgetmech.reading.files import read_side_table
-from budgetmech.reading.headers import Wanted, plain
+from budgetmech.reading.headers import TableSpec, plain
 from budgetmech.reading.options import Source, TableFormat
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.names import read_names
 
-__all__ = ["RESULT_COLUMNS", "Result", "Results", "Status", "read_results"]
+__all__ = ["RESULT_COLUMNS", "ResultLine", "Results", "Status", "read_results"]
 
 RESULT_COLUMNS = ("payout_id", "status")
 
@@ -31,11 +31,11 @@ _VENDORS_NAMES = {
 class Results:
     """The lines are in the file's order, and one reference may have several."""
 
-    lines: list[Result]
+    lines: list[ResultLine]
     warnings: tuple[str, ...] = ()
 
 
-class _WantedResults(Wanted):
+class _ResultsSpec(TableSpec):
     def candidates(self, key: str, header: Sequence[str]) -> list[int]:
         found = super().candidates(key, header)
         if found or key in self.format.columns:
@@ -47,7 +47,7 @@ def read_results(source: Source, table_format: TableFormat) -> Results:
     """Read a table or a `pain.002` report. Raise InputError for any line that cannot be used."""
     if is_xml(source.data):
         return Results(*read_status_report(source))
-    cells = read_side_table(source, _WantedResults(table_format, RESULT_COLUMNS))
+    cells = read_side_table(source, _ResultsSpec(table_format, RESULT_COLUMNS))
     rejections = Rejections.of(cells)
     references = read_names(cells, "payout_id", rejections).to_pylist()
     words = read_names(cells, "status", rejections)
@@ -56,7 +56,7 @@ def read_results(source: Source, table_format: TableFormat) -> Results:
     rejections.add_quoting(unknown, "status", words, UNKNOWN_STATUS)
     rejections.raise_any(cells)
     lines = [
-        Result(cells.place(row), reference.strip(), status)
+        ResultLine(cells.place(row), reference.strip(), status)
         for row, (reference, status) in enumerate(zip(references, statuses, strict=True))
         if status
     ]

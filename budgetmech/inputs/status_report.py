@@ -11,7 +11,7 @@ from typing import Any
 
 from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
-from budgetmech.inputs.statuses import Result, Status, status_of
+from budgetmech.inputs.statuses import ResultLine, Status, status_of
 from budgetmech.reading.options import Source
 
 Element = Any
@@ -27,7 +27,7 @@ def is_xml(data: bytes) -> bool:
     return bool(re.match(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*<[?!A-Za-z]", start))
 
 
-def read_status_report(source: Source) -> tuple[list[Result], tuple[str, ...]]:
+def read_status_report(source: Source) -> tuple[list[ResultLine], tuple[str, ...]]:
     """Return the lines and the warnings."""
     groups = list(_parse(source).iter("{*}OrgnlGrpInfAndSts"))
     if not groups:
@@ -35,7 +35,7 @@ def read_status_report(source: Source) -> tuple[list[Result], tuple[str, ...]]:
             f"{source.name} is XML or a web page, but no payment status report. "
             "Give the bank's pain.002 file, or a table with payout_id and status."
         )
-    reader = _Reader(source.name)
+    reader = _StatusReport(source.name)
     lines = [line for group in groups for line in reader.report(group)]
     return lines, tuple(reader.warnings())
 
@@ -59,12 +59,12 @@ def _parse(source: Source) -> Element:
 
 
 @dataclass
-class _Reader:
+class _StatusReport:
     name: str
     duplicates: list[str] = field(default_factory=list)
     contradicted: list[str] = field(default_factory=list)
 
-    def report(self, group: Element) -> Iterator[Result]:
+    def report(self, group: Element) -> Iterator[ResultLine]:
         report = group.getparent()
         blocks = report.findall("{*}OrgnlPmtInfAndSts")
         for block in blocks:
@@ -86,7 +86,9 @@ class _Reader:
                 "transfers that are not listed as pending. Ask the bank about them."
             )
 
-    def _file(self, reference: str, transfers: list[Element], *levels: Element) -> Iterator[Result]:
+    def _file(
+        self, reference: str, transfers: list[Element], *levels: Element
+    ) -> Iterator[ResultLine]:
         lines = [self._transfer(transfer, *levels) for transfer in transfers]
         yield from lines
         if lines and not any(map(_code, levels)):
@@ -98,16 +100,16 @@ class _Reader:
             status = "pending"
             if not any(map(_is_duplicate, transfers)):
                 self.contradicted.append(place)
-        yield Result(place, reference, status, whole_file=True)
+        yield ResultLine(place, reference, status, whole_file=True)
 
-    def _transfer(self, transfer: Element, *levels: Element) -> Result:
+    def _transfer(self, transfer: Element, *levels: Element) -> ResultLine:
         place, reference = self._place(transfer), _text(transfer, "OrgnlEndToEndId")
         if reference in ("", "NOTPROVIDED"):
             raise InputError(
                 f"{place}: the transfer has no OrgnlEndToEndId, so its payout is not known. "
                 "Ask the bank for it, and give a table with payout_id and status."
             )
-        return Result(place, reference, self._status(transfer, *levels))
+        return ResultLine(place, reference, self._status(transfer, *levels))
 
     def _status(self, *levels: Element) -> Status:
         """`levels` go from the narrowest to the widest."""

@@ -12,7 +12,7 @@ from budgetmech.reading.headers import plain
 Status = Literal["paid", "returned", "recovered", "pending"]
 
 
-class Result(NamedTuple):
+class ResultLine(NamedTuple):
     """With `whole_file`, the reference is a payment file's message id.
 
     The status then holds for each payment of that file that has no line of its own.

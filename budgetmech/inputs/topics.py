@@ -5,7 +5,7 @@ from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.reading.duplicates import agreeing_rows
 from budgetmech.reading.files import read_side_table
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source, TableFormat
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
@@ -13,9 +13,9 @@ from budgetmech.reading.values.names import read_names
 from budgetmech.reading.values.numbers import NumberReader
 
 
-def wanted_for_topics(options: ReadOptions) -> Wanted:
+def wanted_for_topics(options: ReadOptions) -> TableSpec:
     table_format = TableFormat(**options.topics_format)
-    return Wanted(table_format, ("topic",), one_of=("weight", "demand"), prefix="topics_format")
+    return TableSpec(table_format, ("topic",), one_of=("weight", "demand"), prefix="topics_format")
 
 
 def read_topics(source: Source, options: ReadOptions) -> Topics:
@@ -24,7 +24,7 @@ def read_topics(source: Source, options: ReadOptions) -> Topics:
     return topics_from_cells(read_side_table(source, wanted), wanted)
 
 
-def topics_from_cells(cells: Cells, wanted: Wanted) -> Topics:
+def topics_from_cells(cells: Cells, wanted: TableSpec) -> Topics:
     rejections = Rejections.of(cells)
     # As in `covers`, whose names these must meet.
     names = strings.trim(read_names(cells, "topic", rejections), strings.BLANKS)

@@ -12,18 +12,18 @@ from budgetmech.errors import DamagedError
 from budgetmech.finance.balances import Balances
 from budgetmech.ledger.format1.tables import old_payments, old_postings
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Clearing, OldClaim, Reconciliation, Result, Void
+from budgetmech.ledger.records.entries import Clearing, OldClaim, Reconciliation, Transaction, Void
 from budgetmech.ledger.records.payments import (
-    Outcome,
+    PaymentEvent,
     PaymentFile,
     direct_payments,
     payment_files,
-    read_outcomes,
+    read_events,
 )
 from budgetmech.ledger.records.postings import NOBODY, Workers, open_balances
 from budgetmech.ledger.records.steps import AnyStep, State, Step, read_steps
 
-R = TypeVar("R", bound=Result)
+R = TypeVar("R", bound=Transaction)
 
 
 @dataclass(frozen=True)
@@ -103,14 +103,16 @@ class Account:
     @property
     def tracks_balances(self) -> bool:
         """Whoever pays straight from `payouts/` settles its negative lines, until told here."""
-        return self._is_amended or any(s.entry.keeps_balances for s in self.published(Result)[-1:])
+        return self._is_amended or any(
+            s.entry.keeps_balances for s in self.published(Transaction)[-1:]
+        )
 
     @cached_property
     def totals(self) -> Totals | None:
         """None until a revision is published. Most days need no table for these."""
         if self.clearing is None:
             return None
-        entries = [step.entry for step in self.published(Result)]
+        entries = [step.entry for step in self.published(Transaction)]
         reconciliations = [step.entry for step in self.published(Reconciliation)]
         voided = held = to_recover = 0
         if self._is_amended:
@@ -133,9 +135,9 @@ class Account:
 
     @cached_property
     def postings(self) -> list[pa.Table]:
-        """One table for each of `published(Result)`."""
+        """One table for each of `published(Transaction)`."""
         tables: list[pa.Table] = []
-        for step in self.published(Result):
+        for step in self.published(Transaction):
             if step.entry.number:
                 tables.append(self.table(step.entry, "postings"))
             else:
@@ -153,22 +155,24 @@ class Account:
 
     @cached_property
     def payments(self) -> list[pa.Table]:
-        """For each of `published(Result)`, the rows of its payment files."""
-        return [self._payments(place, s.entry) for place, s in enumerate(self.published(Result))]
+        """For each of `published(Transaction)`, the rows of its payment files."""
+        return [
+            self._payments(place, s.entry) for place, s in enumerate(self.published(Transaction))
+        ]
 
     @cached_property
-    def outcomes(self) -> list[Outcome]:
+    def events(self) -> list[PaymentEvent]:
         """All that reconciliations have recorded, oldest first."""
         tables = (self.table(step.entry, "outcomes") for step in self.published(Reconciliation))
-        return [outcome for table in tables for outcome in read_outcomes(table)]
+        return [outcome for table in tables for outcome in read_events(table)]
 
     @cached_property
     def payment_files(self) -> list[PaymentFile]:
         if not self.payments:
             return []
-        return payment_files(pa.concat_tables(self.payments), self.outcomes)
+        return payment_files(pa.concat_tables(self.payments), self.events)
 
-    def read_file(self, step: Step[Result], key: str) -> bytes:
+    def read_file(self, step: Step[Transaction], key: str) -> bytes:
         """Return one of a step's `files`: its stored result, while that is not published."""
         sha256 = step.entry.files[key]
         is_there = step.state == "published"
@@ -179,7 +183,7 @@ class Account:
     def decisions(self, step: Step[Clearing], columns: list[str] | None = None) -> pa.Table:
         return from_parquet(self.read_file(step, step.folder.key("decisions.parquet")), columns)
 
-    def table(self, entry: Result, name: str) -> pa.Table:
+    def table(self, entry: Transaction, name: str) -> pa.Table:
         sha256 = entry.tables[name]
         return from_parquet(self.book.read_checked(entry.folder.table_key(name, sha256), sha256))
 
@@ -187,7 +191,7 @@ class Account:
     def _is_amended(self) -> bool:
         return bool(self.published(Void) or self.published(Reconciliation))
 
-    def _payments(self, place: int, entry: Result) -> pa.Table:
+    def _payments(self, place: int, entry: Transaction) -> pa.Table:
         if "payments" in entry.tables:
             return self.table(entry, "payments")
         postings = self.postings[: place + 1]

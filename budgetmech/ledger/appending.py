@@ -19,19 +19,19 @@ from budgetmech.finance.routing import RESEND
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.records.book import Folder, is_private
 from budgetmech.ledger.records.create_only import put, put_all, require_create_only
-from budgetmech.ledger.records.entries import Result, SignOff, write_entry
+from budgetmech.ledger.records.entries import SignOff, Transaction, write_entry
 from budgetmech.ledger.records.steps import Step
 
 
 def append(
-    account: Account, entry: Result | SignOff, stored: Mapping[str, bytes] = {}
+    account: Account, entry: Transaction | SignOff, stored: Mapping[str, bytes] = {}
 ) -> Account | None:
     """Add an entry to the account that it was drafted from, and publish as far as it may be.
 
     Return the new account, or None if a rival has added an entry since.
     """
     book, number = account.book, len(account.sequence) + 1
-    if any(isinstance(s.entry, Result) and s.state == "unfinished" for s in account.steps):
+    if any(isinstance(s.entry, Transaction) and s.state == "unfinished" for s in account.steps):
         return None  # it is certain to be paid, and the draft has not counted it
     if lost := _unrecorded_step(account, entry):
         # A deleted entry must not let a day be paid again. It is there if a rival is ahead of us.
@@ -56,7 +56,9 @@ def copy_results(
 
     `at_hand` spares reading back what the caller has just stored, and `checked` the store's test.
     """
-    steps = [cast(Step[Result], s) for s in account.pending if isinstance(s.entry, Result)]
+    steps = [
+        cast(Step[Transaction], s) for s in account.pending if isinstance(s.entry, Transaction)
+    ]
     to_do = [
         step
         for step in steps
@@ -71,7 +73,7 @@ def copy_results(
     return read_account(account.book)
 
 
-def manifest_of(step: Step[Result]) -> Record:
+def manifest_of(step: Step[Transaction]) -> Record:
     """Return a step's entry as it is stored, with the facts of its publication."""
     entry, record = step.entry, unseal(step.data, str(step.folder))
     claim = b"" if entry.adopts else step.data  # an adopted claim is among the entry's inputs
@@ -86,12 +88,12 @@ def manifest_of(step: Step[Result]) -> Record:
     }
 
 
-def _shown(step: Step[Result]) -> list[str]:
+def _shown(step: Step[Transaction]) -> list[str]:
     """List what an approver is shown."""
     return [step.folder.key("claim.json"), *filter(is_private, step.entry.files)]
 
 
-def _copy(account: Account, step: Step[Result], at_hand: Mapping[str, bytes]) -> None:
+def _copy(account: Account, step: Step[Transaction], at_hand: Mapping[str, bytes]) -> None:
     store, folder, entry = account.book.store, step.folder, step.entry
     keys = [key for key in entry.files if is_private(key) or not step.is_waiting]
     # All is read and checked first, so that a damaged result is not published in part.
@@ -109,12 +111,12 @@ def _copy(account: Account, step: Step[Result], at_hand: Mapping[str, bytes]) ->
         store.create(folder.key("manifest.json"), seal(manifest_of(step)))
 
 
-def _unrecorded_step(account: Account, entry: Result | SignOff) -> Folder | None:
+def _unrecorded_step(account: Account, entry: Transaction | SignOff) -> Folder | None:
     """Return a step that has a public file and no entry.
 
     Look where the new entry writes and, if it sends money, wherever that money may have gone.
     """
-    if not isinstance(entry, Result):
+    if not isinstance(entry, Transaction):
         return None
     book = account.book
     tops = {"payouts", *(key.rsplit("/", 3)[0] for key in entry.files if not is_private(key))}

@@ -12,7 +12,7 @@ from budgetmech.errors import DamagedError, InputError
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.delivery import has_lapsed, terms_in_force
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.storage.base import Entry, Store
+from budgetmech.storage.base import ListedFile, Store
 
 THREADS = 8  # boto3 keeps ten connections
 
@@ -48,11 +48,13 @@ def markets_of_range(config: Config, dates: Sequence[dt.date], named: Sequence[s
     return markets or config.select_markets([], dates[-1])
 
 
-def list_audit(store: Store, market: str, dates: Iterable[dt.date]) -> dict[dt.date, list[Entry]]:
+def list_audit(
+    store: Store, market: str, dates: Iterable[dt.date]
+) -> dict[dt.date, list[ListedFile]]:
     """List each date's files under `audit/`, with one listing for each month."""
     wanted = {str(date): date for date in dates}
     prefixes = {f"{day}/" if len(wanted) == 1 else day[:8] for day in wanted}
-    listed: dict[dt.date, list[Entry]] = {date: [] for date in wanted.values()}
+    listed: dict[dt.date, list[ListedFile]] = {date: [] for date in wanted.values()}
     for prefix in sorted(prefixes):
         for file in store.list(f"audit/{market}/{prefix}"):
             if date := wanted.get(file.key.split("/")[2]):
@@ -60,7 +62,7 @@ def list_audit(store: Store, market: str, dates: Iterable[dt.date]) -> dict[dt.d
     return listed
 
 
-def listed_account(book: DayBook, files: Iterable[Entry], has_published: bool) -> Account:
+def listed_account(book: DayBook, files: Iterable[ListedFile], has_published: bool) -> Account:
     """A day whose money has left is never missing: if its records are, that is damage."""
     account = read_account(book, {file.key for file in files})
     if has_published and not account.steps:

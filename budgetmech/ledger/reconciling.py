@@ -12,18 +12,17 @@ from budgetmech.columns import strings
 from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError, InputError
-from budgetmech.inputs.results import RESULT_COLUMNS, Results, read_results
-from budgetmech.inputs.results import Result as Line
+from budgetmech.inputs.results import RESULT_COLUMNS, ResultLine, Results, read_results
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.catalog import published_days
-from budgetmech.ledger.drafting.drafts import Draft, bind, next_batch
+from budgetmech.ledger.drafting.drafts import Draft, assemble, next_batch
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
-from budgetmech.ledger.drafting.matching import known_references, new_outcomes
+from budgetmech.ledger.drafting.matching import known_references, new_events
 from budgetmech.ledger.drafting.paying import move_money
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Asker, Reconciliation
-from budgetmech.ledger.records.payments import outcomes_table
+from budgetmech.ledger.records.entries import Author, Reconciliation
+from budgetmech.ledger.records.payments import events_table
 from budgetmech.ledger.result import DayResult, make_result, plain_result
 from budgetmech.ledger.resuming import open_book, resume
 from budgetmech.reading.options import Source, TableFormat
@@ -42,7 +41,7 @@ class Reconciled:
 @dataclass(frozen=True)
 class _Request:
     files: list[tuple[Source, Results]]
-    asker: Asker
+    author: Author
     reason: str | None
 
 
@@ -53,7 +52,7 @@ def reconcile(
     *,
     dry_run: bool = False,
     reason: str | None = None,
-    asker: Asker | None = None,
+    author: Author | None = None,
 ) -> Reconciled:
     """Take the files' paths or URLs, and their names for `payout_id` and `status`.
 
@@ -70,7 +69,7 @@ def reconcile(
     by_day = _assign(config, lines)
     if not lines:
         warnings.append("The results have no lines, so nothing was recorded.")
-    request = _Request(list(zip(sources, results, strict=True)), asker or Asker.login(), reason)
+    request = _Request(list(zip(sources, results, strict=True)), author or Author.login(), reason)
 
     def record(dry_run: bool) -> Iterator[DayResult]:
         for (market, date), own in sorted(by_day.items()):
@@ -81,12 +80,14 @@ def reconcile(
     return Reconciled(previews if dry_run else list(record(dry_run=False)), warnings)
 
 
-def _assign(config: Config, lines: Sequence[Line]) -> dict[tuple[str, dt.date], list[Line]]:
+def _assign(
+    config: Config, lines: Sequence[ResultLine]
+) -> dict[tuple[str, dt.date], list[ResultLine]]:
     """Every id that we give out starts with its business date."""
-    by_date: dict[dt.date | None, list[Line]] = defaultdict(list)
+    by_date: dict[dt.date | None, list[ResultLine]] = defaultdict(list)
     for line in lines:
         by_date[_date_of(line.reference)].append(line)
-    by_day: dict[tuple[str, dt.date], list[Line]] = {}
+    by_day: dict[tuple[str, dt.date], list[ResultLine]] = {}
     damage = None
     for market, dates in published_days(config.output).items():
         for date in dates.intersection(by_date):
@@ -119,7 +120,7 @@ def _date_of(reference: str) -> dt.date | None:
     return None
 
 
-def _record(book: DayBook, lines: list[Line], request: _Request) -> DayResult:
+def _record(book: DayBook, lines: list[ResultLine], request: _Request) -> DayResult:
     while True:
         account, finished = resume(book)
         draft = _draft(account, lines, request)
@@ -131,8 +132,10 @@ def _record(book: DayBook, lines: list[Line], request: _Request) -> DayResult:
             return make_result(after, after.find(draft.entry.revision, draft.entry.step))
 
 
-def _draft(account: Account, lines: list[Line], request: _Request) -> Draft[Reconciliation] | None:
-    outcomes = new_outcomes(account, lines)
+def _draft(
+    account: Account, lines: list[ResultLine], request: _Request
+) -> Draft[Reconciliation] | None:
+    outcomes = new_events(account, lines)
     if not outcomes:
         return None
     before, batch = account.workers, next_batch(account, "reconciliation")
@@ -143,15 +146,15 @@ def _draft(account: Account, lines: list[Line], request: _Request) -> Draft[Reco
         account, batch, FinancePlan(), before, replace(before, sent=sent), "nothing"
     )
     own = set(lines)
-    fields, stored = bind(
+    fields, stored = assemble(
         batch,
-        request.asker,
+        request.author,
         request.reason,
         movement,
         sources=[
             ("results", file) for file, read in request.files if not own.isdisjoint(read.lines)
         ],
-        tables={"outcomes": outcomes_table(outcomes)},
+        tables={"outcomes": events_table(outcomes)},
     )
     paid, returned, recovered = (
         sum(each.amount for each in outcomes if each.status == status)

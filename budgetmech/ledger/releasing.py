@@ -9,11 +9,11 @@ from budgetmech.config.loading import Config
 from budgetmech.finance.routing import RETURNED
 from budgetmech.finance.summary import summarise_finance
 from budgetmech.ledger.appending import append
-from budgetmech.ledger.drafting.drafts import bind, next_batch
+from budgetmech.ledger.drafting.drafts import assemble, next_batch
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.paying import move_money
 from budgetmech.ledger.records.book import is_private
-from budgetmech.ledger.records.entries import Asker, Release
+from budgetmech.ledger.records.entries import Author, Release
 from budgetmech.ledger.resuming import (
     open_book,
     refuse_pending,
@@ -59,7 +59,7 @@ def release_day(
     dry_run: bool = False,
     resend: bool = False,
     reason: str | None = None,
-    asker: Asker | None = None,
+    author: Author | None = None,
 ) -> ReleaseResult:
     """Release what the payee table and the settings of today can pay of a day's held payouts.
 
@@ -80,7 +80,7 @@ def release_day(
         movement = move_money(
             account, batch, plan, workers, workers, "all" if resend else "payable"
         )
-        fields, stored = bind(batch, asker or Asker.login(), reason, movement)
+        fields, stored = assemble(batch, author or Author.login(), reason, movement)
         entry = Release(**fields, resend=resend)
         if not entry.sent_minor:
             tried = entry

@@ -19,9 +19,9 @@ from budgetmech.ledger.records.book import DayBook
 from budgetmech.ledger.records.entries import (
     Clearing,
     Reconciliation,
-    Result,
     Settlement,
     SignOff,
+    Transaction,
     Void,
 )
 from budgetmech.ledger.records.steps import AnyStep
@@ -102,7 +102,7 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
     """Describe a step that has a result. A published one that is not new is `unchanged`."""
     assert step is not None
     entry = step.entry
-    assert isinstance(entry, Result)
+    assert isinstance(entry, Transaction)
     status: Status = "published" if is_new else "unchanged"
     if step.is_waiting:
         status = "rejected" if step.state == "rejected" else "awaiting-approval"
@@ -143,13 +143,13 @@ def spell_rejection(rejection: SignOff) -> str:
     )
 
 
-def _finance_record(entry: Result) -> Record | None:
+def _finance_record(entry: Transaction) -> Record | None:
     if entry.finance is None:
         return None
     return asdict(entry.finance) if entry.keeps_balances else {"files": entry.finance.files}
 
 
-def _describe(entry: Result) -> list[str]:
+def _describe(entry: Transaction) -> list[str]:
     money = entry.unit.display
     if isinstance(entry, Clearing):
         lines = summarise(entry, on_delivery=entry.delivery is not None)
@@ -195,7 +195,7 @@ def _describe_settlement(entry: Settlement) -> list[str]:
     return lines
 
 
-def _urls(book: DayBook, entry: Result, is_waiting: bool) -> dict[str, str]:
+def _urls(book: DayBook, entry: Transaction, is_waiting: bool) -> dict[str, str]:
     shown = (
         ["report.html", "decisions.parquet"]
         if is_waiting

@@ -13,7 +13,7 @@ from budgetmech.ledger.drafting.correcting import is_same_result, overspend
 from budgetmech.ledger.drafting.drafts import Draft
 from budgetmech.ledger.drafting.run_request import Differences, RunRequest
 from budgetmech.ledger.format1.adopting import StrandedError
-from budgetmech.ledger.records.entries import Asker, Clearing, OldClaim
+from budgetmech.ledger.records.entries import Author, Clearing, OldClaim
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
 from budgetmech.ledger.resuming import adopted, open_book, resume
@@ -37,7 +37,7 @@ def run_day(
     dry_run: bool = False,
     correction: str | None = None,
     accept_overspend: bool = False,
-    asker: Asker | None = None,
+    author: Author | None = None,
 ) -> DayResult:
     """Clear and publish a day, or finish an interrupted run of it, or find it done.
 
@@ -51,7 +51,7 @@ def run_day(
         raise InputError("A correction needs a reason. Say what was wrong.")
     book = open_book(config, market, date, dry_run=dry_run)
     run = _Run(
-        RunRequest(config, book, asker or Asker.login(), correction, accept_overspend), dry_run
+        RunRequest(config, book, author or Author.login(), correction, accept_overspend), dry_run
     )
     while not (result := run.attempt()):
         pass

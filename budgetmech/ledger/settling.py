@@ -10,7 +10,7 @@ from budgetmech.ledger.delivery import terms_in_force
 from budgetmech.ledger.drafting.arrivals import Inbox
 from budgetmech.ledger.drafting.settle_request import SettleRequest
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Asker, Settlement
+from budgetmech.ledger.records.entries import Author, Settlement
 from budgetmech.ledger.records.steps import AnyStep
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
 from budgetmech.ledger.resuming import (
@@ -33,7 +33,7 @@ def settle_day(
     *,
     dry_run: bool = False,
     correction: str | None = None,
-    asker: Asker | None = None,
+    author: Author | None = None,
 ) -> DayResult:
     """Pay what the day's report has earned beyond what was paid.
 
@@ -43,13 +43,13 @@ def settle_day(
     if correction is not None and not correction.strip():
         raise InputError("A correction needs a reason. Say what was wrong.")
     book = open_book(config, market, date, dry_run=dry_run)
-    while not (result := _attempt(config, book, correction, asker or Asker.login(), dry_run)):
+    while not (result := _attempt(config, book, correction, author or Author.login(), dry_run)):
         pass
     return result.as_dry_run() if dry_run else result
 
 
 def _attempt(
-    config: Config, book: DayBook, correction: str | None, asker: Asker, dry_run: bool
+    config: Config, book: DayBook, correction: str | None, author: Author, dry_run: bool
 ) -> DayResult | None:
     """Return None if a rival's entry came first."""
     account, finished = resume(book)
@@ -69,7 +69,7 @@ def _attempt(
         return standing
     refuse_pending(account.revisions[-1], "may change who is hired", "settle")
     try:
-        draft = request.draft(settings_for(config, book, "settle"), asker)
+        draft = request.draft(settings_for(config, book, "settle"), author)
     except DayConflictError as conflict:
         if standing and standing.status == "published" and not dry_run:
             conflict.finished = standing

@@ -12,7 +12,7 @@ from budgetmech.ledger.drafting.differences import changed_files
 from budgetmech.ledger.drafting.drafts import heading, now
 from budgetmech.ledger.drafting.restating import restatement
 from budgetmech.ledger.records.book import is_private
-from budgetmech.ledger.records.entries import Asker, OldClaim, Result, SignOff
+from budgetmech.ledger.records.entries import Author, OldClaim, SignOff, Transaction
 from budgetmech.ledger.records.steps import AnyStep
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result
 from budgetmech.ledger.resuming import adopted, open_book, resume
@@ -25,7 +25,7 @@ def sign_off(
     revision: int,
     step: str = "",
     *,
-    asker: Asker,
+    author: Author,
     approved: bool = True,
     reason: str | None = None,
 ) -> DayResult:
@@ -52,12 +52,12 @@ def sign_off(
         if isinstance(found.entry, OldClaim):
             adopted(account, found)
             continue
-        if not approved and _is_last_answer(found, asker, reason):
+        if not approved and _is_last_answer(found, author, reason):
             return make_result(account, found)
-        assert isinstance(found.entry, Result)
+        assert isinstance(found.entry, Transaction)
         if approved:
             _check_result(account, found.entry)
-        fields = heading(found.folder, asker, reason, now())
+        fields = heading(found.folder, author, reason, now())
         if after := append(account, SignOff(**fields, approved=approved, result=found.digest)):
             result = make_result(after, after.find(revision, step))
             if not approved:
@@ -71,13 +71,13 @@ def sign_off(
             return result.with_warnings(warnings)
 
 
-def _is_last_answer(step: AnyStep, asker: Asker, reason: str | None) -> bool:
+def _is_last_answer(step: AnyStep, author: Author, reason: str | None) -> bool:
     return any(
-        (r.by, r.run, r.reason) == (asker.by, asker.run, reason) for r in step.rejections[-1:]
+        (r.by, r.run, r.reason) == (author.by, author.run, reason) for r in step.rejections[-1:]
     )
 
 
-def _check_result(account: Account, entry: Result) -> None:
+def _check_result(account: Account, entry: Transaction) -> None:
     """What the approver was shown must be the result, and all of that must be there."""
     for key, sha256 in entry.files.items():
         account.book.read_checked(entry.folder.stored_key(key, sha256), sha256)
@@ -85,7 +85,7 @@ def _check_result(account: Account, entry: Result) -> None:
             account.book.read_checked(key, sha256)
 
 
-def _changes(config: Config, account: Account, entry: Result) -> list[str]:
+def _changes(config: Config, account: Account, entry: Transaction) -> list[str]:
     """Compare digests only. The files may be gone or out of reach, and that stops no approval."""
     market, date = account.book.market, account.book.date
     terms = terms_in_force(config, account)

@@ -11,10 +11,10 @@ from budgetmech.errors import InputError
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.delivery import hires_of
-from budgetmech.ledger.drafting.drafts import bind, next_batch, payout_file
+from budgetmech.ledger.drafting.drafts import assemble, next_batch, payout_file
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.paying import move_money
-from budgetmech.ledger.records.entries import Asker, Clearing, Void
+from budgetmech.ledger.records.entries import Author, Clearing, Void
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.result import DayResult, make_result
 from budgetmech.ledger.resuming import open_book, require_clearing, resume, settings_for
@@ -28,7 +28,7 @@ def void_workers(
     reason: str,
     *,
     dry_run: bool = False,
-    asker: Asker | None = None,
+    author: Author | None = None,
 ) -> DayResult:
     """Safe to repeat, to race and to kill. It withdraws an entry that waits for its sign-off."""
     if not reason.strip():
@@ -54,9 +54,9 @@ def void_workers(
         earned, fee = (np.where(is_named, 0, amounts) for amounts in (before.earned, before.fee))
         after = replace(before, earned=earned, fee=fee)
         movement = move_money(account, batch, plan, before, after, "nothing")
-        fields, stored = bind(
+        fields, stored = assemble(
             batch,
-            asker or Asker.login(),
+            author or Author.login(),
             reason,
             movement,
             files=payout_file(batch, movement),

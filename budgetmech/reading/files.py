@@ -11,15 +11,15 @@ from budgetmech.reading import limits
 from budgetmech.reading.formats.code_pages import check_decoding, encoding_remedy
 from budgetmech.reading.formats.delimited import read_delimited
 from budgetmech.reading.formats.encodings import to_utf8
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells
-from budgetmech.reading.summary_rows import without_furniture
+from budgetmech.reading.summary_rows import data_rows_only
 from budgetmech.reading.unpacking import Table, unpack
 from budgetmech.reading.values.votes import LARGE_EXPORT
 
 
-def read_files(sources: Sequence[Source], wanted: Wanted) -> Iterator[tuple[str, Cells | None]]:
+def read_files(sources: Sequence[Source], wanted: TableSpec) -> Iterator[tuple[str, Cells | None]]:
     """Yield each part of one table by name, in order, with None for one that holds nothing.
 
     Each member of a zip archive is a part, named as in `bids.zip/monday.csv`.
@@ -35,7 +35,7 @@ def read_files(sources: Sequence[Source], wanted: Wanted) -> Iterator[tuple[str,
         yield name, None if cells is None else replace(cells, in_large_export=size >= LARGE_EXPORT)
 
 
-def _each_file(sources: Sequence[Source], wanted: Wanted) -> Iterator[tuple[str, Cells | None]]:
+def _each_file(sources: Sequence[Source], wanted: TableSpec) -> Iterator[tuple[str, Cells | None]]:
     allowance, rows = limits.Allowance(), 0
     for table in unpack(sources, wanted, allowance):
         cells = _read_table(table, wanted, allowance)
@@ -44,7 +44,7 @@ def _each_file(sources: Sequence[Source], wanted: Wanted) -> Iterator[tuple[str,
         yield table.name, cells
 
 
-def read_side_table(source: Source, wanted: Wanted) -> Cells:
+def read_side_table(source: Source, wanted: TableSpec) -> Cells:
     parts = [cells for _, cells in read_files([source], wanted) if cells is not None]
     if not parts:
         raise InputError(f"{source.name} is empty. Give a table with a header.")
@@ -53,7 +53,7 @@ def read_side_table(source: Source, wanted: Wanted) -> Cells:
     return parts[0]
 
 
-def _read_table(table: Table, wanted: Wanted, allowance: limits.Allowance) -> Cells | None:
+def _read_table(table: Table, wanted: TableSpec, allowance: limits.Allowance) -> Cells | None:
     # Each reader is imported when it is needed: a CSV file should not wait for the others.
     if table.kind == "text":
         return _read_text(table, wanted, allowance)
@@ -66,10 +66,10 @@ def _read_table(table: Table, wanted: Wanted, allowance: limits.Allowance) -> Ce
     cells = read_workbook(
         table.name, table.data, wanted, partial(allowance.add_bytes, table.stored_in)
     )
-    return None if cells is None else without_furniture(cells)
+    return None if cells is None else data_rows_only(cells)
 
 
-def _read_text(table: Table, wanted: Wanted, allowance: limits.Allowance) -> Cells | None:
+def _read_text(table: Table, wanted: TableSpec, allowance: limits.Allowance) -> Cells | None:
     decoded = to_utf8(table.name, table.data, wanted)
     data = decoded.data
     if data.startswith(b"```"):
@@ -93,11 +93,11 @@ def _read_text(table: Table, wanted: Wanted, allowance: limits.Allowance) -> Cel
     if cells is None:
         return None
     cells = check_decoding(cells, decoded, table.data, wanted)
-    return cells if is_json else without_furniture(cells)
+    return cells if is_json else data_rows_only(cells)
 
 
 def _read_json(
-    name: str, data: bytes, wanted: Wanted, count: Callable[[int], None]
+    name: str, data: bytes, wanted: TableSpec, count: Callable[[int], None]
 ) -> Cells | None:
     from budgetmech.reading.formats import json_lines, json_rows
 
@@ -107,7 +107,7 @@ def _read_json(
     return json_lines.read_objects(name, json_rows.split_lines(data), "line", wanted)
 
 
-def _read_delimited(name: str, data: bytes, wanted: Wanted) -> Cells | None:
+def _read_delimited(name: str, data: bytes, wanted: TableSpec) -> Cells | None:
     try:
         return read_delimited(name, data, wanted)
     except InputError:

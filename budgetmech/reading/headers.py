@@ -40,7 +40,7 @@ def plain(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class TableSpec:
     """The columns to read. `prefix` is what the table's settings start with, for messages."""
 
     format: TableFormat

@@ -78,7 +78,7 @@ def are_summaries(ids: Text) -> Bools:
     return found
 
 
-def without_furniture(cells: Cells) -> Cells:
+def data_rows_only(cells: Cells) -> Cells:
     headers = _repeated_headers(cells)
     further = [row for at in (-1, *headers[:_MOST_HEADERS]) for row in _further_headers(cells, at)]
     if further:

@@ -13,7 +13,7 @@ from budgetmech.errors import InputError
 from budgetmech.reading import limits
 from budgetmech.reading.formats import archives
 from budgetmech.reading.formats.kinds import Kind, kind_of
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source
 
 # An export that expands to more is measured first, and then expanded again.
@@ -32,7 +32,7 @@ class Table:
 
 
 def unpack(
-    sources: Sequence[Source], wanted: Wanted, allowance: limits.Allowance
+    sources: Sequence[Source], wanted: TableSpec, allowance: limits.Allowance
 ) -> Iterable[Table]:
     """Return the tables in the order of their names."""
     limits.check_stored(sum(len(source.data) for source in sources))
@@ -48,7 +48,7 @@ def unpack(
 class _Unpacker:
     """Once `room` is used up, text is only measured, and the tables that come are not whole."""
 
-    wanted: Wanted
+    wanted: TableSpec
     allowance: limits.Allowance
     room: float
     _file: str = ""

@@ -5,7 +5,7 @@ from typing import Protocol
 
 
 @dataclass(frozen=True, order=True)
-class Entry:
+class ListedFile:
     """A listed file. `version` changes whenever its content does."""
 
     key: str
@@ -29,5 +29,5 @@ class Store(Protocol):
         again, and then finds its own file.
         """
 
-    def list(self, prefix: str) -> list[Entry]:
+    def list(self, prefix: str) -> list[ListedFile]:
         """Return, sorted, every file at any depth whose key starts with `prefix`."""

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from budgetmech.errors import StorageError
-from budgetmech.storage.base import Entry
+from budgetmech.storage.base import ListedFile
 
 
 class FolderStore:
@@ -43,11 +43,11 @@ class FolderStore:
                 _sync_folder(self._root / folder)
         return True
 
-    def list(self, prefix: str) -> list[Entry]:
+    def list(self, prefix: str) -> list[ListedFile]:
         with _explained("list", self._root / prefix):
             return sorted(self._walk(prefix[: prefix.rfind("/") + 1], prefix))
 
-    def _walk(self, folder: str, prefix: str) -> Iterator[Entry]:
+    def _walk(self, folder: str, prefix: str) -> Iterator[ListedFile]:
         with suppress(FileNotFoundError), os.scandir(self._root / folder) as children:
             for child in children:
                 key = folder + child.name
@@ -58,7 +58,7 @@ class FolderStore:
                     continue
                 with suppress(FileNotFoundError):
                     status = child.stat()
-                    yield Entry(key, status.st_size, f"{status.st_ino}-{status.st_mtime_ns}")
+                    yield ListedFile(key, status.st_size, f"{status.st_ino}-{status.st_mtime_ns}")
 
 
 def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:

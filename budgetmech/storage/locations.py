@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from budgetmech.errors import InputError, StorageError
 from budgetmech.reading import limits
 from budgetmech.reading.options import MAX_FILE_BYTES, Source
-from budgetmech.storage.base import Entry, Store
+from budgetmech.storage.base import ListedFile, Store
 from budgetmech.storage.folder import FolderStore
 
 if TYPE_CHECKING:
@@ -62,12 +62,12 @@ def split_url(url: str) -> tuple[str, str]:
     return match[1], (match[2] or "").strip("/")
 
 
-def check_total_size(entries: Iterable[Entry]) -> None:
+def check_total_size(entries: Iterable[ListedFile]) -> None:
     """Refuse an export by its listing, before any of its parts is fetched."""
     limits.check_stored(sum(entry.size for entry in entries))
 
 
-def fetch_entry(store: Store, entry: Entry) -> Source:
+def fetch_entry(store: Store, entry: ListedFile) -> Source:
     _check_size(store.url(entry.key), entry.size)
     data = store.read(entry.key)
     if data is None:

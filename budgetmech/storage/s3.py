@@ -10,7 +10,7 @@ import boto3
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 
-from budgetmech.storage.base import Entry
+from budgetmech.storage.base import ListedFile
 from budgetmech.storage.s3_errors import explain_no_reply, explain_reply, status_of
 
 if TYPE_CHECKING:
@@ -74,13 +74,13 @@ class S3Store:
                 else:
                     return True
 
-    def list(self, prefix: str) -> list[Entry]:
+    def list(self, prefix: str) -> list[ListedFile]:
         with self._client("list", prefix) as client:
             pages = client.get_paginator("list_objects_v2").paginate(
                 Bucket=self._bucket, Prefix=self._prefix + prefix
             )
             return sorted(
-                Entry(item["Key"].removeprefix(self._prefix), item["Size"], item["ETag"])
+                ListedFile(item["Key"].removeprefix(self._prefix), item["Size"], item["ETag"])
                 for page in pages
                 for item in page.get("Contents", [])
                 if not item["Key"].endswith("/")  # consoles write these to show empty folders

@@ -1,6 +1,6 @@
 """A store for dry runs, which can then take every step of a real run."""
 
-from budgetmech.storage.base import Entry, Store
+from budgetmech.storage.base import ListedFile, Store
 
 
 class ScratchStore:
@@ -22,8 +22,8 @@ class ScratchStore:
         self._written[key] = data
         return True
 
-    def list(self, prefix: str) -> list[Entry]:
-        written = [Entry(key, len(data), "") for key, data in self._written.items()]
+    def list(self, prefix: str) -> list[ListedFile]:
+        written = [ListedFile(key, len(data), "") for key, data in self._written.items()]
         return sorted(
             [*self._store.list(prefix), *(e for e in written if e.key.startswith(prefix))]
         )

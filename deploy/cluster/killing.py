@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Result
+from budgetmech.ledger.records.entries import Transaction
 from deploy.cluster.services import Cluster
 from deploy.cluster.waiting import wait
 
@@ -44,7 +44,7 @@ def kill_while_paying(cluster: Cluster, task_id: str, book: DayBook) -> Kill:
     wait(lambda: payment_keys(book), seconds=0.05)
     cluster.kill(worker)
     step = read_account(book).steps[-1]
-    assert isinstance(step.entry, Result)
+    assert isinstance(step.entry, Transaction)
     due = [key for key in step.entry.files if key.startswith("finance/paypal/")]
     kill = Kill(worker, step.state, step.digest, len(payment_keys(book)), len(due))
     print(kill, flush=True)

@@ -3,7 +3,7 @@
 import datetime as dt
 
 from budgetmech.ledger.reconciling import reconcile
-from budgetmech.ledger.records.entries import Asker
+from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.releasing import release_day
 from budgetmech.ledger.voiding import void_workers
 from budgetmech.queries.statement.publishing import publish_statement
@@ -102,13 +102,13 @@ def write_deliveries(site):
     for days in 40, 20, 8, 7, 6, 5, 4:
         place = {"market": "tasks", "date": ago(days)}
         site.upload(b"worker_id,cost\nw001,1\nw002,1\nw003,1\nw004,1\nw999,1\n", **place)
-        site.run(**place, asker=Asker("planner", "budgetmech_backfill/manual_1"))
+        site.run(**place, author=Author("planner", "budgetmech_backfill/manual_1"))
         if days not in (40, 4):
             site.report(b"worker_id,tasks\nw001,10\nw002,5\nw003,4\nw999,3\nnobody,1\n", **place)
             site.report(b"", "empty.csv", **place)  # draws a warning
             site.settle(**place)
     site.approve(1, "settlement1", date=ago(6), market="tasks", approved=False, reason=REASON)
-    void_workers(site.config, "tasks", ago(7), ["w003"], "copied answers", asker=Asker("auditor"))
+    void_workers(site.config, "tasks", ago(7), ["w003"], "copied answers", author=Author("auditor"))
     tell(site, ago(8), w001="paid", w002="paid", w003="paid")
     tell(site, ago(7), w001="paid", w002="returned")
 
@@ -118,4 +118,4 @@ def tell(site, date, **statuses):
     ids = {row["worker_id"]: row["payout_id"] for row in rows}
     lines = (f"{ids[worker]},{status}\n" for worker, status in statuses.items())
     site.write("results.csv", ("payout_id,status\n" + "".join(lines)).encode())
-    reconcile(site.config, [f"{site.root}/results.csv"], asker=Asker("treasurer"))
+    reconcile(site.config, [f"{site.root}/results.csv"], author=Author("treasurer"))

@@ -12,7 +12,7 @@ import yaml
 
 from budgetmech.config.loading import load_config
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Asker
+from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.running import run_day
 from budgetmech.ledger.signing import sign_off
 from budgetmech.ledger.verification.day import verify_day
@@ -62,7 +62,7 @@ def requests(s3):
         return load_config(f"s3://{EXPORTS}/config/c.yaml", Storage(lambda: client))
 
     run_day(config(), MARKET, DATE)
-    sign_off(config(), MARKET, DATE, 1, asker=Asker("controller"))
+    sign_off(config(), MARKET, DATE, 1, author=Author("controller"))
     count = len(made)
     assert verify_day(DayBook(config().output, MARKET, DATE)).problems == []
     return {"clearing": made[:count], "audit": made[count:]}

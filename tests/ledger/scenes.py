@@ -16,7 +16,7 @@ import yaml
 from budgetmech.config.loading import Config
 from budgetmech.errors import ConflictError
 from budgetmech.ledger.reconciling import reconcile
-from budgetmech.ledger.records.entries import Asker
+from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.releasing import release_day
 from budgetmech.ledger.resuming import PendingError
 from budgetmech.ledger.running import run_day
@@ -120,7 +120,7 @@ def _on_day(operation, *arguments, **options):
     return lambda config, _: operation(config, market_of(config), DATE, *arguments, **options)
 
 
-_answer = partial(_on_day, sign_off, asker=Asker("controller"))
+_answer = partial(_on_day, sign_off, author=Author("controller"))
 
 # Each takes a configuration and the site's root.
 COMMANDS: dict[str, Callable[[Config, str], object]] = {

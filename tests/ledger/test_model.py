@@ -15,7 +15,7 @@ from budgetmech import clear
 from budgetmech.errors import BudgetmechError
 from budgetmech.finance.formats import paypal
 from budgetmech.ledger.reconciling import reconcile
-from budgetmech.ledger.records.entries import Asker
+from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.releasing import release_day
 from budgetmech.ledger.resuming import resume
 from budgetmech.ledger.running import run_day
@@ -147,10 +147,12 @@ class Operator:
         return change, on_day(settle_day, correction=reason)
 
     def approve(self):
-        return Model.approve, on_day(sign_off, *self.model.waiting.name, asker=Asker("controller"))
+        return Model.approve, on_day(
+            sign_off, *self.model.waiting.name, author=Author("controller")
+        )
 
     def reject(self):
-        answer = {"asker": Asker("controller"), "approved": False, "reason": "not yet"}
+        answer = {"author": Author("controller"), "approved": False, "reason": "not yet"}
         return Model.reject, on_day(sign_off, *self.model.waiting.name, **answer)
 
     def void(self):

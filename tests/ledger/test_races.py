@@ -17,7 +17,7 @@ from budgetmech.config.loading import Config, load_config
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.drafting.drafts import heading, now
-from budgetmech.ledger.records.entries import Asker, SignOff
+from budgetmech.ledger.records.entries import Author, SignOff
 from budgetmech.ledger.running import run_day
 from budgetmech.storage.folder import FolderStore
 from tests.ledger.faults import Crash, FatalKeyStore, InterruptedStore, WatchedStore
@@ -105,7 +105,7 @@ def test_no_entry_is_added_to_an_account_that_leaves_out_an_unfinished_one(folde
     with pytest.raises(Crash):
         SCENES["release"].play(site, partial(FatalKeyStore, part="/entries/"))
     account, before = site.account(), site.published()
-    fields = heading(account.clearing.folder, Asker("controller"), None, now())
+    fields = heading(account.clearing.folder, Author("controller"), None, now())
     assert append(account, SignOff(**fields, approved=True, result="")) is None
     assert site.published() == before
 

@@ -3,7 +3,7 @@ import datetime as dt
 import pytest
 
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.records.entries import Asker
+from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.resuming import PendingError
 from tests.finance.readers import (
     DAY,
@@ -41,7 +41,7 @@ def test_a_held_payout_is_released_once_under_its_own_id(site):
     assert site.run().status == "unchanged"
     assert site.published() == before
 
-    result = site.release(asker=Asker("controller"))
+    result = site.release(author=Author("controller"))
     assert (result.status, result.released_minor, result.held_minor) == ("released", 1000, 0)
     assert result.files[0].endswith(f"paypal/{DAY}/labels-2026-03-01-r1-release1-USD-1of1.csv")
     assert payments(site) == [(site.rows("payouts/")[0]["payout_id"], "w1", 10)]

@@ -11,7 +11,7 @@ from budgetmech.errors import InputError
 from budgetmech.reading import limits
 from budgetmech.reading.files import read_side_table
 from budgetmech.reading.formats import json_lines
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import TableFormat
 from tests.inputs.reading import (
     as_csv,
@@ -167,7 +167,7 @@ def test_joined_gzip_streams_are_one_file():
 
 
 def test_a_side_table_in_an_archive_must_be_alone():
-    wanted = Wanted(TableFormat(), ("topic",))
+    wanted = TableSpec(TableFormat(), ("topic",))
     assert len(read_side_table(source(as_zip({"a.csv": "topic\nfr\n"})), wanted)) == 1
     with pytest.raises(InputError, match="holds 2 tables"):
         read_side_table(source(as_zip(dict.fromkeys("ab", "topic\nfr\n"))), wanted)

@@ -12,7 +12,7 @@ import pytest
 from budgetmech.errors import InputError
 from budgetmech.reading import files, limits, unpacking
 from budgetmech.reading.formats.parquet_pages import pages_of, repeated_bytes, row_groups
-from budgetmech.storage.base import Entry
+from budgetmech.storage.base import ListedFile
 from budgetmech.storage.locations import check_total_size
 from tests.inputs.reading import as_parquet, as_workbook, costs, read
 from tests.reading.containers import as_ods, as_xls, as_zip, edited
@@ -107,9 +107,9 @@ def test_a_large_export_must_keep_the_ratio_of_real_tables(monkeypatch):
 
 
 def test_a_listing_is_refused_by_its_total_size():
-    check_total_size([Entry("a", 2**30, ""), Entry("b", 2**30, "")])
+    check_total_size([ListedFile("a", 2**30, ""), ListedFile("b", 2**30, "")])
     with pytest.raises(InputError, match="larger than 2,147,483,648 bytes"):
-        check_total_size([Entry(key, 2**30, "") for key in "abc"])
+        check_total_size([ListedFile(key, 2**30, "") for key in "abc"])
 
 
 def test_archives_nest_only_so_deep():

@@ -8,13 +8,13 @@ from typing import Literal, cast
 from budgetmech.airflow.ui.addresses import NotFoundError
 from budgetmech.airflow.ui.downloads import File, public_files
 from budgetmech.airflow.ui.history import Event, history
-from budgetmech.airflow.ui.readings import Reading
+from budgetmech.airflow.ui.readings import CachedDay
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
 from budgetmech.finance.summary import FinanceTotals
 from budgetmech.ledger.delivery import deadline
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Clearing, Result
+from budgetmech.ledger.records.entries import Clearing, Transaction
 from budgetmech.ledger.records.payments import PaymentFile
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.queries.statement import days as statement
@@ -34,11 +34,11 @@ DayState = Literal[
 
 
 @dataclass(frozen=True)
-class Payment:
+class FileToPay:
     """A file to pay from, with the step that published it."""
 
-    day: "Day"
-    step: Step[Result]
+    day: "DayView"
+    step: Step[Transaction]
     file: File
     figures: PaymentFile
 
@@ -57,14 +57,14 @@ class Payment:
 
 
 @dataclass(frozen=True)
-class Day:
+class DayView:
     """`summary` is the day's line in a statement. A damaged day has none."""
 
     market: str
     date: dt.date
     state: DayState
-    reading: Reading
-    summary: statement.Day | None = None
+    reading: CachedDay
+    summary: statement.StatementDay | None = None
     deadline: dt.date | None = None
 
     @property
@@ -84,7 +84,7 @@ class Day:
     @property
     def finance(self) -> FinanceTotals | None:
         """As of the last published step, which gives the reasons for holding money."""
-        steps = self.reading.account.published(Result) if self.reading.account else []
+        steps = self.reading.account.published(Transaction) if self.reading.account else []
         return steps[-1].entry.finance if steps else None
 
     @property
@@ -100,14 +100,14 @@ class Day:
         return list(dict.fromkeys([self.state, *pending]))
 
     @cached_property
-    def files(self) -> list[tuple[Step[Result], File]]:
-        steps = self.reading.account.published(Result) if self.reading.account else []
+    def files(self) -> list[tuple[Step[Transaction], File]]:
+        steps = self.reading.account.published(Transaction) if self.reading.account else []
         return [(step, file) for step in steps for file in public_files(step.entry)]
 
     @property
-    def payments(self) -> list[Payment]:
+    def payments(self) -> list[FileToPay]:
         found = {file.key: (step, file) for step, file in self.files}
-        return [Payment(self, *found[each.key], each) for each in self.reading.payment_files]
+        return [FileToPay(self, *found[each.key], each) for each in self.reading.payment_files]
 
     def newest(self, kind: str) -> File | None:
         """A hire list, a held list and a recovery list each replace those before them."""
@@ -121,10 +121,12 @@ class Day:
         raise NotFoundError(f"{self.market} has no revision {number} on {self.date}.")
 
 
-def make_day(config: Config, book: DayBook, reading: Reading, last_due: dt.date) -> Day | None:
+def make_day(
+    config: Config, book: DayBook, reading: CachedDay, last_due: dt.date
+) -> DayView | None:
     """Return None for an empty day outside the market's life."""
     if reading.problem or reading.account is None:
-        return Day(book.market, book.date, "damaged", reading)
+        return DayView(book.market, book.date, "damaged", reading)
     summary = statement.describe_day(config, reading.account, reading.totals)
     if summary is None:
         return None
@@ -136,4 +138,4 @@ def make_day(config: Config, book: DayBook, reading: Reading, last_due: dt.date)
     elif summary.corrections:
         state = "corrected"
     until = deadline(config, reading.account)
-    return Day(book.market, book.date, cast(DayState, state), reading, summary, until)
+    return DayView(book.market, book.date, cast(DayState, state), reading, summary, until)

@@ -6,7 +6,7 @@ from budgetmech.common.sealed import digest
 from budgetmech.errors import DamagedError
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import FORMATS
-from budgetmech.ledger.records.entries import Clearing, Result
+from budgetmech.ledger.records.entries import Clearing, Transaction
 from budgetmech.storage.base import Store
 
 
@@ -24,7 +24,7 @@ class File:
         return self.kind in FORMATS and issubclass(FORMATS[self.kind], PaymentFormat)
 
 
-def public_files(entry: Result) -> list[File]:
+def public_files(entry: Transaction) -> list[File]:
     """Take a published entry. Nothing under `audit/` is offered: it holds the bids."""
     stem = f"{entry.market}-{entry.date}-{entry.folder.label}"
     is_correction = isinstance(entry, Clearing) and entry.corrects

@@ -12,7 +12,7 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Result
+from budgetmech.ledger.records.entries import Transaction
 from budgetmech.ledger.records.steps import Step
 
 _DAY_KEY = re.compile(r"(?:payouts|hires|finance/[a-z]+)/(?P<market>[^/]+)/(?P<date>[^/]+)/[^/]+")
@@ -24,8 +24,8 @@ def read_report(config: Config, market: str, date: dt.date, number: int) -> byte
     folder, step = account.book.folder(number), account.find(number)
     if step is None:
         raise NotFoundError(f"{folder} has not been cleared.")
-    if isinstance(step.entry, Result):
-        return account.read_file(cast(Step[Result], step), folder.key("report.html"))
+    if isinstance(step.entry, Transaction):
+        return account.read_file(cast(Step[Transaction], step), folder.key("report.html"))
     data = config.output.read(folder.key("report.html"))
     if data is None:
         raise NotFoundError(f"{folder} has no report yet. Run the day to finish it.")

@@ -9,9 +9,9 @@ from budgetmech.ledger.records.entries import (
     Heading,
     Reconciliation,
     Release,
-    Result,
     Settlement,
     SignOff,
+    Transaction,
     Void,
 )
 from budgetmech.ledger.records.steps import AnyStep
@@ -36,7 +36,7 @@ class Event:
 
     @property
     def warnings(self) -> Sequence[str]:
-        return self.entry.warnings if isinstance(self.entry, Result) else ()
+        return self.entry.warnings if isinstance(self.entry, Transaction) else ()
 
     @property
     def effect(self) -> str:

@@ -17,27 +17,27 @@ from croniter import croniter  # type: ignore[import-untyped]
 from budgetmech.airflow import settings
 from budgetmech.airflow.planning import business_date
 from budgetmech.airflow.ui.addresses import NotFoundError
-from budgetmech.airflow.ui.days import Day, make_day
-from budgetmech.airflow.ui.readings import Reading, recall
+from budgetmech.airflow.ui.days import DayView, make_day
+from budgetmech.airflow.ui.readings import CachedDay, recall
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError, StorageError
 from budgetmech.ledger.catalog import THREADS, Days, published_days
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.storage.base import Entry, Store
+from budgetmech.storage.base import ListedFile, Store
 
 _PUBLISHED_SECONDS = 600
 
 _published: dict[tuple[object, ...], Days] = {}
 
 
-def find_day(config: Config, market: str, date: dt.date) -> Day:
+def find_day(config: Config, market: str, date: dt.date) -> DayView:
     store, book = config.output, DayBook(config.output, market, date)
     has_hires = bool(store.list(f"hires/{market}/{date}/"))
     reading = recall(book, _list(store, market, f"{date}/")[str(date)], has_hires)
     if day := make_day(config, book, reading, last_due_date(config.timezone)):
         return day
     if market in config.markets and config.markets[market].why_closed(date):
-        return Day(market, date, "closed", reading)
+        return DayView(market, date, "closed", reading)
     raise NotFoundError(f"There is no market {market} with a budget on {date}.")
 
 
@@ -47,10 +47,10 @@ class DayFinder:
     def __init__(self, config: Config) -> None:
         self.config, self.published = config, _recent_published_days(config)
         self._last_due = last_due_date(config.timezone)
-        self._months: dict[tuple[str, str], dict[str, list[Entry]]] = {}
+        self._months: dict[tuple[str, str], dict[str, list[ListedFile]]] = {}
         self._failures = 0
 
-    def days(self, markets: Sequence[str], dates: Sequence[dt.date]) -> list[Day]:
+    def days(self, markets: Sequence[str], dates: Sequence[dt.date]) -> list[DayView]:
         """Leave out the empty dates before a market's start and after its end."""
         months = product(markets, {str(date)[:8] for date in dates})
         new = [place for place in months if place not in self._months]
@@ -60,7 +60,7 @@ class DayFinder:
             found = pool.map(lambda place: self._day(*place), product(markets, dates))
             return [day for day in found if day]
 
-    def _day(self, market: str, date: dt.date) -> Day | None:
+    def _day(self, market: str, date: dt.date) -> DayView | None:
         book = DayBook(self.config.output, market, date)
         files = self._months[market, str(date)[:8]].get(str(date), [])
         try:
@@ -69,11 +69,11 @@ class DayFinder:
             self._failures += 1
             if self._failures > THREADS:  # then it is the store, and not this day
                 raise
-            reading = Reading(problem=str(error))
+            reading = CachedDay(problem=str(error))
         return make_day(self.config, book, reading, self._last_due)
 
 
-def _list(store: Store, market: str, date_prefix: str) -> dict[str, list[Entry]]:
+def _list(store: Store, market: str, date_prefix: str) -> dict[str, list[ListedFile]]:
     days = defaultdict(list)
     for top in ("audit", "payouts"):  # in this order, a manifest is never seen before its payouts
         for file in store.list(f"{top}/{market}/{date_prefix}"):

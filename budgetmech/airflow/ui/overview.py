@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass
 
 from budgetmech.airflow.ui.addresses import SelectionError
-from budgetmech.airflow.ui.days import Day, Payment
+from budgetmech.airflow.ui.days import DayView, FileToPay
 from budgetmech.airflow.ui.listing import DayFinder
 from budgetmech.airflow.ui.selection import MOST_DAYS, Selection
 from budgetmech.ledger.catalog import find_markets
@@ -21,7 +21,7 @@ class MarketRow:
     """`deliveries` adds up only the days that are paid on delivery."""
 
     name: str
-    days: dict[dt.date, Day]
+    days: dict[dt.date, DayView]
     sums: Sums
     deliveries: Sums
 
@@ -33,8 +33,8 @@ class OpenBusiness:
     `sums` has `unconfirmed` beside the amounts of the `days`, which need somebody's attention.
     """
 
-    payments: list[Payment]
-    days: list[Day]
+    payments: list[FileToPay]
+    days: list[DayView]
     sums: Sums
     earlier: tuple[dt.date, dt.date] | None
 
@@ -48,7 +48,7 @@ class Overview:
     markets: list[MarketRow]
     sums: Sums
     counts: Counter[str]
-    days: list[Day]
+    days: list[DayView]
     last_published: dt.date | None
     timezone: str
     output: str
@@ -78,7 +78,7 @@ def gather_overview(finder: DayFinder, selection: Selection) -> Overview:
     )
 
 
-def _market_rows(days: list[Day]) -> list[MarketRow]:
+def _market_rows(days: list[DayView]) -> list[MarketRow]:
     by_market = defaultdict(list)
     for day in days:
         by_market[day.market].append(day)
@@ -93,7 +93,7 @@ def _market_rows(days: list[Day]) -> list[MarketRow]:
     ]
 
 
-def _open_business(days: list[Day], before: list[dt.date]) -> OpenBusiness:
+def _open_business(days: list[DayView], before: list[dt.date]) -> OpenBusiness:
     payments = [each for day in days for each in day.payments if each.figures.open_rows]
     payments.sort(key=lambda payment: payment.published_at, reverse=True)
     sums = _add_up(days)
@@ -109,12 +109,12 @@ def _open_business(days: list[Day], before: list[dt.date]) -> OpenBusiness:
     return OpenBusiness(payments, urgent_first, sums, earlier)
 
 
-def _needs_attention(day: Day) -> bool:
+def _needs_attention(day: DayView) -> bool:
     has_balance = day.amounts.get("held") or day.amounts.get("to_recover")
     return bool(has_balance or day.pending or day.state == "damaged")
 
 
-def _add_up(days: Iterable[Day]) -> Sums:
+def _add_up(days: Iterable[DayView]) -> Sums:
     sums: Sums = defaultdict(Counter)
     for day in days:
         if day.current:

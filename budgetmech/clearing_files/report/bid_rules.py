@@ -19,7 +19,7 @@ _EVERYONE = "The budget could pay the maximum for all the eligible work, so all 
 
 
 @dataclass(frozen=True)
-class Rule:
+class BidRule:
     """How the mechanism treats a rate. Without a `curve`, `limit` is a threshold.
 
     Without a `name`, there is no line to draw.
@@ -31,14 +31,14 @@ class Rule:
     curve: Callable[[Floats], Floats] | None = None
 
 
-def find_rule(outcome: Outcome, terms: Terms, offers: Floats | None) -> Rule | None:
+def find_rule(outcome: Outcome, terms: Terms, offers: Floats | None) -> BidRule | None:
     if terms.mechanism == "clock":
-        return Rule("", 0, _CLOCK)
+        return BidRule("", 0, _CLOCK)
     if offers is not None:
         return _posted_prices(np.sort(offers))
     rate = outcome.details.get("rate" if terms.additive else "last_accepted_rate")
     if rate is None:
-        return Rule("", 0, _EVERYONE) if terms.additive and outcome.hires else None
+        return BidRule("", 0, _EVERYONE) if terms.additive and outcome.hires else None
     if "share" in outcome.table.column_names:
         return _log_curve(rate, terms) if rate > 0 else None
     spelled = price(rate, terms.currency)
@@ -48,16 +48,16 @@ def find_rule(outcome: Outcome, terms: Terms, offers: Floats | None) -> Rule | N
             note += " Workers up to it filled the batch in the seed's order."
         else:
             note += " Among equal bids at the threshold, the seed decides."
-        return Rule("Threshold", rate, note) if outcome.hires else None
+        return BidRule("Threshold", rate, note) if outcome.hires else None
     note = (
         f"Workers were picked in order of price for what they add; the last hire asked {spelled} "
         "per unit. A hire is placed by what it added when picked, and anyone else by what they "
         "would add to all the hires."
     )
-    return Rule("Last price accepted", rate, note)
+    return BidRule("Last price accepted", rate, note)
 
 
-def _log_curve(rate: float, terms: Terms) -> Rule:
+def _log_curve(rate: float, terms: Terms) -> BidRule:
     name = "Part of the work bought" if terms.divisible else "Chance of being hired"
     name = "Share of the tasks bought" if terms.max_tasks else name
     limit = rate * LOG.cutoff
@@ -74,11 +74,11 @@ def _log_curve(rate: float, terms: Terms) -> Rule:
         with np.errstate(over="ignore"):
             return LOG.curve(rates / rate)[0]
 
-    return Rule(name, limit, note, curve)
+    return BidRule(name, limit, note, curve)
 
 
-def _posted_prices(offers: Floats) -> Rule:
-    return Rule(
+def _posted_prices(offers: Floats) -> BidRule:
+    return BidRule(
         "Offers at this price or higher",
         float(offers[len(offers) * 9 // 10]),
         "Each worker got one offer, fitted to other workers' bids. A bid at or below its offer "

@@ -6,7 +6,7 @@ import numpy as np
 
 from budgetmech.clearing.outcome import Outcome
 from budgetmech.clearing_files.report import scales
-from budgetmech.clearing_files.report.bid_rules import Rule, find_rule
+from budgetmech.clearing_files.report.bid_rules import BidRule, find_rule
 from budgetmech.clearing_files.report.charts import BLUE, GREY, ORANGE, Axis, Figure, Plot
 from budgetmech.clearing_files.report.wording import number, price
 from budgetmech.columns.arrays import Bools, Floats
@@ -95,7 +95,7 @@ def _reach(rates: Floats, limit: float) -> float:
     return min(max(reach, _TINIEST), _HUGEST) if reach else 1.0
 
 
-def _bin_width(top: float, rule: Rule | None) -> float:
+def _bin_width(top: float, rule: BidRule | None) -> float:
     """Put an edge on the threshold, so that no bar of hires straddles it."""
     width = top / _BINS
     if rule and not rule.curve and width <= rule.limit <= top:

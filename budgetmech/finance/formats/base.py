@@ -32,11 +32,11 @@ Text = Annotated[
 ]
 
 
-class Settings(BaseModel):
+class FormatSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
 
-class Format(Settings):
+class Format(FormatSettings):
     extension: ClassVar[str] = "csv"
 
     def for_currency(self, currency: Currency) -> Self:

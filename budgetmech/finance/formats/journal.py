@@ -14,7 +14,7 @@ from budgetmech.money import Currency
 OTHER_ROWS = 3
 
 
-class Entry(NamedTuple):
+class JournalLine(NamedTuple):
     """`account` and `description` are finished cells. A debit is positive."""
 
     account: str
@@ -34,7 +34,7 @@ class AccrualJournal(JournalFormat):
     max_rows: int
 
     @abstractmethod
-    def rows(self, batch: Batch, part: int, entries: list[Entry]) -> Iterator[Sequence[str]]:
+    def rows(self, batch: Batch, part: int, entries: list[JournalLine]) -> Iterator[Sequence[str]]:
         """Spell one journal."""
 
     def render(self, batch: Batch, payouts: Sequence[Payout]) -> list[bytes]:
@@ -62,21 +62,23 @@ class AccrualJournal(JournalFormat):
     def debit(row: Mapping[str, str]) -> str:
         """Return a row's amount as it is spelled, with a minus sign for a credit."""
 
-    def _entries(self, batch: Batch, payouts: Sequence[Payout]) -> list[Entry]:
+    def _entries(self, batch: Batch, payouts: Sequence[Payout]) -> list[JournalLine]:
         amount, fee = sum(line.amount for line in payouts), sum(line.fee for line in payouts)
         expense, subject = text_cell(self.expense_account), title(batch)
         if self.per_worker:
             # The payout id leads, so no tool takes the cell for a number or a formula.
             work = [
-                Entry(expense, text_cell(f"{line.payout_id} worker {line.worker_id}"), line.amount)
+                JournalLine(
+                    expense, text_cell(f"{line.payout_id} worker {line.worker_id}"), line.amount
+                )
                 for line in payouts
             ]
         else:
-            work = [Entry(expense, f"Work for {subject}", amount)]
+            work = [JournalLine(expense, f"Work for {subject}", amount)]
         entries = [
             *work,
-            Entry(text_cell(self.fee_account), f"Fees for {subject}", fee),
-            Entry(text_cell(self.payable_account), f"Payable for {subject}", -amount - fee),
+            JournalLine(text_cell(self.fee_account), f"Fees for {subject}", fee),
+            JournalLine(text_cell(self.payable_account), f"Payable for {subject}", -amount - fee),
         ]
         return [entry for entry in entries if entry.amount]
 

@@ -14,7 +14,7 @@ from budgetmech.finance.batch import Batch, Item, Payment
 from budgetmech.finance.formats.bank_text import bank_text, check_payer_name, cut, name_problem
 from budgetmech.finance.formats.banking_days import execution_date, is_federal_reserve_holiday
 from budgetmech.finance.formats.base import PaymentFormat, Text
-from budgetmech.finance.formats.nacha_accounts import Account, is_routing_number, ungrouped
+from budgetmech.finance.formats.nacha_accounts import BankAccount, is_routing_number, ungrouped
 from budgetmech.money import Currency
 
 _RECORD_LENGTH = 94
@@ -78,10 +78,10 @@ class Nacha(PaymentFormat):
 
     def destination(self, payee: Payee) -> tuple[str, ...]:
         # Not the name: a bank credits the account by its number alone.
-        return tuple(Account.of(payee))
+        return tuple(BankAccount.of(payee))
 
     def obstacle(self, payment: Payment, currency: Currency) -> str | None:
-        if problem := Account.of(payment.payee).problem() or name_problem(payment.payee.name):
+        if problem := BankAccount.of(payment.payee).problem() or name_problem(payment.payee.name):
             return problem
         return "the amount is over NACHA's limit" if payment.amount > _LARGEST_ENTRY else None
 
@@ -111,7 +111,7 @@ class Nacha(PaymentFormat):
         effective = execution_date(batch.at, self.days_to_execution, is_federal_reserve_holiday)
         # A bank matches a return by its trace number, so files should not all count from 1.
         first_trace = 1 + _number_for(batch.reference(part)) % (10**7 - _MOST_ROWS)
-        accounts = [Account.of(payment.payee) for payment in payments]
+        accounts = [BankAccount.of(payment.payee) for payment in payments]
         entries = [
             f"6{account.credit_code}{account.routing_number}{account.number:<17}{amount:010}"
             f"{entry_id(batch, payout_id)}{_text(payee.name, 22)}  0{bank}{trace:07}"

@@ -17,7 +17,7 @@ _CREDIT_CODES = {
 }
 
 
-class Account(NamedTuple):
+class BankAccount(NamedTuple):
     routing_number: str
     number: str
     credit_code: str

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from budgetmech.finance.batch import Batch
 from budgetmech.finance.formats.base import Text
-from budgetmech.finance.formats.journal import OTHER_ROWS, AccrualJournal, Entry
+from budgetmech.finance.formats.journal import OTHER_ROWS, AccrualJournal, JournalLine
 
 _DATE_SPELLINGS = {"mdy": "%m/%d/%Y", "dmy": "%d/%m/%Y", "ymd": "%Y-%m-%d"}
 
@@ -22,7 +22,7 @@ class QuickBooks(AccrualJournal):
     date_order: Literal["mdy", "dmy", "ymd"] = "mdy"
     max_rows: int = Field(default=1000, gt=OTHER_ROWS, le=1000)
 
-    def rows(self, batch: Batch, part: int, entries: list[Entry]) -> Iterator[Sequence[str]]:
+    def rows(self, batch: Batch, part: int, entries: list[JournalLine]) -> Iterator[Sequence[str]]:
         number = batch.reference(part)
         day = batch.revision.date.strftime(_DATE_SPELLINGS[self.date_order])
         for account, description, amount in entries:

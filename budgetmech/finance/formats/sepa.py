@@ -21,8 +21,8 @@ from budgetmech.finance.formats.bank_text import (
 from budgetmech.finance.formats.banking_days import execution_date, is_target_holiday
 from budgetmech.finance.formats.base import (
     DEFAULT_NOTE,
+    FormatSettings,
     PaymentFormat,
-    Settings,
     Text,
     check_note,
     fill_note,
@@ -50,7 +50,7 @@ _ADDRESS_PARTS = {
 }
 
 
-class Address(Settings):
+class Address(FormatSettings):
     street: Text | None = None
     building: Text | None = None
     postcode: Text | None = None

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from budgetmech.errors import InputError
-from budgetmech.finance.formats.base import Format, PaymentFormat, Settings
+from budgetmech.finance.formats.base import Format, FormatSettings, PaymentFormat
 from budgetmech.finance.formats.nacha import Nacha
 from budgetmech.finance.formats.paypal import PayPal
 from budgetmech.finance.formats.prolific import Prolific
@@ -106,7 +106,7 @@ def _explain(name: str, problem: ErrorDetails) -> str:
     return f"{owner}.{key}: {problem['msg'].removeprefix('Value error, ').rstrip('.')}."
 
 
-def _settings_of(model: type[Settings], path: list[str]) -> list[str]:
+def _settings_of(model: type[FormatSettings], path: list[str]) -> list[str]:
     """List the keys of a format, or of an optional group of settings inside it."""
     for key in path:
         model, _ = get_args(model.model_fields[key].annotation)

@@ -8,7 +8,7 @@ from pydantic import Field
 from budgetmech.columns.csv_rows import text_cell
 from budgetmech.finance.batch import Batch
 from budgetmech.finance.formats.base import Text
-from budgetmech.finance.formats.journal import OTHER_ROWS, AccrualJournal, Entry, title
+from budgetmech.finance.formats.journal import OTHER_ROWS, AccrualJournal, JournalLine, title
 
 # `strftime` would follow the machine's language.
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -24,7 +24,7 @@ class Xero(AccrualJournal):
     tax_rate: Text = "Tax Exempt"
     max_rows: int = Field(default=300, gt=OTHER_ROWS, le=300)
 
-    def rows(self, batch: Batch, part: int, entries: list[Entry]) -> Iterator[Sequence[str]]:
+    def rows(self, batch: Batch, part: int, entries: list[JournalLine]) -> Iterator[Sequence[str]]:
         date, tax_rate = batch.revision.date, text_cell(self.tax_rate)
         narration = f"Payouts for {title(batch)} part {part}"
         day = f"{date.day:02} {_MONTHS[date.month - 1]} {date.year}"

@@ -16,7 +16,7 @@ from budgetmech.inputs.bids.covers import read_covers
 from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.money import Currency
-from budgetmech.reading.headers import FILTER, Wanted
+from budgetmech.reading.headers import FILTER, TableSpec
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.summary_rows import SUMMARY, are_summaries
@@ -75,10 +75,10 @@ class Rows:
         return Bids(ids, self.costs[rows], self.utilities[rows], covers, tasks)
 
 
-def wanted_for_bids(options: ReadOptions, covers: CoversUse, rules: RowRules) -> Wanted:
+def wanted_for_bids(options: ReadOptions, covers: CoversUse, rules: RowRules) -> TableSpec:
     required = ("worker_id", "cost", *(FILTER + column for column in options.where))
     optional = ("utility", "submitted_at", "currency") + ("tasks",) * rules.reads_tasks
-    return Wanted(
+    return TableSpec(
         options,
         required + ("covers",) * (covers == "required"),
         optional + ("covers",) * (covers == "optional"),
@@ -86,7 +86,7 @@ def wanted_for_bids(options: ReadOptions, covers: CoversUse, rules: RowRules) ->
 
 
 def read_rows(
-    cells: Cells, wanted: Wanted, currency: Currency, rules: RowRules, rejections: Rejections
+    cells: Cells, wanted: TableSpec, currency: Currency, rules: RowRules, rejections: Rejections
 ) -> Rows:
     rejections.add(are_summaries(cells.text("worker_id")), SUMMARY)
     ids = read_names(cells, "worker_id", rejections)

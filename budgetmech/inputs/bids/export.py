@@ -23,7 +23,7 @@ from budgetmech.inputs.checked import Bids
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.money import Currency
 from budgetmech.reading.files import read_files
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
@@ -135,7 +135,7 @@ def survey_export(
     return export, next(chain(refusals, mixed), "") or why_too_few(export, parts, wanted, options)
 
 
-def _no_cells(wanted: Wanted) -> Cells:
+def _no_cells(wanted: TableSpec) -> Cells:
     columns = dict.fromkeys(wanted.required, strings.text_array([]))
     return Cells("the export", columns, {key: key for key in columns}, np.zeros(0, np.int64))
 
@@ -170,7 +170,7 @@ def _unmatched_values(parts: list[Part], options: ReadOptions) -> list[str]:
     ]
 
 
-def _times(parts: list[Part], wanted: Wanted, options: ReadOptions) -> Times | None:
+def _times(parts: list[Part], wanted: TableSpec, options: ReadOptions) -> Times | None:
     if not any(part.has("submitted_at") for part in parts):
         return None
     return Times(

@@ -15,7 +15,7 @@ from budgetmech.columns.strings import Text
 from budgetmech.inputs.bids.bid_rows import RowRules, Rows, read_rows
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.money import Currency
-from budgetmech.reading.headers import FILTER, Wanted
+from budgetmech.reading.headers import FILTER, TableSpec
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 
@@ -51,7 +51,7 @@ class Part:
 
 
 def read_part(
-    cells: Cells, wanted: Wanted, options: ReadOptions, currency: Currency, rules: RowRules
+    cells: Cells, wanted: TableSpec, options: ReadOptions, currency: Currency, rules: RowRules
 ) -> Part:
     matched: set[tuple[str, str]] = set()
     cells, filtered = filter_rows(cells, options.where, matched)

@@ -13,7 +13,7 @@ from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted
 from budgetmech.inputs.bids.export_file import Part
 from budgetmech.inputs.options import ReadOptions
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.rejections import summarize
 from budgetmech.reading.summary_rows import SUMMARY
 from budgetmech.reading.values.names import name_nobody
@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     from budgetmech.inputs.bids.export import Export
 
 
-def why_too_few(export: "Export", parts: list[Part], wanted: Wanted, options: ReadOptions) -> str:
+def why_too_few(
+    export: "Export", parts: list[Part], wanted: TableSpec, options: ReadOptions
+) -> str:
     """Return the error's message, or empty text if there is none."""
     counts = export.counts
     considered = counts.total - counts.filtered

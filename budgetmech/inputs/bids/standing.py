@@ -14,7 +14,7 @@ from budgetmech.inputs.bids.cover_matrix import covers_differ, merge_covers
 from budgetmech.inputs.checked import Bids
 from budgetmech.reading import limits
 from budgetmech.reading.duplicates import Groups, sort_names
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.values import times
 from budgetmech.reading.values.votes import Voters
 
@@ -29,7 +29,7 @@ class Times:
 
     read: Callable[[], Text]
     date_order: str | None
-    wanted: Wanted
+    wanted: TableSpec
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import ExportMissingError, StorageError
 from budgetmech.inputs.sources import Inputs
 from budgetmech.reading.options import Source, is_export_part
-from budgetmech.storage.base import Entry, Store
+from budgetmech.storage.base import ListedFile, Store
 from budgetmech.storage.locations import check_total_size, fetch_entry
 from budgetmech.terms import Terms
 
@@ -28,7 +28,7 @@ class Inbox:
     def folder(self) -> str:
         return f"{self.market}/{self.date}/"
 
-    def parts(self) -> list[Entry]:
+    def parts(self) -> list[ListedFile]:
         """List the parts, at any depth. Raise if there are none, or the marker is absent."""
         url, marker = self.store.url(self.folder), self.marker
         files = {file.key.removeprefix(self.folder): file for file in self.store.list(self.folder)}

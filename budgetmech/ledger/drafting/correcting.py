@@ -5,7 +5,7 @@ from budgetmech.errors import InputError
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.drafting.drafts import Draft
 from budgetmech.ledger.records.decisions import same_decisions
-from budgetmech.ledger.records.entries import Clearing, Result, Settlement
+from budgetmech.ledger.records.entries import Clearing, Settlement, Transaction
 from budgetmech.ledger.records.steps import Step
 from budgetmech.ledger.result import DayConflictError
 from budgetmech.terms import Terms
@@ -31,7 +31,7 @@ def overspend(account: Account, entry: Clearing) -> str | None:
     """Say why a correction needs consent."""
     if account.totals is None:
         return None
-    earlier = sum(step.entry.payouts.outgoing_minor for step in account.published(Result))
+    earlier = sum(step.entry.payouts.outgoing_minor for step in account.published(Transaction))
     earlier -= account.totals.recovered
     top_ups, budget, money = (
         entry.payouts.outgoing_minor,
@@ -57,5 +57,5 @@ def is_same_result(account: Account, step: Step[Clearing], draft: Draft[Clearing
     return not step.is_waiting or paid_through(step.entry) == paid_through(entry)
 
 
-def paid_through(entry: Result) -> object:
+def paid_through(entry: Transaction) -> object:
     return entry.finance_settings, [file.sha256 for file in entry.inputs if file.role == "payees"]

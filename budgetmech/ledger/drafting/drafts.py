@@ -19,10 +19,10 @@ from budgetmech.finance.summary import FinanceTotals
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.drafting.paying import Movement
 from budgetmech.ledger.records.book import Folder
-from budgetmech.ledger.records.entries import ArchivedFile, Asker, FinanceSettings, Result
+from budgetmech.ledger.records.entries import ArchivedFile, Author, FinanceSettings, Transaction
 from budgetmech.reading.options import Source
 
-R = TypeVar("R", bound=Result, covariant=True)
+R = TypeVar("R", bound=Transaction, covariant=True)
 
 
 @dataclass(frozen=True)
@@ -71,14 +71,14 @@ def next_batch(account: Account, kind: str) -> Batch:
     return Batch(entry.folder.revision, f"{kind}{taken}", entry.unit, now())
 
 
-def heading(folder: Folder, asker: Asker, reason: str | None, at: dt.datetime) -> HeadingFields:
+def heading(folder: Folder, author: Author, reason: str | None, at: dt.datetime) -> HeadingFields:
     return HeadingFields(
         market=folder.revision.market,
         date=str(folder.revision.date),
         revision=folder.revision.number,
         step=folder.step,
-        by=asker.by,
-        run=asker.run,
+        by=author.by,
+        run=author.run,
         at=at.isoformat(),
         reason=reason,
     )
@@ -92,9 +92,9 @@ def payout_file(batch: Batch, movement: Movement) -> dict[str, bytes]:
     return {key: payouts_csv(batch.revision, batch.currency, movement.lines)}
 
 
-def bind(
+def assemble(
     batch: Batch,
-    asker: Asker,
+    author: Author,
     reason: str | None,
     movement: Movement,
     *,
@@ -126,7 +126,7 @@ def bind(
     stored |= {folder.stored_key(key, file_digests[key]): data for key, data in files.items()}
     stored |= {folder.table_key(name, table_digests[name]): data for name, data in encoded.items()}
     fields = ResultFields(
-        **heading(folder, asker, reason, batch.at),
+        **heading(folder, author, reason, batch.at),
         budgetmech_version=__version__,
         currency=batch.currency.code,
         decimals=batch.currency.decimals,

@@ -12,7 +12,7 @@ from budgetmech.finance.formats.table import Formats, for_currency, needing_paye
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.payees import Payees, read_payees
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import FinanceSettings, Result
+from budgetmech.ledger.records.entries import FinanceSettings, Transaction
 from budgetmech.money import Currency
 from budgetmech.reading.options import Source
 
@@ -37,7 +37,7 @@ class FinancePlan:
         return cls(formats, table, settings.reading.payees_format)
 
     @classmethod
-    def payees_of(cls, book: DayBook, entry: Result) -> Self:
+    def payees_of(cls, book: DayBook, entry: Transaction) -> Self:
         """Return a plan with the payee table that an earlier entry used, and no formats."""
         for file in entry.inputs:
             if file.role == "payees" and entry.finance_settings:

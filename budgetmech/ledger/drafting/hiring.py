@@ -11,11 +11,11 @@ from budgetmech.clearing_files.manifest import describe_clearing
 from budgetmech.finance.batch import Batch
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.checked_inputs import input_tables
-from budgetmech.ledger.drafting.drafts import Draft, bind
+from budgetmech.ledger.drafting.drafts import Draft, assemble
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.paying import Movement, move_money
 from budgetmech.ledger.records.book import Folder
-from budgetmech.ledger.records.entries import Asker, Clearing, DeliveryTerms
+from budgetmech.ledger.records.entries import Author, Clearing, DeliveryTerms
 from budgetmech.ledger.records.postings import promise
 
 
@@ -34,7 +34,7 @@ def pay_hires(
 def draft_clearing(
     account: Account,
     batch: Batch,
-    asker: Asker,
+    author: Author,
     day: ClearedDay,
     movement: Movement,
     *,
@@ -50,9 +50,9 @@ def draft_clearing(
             f"{'; '.join(finance.held_reasons)}."
         )
         shown = replace(day, notices=(*day.notices, held))
-    fields, stored = bind(
+    fields, stored = assemble(
         batch,
-        asker,
+        author,
         day.reason,
         movement,
         sources=day.inputs.files(),

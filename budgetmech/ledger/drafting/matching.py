@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from budgetmech.columns import strings
 from budgetmech.errors import InputError
 from budgetmech.finance.batch import file_reference
-from budgetmech.inputs.results import Result as Line
+from budgetmech.inputs.results import ResultLine
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.records.entries import Result
-from budgetmech.ledger.records.payments import Outcome
+from budgetmech.ledger.records.entries import Transaction
+from budgetmech.ledger.records.payments import PaymentEvent
 
 
 class _Row(NamedTuple):
@@ -25,13 +25,13 @@ class _Row(NamedTuple):
     place: int
 
 
-def known_references(account: Account, lines: Sequence[Line]) -> set[str]:
+def known_references(account: Account, lines: Sequence[ResultLine]) -> set[str]:
     return set(_find(account, lines))
 
 
-def new_outcomes(account: Account, lines: Sequence[Line]) -> list[Outcome]:
+def new_events(account: Account, lines: Sequence[ResultLine]) -> list[PaymentEvent]:
     """A return is final: a file that still says `paid` after it is merely older."""
-    rows, recorded = _find(account, lines), {(o.reference, o.status) for o in account.outcomes}
+    rows, recorded = _find(account, lines), {(o.reference, o.status) for o in account.events}
     own_lines = {
         row.reference for line in lines if not line.whole_file for row in rows[line.reference]
     }
@@ -41,7 +41,7 @@ def new_outcomes(account: Account, lines: Sequence[Line]) -> list[Outcome]:
     earned, sent = (
         dict(zip(ids, a[at].tolist(), strict=True)) for a in (workers.earned, workers.sent)
     )
-    recovered = {each.worker_id for each in account.outcomes if each.status == "recovered"}
+    recovered = {each.worker_id for each in account.events if each.status == "recovered"}
 
     outcomes = []
     for status in ("returned", "paid", "recovered"):
@@ -60,7 +60,7 @@ def new_outcomes(account: Account, lines: Sequence[Line]) -> list[Outcome]:
                     if amount <= 0 and worker in recovered:
                         # On record as nothing, or the same line would count against a later debt.
                         recorded.add((reference, status))
-                        outcomes.append(Outcome(reference, worker, status, 0))
+                        outcomes.append(PaymentEvent(reference, worker, status, 0))
                         continue
                 _check(line, amount, sent[worker])
                 recorded.add((reference, status))
@@ -68,11 +68,11 @@ def new_outcomes(account: Account, lines: Sequence[Line]) -> list[Outcome]:
                     sent[worker] -= amount
                 if status == "recovered":
                     recovered.add(worker)
-                outcomes.append(Outcome(reference, worker, status, amount))
+                outcomes.append(PaymentEvent(reference, worker, status, amount))
     return outcomes
 
 
-def _check(line: Line, amount: int, sent: int) -> None:
+def _check(line: ResultLine, amount: int, sent: int) -> None:
     if line.status == "recovered" and amount <= 0:
         problem = (
             "nothing is to be recovered from its worker. If the pay is cancelled, void it first; "
@@ -100,13 +100,13 @@ def _overpaid_at(account: Account, row: _Row) -> int:
     return sum(own["sent"].to_pylist()) - sum(own["earned"].to_pylist())
 
 
-def _find(account: Account, lines: Sequence[Line]) -> dict[str, list[_Row]]:
+def _find(account: Account, lines: Sequence[ResultLine]) -> dict[str, list[_Row]]:
     """An id may name one row, all the rows of a payout, a payment file, or a payout line."""
     references = {line.reference for line in lines}
     wanted = strings.text_array(sorted(references))
     found: dict[str, list[_Row]] = defaultdict(list)
     for place, (step, table) in enumerate(
-        zip(account.published(Result), account.payments, strict=True)
+        zip(account.published(Transaction), account.payments, strict=True)
     ):
         keys = (
             pc.unique(table["file"]).to_pylist() if any(line.whole_file for line in lines) else []
@@ -136,7 +136,7 @@ def _find(account: Account, lines: Sequence[Line]) -> dict[str, list[_Row]]:
     return dict(found)
 
 
-def _file_id(entry: Result, key: str) -> str | None:
+def _file_id(entry: Transaction, key: str) -> str | None:
     """Only a bank reports on a whole file."""
     if not key.startswith("finance/sepa/"):
         return None

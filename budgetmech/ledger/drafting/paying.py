@@ -30,8 +30,8 @@ from budgetmech.finance.summary import FinanceTotals, Total
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.records.book import Folder
-from budgetmech.ledger.records.entries import Reconciliation, Result
-from budgetmech.ledger.records.payments import payments_table, read_outcomes, resend_csv
+from budgetmech.ledger.records.entries import Reconciliation, Transaction
+from budgetmech.ledger.records.payments import payments_table, read_events, resend_csv
 from budgetmech.ledger.records.postings import Workers, make_postings, open_balances, sent_directly
 
 # What an entry sends of the money that is due. Returned money waits for new details, unless "all".
@@ -142,7 +142,7 @@ def _keeps_balances(account: Account, plan: FinancePlan, sending: Sending) -> bo
     """What a payment format has held follows later entries, even while none could pay it."""
     if payment_formats(plan.formats):
         return True
-    last = account.published(Result)[-1:]
+    last = account.published(Transaction)[-1:]
     if not (last and last[0].entry.keeps_balances):
         return False
     return sending == "nothing" or bool((account.workers.balance > 0).any())
@@ -175,7 +175,7 @@ def _returned_details(account: Account) -> dict[str, Payee | None]:
     """
     if not any(step.entry.returned_minor for step in account.published(Reconciliation)):
         return {}
-    entries = [step.entry for step in account.published(Result)]
+    entries = [step.entry for step in account.published(Transaction)]
     sender: dict[str, int] = {}
     returned: dict[str, int] = {}
     for place, (entry, payments) in enumerate(zip(entries, account.payments, strict=True)):
@@ -183,7 +183,7 @@ def _returned_details(account: Account) -> dict[str, Payee | None]:
         for worker in payments["worker_id"].to_pylist():
             returned.pop(worker, None)
         if isinstance(entry, Reconciliation):
-            for outcome in read_outcomes(account.table(entry, "outcomes")):
+            for outcome in read_events(account.table(entry, "outcomes")):
                 if outcome.status == "returned":
                     # Of several, the latest counts: only its details can still be today's.
                     worker = outcome.worker_id

@@ -21,7 +21,7 @@ from budgetmech.ledger.drafting.drafts import Draft, now
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.hiring import draft_clearing, pay_hires
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Asker, Clearing, DeliveryTerms
+from budgetmech.ledger.records.entries import Author, Clearing, DeliveryTerms
 from budgetmech.ledger.records.steps import Step
 from budgetmech.money import Currency
 from budgetmech.terms import RULES, Terms
@@ -43,7 +43,7 @@ class Differences:
 class RunRequest:
     config: Config
     book: DayBook
-    asker: Asker
+    author: Author
     correction: str | None
     accept_overspend: bool
     _fetched: Inputs | None = None
@@ -99,7 +99,7 @@ class RunRequest:
         return draft_clearing(
             account,
             batch,
-            self.asker,
+            self.author,
             replace(day, notices=self._notices(), on_delivery=delivery is not None),
             movement,
             delivery=delivery,

@@ -29,11 +29,11 @@ from budgetmech.ledger.delivery import (
 )
 from budgetmech.ledger.drafting.correcting import paid_through
 from budgetmech.ledger.drafting.differences import changed_files
-from budgetmech.ledger.drafting.drafts import Draft, bind, next_batch, payout_file
+from budgetmech.ledger.drafting.drafts import Draft, assemble, next_batch, payout_file
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.paying import move_money
 from budgetmech.ledger.records.book import Folder
-from budgetmech.ledger.records.entries import Asker, DeliveryTerms, Settlement, TaskCounts
+from budgetmech.ledger.records.entries import Author, DeliveryTerms, Settlement, TaskCounts
 from budgetmech.ledger.records.postings import Workers, find_rows, worker_ids
 from budgetmech.ledger.records.steps import AnyStep
 from budgetmech.ledger.result import DayConflictError
@@ -73,7 +73,7 @@ class SettleRequest:
             return False
         return not last.is_waiting or paid_through(last.entry) == paid_through(draft.entry)
 
-    def draft(self, settings: MarketSettings, asker: Asker) -> Draft[Settlement]:
+    def draft(self, settings: MarketSettings, author: Author) -> Draft[Settlement]:
         account = self.account
         assert account.clearing is not None
         clearing = account.clearing.entry
@@ -104,9 +104,9 @@ class SettleRequest:
             files[folder.key("unpaid.csv")] = unpaid
         if len(report.rejected):
             files[folder.key("rejected.csv")] = rejected_csv(report.rejected)
-        fields, stored = bind(
+        fields, stored = assemble(
             batch,
-            asker,
+            author,
             self.correction,
             movement,
             sources=self.files,

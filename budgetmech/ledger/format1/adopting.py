@@ -11,7 +11,7 @@ import pyarrow as pa
 from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.clearing.outcome import Outcome
-from budgetmech.clearing_files.manifest import Settings
+from budgetmech.clearing_files.manifest import ClearingSettings
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.common.sealed import Record, digest, unseal
@@ -23,7 +23,7 @@ from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.sources import Inputs
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.checked_inputs import bids_of
-from budgetmech.ledger.drafting.drafts import Draft, bind
+from budgetmech.ledger.drafting.drafts import Draft, assemble
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.hiring import draft_clearing, pay_hires
 from budgetmech.ledger.drafting.paying import move_money
@@ -31,9 +31,9 @@ from budgetmech.ledger.format1.inputs import archived_inputs, rejected_rows
 from budgetmech.ledger.format1.records import old_currency
 from budgetmech.ledger.format1.routing import old_encoding, old_formats
 from budgetmech.ledger.records.book import DayBook, Folder
-from budgetmech.ledger.records.create_only import stranger
+from budgetmech.ledger.records.create_only import unexpected_file
 from budgetmech.ledger.records.decisions import broken_promises, same_decisions
-from budgetmech.ledger.records.entries import ArchivedFile, Asker, OldClaim, Release, Result
+from budgetmech.ledger.records.entries import ArchivedFile, Author, OldClaim, Release, Transaction
 from budgetmech.ledger.records.steps import Step
 from budgetmech.reading.options import Source
 from budgetmech.terms import Terms, make_terms
@@ -48,20 +48,20 @@ class StrandedError(DamagedError):
     """An open revision's result cannot be had. None of it is public, so it can be corrected."""
 
 
-def adopt(account: Account, step: Step[OldClaim]) -> Draft[Result]:
+def adopt(account: Account, step: Step[OldClaim]) -> Draft[Transaction]:
     book, folder = account.book, step.folder
     claim = unseal(step.data, str(folder))
     finance = claim.get("finance")
     at = dt.datetime.fromisoformat((finance or claim)["at"])
     batch = Batch(folder.revision, folder.step, old_currency(book, step.entry.revision), at)
-    plan, asker = _plan(book, folder, finance), Asker(step.entry.by)
-    draft: Draft[Result]
+    plan, author = _plan(book, folder, finance), Author(step.entry.by)
+    draft: Draft[Transaction]
     if folder.step:
         movement = move_money(account, batch, plan, account.workers, account.workers)
-        fields, stored = bind(batch, asker, None, movement)
+        fields, stored = assemble(batch, author, None, movement)
         draft = Draft(Release(**fields), stored)
     else:
-        settings = Settings(**claim["settings"])
+        settings = ClearingSettings(**claim["settings"])
         terms = make_terms(**{**settings.clearing, "currency": batch.currency}, rules=1)
         files = [_archived(folder, file) for file in claim["inputs"]]
         inputs = archived_inputs(book, terms, settings, files)
@@ -70,7 +70,7 @@ def adopt(account: Account, step: Step[OldClaim]) -> Draft[Result]:
         draft = draft_clearing(
             account,
             batch,
-            asker,
+            author,
             ClearedDay(
                 folder.revision, inputs, export, topics, outcome, movement.lines, claim["reason"]
             ),
@@ -185,7 +185,7 @@ def _outcome(outcome: Outcome, decisions: pa.Table) -> Outcome:
     )
 
 
-def _keeping_files(book: DayBook, draft: Draft[Result]) -> Draft[Result]:
+def _keeping_files(book: DayBook, draft: Draft[Transaction]) -> Draft[Transaction]:
     """Put the files that exist in the place of ours, provided that they move the same money."""
     entry, stored = draft.entry, dict(draft.stored)
     folder, files = entry.folder, dict(entry.files)
@@ -195,19 +195,19 @@ def _keeping_files(book: DayBook, draft: Draft[Result]) -> Draft[Result]:
             folder.batch_name
         )
         if is_ours and key not in files:
-            raise stranger(book.store, key)
+            raise unexpected_file(book.store, key)
     for key, sha256 in entry.files.items():
         data = book.store.read(key)
         if data is None or digest(data) == sha256:
             continue
         if not _moves_the_same(entry, key, stored.pop(folder.stored_key(key, sha256)), data):
-            raise stranger(book.store, key)
+            raise unexpected_file(book.store, key)
         files[key] = digest(data)
         stored[folder.stored_key(key, files[key])] = data
     return Draft(replace(entry, files=files), stored)
 
 
-def _moves_the_same(entry: Result, key: str, ours: bytes, theirs: bytes) -> bool:
+def _moves_the_same(entry: Transaction, key: str, ours: bytes, theirs: bytes) -> bool:
     top, folder, *_, name = key.split("/")
     if top != "finance":
         return name in ("decisions.parquet", "report.html", "rejected.csv")

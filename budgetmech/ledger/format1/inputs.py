@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from budgetmech.clearing_files.manifest import Settings
+from budgetmech.clearing_files.manifest import ClearingSettings
 from budgetmech.columns.csv_rows import csv_cells
 from budgetmech.errors import InputError
 from budgetmech.inputs.bids.export import Export
@@ -18,7 +18,7 @@ from budgetmech.terms import Terms
 
 
 def archived_inputs(
-    book: DayBook, terms: Terms, settings: Settings, files: Sequence[ArchivedFile]
+    book: DayBook, terms: Terms, settings: ClearingSettings, files: Sequence[ArchivedFile]
 ) -> Inputs:
     def sources(role: str) -> tuple[Source, ...]:
         found = (file for file in files if file.role == role)
@@ -29,7 +29,7 @@ def archived_inputs(
 
 
 def reread_export(
-    book: DayBook, terms: Terms, settings: Settings, files: Sequence[ArchivedFile]
+    book: DayBook, terms: Terms, settings: ClearingSettings, files: Sequence[ArchivedFile]
 ) -> tuple[Export, Topics | None] | None:
     try:
         return archived_inputs(book, terms, settings, files).read()

@@ -7,7 +7,13 @@ from decimal import Decimal
 from budgetmech.common.sealed import Record, digest, format_of, unseal
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.records.book import DayBook, Folder
-from budgetmech.ledger.records.entries import OldClaim, Result, SignOff, check_entry, foreign_record
+from budgetmech.ledger.records.entries import (
+    OldClaim,
+    SignOff,
+    Transaction,
+    check_entry,
+    foreign_record,
+)
 from budgetmech.money import Currency
 
 # What only a claimed step has. Archived inputs and stored results come before the claim.
@@ -19,7 +25,7 @@ _CLAIMED = re.compile(
 
 def old_entries(
     book: DayBook, keys: Collection[str], owned: Collection[Folder], following: str
-) -> Iterator[tuple[Result | OldClaim | SignOff, bytes]]:
+) -> Iterator[tuple[Transaction | OldClaim | SignOff, bytes]]:
     """Go through the folders that no numbered entry has `owned`, oldest first.
 
     A claim of a later format in one of them means that the entry `following` was deleted.
@@ -72,7 +78,7 @@ def _is_old(book: DayBook, keys: Collection[str]) -> bool:
 
 def _entries_of(
     book: DayBook, keys: Collection[str], folder: Folder, claim: Record, data: bytes
-) -> Iterator[tuple[Result | OldClaim | SignOff, bytes]]:
+) -> Iterator[tuple[Transaction | OldClaim | SignOff, bytes]]:
     heading: Record = {name: claim[name] for name in ("market", "date", "revision")} | {
         "step": folder.step
     }
@@ -91,7 +97,7 @@ def _entries_of(
         yield SignOff(**heading, **answer, result=digest(data)), signoff[0]
 
 
-def _published(book: DayBook, folder: Folder, claim: Record, manifest: Record) -> Result:
+def _published(book: DayBook, folder: Folder, claim: Record, manifest: Record) -> Transaction:
     if folder.step:
         currency = old_currency(book, folder.revision.number)
         own: Record = {"kind": "release", "payouts": {}}
@@ -112,7 +118,7 @@ def _published(book: DayBook, folder: Folder, claim: Record, manifest: Record) -
         "finance_settings": claim["finance"],
     }
     entry = check_entry(record, book.store.url(folder.key("manifest.json")))
-    assert isinstance(entry, Result)
+    assert isinstance(entry, Transaction)
     return entry
 
 

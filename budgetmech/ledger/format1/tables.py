@@ -17,7 +17,7 @@ from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.finance.routing import UNLISTED, Files, SentItem, match_items
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Clearing, Result
+from budgetmech.ledger.records.entries import Clearing, Transaction
 from budgetmech.ledger.records.payments import payments_table
 from budgetmech.ledger.records.postings import (
     PROMISES,
@@ -31,7 +31,7 @@ from budgetmech.ledger.records.postings import (
 _PAYOUT_ID_LENGTH = 29
 
 
-def old_postings(book: DayBook, entry: Result, before: Workers) -> pa.Table:
+def old_postings(book: DayBook, entry: Transaction, before: Workers) -> pa.Table:
     folder, after = entry.folder, before
     if isinstance(entry, Clearing):
         decisions = from_parquet(_read(book, entry, folder.key("decisions.parquet")), PROMISES)
@@ -58,7 +58,7 @@ def old_postings(book: DayBook, entry: Result, before: Workers) -> pa.Table:
 
 
 def old_payments(
-    book: DayBook, entry: Result, after: Workers, postings: list[pa.Table]
+    book: DayBook, entry: Transaction, after: Workers, postings: list[pa.Table]
 ) -> pa.Table:
     """`after` is the account once the step is published, and the last of `postings` its own."""
     sent = Workers.with_nothing(after.ids).plus(postings[-1]).sent
@@ -85,11 +85,11 @@ def old_payments(
     return payments_table(entry.folder, items)
 
 
-def _files_in(book: DayBook, entry: Result, folder: str) -> Files:
+def _files_in(book: DayBook, entry: Transaction, folder: str) -> Files:
     prefix = entry.folder.finance_key(folder, "")
     keys = (key for key in entry.files if key.startswith(prefix))
     return {(folder, key.removeprefix(prefix)): _read(book, entry, key) for key in keys}
 
 
-def _read(book: DayBook, entry: Result, key: str) -> bytes:
+def _read(book: DayBook, entry: Transaction, key: str) -> bytes:
     return book.read_checked(key, entry.files[key])

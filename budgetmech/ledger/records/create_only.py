@@ -26,7 +26,7 @@ def put(
     """Write a file or accept the one that is there, and return what is stored."""
     stored = data if store.create(key, data) else store.read(key)
     if stored is None or not (stored == data or (is_equivalent and is_equivalent(stored))):
-        raise stranger(store, key)
+        raise unexpected_file(store, key)
     return stored
 
 
@@ -43,7 +43,7 @@ def put_all(store: Store, files: Mapping[str, bytes]) -> None:
         write.result()
 
 
-def stranger(store: Store, key: str) -> DamagedError:
+def unexpected_file(store: Store, key: str) -> DamagedError:
     return DamagedError(
         f"{store.url(key)} exists, but is not what its claim gives. "
         "Find out who wrote it, and whether it was paid, before you move it away."

@@ -19,7 +19,7 @@ from budgetmech.money import Currency
 
 
 @dataclass(frozen=True)
-class Asker:
+class Author:
     """Who asks for an entry: a login name, or an Airflow user with the DAG and run."""
 
     by: str | None
@@ -71,7 +71,7 @@ class FinanceSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(Heading):
+class Transaction(Heading):
     """An entry with a stored result, which it binds by digest.
 
     `files` are published under their keys. `tables` are the ledger's own, by name. An entry that
@@ -114,7 +114,7 @@ class DeliveryTerms:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Clearing(Result, ClearingSummary):
+class Clearing(Transaction, ClearingSummary):
     """Sets what is promised. Without `delivery`, that is also what is earned.
 
     From revision 2 on it is a correction, and `corrects` names the last published revision.
@@ -143,7 +143,7 @@ class TaskCounts:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settlement(Result):
+class Settlement(Transaction):
     """Sets what is earned. `earned_minor` and `fees_minor` are the day's totals after it."""
 
     kind: Literal["settlement"] = "settlement"
@@ -156,7 +156,7 @@ class Settlement(Result):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Void(Result):
+class Void(Transaction):
     """Sets what the `workers` earn on this day to nothing, for good."""
 
     kind: Literal["void"] = "void"
@@ -165,7 +165,7 @@ class Void(Result):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Release(Result):
+class Release(Transaction):
     """Sends what is held. With `resend`, returned money goes even to unchanged details."""
 
     kind: Literal["release"] = "release"
@@ -173,7 +173,7 @@ class Release(Result):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reconciliation(Result):
+class Reconciliation(Transaction):
     """Confirms payments, moves returned ones back to held, and records money recovered."""
 
     kind: Literal["reconciliation"] = "reconciliation"
@@ -205,7 +205,7 @@ Entry = Clearing | Settlement | Void | Release | Reconciliation | SignOff
 _ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="kind")])
 
 
-def write_entry(entry: Result | SignOff) -> bytes:
+def write_entry(entry: Transaction | SignOff) -> bytes:
     record = _ENTRY.dump_python(cast(Entry, entry), mode="json")
     return seal({"kind": record["kind"], **record})
 

@@ -19,7 +19,7 @@ from budgetmech.money import Currency
 Status = Literal["paid", "returned", "recovered"]
 
 
-class Outcome(NamedTuple):
+class PaymentEvent(NamedTuple):
     """What a reconciliation records for one row of a payment file, or for one recovery."""
 
     reference: str
@@ -79,7 +79,7 @@ def resend_csv(folder: Folder, currency: Currency, payments: pa.Table) -> bytes:
     return payouts_csv(folder.revision, currency, lines)
 
 
-def outcomes_table(outcomes: Sequence[Outcome]) -> pa.Table:
+def events_table(outcomes: Sequence[PaymentEvent]) -> pa.Table:
     return make_table(
         reference=strings.text_array([each.reference for each in outcomes]),
         worker_id=strings.text_array([each.worker_id for each in outcomes]),
@@ -88,11 +88,11 @@ def outcomes_table(outcomes: Sequence[Outcome]) -> pa.Table:
     )
 
 
-def read_outcomes(table: pa.Table) -> list[Outcome]:
-    return list(map(Outcome, *(table[name].to_pylist() for name in Outcome._fields)))
+def read_events(table: pa.Table) -> list[PaymentEvent]:
+    return list(map(PaymentEvent, *(table[name].to_pylist() for name in PaymentEvent._fields)))
 
 
-def payment_files(payments: pa.Table, outcomes: Iterable[Outcome]) -> list[PaymentFile]:
+def payment_files(payments: pa.Table, outcomes: Iterable[PaymentEvent]) -> list[PaymentFile]:
     statuses = {each.reference: each.status for each in outcomes if each.status != "recovered"}
     returned = [reference for reference, status in statuses.items() if status == "returned"]
     references, amounts = one_chunk(payments["reference"]), to_numpy(payments["amount"])

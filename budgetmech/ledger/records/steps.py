@@ -12,8 +12,8 @@ from budgetmech.ledger.records.entries import (
     Heading,
     OldClaim,
     Reconciliation,
-    Result,
     SignOff,
+    Transaction,
     foreign_record,
     read_entry,
 )
@@ -50,13 +50,13 @@ class Step(Generic[E]):
         return self.state in ("awaiting-approval", "rejected")
 
 
-AnyStep = Step[Result | OldClaim]
+AnyStep = Step[Transaction | OldClaim]
 
 
 def read_steps(book: DayBook, keys: Collection[str]) -> tuple[list[AnyStep], list[bytes]]:
     """Take the day's keys under `audit/`. Return its steps in order, and its numbered entries."""
     stored = _read_sequence(book, keys)
-    owned = {e.folder for e, _ in stored if isinstance(e, Result) and not e.adopts}
+    owned = {e.folder for e, _ in stored if isinstance(e, Transaction) and not e.adopts}
     following = book.entry_key(len(stored) + 1)
     steps: dict[Folder, AnyStep] = {}
     for entry, data in [*old_entries(book, keys, owned, following), *stored]:
@@ -68,11 +68,13 @@ def read_steps(book: DayBook, keys: Collection[str]) -> tuple[list[AnyStep], lis
     return checked, [data for _, data in stored]
 
 
-def _read_sequence(book: DayBook, keys: Collection[str]) -> list[tuple[Result | SignOff, bytes]]:
+def _read_sequence(
+    book: DayBook, keys: Collection[str]
+) -> list[tuple[Transaction | SignOff, bytes]]:
     prefix = f"{book.audit}entries/"
     names = (key.removeprefix(prefix).removesuffix(".json") for key in keys)
     last = max((int(name) for name in names if name.isascii() and name.isdecimal()), default=0)
-    stored: list[tuple[Result | SignOff, bytes]] = []
+    stored: list[tuple[Transaction | SignOff, bytes]] = []
     for number in range(1, last + 1):
         key = book.entry_key(number)
         data, url = book.require(key), book.store.url(key)
@@ -86,7 +88,7 @@ def _read_sequence(book: DayBook, keys: Collection[str]) -> list[tuple[Result | 
     return stored
 
 
-def _add(steps: dict[Folder, AnyStep], entry: Result | OldClaim, data: bytes) -> None:
+def _add(steps: dict[Folder, AnyStep], entry: Transaction | OldClaim, data: bytes) -> None:
     state: State = "awaiting-approval" if entry.needs_approval else "unfinished"
     if adopted := steps.pop(entry.folder, None):
         steps[entry.folder] = replace(adopted, entry=entry, data=data)

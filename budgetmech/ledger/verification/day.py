@@ -11,7 +11,7 @@ from budgetmech.errors import DamagedError
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.appending import manifest_of
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Clearing, OldClaim, Result
+from budgetmech.ledger.records.entries import Clearing, OldClaim, Transaction
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.ledger.result import spell_rejection
 from budgetmech.ledger.resuming import spell_state
@@ -75,13 +75,13 @@ def _check_step(account: Account, step: AnyStep, found: Verification) -> None:
         )
     else:
         found.notes.append(f"{label} is {spell_state(step.state)}, and has no payouts.")
-    if isinstance(step.entry, Result):
-        for key, sha256 in _digests(account, cast(Step[Result], step)).items():
+    if isinstance(step.entry, Transaction):
+        for key, sha256 in _digests(account, cast(Step[Transaction], step)).items():
             with found.collecting():
                 book.read_checked(key, sha256)
 
 
-def _digests(account: Account, step: Step[Result]) -> dict[str, str]:
+def _digests(account: Account, step: Step[Transaction]) -> dict[str, str]:
     entry, folder = step.entry, step.folder
     digests = {file.key: file.sha256 for file in entry.inputs}
     if not entry.number:

@@ -20,8 +20,14 @@ from budgetmech.finance.routing import RESEND
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.delivery import earnings, hires_of
 from budgetmech.ledger.records.decisions import broken_promises
-from budgetmech.ledger.records.entries import Clearing, Reconciliation, Result, Settlement, Void
-from budgetmech.ledger.records.payments import read_outcomes, resend_csv
+from budgetmech.ledger.records.entries import (
+    Clearing,
+    Reconciliation,
+    Settlement,
+    Transaction,
+    Void,
+)
+from budgetmech.ledger.records.payments import read_events, resend_csv
 from budgetmech.ledger.records.postings import (
     AMOUNTS,
     NOBODY,
@@ -37,7 +43,7 @@ from budgetmech.ledger.records.steps import Step
 def money_problems(account: Account) -> Iterator[str]:
     workers, voided = NOBODY, list[str]()
     url = account.book.store.url
-    steps = account.published(Result)
+    steps = account.published(Transaction)
     for step, postings, payments in zip(steps, account.postings, account.payments, strict=True):
         entry, workers = step.entry, workers.plus(postings)
         if entry.number:
@@ -75,7 +81,7 @@ def _wrong_totals(account: Account, workers: Workers) -> Iterator[str]:
 
 
 def _wrong_movements(
-    account: Account, entry: Result, postings: pa.Table, workers: Workers
+    account: Account, entry: Transaction, postings: pa.Table, workers: Workers
 ) -> Iterator[str]:
     """Each kind of entry may change only what it is for. `workers` are as it leaves them."""
     ids = worker_ids(postings)
@@ -89,7 +95,7 @@ def _wrong_movements(
         yield f"{entry.folder} changes pay that it has no say in."
     refunds = np.zeros(len(ids), np.int64)
     if isinstance(entry, Reconciliation):
-        outcomes = read_outcomes(account.table(entry, "outcomes"))
+        outcomes = read_events(account.table(entry, "outcomes"))
         back = [each for each in outcomes if each.status != "paid" and each.amount]
         places = find_rows(strings.text_array([each.worker_id for each in back]), ids)
         refunds = np.append(refunds, 0)  # for a worker who has no posting
@@ -107,7 +113,7 @@ def _repeats_an_id(account: Account) -> bool:
     return len(pc.unique(pa.chunked_array(ids))) < sum(map(len, ids))
 
 
-def _wrong_payouts(entry: Result, postings: pa.Table) -> Iterator[str]:
+def _wrong_payouts(entry: Transaction, postings: pa.Table) -> Iterator[str]:
     lines, key = lines_of(postings), entry.folder.key("payouts.csv")
     expected = digest(payouts_csv(entry.folder.revision, entry.unit, lines))
     if (len(lines) or key in entry.files) and entry.files.get(key) != expected:
@@ -147,7 +153,7 @@ def _earns_its_report(
 
 
 def _wrong_finance(
-    account: Account, step: Step[Result], postings: pa.Table, payments: pa.Table
+    account: Account, step: Step[Transaction], postings: pa.Table, payments: pa.Table
 ) -> Iterator[str]:
     """Read every payment file and journal back, and add it up."""
     entry = step.entry
@@ -179,7 +185,7 @@ def _wrong_finance(
             yield entry.folder.finance_key(name, "")
 
 
-def _wrong_resend(entry: Result, payments: pa.Table) -> Iterator[str]:
+def _wrong_resend(entry: Transaction, payments: pa.Table) -> Iterator[str]:
     for key, sha256 in entry.files.items():
         if key.startswith(f"finance/{RESEND}/") and sha256 != digest(
             resend_csv(entry.folder, entry.unit, payments)

@@ -25,7 +25,7 @@ _LARGEST_OFFER = 2.0**62
 
 
 @dataclass(frozen=True)
-class _Queue:
+class _Sellers:
     """The sellers in serving order, and what has been decided for them."""
 
     costs: Ints
@@ -50,7 +50,7 @@ def award_adaptive(auction: Auction) -> Award:
     costs = auction.costs[order]
     rates, utilities, _ = normalise(costs.astype(np.float64), auction.utilities[order])
     # Utilities 1e100 times below the largest would overflow the fit; such sellers count as dear.
-    queue = _Queue(
+    queue = _Sellers(
         costs,
         np.minimum(rates, 1e115),
         np.maximum(utilities, 1e-100),
@@ -80,7 +80,7 @@ def _serving_order(priorities: Words) -> Ints:
     return (np.sort(keys) & positions).view(np.int64)
 
 
-def _serve_half(auction: Auction, queue: _Queue, half: slice, other: slice, balance: int) -> None:
+def _serve_half(auction: Auction, queue: _Sellers, half: slice, other: slice, balance: int) -> None:
     sample = Sample(queue.rates.max(), auction.ceiling)
     sample.add(*queue.bids(other))
     batches, add_up = list(_batches(half)), sum_for(auction.rules)
@@ -107,7 +107,7 @@ def _batches(half: slice) -> Iterator[slice]:
         start += size
 
 
-def _hire(auction: Auction, queue: _Queue, willing: Ints, balance: int) -> int:
+def _hire(auction: Auction, queue: _Sellers, willing: Ints, balance: int) -> int:
     """Hire in order, passing over offers that do not fit, and return what is left."""
     while len(willing):
         tasks = np.ones(len(willing)) if queue.tasks is None else queue.tasks[willing]

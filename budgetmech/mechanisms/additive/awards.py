@@ -4,10 +4,10 @@ import numpy as np
 
 from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.mechanisms.additive.arithmetic import round_down, sum_for
+from budgetmech.mechanisms.additive.budget_equation import BudgetEquation
 from budgetmech.mechanisms.additive.ceiling import CappedMarket, CutMarket
 from budgetmech.mechanisms.additive.ceiling_rates import CappedRateSolver
 from budgetmech.mechanisms.additive.lottery import draw_hires, round_prices
-from budgetmech.mechanisms.additive.market import Market
 from budgetmech.mechanisms.additive.offers import normalise, offer_rates, take_offers
 from budgetmech.mechanisms.additive.rates import RateSolver
 from budgetmech.mechanisms.additive.rules import LOG
@@ -72,7 +72,7 @@ def _solve(auction: Auction, budget: int, ceiling: int | None) -> tuple[RateSolv
         return CappedRateSolver(market), unit
     if auction.ceiling:
         return RateSolver(CutMarket(*equation, ceiling=auction.ceiling, utilities=utilities)), unit
-    return RateSolver(Market(*equation)), unit
+    return RateSolver(BudgetEquation(*equation)), unit
 
 
 def _draw(auction: Auction, shares: Floats, expected: Floats) -> tuple[Floats, Ints]:

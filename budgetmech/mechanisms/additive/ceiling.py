@@ -14,12 +14,12 @@ from typing import Self
 import numpy as np
 
 from budgetmech.columns.arrays import Floats, Ints, chunks
-from budgetmech.mechanisms.additive.market import Market
+from budgetmech.mechanisms.additive.budget_equation import BudgetEquation
 from budgetmech.mechanisms.additive.rules import LOG, log1p
 
 
 @dataclass(frozen=True, kw_only=True)
-class CutMarket(Market):
+class CutMarket(BudgetEquation):
     """The ceiling cuts what sellers are paid, but plays no part in the rates."""
 
     ceiling: int

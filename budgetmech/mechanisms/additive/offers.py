@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from budgetmech.columns.arrays import Floats, chunks
-from budgetmech.mechanisms.additive.market import Market
+from budgetmech.mechanisms.additive.budget_equation import BudgetEquation
 from budgetmech.mechanisms.additive.rates import RateSolver
 from budgetmech.mechanisms.additive.rules import Rule
 
@@ -47,7 +47,7 @@ def make_offers(
 ) -> Offers:
     """Run Truthful(f) if `own_rates`, else Envy-Free(f)."""
     rates, utilities, unit = normalise(costs, utilities)
-    solver = RateSolver(Market(rule, rates, utilities, budget))
+    solver = RateSolver(BudgetEquation(rule, rates, utilities, budget))
     common_rate, offered = offer_rates(solver, own_rates=own_rates)
     allocation, payments = take_offers(solver, offered, costs)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from budgetmech.columns.arrays import Floats, Ints
-from budgetmech.mechanisms.additive.market import Market
+from budgetmech.mechanisms.additive.budget_equation import BudgetEquation
 from budgetmech.mechanisms.additive.window import Window
 
 # Dropping a float's last 42 bits rounds it down to a grid whose steps are at most 1/1024.
@@ -22,7 +22,7 @@ _TOLERANCE = 1e-11
 class RateSolver:
     """Finds the rates at which the payments and the reserve spend the budget."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: BudgetEquation) -> None:
         self._budget = market.budget
         self._open(market, _rate_just_above(market))
 
@@ -57,7 +57,7 @@ class RateSolver:
             rate, step = rate * (1 - step), min(step * 2, 0.5)
         return rate
 
-    def _open(self, market: Market, top: float) -> None:
+    def _open(self, market: BudgetEquation, top: float) -> None:
         """Look for r* just under `top`. It is NaN if it lies further down."""
         # Nobody else is paid at any rate in question.
         self.contenders: Ints = np.flatnonzero(market.rates < market.rule.cutoff * top)
@@ -96,7 +96,7 @@ def search_grid(overspends: Callable[[float], bool]) -> float:
     return float(_grid_rates(np.array(cell + 2)))
 
 
-def _rate_just_above(market: Market) -> float:
+def _rate_just_above(market: BudgetEquation) -> float:
     """Return a rate at most four grid steps above r*, from a histogram of the sellers.
 
     Rounding every seller's rate down by up to one step lowers r* by up to one step.

@@ -10,7 +10,7 @@ from itertools import count, islice
 import numpy as np
 
 from budgetmech.columns.arrays import Floats, Ints, chunks
-from budgetmech.mechanisms.additive.market import Market
+from budgetmech.mechanisms.additive.budget_equation import BudgetEquation
 
 _NEWTON_STEPS = 8
 _MANY_SELLERS = 4096
@@ -19,7 +19,7 @@ _MANY_SELLERS = 4096
 class Window:
     """Built in O(n log n); then any drop from 0 to `width` costs one binary search."""
 
-    def __init__(self, market: Market, top: float, width: float) -> None:
+    def __init__(self, market: BudgetEquation, top: float, width: float) -> None:
         self.top, self.width = top, width
         self._market, self._rule = market, market.rule
         self._budget = market.budget / top

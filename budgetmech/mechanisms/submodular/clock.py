@@ -15,8 +15,8 @@ from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.common.progress import Progress
 from budgetmech.mechanisms.auction import Auction, Award
 from budgetmech.mechanisms.submodular.clock_round import Bidders, Round, play_round
+from budgetmech.mechanisms.submodular.expected_gains import make_prospects, tally
 from budgetmech.mechanisms.submodular.price_points import SAMPLE, find_points
-from budgetmech.mechanisms.submodular.prospects import make_prospects, tally
 from budgetmech.mechanisms.submodular.sequence import GreedySequence
 from budgetmech.mechanisms.valuation.function import NOBODY
 from budgetmech.mechanisms.valuation.topics import TopicUtility

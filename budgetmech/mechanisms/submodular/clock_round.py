@@ -6,13 +6,13 @@ import numpy as np
 
 from budgetmech.columns.arrays import Bools, Floats, Ints
 from budgetmech.mechanisms.compiled import compiled
-from budgetmech.mechanisms.submodular.price_points import nearest_point
-from budgetmech.mechanisms.submodular.prospects import (
+from budgetmech.mechanisms.submodular.expected_gains import (
     Prospects,
     expected_gain,
     prefetch_turns,
     withdraw,
 )
+from budgetmech.mechanisms.submodular.price_points import nearest_point
 from budgetmech.mechanisms.valuation.topics import TopicMatrix, fine_gain, hire
 
 

@@ -75,14 +75,14 @@ def _describe_work(reported: int | None, hired: int) -> str:
 
 def _describe_payments(account: Account, worker: str, earned: int, sent: int) -> str:
     money = account.published(Clearing)[-1].entry.unit.display
-    statuses = {o.reference: o.status for o in account.outcomes if o.status != "recovered"}
+    statuses = {o.reference: o.status for o in account.events if o.status != "recovered"}
     fates = {"paid": "confirmed as paid", "returned": "returned", None: "not confirmed yet"}
     rows = [row for table in account.payments for row in rows_of(table, worker)]
     lines = [
         f"  {money(amount)} under {reference}: {fates[statuses.get(reference)]}."
         for amount, reference in map(itemgetter("amount", "reference"), rows)
     ]
-    own = [each for each in account.outcomes if each.worker_id == worker]
+    own = [each for each in account.events if each.worker_id == worker]
     if recovered := sum(each.amount for each in own if each.status == "recovered"):
         lines.append(f"  {money(recovered)} was paid back.")
     if earned > sent:

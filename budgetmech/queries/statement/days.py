@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import Account, Totals
 from budgetmech.ledger.delivery import has_lapsed
-from budgetmech.ledger.records.entries import Clearing, Heading, Result, Settlement, Void
+from budgetmech.ledger.records.entries import Clearing, Heading, Settlement, Transaction, Void
 from budgetmech.ledger.records.steps import AnyStep
 from budgetmech.ledger.result import spell_rejection
 from budgetmech.money import Currency
@@ -17,7 +17,7 @@ PROGRESS = ("promised", "earned", "open", "lapsed", "voided", "sent", "returned"
 
 
 @dataclass(frozen=True)
-class Day:
+class StatementDay:
     """Only a published day has a `revision`, a `currency` and `amounts`, which are minor units.
 
     `pending` names what is not published yet on such a day, and is left out of its amounts.
@@ -35,17 +35,17 @@ class Day:
     rejections: tuple[str, ...] = ()
 
 
-def describe_day(config: Config, account: Account, totals: Totals | None) -> Day | None:
+def describe_day(config: Config, account: Account, totals: Totals | None) -> StatementDay | None:
     """Take an account and its totals. Return None for an empty day outside the market's life."""
     market, date = account.book.market, account.book.date
     if not account.steps:
         status = _calendar_status(config, market, date)
-        return Day(market, date, status) if status else None
+        return StatementDay(market, date, status) if status else None
     rejections = tuple(spell_rejection(each) for step in account.steps for each in step.rejections)
     if account.clearing is None or totals is None:
-        return Day(market, date, account.state, rejections=rejections)
+        return StatementDay(market, date, account.state, rejections=rejections)
     corrections = corrections_of(account)
-    return Day(
+    return StatementDay(
         market,
         date,
         "published",
@@ -59,9 +59,9 @@ def describe_day(config: Config, account: Account, totals: Totals | None) -> Day
     )
 
 
-def corrections_of(account: Account) -> list[Result]:
+def corrections_of(account: Account) -> list[Transaction]:
     """Return the revisions after the first, and the settlements made with `--correct`."""
-    entries = [step.entry for step in account.published(Result)][1:]
+    entries = [step.entry for step in account.published(Transaction)][1:]
     return [
         entry
         for entry in entries
@@ -85,7 +85,7 @@ def _calendar_status(config: Config, name: str, date: dt.date) -> str | None:
     return "missing" if date < config.today() else "not-due"
 
 
-def _amounts(totals: Totals, corrections: list[Result], is_lapsed: bool) -> dict[str, int]:
+def _amounts(totals: Totals, corrections: list[Transaction], is_lapsed: bool) -> dict[str, int]:
     spent = totals.earned + totals.fees
     return {
         "budget": totals.budget,
@@ -107,7 +107,7 @@ def _amounts(totals: Totals, corrections: list[Result], is_lapsed: bool) -> dict
     }
 
 
-def _with_reason(entry: Result) -> str:
+def _with_reason(entry: Transaction) -> str:
     return f"{entry.folder.label}: {entry.reason}"
 
 

@@ -16,9 +16,9 @@ from budgetmech.ledger import catalog
 from budgetmech.ledger.delivery import has_lapsed
 from budgetmech.ledger.records.book import DayBook
 from budgetmech.money import Currency
-from budgetmech.queries.statement.days import Day, describe_day
+from budgetmech.queries.statement.days import StatementDay, describe_day
 from budgetmech.queries.statement.workers import WorkerSums, worker_rows
-from budgetmech.storage.base import Entry
+from budgetmech.storage.base import ListedFile
 
 _LONGEST_RANGE_DAYS = 3660
 
@@ -32,7 +32,7 @@ class Statement:
 
     first: dt.date
     last: dt.date
-    days: list[Day]
+    days: list[StatementDay]
     workers: dict[tuple[str, Currency], pa.Table]
 
 
@@ -46,7 +46,9 @@ def gather_statement(
     published = catalog.published_days(store)
     names = sorted(catalog.find_markets(config, published, first, last, markets))
 
-    def read(listed: tuple[DayBook, list[Entry]]) -> tuple[Day | None, pa.Table | None]:
+    def read(
+        listed: tuple[DayBook, list[ListedFile]],
+    ) -> tuple[StatementDay | None, pa.Table | None]:
         book, files = listed
         account = catalog.listed_account(book, files, book.date in published.get(book.market, ()))
         rows = worker_rows(account, has_lapsed(config, account)) if account.clearing else None
@@ -57,7 +59,7 @@ def gather_statement(
         for name in names
         for date, files in catalog.list_audit(store, name, dates).items()
     )
-    days: list[Day] = []
+    days: list[StatementDay] = []
     sums: dict[tuple[str, Currency], WorkerSums] = defaultdict(WorkerSums)
     for day, rows in _side_by_side(read, listings):
         if day:

@@ -22,7 +22,7 @@ from budgetmech.storage.base import Store
 
 
 @dataclass(frozen=True)
-class Publication:
+class PublishedStatement:
     """`is_new` is false if these very figures were published already. `files` are URLs by name."""
 
     statement: Statement
@@ -39,7 +39,7 @@ def month_dates(month: str) -> tuple[dt.date, dt.date]:
     return first, first.replace(day=calendar.monthrange(first.year, first.month)[1])
 
 
-def publish_statement(config: Config, month: str) -> Publication:
+def publish_statement(config: Config, month: str) -> PublishedStatement:
     """Safe to repeat, to race and to kill."""
     store, (first, last) = config.output, month_dates(month)
     if first > config.today():
@@ -74,7 +74,7 @@ def publish_statement(config: Config, month: str) -> Publication:
         manifest = {"month": month, "version": version, "claimed_at": claim["at"]}
         store.create(folder + "manifest.json", seal({**manifest, "outputs": outputs}))
     files = {name: store.url(folder + name) for name in (WORKBOOK, *tables)}
-    return Publication(statement, version, is_new, files)
+    return PublishedStatement(statement, version, is_new, files)
 
 
 def _last_version(store: Store, root: str) -> int:

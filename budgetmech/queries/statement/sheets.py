@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from budgetmech.money import Currency
-from budgetmech.queries.statement.days import PROGRESS, SPENDING, Day
+from budgetmech.queries.statement.days import PROGRESS, SPENDING, StatementDay
 from budgetmech.queries.statement.gathering import Statement
 from budgetmech.queries.statement.workers import WORKER_FIGURES
 
@@ -46,7 +46,7 @@ def make_sheets(statement: Statement) -> list[Sheet]:
 
 def markets(statement: Statement) -> Sheet:
     """A market has a row for each currency that it published in, or else one without amounts."""
-    by_market: dict[str, list[Day]] = defaultdict(list)
+    by_market: dict[str, list[StatementDay]] = defaultdict(list)
     for day in statement.days:
         by_market[day.market].append(day)
     gaps = gaps_by_market(statement)
@@ -66,7 +66,7 @@ def currencies(statement: Statement) -> Sheet:
     return Sheet("currencies", ("currency", *TOTALS, *PROGRESS), rows)
 
 
-def days(listed: Iterable[Day]) -> Sheet:
+def days(listed: Iterable[StatementDay]) -> Sheet:
     columns = (
         *("market", "date", "status", "revision", "currency", *SPENDING),
         *("correction_reasons", "pending", *PROGRESS, "void_reasons", "rejections"),
@@ -96,7 +96,7 @@ def workers(statement: Statement) -> Sheet:
 
 def gaps_by_market(statement: Statement) -> dict[str, list[str]]:
     """Name all that the figures leave out, with runs of days as ranges."""
-    found: dict[tuple[str, str], list[Day]] = defaultdict(list)
+    found: dict[tuple[str, str], list[StatementDay]] = defaultdict(list)
     for day in statement.days:
         if day.status != "closed" and (why := _why_left_out(day)):
             found[day.market, why].append(day)
@@ -106,32 +106,34 @@ def gaps_by_market(statement: Statement) -> dict[str, list[str]]:
     return dict(gaps)
 
 
-def _why_left_out(day: Day) -> str:
+def _why_left_out(day: StatementDay) -> str:
     why = "; ".join(day.pending) if day.amounts else day.status.replace("-", " ")
     return f"{why} ({day.rejections[-1]})" if "rejected" in why else why
 
 
-def _by_currency(listed: Iterable[Day]) -> list[tuple[Currency | None, list[Day]]]:
-    found: dict[Currency, list[Day]] = defaultdict(list)
+def _by_currency(
+    listed: Iterable[StatementDay],
+) -> list[tuple[Currency | None, list[StatementDay]]]:
+    found: dict[Currency, list[StatementDay]] = defaultdict(list)
     for day in listed:
         if day.currency:
             found[day.currency].append(day)
     return [(currency, found[currency]) for currency in sorted(found, key=astuple)]
 
 
-def _totals(published: list[Day]) -> Row:
+def _totals(published: list[StatementDay]) -> Row:
     corrections = sum(len(day.corrections) for day in published)
     return len(published), corrections, *_add(published, SPENDING)
 
 
-def _add(published: list[Day], names: Sequence[str]) -> Row:
+def _add(published: list[StatementDay], names: Sequence[str]) -> Row:
     sums: Counter[str] = Counter()
     for day in published:
         sums.update(day.amounts)
     return tuple(map(sums.get, names))
 
 
-def _runs(listed: Iterable[Day]) -> Iterator[str]:
+def _runs(listed: Iterable[StatementDay]) -> Iterator[str]:
     dates = [day.date for day in listed]
     for _, run in groupby(enumerate(dates), lambda pair: pair[1].toordinal() - pair[0]):
         first, *others = (date for _, date in run)

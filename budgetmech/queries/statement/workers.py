@@ -9,7 +9,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, sum_by_first_column, to_arrow, to_numpy
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.records.entries import Result
+from budgetmech.ledger.records.entries import Transaction
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.queries.statement.days import PROGRESS, corrections_of
 
@@ -50,12 +50,12 @@ def worker_rows(account: Account, is_lapsed: bool) -> pa.Table:
 
 def _changes(account: Account) -> Iterator[tuple[str, strings.Text, Ints]]:
     corrections = {entry.folder for entry in corrections_of(account)}
-    for step, postings in zip(account.published(Result), account.postings, strict=True):
+    for step, postings in zip(account.published(Transaction), account.postings, strict=True):
         if step.folder in corrections:
             change = to_numpy(postings["earned"]) + to_numpy(postings["fee"])
             yield "corrected_by", worker_ids(postings), change
     for status in ("returned", "recovered"):
-        if found := [each for each in account.outcomes if each.status == status]:
+        if found := [each for each in account.events if each.status == status]:
             ids = strings.text_array([each.worker_id for each in found])
             yield status, ids, np.array([each.amount for each in found], np.int64)
 

@@ -18,7 +18,7 @@ from budgetmech.columns.strings import Text
 from budgetmech.errors import InputError
 from budgetmech.reading.formats.encodings import LETTERS, Decoded
 from budgetmech.reading.formats.odd_rows import are_few, with_fault
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.raw_columns import Cells, as_text, from_values
 
 _WINDOWS_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
@@ -37,7 +37,7 @@ _NOT_WESTERN = "|".join(
 )
 
 
-def check_decoding(cells: Cells, decoded: Decoded, original: bytes, wanted: Wanted) -> Cells:
+def check_decoding(cells: Cells, decoded: Decoded, original: bytes, wanted: TableSpec) -> Cells:
     """Refuse, reject or warn where the decoding made a difference to a cell that is used."""
     if decoded.has_nuls:
         cells.warnings.append(
@@ -94,7 +94,7 @@ def _assumed_cells(column: Text, among: Bools, decoded: Decoded) -> Iterator[tup
             yield row, cell
 
 
-def encoding_remedy(data: bytes, wanted: Wanted) -> str:
+def encoding_remedy(data: bytes, wanted: TableSpec) -> str:
     from charset_normalizer import from_bytes
 
     first = re.search(rb"[\x80-\xff]", data)

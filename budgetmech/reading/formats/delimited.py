@@ -17,13 +17,13 @@ from budgetmech.errors import InputError
 from budgetmech.reading import limits
 from budgetmech.reading.formats import row_boundaries
 from budgetmech.reading.formats.delimited_header import Header, find_header
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.raw_columns import Cells, as_text, flat
 
 _BLOCK_BYTES = 2**20
 
 
-def read_delimited(name: str, data: bytes, wanted: Wanted) -> Cells:
+def read_delimited(name: str, data: bytes, wanted: TableSpec) -> Cells:
     """Read UTF-8 text that is not blank."""
     header = find_header(name, data, wanted)
     places = wanted.locate(name, header.names)

@@ -7,7 +7,7 @@ from itertools import islice
 
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
-from budgetmech.reading.headers import HEADER_SEARCH_ROWS, Wanted
+from budgetmech.reading.headers import HEADER_SEARCH_ROWS, TableSpec
 
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 2**20
@@ -22,7 +22,7 @@ class Header:
     file_has_quotes: bool
 
 
-def find_header(name: str, data: bytes, wanted: Wanted) -> Header:
+def find_header(name: str, data: bytes, wanted: TableSpec) -> Header:
     found = re.finditer(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", data[:_HEAD_BYTES])
     head = [line[0] for line in islice(found, HEADER_SEARCH_ROWS + _HEADER_LINES)]
     lines = [line.decode(errors="replace") for line in head]

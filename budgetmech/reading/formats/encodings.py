@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from budgetmech.columns import strings
 from budgetmech.errors import InputError
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,7 +42,7 @@ class Decoded:
     has_nuls: bool = False
 
 
-def to_utf8(name: str, data: bytes, wanted: Wanted) -> Decoded:
+def to_utf8(name: str, data: bytes, wanted: TableSpec) -> Decoded:
     """A byte without a meaning becomes U+FFFD, which rejects the row if its cell is used."""
     given = wanted.format.encoding
     encoding = _announced(data) or (given if given and given[:6] in ("utf-16", "utf-32") else None)

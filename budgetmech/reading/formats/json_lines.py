@@ -19,7 +19,7 @@ from budgetmech.errors import InputError
 from budgetmech.reading import limits
 from budgetmech.reading.formats.json_values import as_mixed, is_exact, load_object, spelled, type_of
 from budgetmech.reading.formats.odd_rows import with_fault
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.raw_columns import MIXED, Cells, flat, from_values
 
 _BLOCK_LINES = 10_000
@@ -35,7 +35,7 @@ _FAULTS = (
 _SOUND, _BROKEN, _LONG, _WIDE = range(len(_FAULTS))
 
 
-def read_objects(name: str, rows: Text, unit: str, wanted: Wanted) -> Cells | None:
+def read_objects(name: str, rows: Text, unit: str, wanted: TableSpec) -> Cells | None:
     """Read one object from each row of text. Return None if all the rows are blank."""
     rows = pc.utf8_trim(rows, f"\t\r\n\x1a{strings.SPACES}")
     filled = np.flatnonzero(strings.byte_lengths(rows))
@@ -52,7 +52,7 @@ def read_objects(name: str, rows: Text, unit: str, wanted: Wanted) -> Cells | No
 class _Reader:
     """Gathers blocks of rows. A key may first appear in any of them, so the header comes last."""
 
-    def __init__(self, name: str, wanted: Wanted) -> None:
+    def __init__(self, name: str, wanted: TableSpec) -> None:
         self._name = name
         self._wanted = wanted
         self._is_wanted: dict[str, bool] = {}

@@ -14,7 +14,7 @@ from budgetmech.columns.conversion import arrow_copy
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
 from budgetmech.reading.formats.parquet_pages import pages_of, repeated_bytes, row_groups
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.raw_columns import Cells, flat
 
 _BATCH_ROWS = 2**16
@@ -34,7 +34,7 @@ _DAMAGE = (
 
 
 def measure_parquet(
-    name: str, data: bytes, wanted: Wanted, allowance: limits.Allowance, stored_in: str
+    name: str, data: bytes, wanted: TableSpec, allowance: limits.Allowance, stored_in: str
 ) -> None:
     """Count what the wanted columns expand to."""
     with _refusing_damage(name):
@@ -65,7 +65,7 @@ def measure_parquet(
                     allowance.add_bytes(stored_in, size)
 
 
-def read_parquet(name: str, data: bytes, wanted: Wanted) -> Cells:
+def read_parquet(name: str, data: bytes, wanted: TableSpec) -> Cells:
     """Read a file that `measure_parquet` has passed."""
     with _refusing_damage(name):
         file = parquet.ParquetFile(

@@ -20,7 +20,7 @@ class OutOfRoomError(Exception):
     pass
 
 
-class DamagedError(Exception):
+class UnreadableSheetError(Exception):
     pass
 
 
@@ -97,7 +97,7 @@ class SheetProcess(subprocess.Popen[bytes]):
             raise ImportError(answer)
         if failure:
             is_large = failure == "MemoryError" or "limit exceeded" in answer.lower()
-            raise OutOfRoomError if is_large else DamagedError(answer)
+            raise OutOfRoomError if is_large else UnreadableSheetError(answer)
         return answer
 
 

@@ -18,9 +18,13 @@ from budgetmech.reading import limits
 from budgetmech.reading.formats import archives
 from budgetmech.reading.formats.odd_rows import are_few, with_fault
 from budgetmech.reading.formats.sheet_marks import Marks, read_marks
-from budgetmech.reading.formats.sheet_process import DamagedError, OutOfRoomError, SheetProcess
+from budgetmech.reading.formats.sheet_process import (
+    OutOfRoomError,
+    SheetProcess,
+    UnreadableSheetError,
+)
 from budgetmech.reading.formats.xls_marks import read_xls_marks, workbook_stream
-from budgetmech.reading.headers import HEADER_SEARCH_ROWS, Wanted, plain
+from budgetmech.reading.headers import HEADER_SEARCH_ROWS, TableSpec, plain
 from budgetmech.reading.raw_columns import MIXED, Cells, from_values
 from budgetmech.reading.values.currency_signs import currencies_of
 
@@ -29,7 +33,7 @@ _MEMORY_FOR_XML, _MEMORY_FOR_XLS = 8, 32
 _CELL_BYTES = 4
 # Spreadsheets drop what comes after this row, and so does calamine in an ods file.
 _LAST_ROW = 2**20
-_DAMAGE = (DamagedError, ExpatError, LookupError, OverflowError, ValueError, struct.error)
+_DAMAGE = (UnreadableSheetError, ExpatError, LookupError, OverflowError, ValueError, struct.error)
 
 Count = Callable[[int], None]
 
@@ -42,7 +46,7 @@ class _Sheet:
     first_column: int
 
 
-def read_workbook(name: str, data: bytes, wanted: Wanted, count: Count) -> Cells | None:
+def read_workbook(name: str, data: bytes, wanted: TableSpec, count: Count) -> Cells | None:
     """Return None for an empty workbook. `count` is told the bytes that its cells expand to."""
     memory = limits.WORKBOOK_MEMORY
     try:
@@ -104,7 +108,11 @@ def _open(name: str, data: bytes) -> tuple[Callable[[str], Marks], int]:
 
 
 def _choose_sheet(
-    name: str, process: SheetProcess, listed: list[tuple[str, bool]], wanted: Wanted, count: Count
+    name: str,
+    process: SheetProcess,
+    listed: list[tuple[str, bool]],
+    wanted: TableSpec,
+    count: Count,
 ) -> _Sheet | None:
     if given := wanted.format.sheet:
         names = [each for each, _ in listed if each == given] or [

@@ -8,7 +8,7 @@ import numpy as np
 from budgetmech.columns.arrays import Bools
 from budgetmech.columns.strings import Text
 from budgetmech.money import Currency
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.currency_signs import CENTS_UNUSED
@@ -32,7 +32,7 @@ class Column:
     whole: bool
 
 
-class Reading(Enum):
+class MarkMeaning(Enum):
     THOUSANDS = "thousands"
     DECIMALS = "decimals"
     UNSETTLED = "unsettled"
@@ -46,14 +46,14 @@ class Doubt:
     """
 
     mark: str
-    presumed: Reading
+    presumed: MarkMeaning
     ground: str
     workers: int = 0
 
 
 class DecimalMarks:
     def __init__(
-        self, cells: Cells, wanted: Wanted, rejections: Rejections, voters: Voters
+        self, cells: Cells, wanted: TableSpec, rejections: Rejections, voters: Voters
     ) -> None:
         self.cells = cells
         self.wanted = wanted
@@ -66,7 +66,7 @@ class DecimalMarks:
         if column.currency:
             self._of_costs = {".": ENOUGH, ",": 0}
         if has_doubtful_cells:
-            self._infer(column, ".", Reading.DECIMALS, _AS_SHOWN)
+            self._infer(column, ".", MarkMeaning.DECIMALS, _AS_SHOWN)
 
     def thousands(self, column: Column, shapes: Shapes, mark: str | None) -> Bools:
         """Tell in which cells like `1,234` the mark separates thousands."""
@@ -91,11 +91,11 @@ class DecimalMarks:
                 continue
             doubt = replace(case, workers=self.voters.count(cells, ENOUGH + 1))
             reading, ground = _settle(doubt, self.voters, own, self._of_costs)
-            if reading is Reading.UNSETTLED:
+            if reading is MarkMeaning.UNSETTLED:
                 unsettled |= cells
                 continue
             self._infer(column, case.mark, reading, ground)
-            thousands |= cells & (reading is Reading.THOUSANDS)
+            thousands |= cells & (reading is MarkMeaning.THOUSANDS)
             if ground == _AS_USUAL and column.currency:
                 self.cells.warnings.append(
                     f"{self.cells.example(column.key, cells)} was read with a decimal point. "
@@ -110,21 +110,23 @@ class DecimalMarks:
     def _presumed(self, column: Column, spelling: Spelling) -> Doubt:
         currency, mark = column.currency, spelling.mark
         if currency and not currency.decimals:
-            return Doubt(mark, Reading.THOUSANDS, f"as {currency.code} has no decimals")
+            return Doubt(mark, MarkMeaning.THOUSANDS, f"as {currency.code} has no decimals")
         if column.whole and mark == ",":
-            return Doubt(mark, Reading.THOUSANDS, "as the column holds whole numbers")
+            return Doubt(mark, MarkMeaning.THOUSANDS, "as the column holds whole numbers")
         if spelling.sign_shows_thousands:
-            return Doubt(mark, Reading.THOUSANDS, "by its currency sign")
+            return Doubt(mark, MarkMeaning.THOUSANDS, "by its currency sign")
         if mark == "." and currency and currency.decimals > 2:
-            return Doubt(mark, Reading.DECIMALS, f"as {currency.code} has three or more decimals")
+            return Doubt(
+                mark, MarkMeaning.DECIMALS, f"as {currency.code} has three or more decimals"
+            )
         by_a_person = currency and (spelling.has_sign or currency.code in CENTS_UNUSED)
         if mark == "." and self.cells.point_is_usual and not by_a_person:
-            return Doubt(mark, Reading.DECIMALS, _AS_USUAL)
-        return Doubt(mark, Reading.UNSETTLED, "")
+            return Doubt(mark, MarkMeaning.DECIMALS, _AS_USUAL)
+        return Doubt(mark, MarkMeaning.UNSETTLED, "")
 
-    def _infer(self, column: Column, mark: str, reading: Reading, ground: str) -> None:
+    def _infer(self, column: Column, mark: str, reading: MarkMeaning, ground: str) -> None:
         meaning = "separates thousands"
-        if reading is Reading.DECIMALS:
+        if reading is MarkMeaning.DECIMALS:
             meaning = "is the decimal mark"
         self.cells.inferred.append(
             f"the {_NAMES[mark]} in {column.key}, as in 1{mark}234, {meaning}, {ground}"
@@ -147,21 +149,21 @@ class DecimalMarks:
         )
 
 
-def _settle(doubt: Doubt, voters: Voters, own: Tally, of_costs: Tally) -> tuple[Reading, str]:
+def _settle(doubt: Doubt, voters: Voters, own: Tally, of_costs: Tally) -> tuple[MarkMeaning, str]:
     """Return the reading and its ground, given the marks that unambiguous cells show."""
     other = "," if doubt.mark == "." else "."
     for tally, ground in ((own, _AS_SHOWN), (of_costs, "as the costs show")):
         # Thousands never pay less than was asked, so one more doubtful worker leaves them settled.
         if voters.winner(tally, doubt.workers - voters.large) == other:
             if tally is own or own[doubt.mark] <= voters.large:
-                return Reading.THOUSANDS, ground
+                return MarkMeaning.THOUSANDS, ground
         elif voters.winner(tally, doubt.workers) and (tally is own or own[other] <= voters.large):
-            if doubt.presumed is not Reading.THOUSANDS or tally[doubt.mark] >= ENOUGH:
-                return Reading.DECIMALS, ground
+            if doubt.presumed is not MarkMeaning.THOUSANDS or tally[doubt.mark] >= ENOUGH:
+                return MarkMeaning.DECIMALS, ground
             if tally is own and own[doubt.mark] > 1:
-                return Reading.UNSETTLED, ""
+                return MarkMeaning.UNSETTLED, ""
     against = max(own[other], of_costs[other])
     overlooked = voters.large or doubt.workers > 1
-    if doubt.presumed is Reading.DECIMALS and against > overlooked:
-        return Reading.UNSETTLED, ""
+    if doubt.presumed is MarkMeaning.DECIMALS and against > overlooked:
+        return MarkMeaning.UNSETTLED, ""
     return doubt.presumed, doubt.ground

@@ -8,7 +8,7 @@ import pyarrow as pa
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Floats, Ints
 from budgetmech.money import MAX_MINOR, Currency
-from budgetmech.reading.headers import Wanted
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import TableFormat
 from budgetmech.reading.raw_columns import MIXED, Cells, as_floats, typed_floats
 from budgetmech.reading.rejections import Rejections
@@ -34,7 +34,7 @@ class NumberReader:
     """
 
     def __init__(
-        self, cells: Cells, wanted: Wanted, rejections: Rejections, voters: Voters | None = None
+        self, cells: Cells, wanted: TableSpec, rejections: Rejections, voters: Voters | None = None
     ) -> None:
         self.cells = cells
         self.wanted = wanted

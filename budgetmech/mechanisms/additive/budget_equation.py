@@ -11,7 +11,7 @@ from budgetmech.mechanisms.additive.rules import Rule
 
 
 @dataclass(frozen=True)
-class Market:
+class BudgetEquation:
     """A seller's weight is the utility of all its tasks. `reserve` times the rate is held back."""
 
     rule: Rule
