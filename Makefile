@@ -46,9 +46,12 @@ test-oldest-airflow: .venv-oldest-airflow/.ready ## Run the DAG tests on Airflow
 verify-across-versions: $(READY) .venv-oldest-libraries/.ready ## Publish with the newest libraries, verify with the oldest, and the reverse
 	$(BIN)/python -m deploy.across_versions $(VENV) .venv-oldest-libraries
 
+# A benchmark is a module that checks its own targets.
+BENCHMARKS ?= additive files messy submodular finance settle ledger
+
 benchmark: $(READY) ## Measure speed against baselines; fails if a target is missed
 	$(UV) pip install --quiet --python $(BIN)/python -r requirements/benchmark.txt
-	status=0; for name in additive files messy submodular finance settle ledger; do \
+	status=0; for name in $(BENCHMARKS); do \
 		$(BIN)/python -m benchmarks.$$name || status=1; \
 	done; exit $$status
 
