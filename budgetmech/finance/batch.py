@@ -3,7 +3,8 @@
 import datetime as dt
 import hashlib
 from base64 import b32encode
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from budgetmech.common.days import Revision
@@ -21,12 +22,16 @@ class Payout(NamedTuple):
 
 
 class Payment(NamedTuple):
-    """Money to send now. The amount is above zero, and the id was never sent before."""
+    """Money to send now. The amount is above zero, and the id was never sent before.
+
+    `tasks` counts the worker's tasks that no earlier payment was for.
+    """
 
     payout_id: str
     worker_id: str
     amount: int
     payee: Payee
+    tasks: int = 0
 
 
 class Item(NamedTuple):
@@ -40,13 +45,16 @@ class Item(NamedTuple):
 class Batch:
     """The files that appear together: a revision's own, or those of a later `step` of it.
 
-    A step is named like `release1`, `settlement2` or `void1`.
+    A step is named like `release1`, `settlement2` or `void1`. In a pay run, the revision has the
+    run's name and date. `serial(series, part)` gives a file a number from 0 that no other file of
+    that series has, in any market or pay run.
     """
 
     revision: Revision
     step: str
     currency: Currency
     at: dt.datetime
+    serial: Callable[[str, int], int] = field(default=lambda _, part: part - 1, compare=False)
 
     @property
     def name(self) -> str:

@@ -82,7 +82,7 @@ def match_items(batch: Batch, files: Files, payments: Iterable[Payment]) -> Iter
         for item in payer.read(data, batch.currency)
     )
     left = 0
-    for payout_id, worker, left, _ in payments:
+    for payout_id, worker, left, *_ in payments:
         for (reference, amount), folder, name in rows:
             yield SentItem(reference or payout_id, payout_id, worker, amount, folder, name)
             if (left := left - amount) <= 0:

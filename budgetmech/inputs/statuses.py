@@ -5,23 +5,41 @@ reach the payee. Any doubt makes it `pending`.
 """
 
 import re
+from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from budgetmech.reading.headers import plain
 
-Status = Literal["paid", "returned", "recovered", "pending"]
+Status = Literal[
+    "paid",
+    "returned",
+    "recovered",
+    "paid-by-hand",
+    "written-off",
+    "dishonoured",
+    "notice",
+    "pending",
+]
 
 
 class ResultLine(NamedTuple):
-    """With `whole_file`, the reference is a payment file's message id.
+    """What a provider says of one payment, at a `place` in its file.
 
-    The status then holds for each payment of that file that has no line of its own.
+    With `whole_file`, the reference is a payment file's message id. The status then holds for each
+    payment of that file that has no line of its own. `amount` is in major units. A return
+    `is_bounce` if its reason is the payee's account, or the provider's own word for money that came
+    back: only such a return may follow a confirmation. `dishonoured` contests a return, and a
+    `notice` asks the payer to change the payee's details. `code` is the provider's, for messages.
     """
 
     place: str
     reference: str
     status: Status
     whole_file: bool = False
+    amount: Decimal | None = None
+    currency: str | None = None
+    is_bounce: bool = True
+    code: str = ""
 
 
 _WORDS: dict[Status, str] = {

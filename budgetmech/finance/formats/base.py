@@ -55,6 +55,10 @@ class PaymentFormat(Format):
     needs_payees: ClassVar[bool] = True
     # The columns of the payee table without which it can pay nobody.
     required_details: ClassVar[tuple[str, ...]] = ()
+    # Whether each file carries `Batch.reference`, by which the provider can report on all of it.
+    has_file_ids: ClassVar[bool] = False
+    # What to tell a buyer who pays through this format, and has set no `fee_rate`.
+    fee_warning: ClassVar[str | None] = None
 
     def destination(self, payee: Payee) -> tuple[str, ...]:
         """Return the details that this format sends money to, so that a change can be told."""
@@ -63,6 +67,10 @@ class PaymentFormat(Format):
     def obstacle(self, payment: Payment, currency: Currency) -> str | None:
         """Say why this format cannot make a payment, without quoting the payee's details."""
         return None
+
+    def prepaid(self, payment: Payment, currency: Currency) -> int:
+        """Return what the provider has paid for these tasks by itself. The file has the rest."""
+        return 0
 
     @abstractmethod
     def render(self, batch: Batch, payments: Sequence[Payment]) -> list[bytes]:

@@ -115,7 +115,7 @@ class Nacha(PaymentFormat):
         entries = [
             f"6{account.credit_code}{account.routing_number}{account.number:<17}{amount:010}"
             f"{entry_id(batch, payout_id)}{_text(payee.name, 22)}  0{bank}{trace:07}"
-            for trace, (account, (payout_id, _, amount, payee)) in enumerate(
+            for trace, (account, (payout_id, _, amount, payee, _)) in enumerate(
                 zip(accounts, payments, strict=True), first_trace
             )
         ]

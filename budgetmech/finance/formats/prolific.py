@@ -17,6 +17,7 @@ _PARTICIPANT_ID = re.compile(r"[0-9a-fA-F]{24}")
 
 class Prolific(PaymentFormat):
     needs_payees: ClassVar[bool] = False
+    fee_warning: ClassVar[str] = "Prolific's fee comes on top of the budget. Set fee_rate."
 
     max_rows: int = Field(default=200, ge=1, le=200)
 

@@ -86,6 +86,7 @@ class Sepa(PaymentFormat):
     """`name`, `iban`, `bic` and `address` are those of the payer."""
 
     extension: ClassVar[str] = "xml"
+    has_file_ids: ClassVar[bool] = True
     required_details: ClassVar[tuple[str, ...]] = ("name", "iban")
 
     name: Text
@@ -174,7 +175,7 @@ class Sepa(PaymentFormat):
                 iban=compact(payee.iban),
                 note=note,
             )
-            for payout_id, _, amount, payee in payments
+            for payout_id, _, amount, payee, _ in payments
         )
         return sepa_xml.DOCUMENT.format(
             reference=batch.reference(number),

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from hypothesis import strategies as st
 
-from budgetmech.clearing.submodular import settle
+from budgetmech.clearing.submodular import award_submodular
 from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.mechanisms.auction import Auction
 from budgetmech.terms import RULES, UTILITY_MODELS, make_terms
@@ -58,7 +58,7 @@ class Market:
             missed *= 1 - amount
         return 1 - missed
 
-    def settle(self, mechanism, *, as_own_function=False):
+    def award_submodular(self, mechanism, *, as_own_function=False):
         count = len(self.costs)
         ids = pa.array([f"{worker:07}" for worker in range(count)], pa.large_string())
         costs = np.array(self.costs, dtype=np.int64)
@@ -71,10 +71,10 @@ class Market:
             utility, topics = (lambda hired: self.value([int(w.id) for w in hired])), None
         terms = make_terms(1, mechanism=mechanism, utility=utility)
         bids = Bids(ids, costs, np.ones(count), covers)
-        return settle(auction, bids, np.arange(count), topics, terms)
+        return award_submodular(auction, bids, np.arange(count), topics, terms)
 
     def payments(self, mechanism, **options):
-        return paid(self.settle(mechanism, **options).award)
+        return paid(self.award_submodular(mechanism, **options).award)
 
     def utility(self):
         covers, topics = self.tables()
