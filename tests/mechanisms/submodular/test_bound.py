@@ -33,7 +33,7 @@ def test_coverage_is_bounded_within_3_percent_of_the_programme(workers, topics, 
     market = replace(market, costs=[cost + 20 for cost in market.costs])
     uneven = np.random.default_rng(0).lognormal(0, 2, topics).tolist()
     for case in market, replace(market, demands=[]), replace(market, weights=uneven):
-        best, bound = linear_programme(case), case.settle("clock").optimum_bound
+        best, bound = linear_programme(case), case.award_submodular("clock").optimum_bound
         # The optimum of an exact model is a whole number of units.
         unit = 1 / case.utility().scale
         assert best * (1 - 1e-7) - unit <= bound <= 1.03 * best
@@ -43,7 +43,7 @@ def test_chances_are_bounded_by_coverage_too():
     market = synthetic_market(
         2, 600, 100, "probabilistic-coverage", each=12, tied=False, share=0.002
     )
-    bound = market.settle("clock").optimum_bound
+    bound = market.award_submodular("clock").optimum_bound
     assert bound <= 1.03 * linear_programme(replace(market, demands=[]))
 
 
@@ -51,4 +51,4 @@ def test_chances_are_bounded_by_coverage_too():
 def test_rounding_never_takes_the_bound_below_an_optimum_that_it_meets(weight):
     market = Market([7] * 999, [{worker: 1} for worker in range(999)], [weight] * 999, 7 * 333)
     optimum = market.utility().value(np.arange(333))
-    assert optimum <= market.settle("greedy").optimum_bound <= optimum * (1 + 1e-8)
+    assert optimum <= market.award_submodular("greedy").optimum_bound <= optimum * (1 + 1e-8)

@@ -40,7 +40,7 @@ def markets(draw):
 
 
 def result(market):
-    award = market.settle("clock").award
+    award = market.award_submodular("clock").award
     return paid(award), award.columns["offer_minor"].tolist()
 
 
@@ -130,10 +130,10 @@ def test_round_bids_are_paid_round_prices_and_so_buy_more(monkeypatch):
     costs = [(500, 1000, 2500)[worker % 3] for worker in range(300)]
     covers = [{worker * 3 + k: 1 for k in range(1 + worker // 3 % 3)} for worker in range(300)]
     market = Market(costs, covers, [1] * 900, budget=50_000)
-    settled = market.settle("clock")
+    settled = market.award_submodular("clock")
     assert sum(payment not in costs for payment in paid(settled.award).values()) <= 1
     monkeypatch.setattr(clock, "find_points", lambda bids: np.zeros(0))
-    assert settled.utility > 1.1 * market.settle("clock").utility
+    assert settled.utility > 1.1 * market.award_submodular("clock").utility
 
 
 def digests():
@@ -193,7 +193,10 @@ def test_the_worst_market_that_the_docs_quote():
         weights=[23, 15, 7, 242, 8, 55, 55, 69, 5, 21],
         budget=1000,
     )
-    assert (market.settle("clock").utility, market.settle("oracle").optimum_bound) == (84, 258)
+    assert (market.award_submodular("clock").utility, market.settle("oracle").optimum_bound) == (
+        84,
+        258,
+    )
 
 
 def test_prices_that_total_more_than_an_integer_holds_still_fit_the_budget():

@@ -25,7 +25,11 @@ def test_coverage_payments_are_those_of_brute_force_and_bisection(mechanism, mar
 @given(market=small_markets(MODELS, most_workers=10), as_own_function=st.booleans())
 def test_bidding_the_payment_wins_and_one_unit_more_loses(mechanism, market, as_own_function):
     def award_if(worker, bid):
-        return market.with_bid(worker, bid).settle(mechanism, as_own_function=as_own_function).award
+        return (
+            market.with_bid(worker, bid)
+            .award_submodular(mechanism, as_own_function=as_own_function)
+            .award
+        )
 
     award = award_if(0, market.costs[0])
     assert sum(paid(award).values()) <= market.budget

@@ -14,7 +14,7 @@ def assert_ratios(market, optimum, mechanisms):
     theta = max(market.value([worker]) for worker in range(len(market.costs))) / optimum
     assert theta < 0.06
     for mechanism in mechanisms:
-        settled = market.settle(mechanism)
+        settled = market.award_submodular(mechanism)
         ratio = {
             "greedy": 1 / 3,
             "greedy-full": 1 / 3 if settled.award.fell_back else 1 / 2,
@@ -28,7 +28,7 @@ def assert_ratios(market, optimum, mechanisms):
 @pytest.mark.parametrize("tied", [False, True])
 def test_ratios_in_large_synthetic_markets(tied):
     market = synthetic_market(1, 250, 600, tied=tied, share=0.15)
-    optimum = market.settle("oracle").award.details["optimum"]
+    optimum = market.award_submodular("oracle").award.details["optimum"]
     assert_ratios(market, optimum, ["greedy", "greedy-full", "oracle", "approximate-oracle"])
 
 
@@ -45,14 +45,16 @@ def test_ratios_where_the_budget_is_the_best_known_cost_of_a_set_cover(name, bud
     market = Market(costs, covers, [1] * rows, budget)
     assert_ratios(market, rows, ["greedy", "greedy-full", "approximate-oracle", *more])
     if more:
-        assert market.settle("oracle").optimum_bound == rows
-        assert replace(market, budget=budget - 1).settle("oracle").optimum_bound == rows - 1
+        assert market.award_submodular("oracle").optimum_bound == rows
+        assert (
+            replace(market, budget=budget - 1).award_submodular("oracle").optimum_bound == rows - 1
+        )
 
 
 def test_greedy_gets_no_more_than_a_third_in_its_worst_case():
     costs = [0] * 100 + [11] * 200
     market = Market(costs, [{worker: 1} for worker in range(300)], [1] * 300, budget=2200)
-    settled = market.settle("greedy")
+    settled = market.award_submodular("greedy")
     assert (settled.utility, settled.optimum_bound) == (100, 300)
 
 
@@ -61,17 +63,17 @@ def test_greedy_gets_no_more_than_a_third_in_its_worst_case():
 def test_the_bound_is_above_the_optimum_and_greedy_leaves_a_quarter_of_the_budget(market):
     optimum = float(SlowMechanisms(market).optimum(market.costs))
     for as_own_function in False, True:
-        settled = market.settle("greedy", as_own_function=as_own_function)
+        settled = market.award_submodular("greedy", as_own_function=as_own_function)
         assert optimum <= settled.optimum_bound
         assert 4 * int(settled.award.payments.sum()) <= 3 * market.budget
-        exact = market.settle("oracle", as_own_function=as_own_function).optimum_bound
+        exact = market.award_submodular("oracle", as_own_function=as_own_function).optimum_bound
         assert optimum <= exact <= optimum * (1 + 1e-8)
 
 
 @settings(max_examples=60)
 @given(small_markets())
 def test_the_approximate_oracle_has_the_gamma_that_it_states(market):
-    award = market.settle("approximate-oracle").award
+    award = market.award_submodular("approximate-oracle").award
     for worker, estimate in enumerate(award.columns["oracle_estimate"]):
         if estimate or award.allocation[worker]:
             others = market.with_bid(worker, market.budget + 1)

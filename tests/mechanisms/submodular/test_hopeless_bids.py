@@ -40,7 +40,7 @@ def test_rules_1_decide_as_they_did(mechanism):
     for case in RULES_1:
         covers = [dict(cover) for cover in case["market"]["covers"]]
         market = Market(**case["market"] | {"covers": covers}, rules=1)
-        award = market.settle(mechanism).award
+        award = market.award_submodular(mechanism).award
         expected = case[mechanism]
         assert paid(award) == dict(expected["payments"])
         assert award.columns["marginal_utility"].tolist() == expected["marginal_utility"]

@@ -61,24 +61,24 @@ def test_what_the_solver_prints_stays_out_of_standard_output(monkeypatch, capfd)
 def test_too_large_a_market_is_refused(model, workers):
     market = synthetic_market(0, workers, 100, model)
     with pytest.raises(InputError, match=f"{workers - 1:,} workers at most.*Use greedy"):
-        market.settle("oracle")
+        market.award_submodular("oracle")
 
 
 @pytest.mark.parametrize("model", ["coverage", "concave"])
 def test_a_search_that_runs_out_of_time_is_refused(model, monkeypatch):
     monkeypatch.setattr(optimum, "TIME_LIMIT_SECONDS", 0)
     with pytest.raises(InputError, match=r"within its limit.*Use greedy"):
-        synthetic_market(0, 30, 40, model).settle("oracle")
+        synthetic_market(0, 30, 40, model).award_submodular("oracle")
 
 
 def test_an_unfinished_solve_is_not_passed_off_as_exact(monkeypatch):
     monkeypatch.setattr(Deadline, "seconds_left", lambda _: 1e-9)
     with pytest.raises(InputError, match="within its limit"):
-        synthetic_market(0, 300, 200, tied=False, share=0.05).settle("oracle")
+        synthetic_market(0, 300, 200, tied=False, share=0.05).award_submodular("oracle")
 
 
 def test_a_hire_that_hangs_on_the_solvers_tolerance_is_refused(monkeypatch):
     monkeypatch.setattr(oracle, "_FEW_WORKERS", 0)
     market = Market([1, 9], [{0: 1}, {1: 1}], [10**9 + 1, 10**9], budget=10)
     with pytest.raises(InputError, match="cannot vouch"):
-        market.settle("oracle")
+        market.award_submodular("oracle")

@@ -41,12 +41,12 @@ OVERSPENDING = Market(
     ],
 )
 def test_payments(market, mechanism, payments, fell_back, as_own_function):
-    award = market.settle(mechanism, as_own_function=as_own_function).award
+    award = market.award_submodular(mechanism, as_own_function=as_own_function).award
     assert (paid(award), award.fell_back) == (payments, fell_back)
 
 
 def test_a_fallback_records_what_did_not_fit():
-    details = OVERSPENDING.settle("greedy-full").award.details
+    details = OVERSPENDING.award_submodular("greedy-full").award.details
     assert details["whole_budget_payments_minor"] == 3628 + 5339
     assert details["selection_budget_minor"] == 8707 / 2
 
@@ -57,7 +57,7 @@ def test_it_is_the_capped_payments_that_must_fit(ceiling, payments):
 
 
 def test_the_columns_say_what_each_worker_added_or_would_have():
-    award = replace(NINE_WORKERS, ceiling=594).settle("greedy-full").award
+    award = replace(NINE_WORKERS, ceiling=594).award_submodular("greedy-full").award
     assert award.columns["pick"].tolist() == [1, 3, 2, 0, 0, 0, 4, 0, 0]
     assert award.columns["marginal_utility"].tolist() == [13, 21, 21, 4, 0, 0, 14, 0, 0]
     assert award.columns["critical_bid_minor"].tolist() == [565, 913, 452, 0, 0, 0, 608, 0, 0]
