@@ -11,7 +11,7 @@ from typing import Any
 
 from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
-from budgetmech.inputs.statuses import ResultLine, Status, status_of
+from budgetmech.inputs.results.statuses import ResultLine, Status, status_of
 from budgetmech.reading.options import Source
 
 Element = Any

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budgetmech.inputs.status_report import is_xml, read_status_report
-from budgetmech.inputs.statuses import UNKNOWN_STATUS, ResultLine, Status, status_of
+from budgetmech.inputs.results.status_report import is_xml, read_status_report
+from budgetmech.inputs.results.statuses import UNKNOWN_STATUS, ResultLine, status_of
 from budgetmech.reading.files import read_side_table
 from budgetmech.reading.headers import TableSpec, plain
 from budgetmech.reading.options import Source, TableFormat
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.names import read_names
-
-__all__ = ["RESULT_COLUMNS", "ResultLine", "Results", "Status", "read_results"]
 
 RESULT_COLUMNS = ("payout_id", "status")
 
