@@ -16,8 +16,8 @@ from budgetmech.columns.csv_columns import plain_cells, render_csv, text_cells
 from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import MarketSettings
-from budgetmech.inputs.deliveries import Report, read_report
 from budgetmech.inputs.options import DeliveryOptions
+from budgetmech.inputs.work.report import Report, read_report
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.delivery import (
     charge_fees,

@@ -6,8 +6,8 @@ import pytest
 
 from budgetmech.errors import InputError
 from budgetmech.inputs.bids.export import Counts
-from budgetmech.inputs.deliveries import read_report
 from budgetmech.inputs.options import DeliveryOptions
+from budgetmech.inputs.work.report import read_report
 from budgetmech.reading.options import Source
 from tests.public_data import public_file
 

@@ -1,0 +1,1 @@
+"""Reports and logs of work, from their files to checked rows."""
