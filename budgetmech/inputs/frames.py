@@ -9,10 +9,11 @@ import pyarrow as pa
 
 from budgetmech.columns import strings
 from budgetmech.errors import InputError
-from budgetmech.inputs.bids.bid_rows import PLAIN_ROWS, CoversUse, RowRules, read_rows
+from budgetmech.inputs.bids.bid_rows import PLAIN_ROWS, CoversUse, RowRules, bid_spec, read_rows
 from budgetmech.inputs.bids.standing import ADDS_TOPICS, find_standing
 from budgetmech.inputs.checked import Bids, Topics
-from budgetmech.inputs.topics import topics_from_cells
+from budgetmech.inputs.options import ReadOptions
+from budgetmech.inputs.topics import topic_spec, topics_from_cells
 from budgetmech.money import Currency
 from budgetmech.reading.headers import TableSpec, plain
 from budgetmech.reading.options import TableFormat
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class _WantedOfFrame(TableSpec):
+class _FrameSpec(TableSpec):
     def setting(self, key: str, value: str) -> str:
         """A DataFrame has no settings, so the remedy is to change it."""
         _, _, column = key.partition(".")
@@ -52,13 +53,9 @@ def bids_from_frame(
     notes: list[str] | None = None,
 ) -> Bids:
     """Add to `notes` the warnings, and what was inferred."""
-    wanted = _WantedOfFrame(
-        TableFormat(),
-        ("worker_id", "cost") + ("covers",) * (covers == "required"),
-        ("utility", "currency")
-        + ("covers",) * (covers == "optional")
-        + ("tasks",) * rules.reads_tasks,
-    )
+    in_files = bid_spec(ReadOptions(), covers, rules)
+    optional = tuple(key for key in in_files.optional if key != "submitted_at")
+    wanted = _FrameSpec(TableFormat(), in_files.required, optional, known=in_files.known)
     cells = _cells("bids", frame, wanted)
     if not len(cells):
         raise InputError("bids is empty. Give at least one bid.")
@@ -81,7 +78,7 @@ def bids_from_frame(
 
 
 def topics_from_frame(frame: "pd.DataFrame") -> Topics:
-    wanted = _WantedOfFrame(TableFormat(), ("topic",), one_of=("weight", "demand"))
+    wanted = _FrameSpec(**vars(topic_spec(ReadOptions())))
     return topics_from_cells(_cells("topics", frame, wanted), wanted)
 
 

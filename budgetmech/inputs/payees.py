@@ -14,15 +14,20 @@ from budgetmech.common.payee import PAYEE_DETAILS, Payee
 from budgetmech.common.wording import counted
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.payee_encoding import in_doubt, read_guessing
+from budgetmech.inputs.worker_rows import WORKER_COLUMNS
 from budgetmech.reading import limits
 from budgetmech.reading.duplicates import agreeing_rows
-from budgetmech.reading.headers import TableSpec
+from budgetmech.reading.headers import ColumnSpec, TableSpec
 from budgetmech.reading.options import Source, TableFormat
 from budgetmech.reading.raw_columns import Cells, typed_floats
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.names import read_names
 
 _WAYS_TO_PAY = ("email", "iban", "account_number")
+_PAYEE_COLUMNS = WORKER_COLUMNS | {
+    "email": ColumnSpec(aliases=("emailaddress",)),
+    "bic": ColumnSpec(aliases=("swift", "swiftbic", "bicswift", "swiftcode")),
+}
 _US_NUMBERS = ("routing_number", "account_number")
 _CODES = ("iban", "bic", *_US_NUMBERS)
 _SET_ENCODING = "set payees_format.encoding"
@@ -51,6 +56,7 @@ def read_payees(source: Source, options: ReadOptions) -> Payees:
         optional=tuple(key for key in PAYEE_DETAILS if key not in _WAYS_TO_PAY),
         one_of=_WAYS_TO_PAY,
         prefix="payees_format",
+        known=_PAYEE_COLUMNS,
     )
     cells, page_is_guessed = read_guessing(source, wanted)
     nameless, problems = Rejections(len(cells)), Rejections.of(cells)

@@ -5,22 +5,35 @@ from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.reading.duplicates import agreeing_rows
 from budgetmech.reading.files import read_side_table
-from budgetmech.reading.headers import TableSpec
+from budgetmech.reading.headers import ColumnSpec, TableSpec
 from budgetmech.reading.options import Source, TableFormat
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.names import read_names
 from budgetmech.reading.values.numbers import NumberReader
 
+_TOPIC_COLUMNS = {
+    "topic": ColumnSpec(hints=("topic", "skill", "name")),
+    "weight": ColumnSpec(defaults_to_one=True),
+    "demand": ColumnSpec(defaults_to_one=True),
+}
 
-def wanted_for_topics(options: ReadOptions) -> TableSpec:
-    table_format = TableFormat(**options.topics_format)
-    return TableSpec(table_format, ("topic",), one_of=("weight", "demand"), prefix="topics_format")
+
+def topic_spec(options: ReadOptions) -> TableSpec:
+    """Return the columns of the topics table."""
+    return TableSpec(
+        TableFormat(**options.topics_format),
+        ("topic",),
+        one_of=("weight", "demand"),
+        prefix="topics_format",
+        flag="--topics-format",
+        known=_TOPIC_COLUMNS,
+    )
 
 
 def read_topics(source: Source, options: ReadOptions) -> Topics:
     """Raise InputError for any bad row: a lost weight would change who is hired."""
-    wanted = wanted_for_topics(options)
+    wanted = topic_spec(options)
     return topics_from_cells(read_side_table(source, wanted), wanted)
 
 

@@ -66,7 +66,7 @@ def _read_table(table: Table, wanted: TableSpec, allowance: limits.Allowance) ->
     cells = read_workbook(
         table.name, table.data, wanted, partial(allowance.add_bytes, table.stored_in)
     )
-    return None if cells is None else data_rows_only(cells)
+    return None if cells is None else data_rows_only(cells, wanted)
 
 
 def _read_text(table: Table, wanted: TableSpec, allowance: limits.Allowance) -> Cells | None:
@@ -93,7 +93,7 @@ def _read_text(table: Table, wanted: TableSpec, allowance: limits.Allowance) -> 
     if cells is None:
         return None
     cells = check_decoding(cells, decoded, table.data, wanted)
-    return cells if is_json else data_rows_only(cells)
+    return cells if is_json else data_rows_only(cells, wanted)
 
 
 def _read_json(

@@ -4,8 +4,8 @@ import json
 import re
 import shlex
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import lru_cache
 
@@ -16,19 +16,6 @@ from budgetmech.reading.values.currency_signs import split_header
 HEADER_SEARCH_ROWS = 100
 FILTER = "where."
 
-_OTHER_NAMES = {
-    "worker_id": ("participantid", "prolificpid", "assignmentworkerid"),
-    "email": ("emailaddress",),
-    "bic": ("swift", "swiftbic", "bicswift", "swiftcode"),
-    f"{FILTER}status": ("assignmentstatus",),
-}
-# Too vague to be taken unasked, but worth pointing out.
-_HINTS = {
-    "worker_id": ("worker", "user", "participant", "contributor"),
-    "cost": ("cost", "price", "reward", "bid", "amount", "rate", "wage"),
-    "covers": ("cover", "skill", "topic", "tag", "categor"),
-    "topic": ("topic", "skill", "name"),
-}
 _LISTED_NAMES = 40
 
 
@@ -40,18 +27,66 @@ def plain(name: str) -> str:
 
 
 @dataclass(frozen=True)
+class ColumnSpec:
+    """How one column is recognised, and what its cells mean to the readers.
+
+    Attributes:
+        aliases: its other names, spelled as `plain` returns them.
+        hints: parts of names that are too vague to be taken unasked, but worth suggesting.
+        is_owner: it says whose a row is. Where a file leaves doubt, each owner has one vote.
+        is_price: its header may name a currency, as in `cost (EUR)`.
+        defaults_to_one: without it every row counts 1, so a similar name is pointed out.
+        rejects_empty: it is optional, but where a file has it, an empty cell rejects the row.
+    """
+
+    aliases: tuple[str, ...] = ()
+    hints: tuple[str, ...] = ()
+    is_owner: bool = False
+    is_price: bool = False
+    defaults_to_one: bool = False
+    rejects_empty: bool = False
+
+
+_PLAIN_COLUMN = ColumnSpec()
+
+
+@dataclass(frozen=True)
 class TableSpec:
-    """The columns to read. `prefix` is what the table's settings start with, for messages."""
+    """The columns to read from a table, by our names for them.
+
+    Attributes:
+        one_of: columns of which the table must have at least one.
+        prefix: what the table's settings start with, for messages.
+        flag: the command-line flag that takes the settings under `prefix`, if there is one.
+        known: what is known of the columns besides their names.
+    """
 
     format: TableFormat
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     one_of: tuple[str, ...] = ()
     prefix: str = ""
+    flag: str = ""
+    known: Mapping[str, ColumnSpec] = field(default_factory=dict)
 
     @property
     def keys(self) -> tuple[str, ...]:
+        """All the columns, the required ones first."""
         return self.required + self.one_of + self.optional
+
+    @property
+    def owner(self) -> str | None:
+        """The column that says whose a row is, if the table has one."""
+        return next((key for key in self.keys if self.column(key).is_owner), None)
+
+    @property
+    def price(self) -> str | None:
+        """The column of prices, if the table has one."""
+        return next((key for key in self.keys if self.column(key).is_price), None)
+
+    def column(self, key: str) -> ColumnSpec:
+        """Return what is known of a column."""
+        return self.known.get(key.casefold(), _PLAIN_COLUMN)
 
     def setting(self, key: str, value: str) -> str:
         """Spell a setting for both the configuration and the command line."""
@@ -60,14 +95,15 @@ class TableSpec:
         in_yaml = value if is_bare else json.dumps(value, ensure_ascii=False)
         in_file = f"{table}: {{{column}: {in_yaml}}}" if column else f"{key}: {in_yaml}"
         if self.prefix:
-            flag = f" (--topics-format {shlex.quote(f'{key}={value}')})"
-            return f"`{self.prefix}: {{{in_file}}}`{flag * (self.prefix == 'topics_format')}"
+            flag = f" ({self.flag} {shlex.quote(f'{key}={value}')})" if self.flag else ""
+            return f"`{self.prefix}: {{{in_file}}}`{flag}"
         if column:
             return f"`{in_file}` (--column {shlex.quote(f'{column}={value}')})"
         joint = "=" if value.startswith("-") else " "
         return f"`{in_file}` (--{key.replace('_', '-')}{joint}{shlex.quote(value)})"
 
     def candidates(self, key: str, header: Sequence[str]) -> list[int]:
+        """Return the positions in the header of the names that could be this column."""
         own = key.removeprefix(FILTER)
         given = self.format.columns.get(own)
         asked = given or (own if own != key else None)
@@ -75,19 +111,21 @@ class TableSpec:
             return exact
         names = {plain(given or own)}
         if not given:
-            names.update(_OTHER_NAMES.get(key.casefold(), ()))
+            names.update(self.column(key).aliases)
         if not asked and key not in self.required:
             # A column that is mapped to something else is not also taken for what it is called.
             names -= set(map(plain, self.format.columns.values()))
         found = [at for at, name in enumerate(header) if plain(name) in names]
-        if not found and key == "cost":
+        if not found and self.column(key).is_price:
             return [at for at, name in enumerate(header) if plain(split_header(name)[0]) in names]
         return found
 
     def found_in(self, header: Sequence[str]) -> set[str]:
+        """Return the columns that the header has a candidate for."""
         return {key for key in self.keys if self.candidates(key, header)}
 
     def is_header(self, row: Sequence[str]) -> bool:
+        """Tell whether a row names all the columns that the table needs."""
         return all(self.candidates(key, row) for key in self.required) and (
             not self.one_of or any(self.candidates(key, row) for key in self.one_of)
         )
@@ -123,8 +161,8 @@ class TableSpec:
         """Warn of columns that look like one whose absence silently means 1."""
         warnings = []
         names = {plain(each): each for each in header}
-        for key in ("utility", "weight", "demand"):
-            if key in self.keys and not self.candidates(key, header):
+        for key in self.keys:
+            if self.column(key).defaults_to_one and not self.candidates(key, header):
                 close = get_close_matches(key, names, 1, 0.8) or [n for n in names if key in n]
                 warnings += [
                     f"{name} has no {key} column, so every {key} is 1. If {names[each]!r} is "
@@ -140,7 +178,7 @@ class TableSpec:
             listed += f" and {len(names) - _LISTED_NAMES:,} more"
         lacks = " and no ".join(self._described(key) for key in missing)
         remedies = [
-            self.setting(f"columns.{key}", _suggestion(key, names))
+            self.setting(f"columns.{key}", _suggestion(self.column(key).hints or (key,), names))
             for key in missing
             if not key.startswith(FILTER)
         ]
@@ -172,6 +210,6 @@ class TableSpec:
         return f"{name} has {len(rivals)} candidates for {key}: {listed}. {remedy}"
 
 
-def _suggestion(key: str, names: Sequence[str]) -> str:
-    hinted = (name for hint in _HINTS.get(key, (key,)) for name in names if hint in plain(name))
+def _suggestion(hints: Sequence[str], names: Sequence[str]) -> str:
+    hinted = (name for hint in hints for name in names if hint in plain(name))
     return next((name for name in hinted if len(name) <= 40 and name.isprintable()), "NAME")

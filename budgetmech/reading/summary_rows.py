@@ -11,7 +11,7 @@ from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.strings import Text
 from budgetmech.errors import InputError
 from budgetmech.money import Currency
-from budgetmech.reading.headers import plain
+from budgetmech.reading.headers import TableSpec, plain
 from budgetmech.reading.raw_columns import MIXED, Cells, as_text
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.currency_signs import currencies_of
@@ -78,14 +78,19 @@ def are_summaries(ids: Text) -> Bools:
     return found
 
 
-def data_rows_only(cells: Cells) -> Cells:
-    headers = _repeated_headers(cells)
-    further = [row for at in (-1, *headers[:_MOST_HEADERS]) for row in _further_headers(cells, at)]
+def data_rows_only(cells: Cells, spec: TableSpec) -> Cells:
+    """Drop repeated and further header rows, and give the totals at the foot a fault."""
+    headers = _repeated_headers(cells, spec.owner)
+    further = [
+        row for at in (-1, *headers[:_MOST_HEADERS]) for row in _further_headers(cells, spec, at)
+    ]
     if further:
         cells.inferred.append(
             "the header has further rows, as survey tools write; they are skipped"
         )
-        cells = replace(cells, shown_signs=cells.shown_signs + _signs_in(cells, further))
+        cells = replace(
+            cells, shown_signs=cells.shown_signs + _signs_in(cells, spec.price, further)
+        )
     if len(headers) or further:
         cells = cells.select(np.delete(np.arange(len(cells)), [*headers, *further]))
     start = max(len(cells) - _FOOTER_ROWS, 1)
@@ -98,20 +103,21 @@ def data_rows_only(cells: Cells) -> Cells:
     return replace(cells, faults=faults.by_row())
 
 
-def _further_headers(cells: Cells, header: int) -> range:
+def _further_headers(cells: Cells, spec: TableSpec, header: int) -> range:
     """Return the rows under a header that hold its questions, units or a tool's own names."""
-    if "worker_id" not in cells.columns:
+    owner, price = spec.owner, spec.price
+    if owner is None or owner not in cells.columns:
         return range(0)
     below = cells.select(np.arange(header + 1, min(header + 3, len(cells))))
-    ids = below.text("worker_id").to_pylist()
-    costs = below.text("cost").to_pylist() if "cost" in cells.columns else [""] * len(ids)
+    ids = below.text(owner).to_pylist()
+    costs = below.text(price).to_pylist() if price else [""] * len(ids)
     count = 0
     for at, (name, cost) in enumerate(zip(ids, costs, strict=True)):
         if read_spelling(cost[:200], _ANY_CURRENCY).fault != NOT_A_NUMBER:
             break
         if (
             _IMPORT_ID.match(name)
-            or plain(name[:200]) in (plain(cells.headers["worker_id"]), *_ANSWER_KINDS)
+            or plain(name[:200]) in (plain(cells.headers[owner]), *_ANSWER_KINDS)
             or plain(cost[:200]) in _ANSWER_KINDS
             or (cost and at == 0 and _QUESTION.search(name[:200]))
             or (cost and at == 0 and name in _NO_UNIT)
@@ -120,16 +126,16 @@ def _further_headers(cells: Cells, header: int) -> range:
     return range(header + 1, header + 1 + count)
 
 
-def _signs_in(cells: Cells, rows: list[int]) -> tuple[str, ...]:
+def _signs_in(cells: Cells, price: str | None, rows: list[int]) -> tuple[str, ...]:
     """Return the currencies that a row of units names for the costs, as in `[EUR/h]`."""
-    if "cost" not in cells.columns:
+    if price is None:
         return ()
-    units = cells.select(np.array(rows)).text("cost").to_pylist()
+    units = cells.select(np.array(rows)).text(price).to_pylist()
     signs = {unit.strip("()[] ").removeprefix("in ").partition("/")[0].strip() for unit in units}
     return tuple(sorted(filter(currencies_of, signs)))
 
 
-def _repeated_headers(cells: Cells) -> Ints:
+def _repeated_headers(cells: Cells, owner: str | None) -> Ints:
     """Return the rows that repeat the header. Raise if one has the columns in another order."""
     names = {key: header.strip(strings.SPACES) for key, header in cells.headers.items()}
     all_names = strings.text_array(list(names.values()))
@@ -143,8 +149,8 @@ def _repeated_headers(cells: Cells) -> Ints:
     anywhere = sum(strings.flags(pc.is_in(suspects.text(key), all_names)) for key in names)
     numbers = sum(strings.matches(suspects.text(key), r"^\PL*[0-9]\PL*$") for key in names)
     is_header = (anywhere > in_place) & (anywhere > 1) & (numbers == 0)
-    if "worker_id" in names:  # A worker may type the columns' names, but does not choose the id.
-        ids = suspects.text("worker_id")
+    if owner:  # A worker may type the columns' names, but does not choose the id.
+        ids = suspects.text(owner)
         is_header = is_header & (
             ~strings.matches(ids, "[0-9]") | strings.flags(pc.is_in(ids, all_names))
         )

@@ -6,8 +6,8 @@ import pytest
 
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.clearing_files.report.page import report_html
-from budgetmech.inputs.bids.export import Counts
 from budgetmech.inputs.checked import Bids
+from budgetmech.inputs.worker_rows import Counts
 from tests.clearing_files.report.days import MECHANISMS, Page, cleared, export, settings_for
 
 NO_BIDS = Bids(pa.array([], pa.large_string()), np.zeros(0, np.int64), np.zeros(0))

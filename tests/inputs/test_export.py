@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from budgetmech.errors import InputError
-from budgetmech.inputs.bids.export import Counts, read_export
+from budgetmech.inputs.bids.export import read_export
 from budgetmech.inputs.options import ReadOptions
+from budgetmech.inputs.worker_rows import Counts
 from budgetmech.money import find_currency
 from tests.inputs.reading import as_csv, as_parquet, costs, read, read_leniently, reasons, source
 from tests.public_data import public_file
@@ -232,7 +233,8 @@ def test_reading_imports_no_heavy_library(tmp_path):
     (tmp_path / "c").write_text('{"worker_id": "f", "cost": 1, "covers": ["de"]}\n')
     script = """
 import pathlib, sys
-from budgetmech.reading.options import ReadOptions, Source
+from budgetmech.inputs.options import ReadOptions
+from budgetmech.reading.options import Source
 assert not {"numpy", "pyarrow"} & set(sys.modules)
 from budgetmech.inputs.bids.export import read_export
 from budgetmech.money import find_currency

@@ -5,9 +5,9 @@ from collections import Counter
 import pytest
 
 from budgetmech.errors import InputError
-from budgetmech.inputs.bids.export import Counts
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.report import read_report
+from budgetmech.inputs.worker_rows import Counts
 from budgetmech.reading.options import Source
 from tests.public_data import public_file
 

@@ -15,8 +15,9 @@ from budgetmech.inputs.bids.cover_matrix import covers_differ, join_covers, take
 from budgetmech.inputs.bids.covers import read_covers
 from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.inputs.options import ReadOptions
+from budgetmech.inputs.worker_rows import WORKER_COLUMNS
 from budgetmech.money import Currency
-from budgetmech.reading.headers import FILTER, TableSpec
+from budgetmech.reading.headers import FILTER, ColumnSpec, TableSpec
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.summary_rows import SUMMARY, are_summaries
@@ -29,6 +30,14 @@ from budgetmech.terms import MAX_TASKS, Terms
 CoversUse = Literal["required", "optional", "ignored"]
 
 _LARGEST_UTILITY = 1e100
+_BID_COLUMNS = WORKER_COLUMNS | {
+    "cost": ColumnSpec(
+        hints=("cost", "price", "reward", "bid", "amount", "rate", "wage"), is_price=True
+    ),
+    "utility": ColumnSpec(defaults_to_one=True, rejects_empty=True),
+    "covers": ColumnSpec(hints=("cover", "skill", "topic", "tag", "categor")),
+    "tasks": ColumnSpec(rejects_empty=True),
+}
 
 
 @dataclass(frozen=True)
@@ -75,14 +84,15 @@ class Rows:
         return Bids(ids, self.costs[rows], self.utilities[rows], covers, tasks)
 
 
-def wanted_for_bids(options: ReadOptions, covers: CoversUse, rules: RowRules) -> TableSpec:
-    required = ("worker_id", "cost", *(FILTER + column for column in options.where))
-    optional = ("utility", "submitted_at", "currency") + ("tasks",) * rules.reads_tasks
-    return TableSpec(
-        options,
-        required + ("covers",) * (covers == "required"),
-        optional + ("covers",) * (covers == "optional"),
-    )
+def bid_spec(options: ReadOptions, covers: CoversUse, rules: RowRules) -> TableSpec:
+    """Return the columns that a market reads from its bids."""
+    required = ["worker_id", "cost", *(FILTER + column for column in options.where)]
+    optional = ["utility", "submitted_at", "currency"]
+    if rules.reads_tasks:
+        optional.append("tasks")
+    if covers != "ignored":
+        (required if covers == "required" else optional).append("covers")
+    return TableSpec(options, tuple(required), tuple(optional), known=_BID_COLUMNS)
 
 
 def read_rows(
@@ -92,7 +102,7 @@ def read_rows(
     ids = read_names(cells, "worker_id", rejections)
     _check_currency(cells, currency, rejections)
     numbers = NumberReader(cells, wanted, rejections)
-    costs, utilities = numbers.costs(currency), numbers.floats("utility")
+    costs, utilities = numbers.prices("cost", currency), numbers.floats("utility")
     if "utility" in cells.columns:
         fault = f"is too large. The largest utility is {_LARGEST_UTILITY:g}"
         numbers.reject("utility", utilities > _LARGEST_UTILITY, fault)

@@ -2,44 +2,38 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from itertools import chain
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from budgetmech.columns import strings
+from budgetmech.columns.conversion import one_chunk
+from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.inputs.bids.bid_rows import (
     PLAIN_ROWS,
     CoversUse,
     RowRules,
+    bid_spec,
     join_rows,
-    wanted_for_bids,
 )
 from budgetmech.inputs.bids.export_file import Part, RowLog, read_part
-from budgetmech.inputs.bids.refusals import why_too_few
 from budgetmech.inputs.bids.standing import Times, find_standing
 from budgetmech.inputs.checked import Bids
 from budgetmech.inputs.options import ReadOptions
+from budgetmech.inputs.worker_rows import Counts, RowFilter, count_workers
 from budgetmech.money import Currency
 from budgetmech.reading.files import read_files
 from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells
-from budgetmech.reading.rejections import Rejections
+from budgetmech.reading.rejections import Rejections, summarize
+from budgetmech.reading.summary_rows import SUMMARY
 from budgetmech.reading.values.periods import check_periods
 from budgetmech.reading.values.votes import LARGE_EXPORT, Voters
-
-
-@dataclass(frozen=True)
-class Counts:
-    """Rows by what became of them. `total` is the sum of the others; empty rows are not counted."""
-
-    total: int
-    accepted: int
-    duplicate: int
-    filtered: int
-    rejected: int
 
 
 @dataclass(frozen=True)
@@ -85,8 +79,9 @@ def survey_export(
     rules: RowRules,
 ) -> tuple[Export, str]:
     """Return what the files hold, and why it must not be cleared: empty text if it may be."""
-    wanted = wanted_for_bids(options, covers, rules)
+    wanted = bid_spec(options, covers, rules)
     rules = replace(rules, covers_separator=options.covers_separator)
+    row_filter = RowFilter(options.where, "`where` (--where)")
     parts, warnings, columns = [], [], {}
     for name, cells in read_files(sources, wanted):
         if cells is None:
@@ -94,15 +89,16 @@ def survey_export(
             continue
         columns[name] = cells.headers
         if len(cells):
-            parts.append(read_part(cells, wanted, options, currency, rules))
+            parts.append(read_part(cells, wanted, row_filter, currency, rules))
             warnings += cells.warnings
     refusals = [each for part in parts for each in part.cells.refusals]
     if parts:
         _check_same_columns(parts)
-        warnings += _unmatched_values(parts, options)
+        warnings += row_filter.warnings()
     else:
-        parts.append(read_part(_no_cells(wanted), wanted, options, currency, rules))
-        refusals += [_why_empty(sources)] * bool(options.min_bids)
+        parts.append(read_part(_no_cells(wanted), wanted, row_filter, currency, rules))
+        if options.min_bids:
+            refusals.append(_why_empty(sources))
 
     rows = join_rows([part.rows for part in parts])
     rejected, set_aside = RowLog(parts), RowLog(parts)
@@ -132,7 +128,7 @@ def survey_export(
         (*_inferred_in(parts), *inferred, *standing.inferred),
         columns,
     )
-    return export, next(chain(refusals, mixed), "") or why_too_few(export, parts, wanted, options)
+    return export, next(chain(refusals, mixed), "") or _why_too_few(export, parts, wanted, options)
 
 
 def _no_cells(wanted: TableSpec) -> Cells:
@@ -161,15 +157,6 @@ def _check_same_columns(parts: list[Part]) -> None:
             )
 
 
-def _unmatched_values(parts: list[Part], options: ReadOptions) -> list[str]:
-    return [
-        f"No row has {column} {value!r}. Check `where` (--where)."
-        for column, values in options.where.items()
-        for value in values
-        if not any((column, value) in part.matched for part in parts)
-    ]
-
-
 def _times(parts: list[Part], wanted: TableSpec, options: ReadOptions) -> Times | None:
     if not any(part.has("submitted_at") for part in parts):
         return None
@@ -189,3 +176,43 @@ def _inferred_in(parts: list[Part]) -> Iterator[str]:
     for phrase, (first, *others) in files.items():
         more = f" and {len(others):,} more" if others else ""
         yield phrase if len(others) + 1 == len(parts) else f"{phrase} (in {first}{more})"
+
+
+def _why_too_few(export: Export, parts: list[Part], wanted: TableSpec, options: ReadOptions) -> str:
+    """Say why too little of the export can be used, or return empty text if enough can."""
+    counts = export.counts
+    considered = counts.total - counts.filtered
+    if options.min_bids and not considered:
+        return (
+            f"`where` leaves none of the export's {counted(counts.total, 'row')}:\n"
+            f"{_first_rows(export.set_aside, parts)}\nCorrect `where` (--where)."
+        )
+    share = Fraction(str(options.max_rejected_share))
+    if counts.rejected > share * counts.accepted or (counts.rejected and not counts.accepted):
+        is_bid = pc.not_equal(export.rejected["reason"], strings.scalar(SUMMARY))
+        bad = export.rejected.filter(is_bid)
+        faulty, workers = count_workers(one_chunk(bad["worker_id"]), export.bids.worker_ids)
+        if faulty > share * workers or (options.min_bids and not counts.accepted):
+            remedy = ""
+            if counts.accepted:
+                needed = f"{-(-100 * faulty // workers) / 100:g}"
+                remedy = f", or allow it with {wanted.setting('max_rejected_share', needed)}"
+            return (
+                f"{counts.rejected:,} of {counted(considered, 'row')} cannot be used, from "
+                f"{faulty:,} of {counted(workers, 'worker')}, and max_rejected_share is "
+                f"{options.max_rejected_share:g}:\n{_first_rows(bad or export.rejected, parts)}\n"
+                f"Correct the export{remedy}."
+            )
+    if counts.accepted < options.min_bids:
+        return (
+            f"The export has {counted(counts.accepted, 'usable bid')} in "
+            f"{counted(counts.total, 'row')}, and min_bids is {options.min_bids:,}. "
+            "Check that the export is complete, or lower min_bids."
+        )
+    return ""
+
+
+def _first_rows(log: pa.Table, parts: list[Part]) -> str:
+    units = {part.cells.name: part.cells.unit for part in parts}
+    places = [f"{row['file']}, {units[row['file']]} {row['line']}" for row in log[:5].to_pylist()]
+    return summarize(places, log["reason"])

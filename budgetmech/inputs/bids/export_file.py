@@ -1,45 +1,32 @@
 """One file of an export, filtered and checked, and the log of the rows that do not become bids."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints, bounds_of
 from budgetmech.columns.conversion import make_table
 from budgetmech.columns.strings import Text
 from budgetmech.inputs.bids.bid_rows import RowRules, Rows, read_rows
-from budgetmech.inputs.options import ReadOptions
+from budgetmech.inputs.worker_rows import Lines, RowFilter
 from budgetmech.money import Currency
-from budgetmech.reading.headers import FILTER, TableSpec
+from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 
 
 @dataclass(frozen=True)
-class Lines:
-    lines: Ints
-    ids: Text
-    reasons: Text
-
-
-@dataclass(frozen=True)
 class Part:
-    """`rows` and `usable` cover the rows that pass the filter. Of cells, only the times remain.
-
-    `matched` has the columns and values of `where` that some row holds.
-    """
+    """`rows` and `usable` cover the rows that pass the filter. Of cells, only the times remain."""
 
     cells: Cells
     rows: Rows
     usable: Bools
     rejected: Lines
     filtered: Lines
-    matched: set[tuple[str, str]]
 
     def has(self, key: str) -> bool:
         return key in self.cells.headers
@@ -51,10 +38,10 @@ class Part:
 
 
 def read_part(
-    cells: Cells, wanted: TableSpec, options: ReadOptions, currency: Currency, rules: RowRules
+    cells: Cells, wanted: TableSpec, row_filter: RowFilter, currency: Currency, rules: RowRules
 ) -> Part:
-    matched: set[tuple[str, str]] = set()
-    cells, filtered = filter_rows(cells, options.where, matched)
+    """Filter one file's rows, and check those that pass."""
+    cells, filtered = row_filter.apply(cells)
     rejections = Rejections.of(cells)
     rows = read_rows(cells, wanted, currency, rules, rejections)
     faulty, reasons = rejections.listed()
@@ -65,33 +52,7 @@ def read_part(
         rejections.usable,
         Lines(cells.lines[faulty], strings.take(rows.ids, faulty), reasons),
         filtered,
-        matched,
     )
-
-
-def filter_rows(
-    cells: Cells, where: Mapping[str, Sequence[str]], matched: set[tuple[str, str]]
-) -> tuple[Cells, Lines]:
-    """Return the rows that pass and those that do not. Add the values that occur to `matched`."""
-    left_out = Rejections(len(cells))
-    # A row that could not be split has no cell to trust, so it stays in, to be rejected.
-    sound = Rejections.of(cells).usable
-    for column, values in where.items():
-        text = cells.text(FILTER + column)
-        codes, distinct = strings.encode(text)
-        folded, accepted = (
-            pc.utf8_lower(pc.utf8_trim_whitespace(each))
-            for each in (distinct, strings.text_array(values))
-        )
-        found = strings.flags(pc.is_in(accepted, folded))
-        matched.update((column, value) for value in compress(values, found))
-        unwanted = ~strings.flags(pc.is_in(folded, accepted))[codes]
-        left_out.add_quoting(unwanted & sound, column, text, "is left out by the row filter")
-    rows, reasons = left_out.listed()
-    if not len(rows):
-        return cells, Lines(rows, reasons, reasons)
-    ids = strings.take(cells.text("worker_id"), rows)
-    return cells.select(np.flatnonzero(left_out.usable)), Lines(cells.lines[rows], ids, reasons)
 
 
 class RowLog:

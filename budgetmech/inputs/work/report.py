@@ -15,12 +15,10 @@ from budgetmech.columns.ids import sort_order
 from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
-from budgetmech.inputs.bids.export import Counts
-from budgetmech.inputs.bids.export_file import filter_rows
-from budgetmech.inputs.bids.refusals import count_workers
 from budgetmech.inputs.options import DeliveryOptions
+from budgetmech.inputs.worker_rows import WORKER_COLUMNS, Counts, RowFilter, count_workers
 from budgetmech.reading.files import read_files
-from budgetmech.reading.headers import FILTER, TableSpec
+from budgetmech.reading.headers import FILTER, ColumnSpec, TableSpec
 from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections, summarize
@@ -30,6 +28,7 @@ from budgetmech.reading.values.numbers import NumberReader
 
 # Times the most rows of an export, this stays inside 64 bits.
 _MAX_TASKS = 10**11
+_COLUMNS = WORKER_COLUMNS | dict.fromkeys(("task_id", "tasks"), ColumnSpec(rejects_empty=True))
 
 
 @dataclass(frozen=True)
@@ -67,26 +66,21 @@ def read_report(sources: Sequence[Source], options: DeliveryOptions) -> Report:
         InputError: a file cannot be read or is ambiguous, or too many of its rows are rejected.
     """
     required = ("worker_id", *(FILTER + column for column in options.where))
-    wanted = TableSpec(options, required, ("task_id", "tasks"), prefix="delivery")
+    wanted = TableSpec(options, required, ("task_id", "tasks"), prefix="delivery", known=_COLUMNS)
     parts, warnings, inferred = [], [], []
-    matched: set[tuple[str, str]] = set()
+    row_filter = RowFilter(options.where, "`delivery.where`")
     for name, cells in read_files(sources, wanted):
         if cells is None:
             warnings.append(f"{name} is empty, and was skipped.")
         elif len(cells):
-            parts.append(_read_part(cells, wanted, options, matched))
+            parts.append(_read_part(cells, wanted, row_filter))
             warnings += cells.warnings
             inferred += [f"{phrase} (in {name})" for phrase in cells.inferred]
     if not parts:
         none, zero = strings.text_array([]), np.zeros(0, np.int64)
         rejected = make_table(file=none, line=zero, worker_id=none, reason=none)
         return Report(none, zero, rejected, Counts(0, 0, 0, 0, 0), tuple(warnings))
-    warnings += [
-        f"No row of the report has {column} {value!r}. Check `delivery.where`."
-        for column, values in options.where.items()
-        for value in values
-        if (column, value) not in matched
-    ]
+    warnings += row_filter.warnings()
 
     codes, worker_ids = strings.encode(strings.concatenate([part.worker_ids for part in parts]))
     workers: Ints = codes.astype(np.int64)
@@ -117,10 +111,8 @@ def read_report(sources: Sequence[Source], options: DeliveryOptions) -> Report:
     return report
 
 
-def _read_part(
-    cells: Cells, wanted: TableSpec, options: DeliveryOptions, matched: set[tuple[str, str]]
-) -> _Part:
-    cells, filtered = filter_rows(cells, options.where, matched)
+def _read_part(cells: Cells, wanted: TableSpec, row_filter: RowFilter) -> _Part:
+    cells, filtered = row_filter.apply(cells)
     rejections = Rejections.of(cells)
     worker_ids = read_names(cells, "worker_id", rejections)
     task_ids = read_names(cells, "task_id", rejections) if "task_id" in cells.columns else None

@@ -18,9 +18,10 @@ from budgetmech.common.sealed import Record, digest, unseal
 from budgetmech.errors import BudgetmechError, DamagedError, InputError
 from budgetmech.finance.batch import Batch
 from budgetmech.finance.formats.table import FORMATS
-from budgetmech.inputs.bids.export import Counts, Export
+from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.sources import Inputs
+from budgetmech.inputs.worker_rows import Counts
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.checked_inputs import bids_of
 from budgetmech.ledger.drafting.drafts import Draft, assemble

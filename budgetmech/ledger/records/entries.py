@@ -13,7 +13,7 @@ from budgetmech.common.days import Revision
 from budgetmech.common.sealed import seal, unseal
 from budgetmech.errors import DamagedError
 from budgetmech.finance.summary import FinanceTotals
-from budgetmech.inputs.bids.export import Counts
+from budgetmech.inputs.worker_rows import Counts
 from budgetmech.ledger.records.book import Folder
 from budgetmech.money import Currency
 

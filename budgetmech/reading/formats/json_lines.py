@@ -24,8 +24,6 @@ from budgetmech.reading.raw_columns import MIXED, Cells, flat, from_values
 
 _BLOCK_LINES = 10_000
 _SAMPLE_LINES = 50
-# An empty cell of these rejects its row, so one worker's key would reject everyone else.
-_NEEDED_IN_EVERY_ROW = ("utility", "tasks", "task_id")
 _FAULTS = (
     "",
     "the line is not one whole JSON object",
@@ -102,7 +100,8 @@ class _Reader:
         suspects, header = [], list(holders)
         for column in self._wanted.keys:
             rivals = [header[at] for at in self._wanted.candidates(column, header)]
-            if len(rivals) > 1 or column in _NEEDED_IN_EVERY_ROW:
+            # Where an empty cell rejects its row, one owner's key would reject everyone else.
+            if len(rivals) > 1 or self._wanted.column(column).rejects_empty:
                 suspects += [key for key in rivals if len(holders[key]) < self._count]
         named = [header[at] for at in self._wanted.candidates(self._wanted.keys[0], header)]
         if not suspects or not named:

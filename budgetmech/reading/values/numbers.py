@@ -1,4 +1,4 @@
-"""Columns of costs and other numbers. Plain digits go through Arrow's parser, the rest by shape."""
+"""Columns of prices and other numbers. Arrow parses plain digits, and the rest go by shape."""
 
 from dataclasses import replace
 
@@ -22,15 +22,15 @@ from budgetmech.reading.values.votes import ENOUGH, LARGE_EXPORT, Voters
 _SAMPLE_ROWS = 1000
 
 
-def voters_of(cells: Cells) -> Voters:
-    ids = cells.text("worker_id") if "worker_id" in cells.columns else None
+def _voters(cells: Cells, owner: str | None) -> Voters:
+    ids = cells.text(owner) if owner and owner in cells.columns else None
     return Voters(ids, cells.in_large_export or len(cells) >= LARGE_EXPORT)
 
 
 class NumberReader:
-    """Reads one file's numbers. The decimal mark that the costs show settles later columns.
+    """Reads one file's numbers. The decimal mark that the prices show settles later columns.
 
-    After `costs`, `periods` has what each price is for, if any says.
+    After `prices`, `periods` has what each price is for, if any says.
     """
 
     def __init__(
@@ -39,15 +39,15 @@ class NumberReader:
         self.cells = cells
         self.wanted = wanted
         self.rejections = rejections
-        self.voters = voters or voters_of(cells)
+        self.voters = voters or _voters(cells, wanted.owner)
         self.periods: Periods | None = None
         self._marks = DecimalMarks(cells, wanted, rejections, self.voters)
 
-    def costs(self, currency: Currency) -> Ints:
+    def prices(self, key: str, currency: Currency) -> Ints:
         """Return minor units, rounded up. A rejected row's value means nothing."""
-        minor = self._read("cost", currency)
+        minor = self._read(key, currency)
         too_large = f"is above the largest amount, {currency.display(MAX_MINOR)}"
-        self.reject("cost", minor > MAX_MINOR, too_large)
+        self.reject(key, minor > MAX_MINOR, too_large)
         return self._usable(minor).astype(np.int64)
 
     def floats(self, key: str, default: float | None = None) -> Floats:
