@@ -8,13 +8,13 @@ from pathlib import Path
 
 from budgetmech.clearing.day import clear_day
 from budgetmech.clearing_files.files import hires_csv, render_files
-from budgetmech.clearing_files.manifest import describe_clearing, describe_file
-from budgetmech.clearing_files.summary import summarise, summarise_notes
 from budgetmech.cli.clearing_options import add_clearing_arguments, load_inputs
 from budgetmech.cli.output import out_folder, write_whole
 from budgetmech.common.days import Revision, parse_date
 from budgetmech.common.sealed import digest, seal
 from budgetmech.errors import InputError
+from budgetmech.ledger.drafting.describing import describe_clearing, describe_file
+from budgetmech.ledger.summary import summarise, summarise_notes
 from budgetmech.storage.folder import replace_files
 
 

@@ -4,10 +4,8 @@ import datetime as dt
 from dataclasses import dataclass, field
 from typing import Literal
 
-from budgetmech.clearing_files.summary import summarise_notes
 from budgetmech.config.loading import Config
 from budgetmech.finance.routing import RETURNED
-from budgetmech.finance.summary import summarise_finance
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.drafting.drafts import assemble, next_batch
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
@@ -21,6 +19,7 @@ from budgetmech.ledger.resuming import (
     resume,
     settings_for,
 )
+from budgetmech.ledger.summary import summarise_finance, summarise_notes
 
 Status = Literal["released", "dry-run", "still-held", "nothing-held"]
 

@@ -4,16 +4,9 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
-from budgetmech.clearing_files.summary import (
-    summarise,
-    summarise_changes,
-    summarise_notes,
-    summarise_rows,
-)
 from budgetmech.common.sealed import Record
 from budgetmech.common.wording import counted
 from budgetmech.errors import ConflictError
-from budgetmech.finance.summary import summarise_finance
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.records.book import DayBook
 from budgetmech.ledger.records.entries import (
@@ -25,6 +18,13 @@ from budgetmech.ledger.records.entries import (
     Void,
 )
 from budgetmech.ledger.records.steps import AnyStep
+from budgetmech.ledger.summary import (
+    summarise,
+    summarise_changes,
+    summarise_finance,
+    summarise_notes,
+    summarise_rows,
+)
 
 Status = Literal[
     "published", "unchanged", "dry-run", "awaiting-approval", "rejected", "closed", "no-report"

@@ -11,10 +11,10 @@ from budgetmech.airflow.ui.history import Event, history
 from budgetmech.airflow.ui.readings import CachedDay
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
-from budgetmech.finance.summary import FinanceTotals
 from budgetmech.ledger.delivery import deadline
 from budgetmech.ledger.records.book import DayBook
 from budgetmech.ledger.records.entries import Clearing, Transaction
+from budgetmech.ledger.records.figures import FinanceTotals
 from budgetmech.ledger.records.payments import PaymentFile
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.queries.statement import days as statement

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from budgetmech.clearing_files.manifest import InputFile, describe_file
 from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.checked_inputs import bids_of, stored_inputs
+from budgetmech.ledger.drafting.describing import describe_file
 from budgetmech.ledger.records.entries import Clearing
+from budgetmech.ledger.records.figures import InputFile
 from budgetmech.ledger.records.postings import find_rows
 from budgetmech.ledger.records.steps import Step
 from budgetmech.reading.options import Source

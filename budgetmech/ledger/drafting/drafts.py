@@ -10,16 +10,16 @@ import pyarrow as pa
 
 from budgetmech import __version__
 from budgetmech.clearing_files.files import payouts_csv
-from budgetmech.clearing_files.manifest import PayoutTotals, describe_file
 from budgetmech.columns.parquet import to_parquet
 from budgetmech.common.sealed import digest
 from budgetmech.finance.batch import Batch
 from budgetmech.finance.formats.table import missing_column_warnings
-from budgetmech.finance.summary import FinanceTotals
 from budgetmech.ledger.account import Account
+from budgetmech.ledger.drafting.describing import describe_file
 from budgetmech.ledger.drafting.paying import Movement
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import ArchivedFile, Author, FinanceSettings, Transaction
+from budgetmech.ledger.records.figures import FinanceTotals, PayoutTotals
 from budgetmech.reading.options import Source
 
 R = TypeVar("R", bound=Transaction, covariant=True)

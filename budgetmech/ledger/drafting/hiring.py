@@ -7,10 +7,10 @@ import numpy as np
 from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.outcome import Outcome
 from budgetmech.clearing_files.files import render_files
-from budgetmech.clearing_files.manifest import describe_clearing
 from budgetmech.finance.batch import Batch
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.checked_inputs import input_tables
+from budgetmech.ledger.drafting.describing import describe_clearing
 from budgetmech.ledger.drafting.drafts import Draft, assemble
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.paying import Movement, move_money

@@ -26,11 +26,11 @@ from budgetmech.finance.routing import (
     journals,
     route,
 )
-from budgetmech.finance.summary import FinanceTotals, Total
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Reconciliation, Transaction
+from budgetmech.ledger.records.figures import FinanceTotals, Total
 from budgetmech.ledger.records.payments import payments_table, read_events, resend_csv
 from budgetmech.ledger.records.postings import Workers, make_postings, open_balances, sent_directly
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,7 @@ from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.paying import move_money
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Author, DeliveryTerms, Settlement, TaskCounts
+from budgetmech.ledger.records.figures import ReportRows
 from budgetmech.ledger.records.postings import Workers, find_rows, worker_ids
 from budgetmech.ledger.records.steps import AnyStep
 from budgetmech.ledger.result import DayConflictError
@@ -119,7 +120,7 @@ class SettleRequest:
             **fields,
             needs_approval=self.terms.needs_approval and pays,
             reading=self.terms.reading,
-            rows=report.counts,
+            rows=ReportRows(**asdict(report.counts)),
             tasks=counts,
             promised_minor=clearing.totals.payments_minor,
             earned_minor=int(earned.sum()),

@@ -11,7 +11,6 @@ import pyarrow as pa
 from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.clearing.outcome import Outcome
-from budgetmech.clearing_files.manifest import ClearingSettings
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.common.sealed import Record, digest, unseal
@@ -35,6 +34,7 @@ from budgetmech.ledger.records.book import DayBook, Folder
 from budgetmech.ledger.records.create_only import unexpected_file
 from budgetmech.ledger.records.decisions import broken_promises, same_decisions
 from budgetmech.ledger.records.entries import ArchivedFile, Author, OldClaim, Release, Transaction
+from budgetmech.ledger.records.figures import ClearingSettings
 from budgetmech.ledger.records.steps import Step
 from budgetmech.reading.options import Source
 from budgetmech.terms import Terms, make_terms

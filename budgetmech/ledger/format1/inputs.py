@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from budgetmech.clearing_files.manifest import ClearingSettings
 from budgetmech.columns.csv_rows import csv_cells
 from budgetmech.errors import InputError
 from budgetmech.inputs.bids.export import Export
@@ -13,6 +12,7 @@ from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.sources import Inputs
 from budgetmech.ledger.records.book import DayBook
 from budgetmech.ledger.records.entries import ArchivedFile, Clearing
+from budgetmech.ledger.records.figures import ClearingSettings
 from budgetmech.reading.options import Source
 from budgetmech.terms import Terms
 

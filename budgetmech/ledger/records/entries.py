@@ -8,13 +8,17 @@ from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from budgetmech.clearing_files.manifest import ClearingSummary, InputFile, PayoutTotals
 from budgetmech.common.days import Revision
 from budgetmech.common.sealed import seal, unseal
 from budgetmech.errors import DamagedError
-from budgetmech.finance.summary import FinanceTotals
-from budgetmech.inputs.worker_rows import Counts
 from budgetmech.ledger.records.book import Folder
+from budgetmech.ledger.records.figures import (
+    ClearingSummary,
+    FinanceTotals,
+    InputFile,
+    PayoutTotals,
+    ReportRows,
+)
 from budgetmech.money import Currency
 
 
@@ -148,7 +152,7 @@ class Settlement(Transaction):
 
     kind: Literal["settlement"] = "settlement"
     reading: dict[str, Any]
-    rows: Counts
+    rows: ReportRows
     tasks: TaskCounts
     promised_minor: int
     earned_minor: int

@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.clearing_files.files import hires_csv, payouts_csv
-from budgetmech.clearing_files.manifest import PayoutTotals
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.common.sealed import digest
@@ -27,6 +26,7 @@ from budgetmech.ledger.records.entries import (
     Transaction,
     Void,
 )
+from budgetmech.ledger.records.figures import PayoutTotals
 from budgetmech.ledger.records.payments import read_events, resend_csv
 from budgetmech.ledger.records.postings import (
     AMOUNTS,

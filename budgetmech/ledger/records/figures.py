@@ -1,17 +1,18 @@
-"""What `manifest.json` says about a clearing. Amounts are minor units."""
+"""The groups of figures inside entries. Amounts are minor units.
 
-from dataclasses import dataclass
+Their fields are the stored format, so they embed no class of another layer.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pyarrow as pa
 
-from budgetmech import __version__
-from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.payouts import outgoing_minor
 from budgetmech.columns.conversion import to_numpy
-from budgetmech.common.sealed import digest
+from budgetmech.common.wording import counted
 from budgetmech.money import Currency
-from budgetmech.reading.options import Source
 from budgetmech.terms import Terms, make_terms
 
 
@@ -28,6 +29,17 @@ class RowCounts:
     total: int
     used: int
     ineligible: int
+    duplicate: int
+    filtered: int
+    rejected: int
+
+
+@dataclass(frozen=True)
+class ReportRows:
+    """The rows of a report, by what became of them."""
+
+    total: int
+    accepted: int
     duplicate: int
     filtered: int
     rejected: int
@@ -101,46 +113,31 @@ class ClearingSummary:
         return make_terms(**{**self.settings.clearing, "currency": self.unit}, rules=self.rules)
 
 
-def describe_file(role: str, file: Source) -> InputFile:
-    return InputFile(role, file.name, len(file.data), digest(file.data))
+@dataclass(frozen=True)
+class Total:
+    """`lines` counts workers."""
+
+    lines: int = 0
+    amount_minor: int = 0
+
+    @classmethod
+    def of(cls, amounts: Iterable[int]) -> Self:
+        listed = list(amounts)
+        return cls(len(listed), sum(listed))
+
+    def spell(self, currency: Currency) -> str:
+        return f"{currency.display(self.amount_minor)} for {counted(self.lines, 'worker')}"
 
 
-def describe_clearing(day: ClearedDay) -> ClearingSummary:
-    outcome, counts, terms = day.outcome, day.export.counts, day.inputs.terms
-    used = outcome.table["eligible"].combine_chunks().true_count
-    return ClearingSummary(
-        budgetmech_version=__version__,
-        market=day.revision.market,
-        date=str(day.revision.date),
-        revision=day.revision.number,
-        reason=day.reason,
-        settings=ClearingSettings(**day.inputs.settings()),
-        decimals=terms.currency.decimals,
-        rules=terms.rules,
-        seed=outcome.seed,
-        rows=RowCounts(
-            total=counts.total,
-            used=used,
-            ineligible=counts.accepted - used,
-            duplicate=counts.duplicate,
-            filtered=counts.filtered,
-            rejected=counts.rejected,
-        ),
-        totals=AuctionTotals(
-            currency=outcome.currency,
-            budget_minor=outcome.budget_minor,
-            payments_minor=outcome.payments_minor,
-            fees_minor=outcome.fees_minor,
-            spent_minor=outcome.spent_minor,
-            hires=outcome.hires,
-            utility=outcome.utility,
-            optimum_bound=outcome.optimum_bound,
-            theta=outcome.theta,
-        ),
-        payouts=PayoutTotals.of(day.payouts),
-        tasks_hired=int(to_numpy(outcome.table["allocation"]).sum()) if terms.max_tasks else None,
-        fell_back=outcome.fell_back,
-        details=outcome.details,
-        inferred=day.export.inferred,
-        warnings=tuple(day.warnings),
-    )
+@dataclass(frozen=True)
+class FinanceTotals:
+    """`files` counts by folder, and `sent` by format. `held` and `recover` are the whole day's.
+
+    Those two are None where the day is paid from `payouts/`, and not through a payment format.
+    """
+
+    files: dict[str, int]
+    sent: dict[str, Total] = field(default_factory=dict)
+    held: Total | None = None
+    held_reasons: dict[str, int] = field(default_factory=dict)
+    recover: Total | None = None

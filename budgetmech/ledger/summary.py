@@ -1,10 +1,10 @@
-"""A clearing in a few lines, for the terminal and the task log."""
+"""An entry's figures in a few lines, for the terminal and the task log."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 
-from budgetmech.clearing_files.manifest import ClearingSummary, PayoutTotals
 from budgetmech.common.wording import counted
+from budgetmech.ledger.records.figures import ClearingSummary, FinanceTotals, PayoutTotals
 from budgetmech.money import Currency
 
 
@@ -42,3 +42,20 @@ def summarise_changes(payouts: PayoutTotals, currency: Currency) -> str:
 
 def summarise_notes(inferred: Iterable[str], warnings: Iterable[str]) -> list[str]:
     return [*(f"inferred {each}" for each in inferred), *(f"warning: {each}" for each in warnings)]
+
+
+def summarise_finance(totals: FinanceTotals, currency: Currency) -> list[str]:
+    lines = [
+        f"to send  {totals.sent[name].spell(currency)} by {name}, in {counted(count, 'file')}"
+        if name in totals.sent
+        else f"journal  {counted(count, 'file')} for {name}"
+        for name, count in totals.files.items()
+        if name not in ("held", "recover")
+    ]
+    if totals.held and totals.held.lines:
+        reasons = ", ".join(f"{why} ({count:,})" for why, count in totals.held_reasons.items())
+        lines.append(f"held     {totals.held.spell(currency)}: {reasons}")
+    if totals.recover and "recover" in totals.files:
+        owed = totals.recover.spell(currency) if totals.recover.lines else "nothing any more"
+        lines.append(f"recover  {owed}")
+    return lines
