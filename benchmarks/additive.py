@@ -13,12 +13,12 @@ from scipy.optimize import brentq
 import budgetmech
 from benchmarks.markets import typical_bids
 from benchmarks.timing import Scorecard, best_seconds
+from budgetmech.catalogue import ADDITIVE, mechanisms_of
 from budgetmech.columns.arrays import Floats
 from budgetmech.mechanisms import truthful
 from budgetmech.mechanisms.additive.adaptive import award_adaptive
 from budgetmech.mechanisms.additive.awards import award_envy_free, award_truthful
 from budgetmech.mechanisms.auction import Auction
-from budgetmech.terms import ADDITIVE_MECHANISMS
 
 SELLERS = 1_000_000
 TASKS = 1_000
@@ -56,7 +56,9 @@ def every_rate(costs: Floats, utilities: Floats, budget: float) -> Floats:
 def record_tasks(card: Scorecard, bids: pd.DataFrame, budget: int) -> None:
     """Each worker offers many tasks in place of one, and the budget grows as much."""
     many = bids.assign(tasks=TASKS)
-    cases = [(name, None) for name in ADDITIVE_MECHANISMS] + [("proportional-share", SELLERS // 4)]
+    cases = [(name, None) for name in mechanisms_of(ADDITIVE)] + [
+        ("proportional-share", SELLERS // 4)
+    ]
     for name, wanted in cases:
         clear = partial(budgetmech.clear, mechanism=name, seed=0)
         single = best_seconds(partial(clear, bids, budget), 3)

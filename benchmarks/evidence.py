@@ -15,12 +15,12 @@ import budgetmech
 from benchmarks import topic_evidence
 from benchmarks.markets import HARDNESS_MEAN, PUBLISHED, Draw, hardness_costs, typical_bids
 from benchmarks.tables import Table, write_table
+from budgetmech.catalogue import ADDITIVE, mechanisms_of
 from budgetmech.mechanisms import envy_free, truthful
-from budgetmech.terms import ADDITIVE_MECHANISMS
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 PUBLIC_DATA = DOCS.parents[1] / "shared" / "data"
-MECHANISMS = list(ADDITIVE_MECHANISMS)
+MECHANISMS = list(mechanisms_of(ADDITIVE))
 
 
 def mean_shares(markets: Sequence[pd.DataFrame], budget: int) -> list[str]:

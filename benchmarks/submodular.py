@@ -16,9 +16,9 @@ from benchmarks import topic_evidence
 from benchmarks.evidence import PUBLIC_DATA
 from benchmarks.timing import Scorecard, best_seconds, run_process
 from benchmarks.topic_markets import Market, dense, sparse, zipf
+from budgetmech.catalogue import UTILITY_MODELS
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.mechanisms.submodular.coverage_bound import coverage_bound
-from budgetmech.terms import UTILITY_MODELS
 
 
 def measure_coverage(card: Scorecard) -> None:

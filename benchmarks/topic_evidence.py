@@ -9,7 +9,7 @@ import pandas as pd
 import budgetmech
 from benchmarks.tables import Table
 from benchmarks.topic_markets import Market, read_guru, read_set_cover
-from budgetmech.terms import UTILITY_MODELS
+from budgetmech.catalogue import UTILITY_MODELS
 
 MECHANISMS = ["clock", "greedy", "greedy-full", "approximate-oracle", "oracle"]
 _MOST_WORKERS_FOR_ORACLE = 10

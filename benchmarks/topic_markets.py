@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 import budgetmech
+from budgetmech.catalogue import UTILITY_MODELS
 from budgetmech.columns.arrays import Ints
 from budgetmech.inputs.checked import Bids
 from budgetmech.inputs.frames import bids_from_frame
@@ -19,7 +20,7 @@ from budgetmech.mechanisms.submodular.ranking import rank
 from budgetmech.mechanisms.submodular.sequence import Picks
 from budgetmech.mechanisms.valuation.function import NOBODY
 from budgetmech.mechanisms.valuation.topics import TopicUtility
-from budgetmech.terms import UTILITY_MODELS, Terms, make_terms
+from budgetmech.terms import Terms, make_terms
 
 
 @dataclass(frozen=True)

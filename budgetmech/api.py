@@ -10,7 +10,7 @@ from budgetmech.inputs.bids.bid_rows import RowRules
 from budgetmech.inputs.frames import as_notes, bids_from_frame, topics_from_frame
 from budgetmech.inputs.options import checked_separator
 from budgetmech.money import Number
-from budgetmech.terms import make_terms
+from budgetmech.terms import SETTINGS, make_terms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,22 +54,36 @@ def clear(
         unlisted_topics: "count" gives a topic that `topics` lacks the weight 1; "ignore", 0.
         covers_separator: "semicolon", "comma" or "pipe". Default: the one that the column shows.
 
+    Returns:
+        The totals and warnings, and in `decisions` a row for each bid. Its amounts are minor units.
+
     Raises:
         InputError: a setting or a row cannot be used.
+
+    Example:
+        The three cheapest workers fit the budget. Each is paid the highest bid at which they would
+        still have been hired, so none could have gained by asking for more.
+
+        >>> import pandas as pd
+        >>> bids = pd.DataFrame({"worker_id": list("abcde"), "cost": [1, 2, 3, 4, 5]})
+        >>> outcome = clear(bids, budget="12.00", mechanism="proportional-share", seed=1)
+        >>> outcome.decisions[["worker_id", "allocation", "payment_minor"]]
+          worker_id  allocation  payment_minor
+        0         a         1.0            400
+        1         b         1.0            400
+        2         c         1.0            400
+        3         d         0.0              0
+        4         e         0.0              0
+
+        Where skills overlap, a submodular model counts each topic once.
+
+        >>> bids["covers"] = ["fr", "fr", "de", "de", "ja"]
+        >>> outcome = clear(bids, budget="30.00", utility="coverage", mechanism="clock", seed=1)
+        >>> outcome.hires, outcome.utility, outcome.spent_minor <= 3000
+        (3, 3.0, True)
     """
-    terms = make_terms(
-        budget,
-        currency,
-        mechanism,
-        utility,
-        divisible,
-        min_payment,
-        max_payment,
-        fee_rate,
-        max_tasks=max_tasks,
-        tasks_wanted=tasks_wanted,
-        unlisted_topics=unlisted_topics,
-    )
+    arguments = locals()
+    terms = make_terms(**{name: arguments[name] for name in SETTINGS})
     table = None if topics is None else topics_from_frame(topics)
     notes = as_notes(table.warnings, table.inferred) if table else []
     rules = replace(RowRules.of(terms, table), covers_separator=checked_separator(covers_separator))

@@ -1,10 +1,23 @@
-"""The checked settings of one clearing."""
+"""The settings of one clearing: how each is written, and what is checked.
+
+A setting is declared once, as a field of `Terms`. `make_terms`, the command line's flags, the
+configuration's keys and the stored manifest all follow from that declaration.
+"""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
+from budgetmech.catalogue import (
+    ADDITIVE,
+    MARKET_KINDS,
+    MarketKind,
+    MechanismSpec,
+    kind_of,
+    mechanisms_of,
+)
 from budgetmech.errors import InputError
 from budgetmech.money import Currency, Number, find_currency, to_decimal
 
@@ -13,26 +26,63 @@ RULES = 2
 
 MAX_TASKS = 10**9
 
-# Each name maps to the function that runs it. They are imported on use, so that checking a setting
-# loads no NumPy and an additive market loads no Numba.
-ADDITIVE_MECHANISMS = {
-    "truthful": "budgetmech.mechanisms.additive.awards:award_truthful",
-    "envy-free": "budgetmech.mechanisms.additive.awards:award_envy_free",
-    "proportional-share": "budgetmech.mechanisms.additive.proportional:award_proportional_share",
-    "adaptive": "budgetmech.mechanisms.additive.adaptive:award_adaptive",
-}
-SUBMODULAR_MECHANISMS = {
-    "greedy": "budgetmech.mechanisms.submodular.greedy:award_greedy",
-    "greedy-full": "budgetmech.mechanisms.submodular.greedy:award_greedy_full",
-    "oracle": "budgetmech.mechanisms.submodular.oracle:award_oracle",
-    "approximate-oracle": "budgetmech.mechanisms.submodular.approximate:award_approximate_oracle",
-    "clock": "budgetmech.mechanisms.submodular.clock:award_clock",
-}
-UTILITY_MODELS = {
-    "coverage": "budgetmech.mechanisms.valuation.models:coverage",
-    "probabilistic-coverage": "budgetmech.mechanisms.valuation.models:probabilistic_coverage",
-    "concave": "budgetmech.mechanisms.valuation.models:concave",
-}
+_UTILITIES = [name for kind in MARKET_KINDS for name in kind.utilities]
+_MODELS = ", ".join(name for kind in MARKET_KINDS if kind.has_topics for name in kind.utilities)
+
+
+@dataclass(frozen=True)
+class Form:
+    """A kind of value. `read` checks what a user gave for a setting; `spell` writes it for JSON."""
+
+    read: Callable[[Any, str, Currency], Any] = lambda value, name, unit: value
+    spell: Callable[[Any, Currency], Any] = lambda value, unit: value
+    metavar: str = "NAME"
+
+
+def _read_count(value: Number, name: str, _: Currency) -> int:
+    count = to_decimal(value, name)
+    if count != int(count) or not 1 <= count <= MAX_TASKS:
+        raise InputError(f"{name} is {value}. Give a whole number from 1 to {MAX_TASKS:,}.")
+    return int(count)
+
+
+def _read_switch(value: Any, name: str, _: Currency) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} is {value!r}. Give true or false.")
+    return value
+
+
+def _one_of(*words: str) -> Form:
+    def read(value: Any, name: str, _: Currency) -> str:
+        if value not in words:
+            raise InputError(f"{name} is {value!r}. Give {' or '.join(words)}.")
+        return value
+
+    return Form(read, metavar="HOW")
+
+
+SWITCH = Form(_read_switch)
+_NAME = Form()
+_COUNT = Form(_read_count, metavar="N")
+_CURRENCY = Form(lambda _, name, unit: unit, lambda _, unit: unit.code, "CODE")
+_AMOUNT = Form(lambda x, name, unit: unit.to_minor(x, name), lambda x, unit: unit.format(x), "X")
+_RATE = Form(lambda x, name, _: to_decimal(x, name), lambda x, _: f"{x.normalize():f}", "R")
+_UTILITY = Form(spell=lambda x, _: x if isinstance(x, str) else repr(x), metavar="MODEL")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """How users write a field of `Terms`. `help` is its line in `--help`."""
+
+    form: Form
+    help: str
+    default: Any = None
+    required: bool = False
+
+
+def _list_mechanisms() -> str:
+    kinds = (f"{kind.name} markets: {', '.join(mechanisms_of(kind))}" for kind in MARKET_KINDS)
+    return f"{'; '.join(kinds)} (default: the first)"
 
 
 @dataclass(frozen=True)
@@ -42,93 +92,131 @@ class Terms:
     `utility` is "additive", a model's name, an import path (`module:name`) or a user's object.
     """
 
-    budget: int
-    currency: Currency
-    mechanism: str
-    utility: Any
-    divisible: bool
-    min_payment: int | None
-    max_payment: int | None
-    fee_rate: Decimal
-    max_tasks: int | None = None
-    tasks_wanted: int | None = None
-    unlisted_topics: str = "count"
+    budget: Annotated[int, Setting(_AMOUNT, "in major units, fees included", required=True)]
+    currency: Annotated[Currency, Setting(_CURRENCY, "an ISO 4217 code", "USD")]
+    mechanism: Annotated[str, Setting(_NAME, _list_mechanisms())]
+    utility: Annotated[
+        Any, Setting(_UTILITY, f"{', '.join(_UTILITIES)}, or your own as module:name", "additive")
+    ]
+    divisible: Annotated[bool, Setting(SWITCH, "a part of a worker's task can be bought", False)]
+    min_payment: Annotated[int | None, Setting(_AMOUNT, "a lower bid counts as this amount")]
+    max_payment: Annotated[
+        int | None, Setting(_AMOUNT, "no payment is higher; a higher bid is not eligible")
+    ]
+    fee_rate: Annotated[Decimal, Setting(_RATE, "the platform's fee: 0.2 means 20%", 0)]
+    max_tasks: Annotated[int | None, Setting(_COUNT, "buy by the task: the most for one worker")]
+    tasks_wanted: Annotated[
+        int | None, Setting(_COUNT, "the most tasks in all, by proportional-share")
+    ]
+    unlisted_topics: Annotated[
+        str,
+        Setting(
+            _one_of("count", "ignore"),
+            "topics that --topics lacks: count, with weight 1, or ignore",
+            "count",
+        ),
+    ]
     rules: int = RULES
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
     @property
+    def kind(self) -> MarketKind:
+        """The kind of market, which follows from `utility`."""
+        return kind_of(self.utility)
+
+    @property
+    def spec(self) -> MechanismSpec:
+        """The record of this market's mechanism."""
+        return mechanisms_of(self.kind)[self.mechanism]
+
+    @property
     def additive(self) -> bool:
-        return _is_additive(self.utility)
+        """Whether a hire is worth the same, whoever else is hired."""
+        return self.kind is ADDITIVE
+
+    @property
+    def own_utility(self) -> bool:
+        """Whether `utility` is a user's function, and not the name of a built-in one."""
+        return not (isinstance(self.utility, str) and self.utility in _UTILITIES)
 
     @property
     def needs_covers(self) -> bool:
         """Whether the bids must have `covers`. A user's own function gets it where it exists."""
-        return isinstance(self.utility, str) and self.utility in UTILITY_MODELS
+        return self.kind.has_topics and not self.own_utility
 
     @property
     def covers(self) -> Literal["required", "optional", "ignored"]:
-        return "ignored" if self.additive else "required" if self.needs_covers else "optional"
+        """What the reader of the bids does about their `covers` column."""
+        if not self.kind.has_topics:
+            return "ignored"
+        return "required" if self.needs_covers else "optional"
+
+    def usable_mechanisms(self) -> list[str]:
+        """Return the mechanisms that can clear under the other settings, the default first."""
+        return [
+            name
+            for name, spec in mechanisms_of(self.kind).items()
+            if (spec.takes_batch or not self.tasks_wanted)
+            and not (spec.needs_model and self.own_utility)
+        ]
+
+    def check_tables(self, *, topics: bool, workers: bool) -> None:
+        """Refuse a table that these settings cannot use, or the lack of one that they need."""
+        if topics and not self.kind.has_topics:
+            raise InputError(
+                f"{self.kind.with_article.capitalize()} market has no topics. "
+                "Set utility, or leave out topics."
+            )
 
     def as_settings(self) -> dict[str, Any]:
         """Return `make_terms`'s arguments for JSON. Equal terms are spelled alike."""
-        money = self.currency.format
+        values = {name: getattr(self, name) for name in SETTINGS}
         return {
-            "budget": money(self.budget),
-            "currency": self.currency.code,
-            "mechanism": self.mechanism,
-            "utility": self.utility if isinstance(self.utility, str) else repr(self.utility),
-            "divisible": self.divisible,
-            "min_payment": None if self.min_payment is None else money(self.min_payment),
-            "max_payment": None if self.max_payment is None else money(self.max_payment),
-            "fee_rate": f"{self.fee_rate.normalize():f}",
-            "max_tasks": self.max_tasks,
-            "tasks_wanted": self.tasks_wanted,
-            "unlisted_topics": self.unlisted_topics,
+            name: None if value is None else SETTINGS[name].form.spell(value, self.currency)
+            for name, value in values.items()
         }
 
 
+SETTINGS: dict[str, Setting] = {
+    each.name: note
+    for each in fields(Terms)
+    for note in get_args(each.type)
+    if isinstance(note, Setting)
+}
+
+
 def make_terms(
-    budget: Number,
-    currency: str | Currency = "USD",
-    mechanism: str | None = None,
-    utility: Any = "additive",
-    divisible: bool = False,
-    min_payment: Number | None = None,
-    max_payment: Number | None = None,
-    fee_rate: Number = 0,
-    *,
-    max_tasks: Number | None = None,
-    tasks_wanted: Number | None = None,
-    unlisted_topics: str = "count",
-    rules: int = RULES,
+    budget: Number, currency: str | Currency = "USD", *, rules: int = RULES, **settings: Any
 ) -> Terms:
-    """Check settings as users write them, with amounts in major units."""
+    """Check `SETTINGS` as users write them, with amounts in major units."""
+    if unknown := sorted(settings.keys() - SETTINGS.keys()):
+        raise TypeError(f"{unknown[0]} is not a setting of a clearing")
     unit = currency if isinstance(currency, Currency) else find_currency(currency)
-    default = "truthful" if tasks_wanted is None else "proportional-share"
-    amounts = {"budget": budget, "min_payment": min_payment, "max_payment": max_payment}
-    terms = Terms(
-        budget=unit.to_minor(budget, "budget"),
-        currency=unit,
-        mechanism=mechanism or (default if _is_additive(utility) else "greedy"),
-        utility=utility,
-        divisible=divisible,
-        min_payment=None if min_payment is None else unit.to_minor(min_payment, "min_payment"),
-        max_payment=None if max_payment is None else unit.to_minor(max_payment, "max_payment"),
-        fee_rate=to_decimal(fee_rate, "fee_rate"),
-        max_tasks=_read_count(max_tasks, "max_tasks"),
-        tasks_wanted=_read_count(tasks_wanted, "tasks_wanted"),
-        unlisted_topics=unlisted_topics,
-        rules=rules,
-        warnings=_doubtful_amounts(amounts, unit),
-    )
+    given = {**settings, "budget": budget}
+    values: dict[str, Any] = {}
+    for name, setting in SETTINGS.items():
+        value = given.get(name, setting.default)
+        unset = value is None and setting.default is None and not setting.required
+        values[name] = None if unset else setting.form.read(value, name, unit)
+    terms = Terms(**values, rules=rules, warnings=_doubtful_amounts(given, unit))
     _check_amounts(terms)
     _check_market(terms)
-    _check_tasks(terms)
+    terms = replace(terms, mechanism=terms.mechanism or terms.usable_mechanisms()[0])
+    _check_mechanism(terms)
     return terms
 
 
-def _is_additive(utility: Any) -> bool:
-    return isinstance(utility, str) and utility == "additive"
+def _doubtful_amounts(given: dict[str, Any], unit: Currency) -> tuple[str, ...]:
+    """In many countries, 2.500 is how two and a half thousand is written."""
+    amounts = {name: given.get(name) for name, each in SETTINGS.items() if each.form is _AMOUNT}
+    return tuple(
+        f"{setting} is {amount}, which is read as {unit.display(unit.to_minor(amount, setting))}. "
+        f"If you meant thousands, write {str(amount).strip().replace('.', '')}."
+        for setting, amount in amounts.items()
+        if amount is not None
+        and unit.decimals < 3
+        and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", str(amount).strip())
+    )
 
 
 def _check_amounts(terms: Terms) -> None:
@@ -142,69 +230,43 @@ def _check_amounts(terms: Terms) -> None:
         raise InputError(f"fee_rate is {terms.fee_rate}. Give a fraction up to 1: 0.2 means 20%.")
 
 
-def _read_count(value: Number | None, setting: str) -> int | None:
-    if value is None:
-        return None
-    count = to_decimal(value, setting)
-    if count != int(count) or not 1 <= count <= MAX_TASKS:
-        raise InputError(f"{setting} is {value}. Give a whole number from 1 to {MAX_TASKS:,}.")
-    return int(count)
-
-
-def _doubtful_amounts(amounts: dict[str, Number | None], unit: Currency) -> tuple[str, ...]:
-    """In many countries, 2.500 is how two and a half thousand is written."""
-    return tuple(
-        f"{setting} is {amount}, which is read as {unit.display(unit.to_minor(amount, setting))}. "
-        f"If you meant thousands, write {str(amount).strip().replace('.', '')}."
-        for setting, amount in amounts.items()
-        if amount is not None
-        and unit.decimals < 3
-        and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", str(amount).strip())
-    )
-
-
-def _check_tasks(terms: Terms) -> None:
-    for setting, count in ("max_tasks", terms.max_tasks), ("tasks_wanted", terms.tasks_wanted):
-        if count and (terms.divisible or not terms.additive):
-            kind = "divisible" if terms.divisible else "submodular"
-            raise InputError(f"A {kind} market cannot buy tasks by the piece. Leave out {setting}.")
-    if terms.tasks_wanted and terms.mechanism != "proportional-share":
-        raise InputError(
-            f"tasks_wanted needs proportional-share, and mechanism is {terms.mechanism}. "
-            "Leave out one of the two."
-        )
-
-
 def _check_market(terms: Terms) -> None:
-    utility = terms.utility
-    if isinstance(utility, str) and not (terms.additive or terms.needs_covers or ":" in utility):
+    utility, kind = terms.utility, terms.kind
+    if isinstance(utility, str) and terms.own_utility and ":" not in utility:
         raise InputError(
-            f"utility is {utility!r}. Choose from additive, {', '.join(UTILITY_MODELS)}, "
+            f"utility is {utility!r}. Choose from {', '.join(_UTILITIES)}, "
             "or name your own function as module:name."
         )
-    kind, mechanisms = (
-        ("an additive", ADDITIVE_MECHANISMS)
-        if terms.additive
-        else ("a submodular", SUBMODULAR_MECHANISMS)
-    )
-    if terms.mechanism not in mechanisms:
-        raise InputError(
-            f"mechanism {terms.mechanism!r} does not clear {kind} market. "
-            f"Choose from {', '.join(mechanisms)}, or change utility."
-        )
-    if terms.mechanism == "clock" and not terms.needs_covers:
-        raise InputError(
-            f"clock needs a built-in utility ({', '.join(UTILITY_MODELS)}). "
-            "With your own function, set mechanism to greedy."
-        )
-    if terms.unlisted_topics not in ("count", "ignore"):
-        raise InputError(f"unlisted_topics is {terms.unlisted_topics!r}. Give count or ignore.")
     if terms.unlisted_topics == "ignore" and not terms.needs_covers:
         raise InputError(
             "unlisted_topics is ignore, but this market's utility reads no topics table. "
-            f"Leave it out, or set utility to one of {', '.join(UTILITY_MODELS)}."
+            f"Leave it out, or set utility to one of {_MODELS}."
         )
-    if not isinstance(terms.divisible, bool):
-        raise InputError(f"divisible is {terms.divisible!r}. Give true or false.")
-    if terms.divisible and not terms.additive:
-        raise InputError("A submodular market hires whole workers only. Leave out divisible.")
+    market = f"{kind.with_article.capitalize()} market"
+    if terms.divisible and not kind.divisible:
+        raise InputError(f"{market} hires whole workers only. Leave out divisible.")
+    for setting, count in ("max_tasks", terms.max_tasks), ("tasks_wanted", terms.tasks_wanted):
+        if count and (terms.divisible or not kind.by_the_task):
+            subject = "A divisible market" if terms.divisible else market
+            raise InputError(f"{subject} cannot buy tasks by the piece. Leave out {setting}.")
+    if not terms.usable_mechanisms():
+        raise InputError(f"No mechanism of {market.lower()} takes tasks_wanted. Leave it out.")
+
+
+def _check_mechanism(terms: Terms) -> None:
+    known, usable = mechanisms_of(terms.kind), terms.usable_mechanisms()
+    if terms.mechanism not in known:
+        raise InputError(
+            f"mechanism {terms.mechanism!r} does not clear {terms.kind.with_article} market. "
+            f"Choose from {', '.join(known)}, or change utility."
+        )
+    if terms.spec.needs_model and terms.own_utility:
+        raise InputError(
+            f"{terms.mechanism} needs a built-in utility ({', '.join(terms.kind.utilities)}). "
+            f"With your own function, set mechanism to {usable[0]}."
+        )
+    if terms.tasks_wanted and not terms.spec.takes_batch:
+        raise InputError(
+            f"tasks_wanted needs {' or '.join(usable)}, and mechanism is {terms.mechanism}. "
+            "Leave out one of the two."
+        )

@@ -1,10 +1,14 @@
 """Warnings about a result that keeps every promise but is probably not what the buyer wants."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pkgutil import resolve_name
 
 import numpy as np
 import pyarrow.compute as pc
 
+from budgetmech.catalogue import mechanisms_of
+from budgetmech.clearing.outcome import ValuedAward
 from budgetmech.common.wording import counted, show_controls
 from budgetmech.inputs.checked import Bids, Topics
 from budgetmech.mechanisms.additive.arithmetic import fixed_sum
@@ -20,35 +24,52 @@ _MANY_TIMES_THE_BIDS = 5
 _DOMINANT = 100  # times the median utility, and a tenth of the total
 
 
-def find_warnings(
-    auction: Auction, award: Award, terms: Terms, worker_id: Callable[[int], str]
-) -> list[str]:
-    """`worker_id` names the seller at a position in the auction."""
-    reserve = list(_outsized_reserve(auction, award, terms, worker_id))
+@dataclass(frozen=True)
+class AuctionResult:
+    """What the warnings are drawn from. `worker_id` names the seller at a place in the auction."""
+
+    auction: Auction
+    valued: ValuedAward
+    terms: Terms
+    worker_id: Callable[[int], str]
+
+    @property
+    def unspent(self) -> float:
+        """The share of the budget for workers that was not spent."""
+        left = self.auction.budget - int(self.valued.award.payments.sum())
+        return left / self.auction.budget if left else 0.0
+
+
+def find_warnings(result: AuctionResult) -> list[str]:
+    """Return the warnings that any mechanism can need, and then the mechanism's own."""
+    auction, award, terms = result.auction, result.valued.award, result.terms
+    spec = terms.spec
+    decider = (
+        mechanisms_of(terms.kind)[spec.fallback] if spec.fallback and award.fell_back else spec
+    )
+    own = list(resolve_name(decider.advise)(result)) if decider.advise else []
+    reserve = list(_outsized_reserve(auction, award, terms, result.worker_id))
     if not award.allocation.any():
-        return [
-            _nobody_hired(auction, bool(reserve)),
-            *reserve,
-            *_idle_budget(auction, award, terms),
-        ]
+        return [_nobody_hired(auction, bool(reserve)), *reserve, *own]
     warnings = [
         *reserve,
-        *_dominant_utility(auction, terms, worker_id),
+        *_dominant_utility(auction, terms, result.worker_id),
         *_short_batch(auction, award),
         *_thin_market(auction, award, terms),
         *_generous_pay(auction, award, terms),
-        *_idle_budget(auction, award, terms),
+        *own,
     ]
-    if terms.mechanism == "envy-free":
-        warnings.append("envy-free is not truthful. Use it for comparison only.")
+    if not spec.truthful:
+        warnings.append(f"{spec.name} is not truthful. Use it for comparison only.")
     if award.fell_back:
         warnings.append(
-            "greedy-full's payments did not fit the budget, so greedy cleared this market."
+            f"{spec.name}'s payments did not fit the budget, so {decider.name} cleared this market."
         )
     return warnings
 
 
 def check_topics(bids: Bids, topics: Topics | None) -> list[str]:
+    """Warn if the bids and the topics table have no topic in common."""
     if bids.covers is None or topics is None or not len(bids):
         return []
     if pc.is_in(topics.names, bids.covers.names).true_count:
@@ -87,7 +108,7 @@ def _dominant_utility(
     auction: Auction, terms: Terms, worker_id: Callable[[int], str]
 ) -> Iterator[str]:
     """These mechanisms share out the budget by utility, even where a ceiling caps the pay."""
-    if terms.mechanism not in ("proportional-share", "adaptive"):
+    if not terms.spec.shares_by_utility:
         return
     top, utilities = int(auction.utilities.argmax()), auction.utilities
     share = utilities[top] / fixed_sum(utilities)
@@ -112,7 +133,7 @@ def _short_batch(auction: Auction, award: Award) -> Iterator[str]:
 
 
 def _thin_market(auction: Auction, award: Award, terms: Terms) -> Iterator[str]:
-    if terms.mechanism == "clock" or award.allocation.sum() == auction.tasks_wanted:
+    if not terms.spec.needs_large_market or award.allocation.sum() == auction.tasks_wanted:
         return  # the one has no guarantee to lose, and the other bought all that was wanted
     hires = np.flatnonzero(award.allocation)
     largest = auction.times_tasks(auction.costs.astype(np.float64))[hires].max() / terms.budget
@@ -136,8 +157,10 @@ def _generous_pay(auction: Auction, award: Award, terms: Terms) -> Iterator[str]
         )
 
 
-def _idle_budget(auction: Auction, award: Award, terms: Terms) -> Iterator[str]:
-    left = auction.budget - int(award.payments.sum())
-    if (terms.mechanism == "greedy" or award.fell_back) and 2 * left > auction.budget:
-        advice = " The clock mechanism usually buys more for the same budget." * terms.needs_covers
-        yield f"greedy left {left / auction.budget:.0%} of the budget unspent.{advice}"
+def unspent_by_greedy(result: AuctionResult) -> Iterator[str]:
+    """Warn if `greedy`, which selects on half the budget, spent less than that."""
+    if result.unspent > 0.5:
+        warning = f"greedy left {result.unspent:.0%} of the budget unspent."
+        if "clock" in result.terms.usable_mechanisms():
+            warning += " The clock mechanism usually buys more for the same budget."
+        yield warning

@@ -1,13 +1,13 @@
 """Clears one market. The library, the command line and the DAGs all come through here."""
 
-import pkgutil
 from numbers import Integral
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from budgetmech.clearing.advice import check_topics, find_warnings
+from budgetmech.clearing.advice import AuctionResult, check_topics, find_warnings
 from budgetmech.clearing.eligibility import find_eligible, list_bars, offered_tasks
 from budgetmech.clearing.fees import apportion_fees, net_budget
 from budgetmech.clearing.outcome import Outcome, ValuedAward
@@ -20,27 +20,15 @@ from budgetmech.inputs.checked import Bids, Topics
 from budgetmech.mechanisms.additive.arithmetic import fixed_sum
 from budgetmech.mechanisms.additive.knapsack import optimum_bound
 from budgetmech.mechanisms.auction import Auction, Award
-from budgetmech.terms import ADDITIVE_MECHANISMS, Terms
-
-# What each mechanism adds to the decisions, for a market in which it has nobody to run on.
-_LOTTERY_COLUMNS = {"share": "float64", "expected_payment_minor": "float64"}
-_GREEDY_COLUMNS = {"marginal_utility": "float64", "pick": "int64", "critical_bid_minor": "int64"}
-_COLUMNS = {
-    "truthful": _LOTTERY_COLUMNS,
-    "envy-free": _LOTTERY_COLUMNS,
-    "proportional-share": {},
-    "adaptive": {"offer_minor": "int64"},
-    "clock": {"offer_minor": "int64"},
-    "approximate-oracle": {**_GREEDY_COLUMNS, "oracle_estimate": "float64"},
-}
+from budgetmech.terms import Terms
 
 
 def clear_bids(
     bids: Bids, terms: Terms, seed: int | None = None, topics: Topics | None = None
 ) -> Outcome:
+    """Run the mechanism on the eligible bids, check its result, and add fees and warnings."""
     seed = _checked_seed(seed)
-    if topics is not None and terms.additive:
-        raise InputError("An additive market has no topics. Set utility, or leave out topics.")
+    terms.check_tables(topics=topics is not None, workers=False)
     tasks = offered_tasks(bids, terms)
     is_eligible = find_eligible(bids, tasks, terms)
     eligible = np.flatnonzero(is_eligible)
@@ -63,7 +51,7 @@ def clear_bids(
     else:
         valued = _award(auction, bids, eligible, topics, terms)
         warnings = find_warnings(
-            auction, valued.award, terms, lambda at: bids.worker_ids[eligible[at]].as_py()
+            AuctionResult(auction, valued, terms, lambda at: bids.worker_ids[eligible[at]].as_py())
         )
     award = valued.award
     _check_promises(auction, award)
@@ -117,9 +105,8 @@ def _checked_seed(seed: int | None) -> int:
 
 
 def _award_to_nobody(terms: Terms) -> Award:
-    columns = _COLUMNS.get(terms.mechanism, _GREEDY_COLUMNS)
-    if terms.rules == 1 and terms.mechanism != "truthful":
-        columns = {}
+    # Rules 1 published these columns for one mechanism only.
+    columns = terms.spec.columns if terms.rules > 1 or terms.mechanism == "truthful" else {}
     empty = {name: np.zeros(0, kind) for name, kind in columns.items()}
     return Award(np.zeros(0), np.zeros(0, np.int64), empty)
 
@@ -129,11 +116,14 @@ def _award(
 ) -> ValuedAward:
     if not 1e-100 <= (top := auction.utilities.max()) <= 1e100:
         raise InputError(f"The largest utility is {top:g}. Scale it to between 1e-100 and 1e100.")
-    if not terms.additive:
-        from budgetmech.clearing.submodular import award_submodular  # loads Numba
+    return resolve_name(terms.kind.clear)(auction, bids, eligible, topics, terms)
 
-        return award_submodular(auction, bids, eligible, topics, terms)
-    award: Award = pkgutil.resolve_name(ADDITIVE_MECHANISMS[terms.mechanism])(auction)
+
+def award_additive(
+    auction: Auction, bids: Bids, eligible: Ints, topics: Topics | None, terms: Terms
+) -> ValuedAward:
+    """Run an additive mechanism and value its award. The auction holds all that this needs."""
+    award: Award = resolve_name(terms.spec.award)(auction)
     return ValuedAward(
         award,
         utility=fixed_sum(auction.utilities * award.allocation),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from budgetmech.catalogue import UTILITY_MODELS
 from budgetmech.clearing.amounts import without_wild_amounts
 from budgetmech.clearing.outcome import ValuedAward
 from budgetmech.clearing.topics import topic_table, unlisted_warnings, weigh_topics
@@ -19,7 +20,7 @@ from budgetmech.mechanisms.submodular.ranking import rank_auction
 from budgetmech.mechanisms.valuation.custom import CustomUtility
 from budgetmech.mechanisms.valuation.function import SetFunction
 from budgetmech.mechanisms.valuation.topics import TopicUtility
-from budgetmech.terms import SUBMODULAR_MECHANISMS, UTILITY_MODELS, Terms
+from budgetmech.terms import Terms
 from budgetmech.utility import Utility, Worker
 
 
@@ -47,14 +48,14 @@ def award_submodular(
     model: TopicUtility = resolve_name(UTILITY_MODELS[terms.utility])(
         covers, listed.weights, listed.demands
     )
-    settled = _run(auction, model, terms)
-    table = topic_table(model, listed, topics, np.flatnonzero(settled.award.allocation))
-    return replace(settled, topics=table, warnings=(*warnings, *unlisted_warnings(table, topics)))
+    valued = _run(auction, model, terms)
+    table = topic_table(model, listed, topics, np.flatnonzero(valued.award.allocation))
+    return replace(valued, topics=table, warnings=(*warnings, *unlisted_warnings(table, topics)))
 
 
 def _run(auction: Auction, utility: SetFunction, terms: Terms) -> ValuedAward:
     sequence = rank_auction(auction, utility)
-    award = resolve_name(SUBMODULAR_MECHANISMS[terms.mechanism])(auction, sequence)
+    award = resolve_name(terms.spec.award)(auction, sequence)
     if award.details.get("optimum") is None:
         bound = optimum_bound(sequence, auction.budget)
     else:

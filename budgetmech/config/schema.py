@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationInfo,
+    create_model,
     field_validator,
     model_validator,
 )
@@ -22,7 +23,7 @@ from budgetmech.finance.formats.base import Format
 from budgetmech.finance.formats.table import for_currency, needing_payees, read_formats
 from budgetmech.inputs.options import DeliveryOptions, ReadOptions
 from budgetmech.money import Currency, UnlistedCurrencyError
-from budgetmech.terms import Terms, make_terms
+from budgetmech.terms import SETTINGS, SWITCH, Setting, Terms, make_terms
 
 READING_KEYS = tuple(field.name for field in fields(ReadOptions))
 
@@ -85,28 +86,37 @@ class Delivery(Section):
         return _gather_reading(keys, DeliveryOptions)
 
 
-class MarketSettings(Section):
-    """A market's settings on one date, with its dated budgets and `changes` applied."""
+def _clearing_key(setting: Setting) -> Any:
+    """Values stay text, as they are typed, until `make_terms` reads them."""
+    if setting.form is SWITCH:
+        return bool, setting.default
+    if setting.required:
+        return str, ...
+    return (str | None, None) if setting.default is None else (str, str(setting.default))
 
-    budget: str
-    currency: str = "USD"
-    mechanism: str | None = None
-    utility: str = "additive"
-    divisible: bool = False
-    min_payment: str | None = None
-    max_payment: str | None = None
-    fee_rate: str = "0"
-    max_tasks: str | None = None
-    tasks_wanted: str | None = None
-    unlisted_topics: str = "count"
+
+_ClearingKeys = create_model(
+    "_ClearingKeys",
+    __base__=Section,
+    **{name: _clearing_key(setting) for name, setting in SETTINGS.items()},
+)
+
+
+class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
+    """A market's settings on one date, with its dated budgets and `changes` applied.
+
+    Besides these keys, it has one for each of `terms.SETTINGS`.
+    """
+
     topics: Location | None = None
+    workers: Location | None = None
     marker: Marker | None = None
     wait_hours: float = Field(default=6, ge=0, allow_inf_nan=False)
     closed: frozenset[str] = frozenset()
     until: Annotated[dt.date, BeforeValidator(lambda text: parse_date(str(text)))] | None = None
     approval: Annotated[Approval | None, Switch] = None
     delivery: Annotated[Delivery | None, Switch] = None
-    finance: dict[str, Format] = {}
+    finance: dict[str, Format] = Field(default_factory=dict)
     payees: Location | None = None
     reading: ReadOptions = Field(alias=" reading")  # the file cannot spell this key
 
@@ -114,19 +124,11 @@ class MarketSettings(Section):
         return str(date) in self.closed or _WEEKDAYS[date.weekday()] in self.closed
 
     def terms(self, known: Currency | None = None) -> Terms:
-        return make_terms(
-            self.budget,
-            known if known and known.code == self.currency.strip().upper() else self.currency,
-            self.mechanism,
-            self.utility,
-            self.divisible,
-            self.min_payment,
-            self.max_payment,
-            self.fee_rate,
-            max_tasks=self.max_tasks,
-            tasks_wanted=self.tasks_wanted,
-            unlisted_topics=self.unlisted_topics,
-        )
+        """Check the clearing's settings. `known` is the currency of a published day."""
+        settings = {name: getattr(self, name) for name in SETTINGS}
+        if known and known.code == self.currency.strip().upper():
+            settings["currency"] = known
+        return make_terms(**settings)
 
     @model_validator(mode="before")
     @classmethod
@@ -164,10 +166,12 @@ class MarketSettings(Section):
             if info.context and info.context["has_used"](self.currency.strip().upper()):
                 return self
             raise
-        if terms.mechanism == "envy-free":
-            raise InputError("envy-free rewards lying, so scheduled runs refuse it. Use truthful.")
-        if self.topics and terms.additive:
-            raise InputError("An additive market has no topics. Set utility, or leave out topics.")
+        if not terms.spec.truthful:
+            raise InputError(
+                f"{terms.mechanism} rewards lying, so scheduled runs refuse it. "
+                f"Use {terms.usable_mechanisms()[0]}."
+            )
+        terms.check_tables(topics=bool(self.topics), workers=bool(self.workers))
         for_currency(self.finance, terms.currency)
         if (formats := needing_payees(self.finance)) and not self.payees:
             raise InputError(f"{formats[0]} needs a payee table. Set payees to its path or URL.")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import budgetmech
-from budgetmech.terms import ADDITIVE_MECHANISMS
+from budgetmech.catalogue import ADDITIVE, mechanisms_of
 from tests.clearing.synthetic import clear, column, make_bids, random_bids
 from tests.clearing_files.report.days import MECHANISMS, cleared, export, settings_for
 from tests.public_data import public_file
@@ -99,7 +99,7 @@ def test_a_ceiling_limits_the_reserve():
     assert outcome.spent_minor > 495_000
 
 
-@pytest.mark.parametrize("mechanism", ADDITIVE_MECHANISMS)
+@pytest.mark.parametrize("mechanism", mechanisms_of(ADDITIVE))
 def test_a_thin_market_of_like_workers_does_not_blame_a_utility(mechanism):
     outcome = clear(make_bids([10, 11, 12], np.array([4.5, 5, 4])), 100, mechanism=mechanism)
     assert "reserve" not in " ".join(outcome.warnings)

@@ -12,11 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import budgetmech
+from budgetmech.catalogue import ADDITIVE, mechanisms_of
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.inputs.checked import Bids
-from budgetmech.terms import ADDITIVE_MECHANISMS, make_terms
+from budgetmech.terms import make_terms
 
-MECHANISMS = [*ADDITIVE_MECHANISMS, "batch"]  # the last is proportional-share with tasks_wanted
+MECHANISMS = [*mechanisms_of(ADDITIVE), "batch"]  # the last is proportional-share with tasks_wanted
 TRUTHFUL = [name for name in MECHANISMS if name != "envy-free"]
 
 costs = st.integers(0, 60) | st.sampled_from([0, 25, 25, 2500]) | st.integers(0, 10**15)
@@ -134,7 +135,7 @@ def test_draws_average_to_the_shares_and_expected_payments(budget, max_tasks):
     np.testing.assert_allclose(means["payment_minor"], means["expected_payment_minor"], atol=4)
 
 
-@pytest.mark.parametrize("mechanism", ADDITIVE_MECHANISMS)
+@pytest.mark.parametrize("mechanism", mechanisms_of(ADDITIVE))
 @pytest.mark.parametrize("utilities", [(1e-300, 1e100), (1e-310, 1e-100), (1e100, 1e100)])
 @pytest.mark.parametrize("ceiling", [None, 200, 250])
 @pytest.mark.filterwarnings("error")

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from budgetmech.catalogue import ADDITIVE, mechanisms_of
 from budgetmech.mechanisms.additive.arithmetic import fixed_sum, round_down
-from budgetmech.terms import ADDITIVE_MECHANISMS
 from tests.clearing.synthetic import clear, column, make_bids, random_bids
 
 RULES_1 = json.loads((Path(__file__).parent / "rules-1.json").read_text())
@@ -47,7 +47,7 @@ def digest_of_large_days(mechanism):
     return digest.hexdigest()[:16]
 
 
-@pytest.mark.parametrize("mechanism", ADDITIVE_MECHANISMS)
+@pytest.mark.parametrize("mechanism", mechanisms_of(ADDITIVE))
 def test_rules_2_give_the_same_bits_everywhere(mechanism):
     assert digest_of_large_days(mechanism) == RULES_2[mechanism]
 

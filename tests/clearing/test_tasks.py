@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import budgetmech
-from budgetmech.terms import ADDITIVE_MECHANISMS
+from budgetmech.catalogue import ADDITIVE, mechanisms_of
 from tests.clearing.synthetic import clear, column, make_bids, random_bids
 from tests.public_data import public_file
 
@@ -63,7 +63,7 @@ def test_a_short_batch_says_why(budget, wanted, cause):
     assert cause in clear(FIVE, budget, max_tasks=40, tasks_wanted=wanted).warnings[0]
 
 
-@pytest.mark.parametrize("mechanism", ADDITIVE_MECHANISMS)
+@pytest.mark.parametrize("mechanism", mechanisms_of(ADDITIVE))
 def test_offers_are_capped_and_the_decisions_clear_to_themselves(mechanism):
     bids = make_bids([5, 6, 7, 8], [1, 2, 1, 3], [0, 3, 500, 20])
     outcome = clear(bids, 400, mechanism=mechanism, max_tasks=25)
@@ -79,7 +79,7 @@ def test_max_tasks_stands_in_for_the_column():
     assert column(clear(make_bids([5, 6]), 400, max_tasks=25), "tasks") == [25, 25]
 
 
-@pytest.mark.parametrize("mechanism", ADDITIVE_MECHANISMS)
+@pytest.mark.parametrize("mechanism", mechanisms_of(ADDITIVE))
 @pytest.mark.parametrize("ceiling", [None, 1200])
 def test_one_task_each_is_the_market_without_tasks(mechanism, ceiling):
     single, plain = (
@@ -89,7 +89,7 @@ def test_one_task_each_is_the_market_without_tasks(mechanism, ceiling):
     assert single.table.drop_columns("tasks").equals(plain.table)
 
 
-@pytest.mark.parametrize("mechanism", ADDITIVE_MECHANISMS)
+@pytest.mark.parametrize("mechanism", mechanisms_of(ADDITIVE))
 @pytest.mark.parametrize("ceiling", [None, 1400])
 def test_a_large_market_of_tasks_spends_its_budget_well(mechanism, ceiling):
     outcome = clear(
@@ -108,7 +108,7 @@ def test_the_last_of_adaptives_balance_buys_fewer_tasks():
     assert outcome.spent_minor == 1250 + 1000
 
 
-@pytest.mark.parametrize("mechanism", ADDITIVE_MECHANISMS)
+@pytest.mark.parametrize("mechanism", mechanisms_of(ADDITIVE))
 def test_a_billion_tasks_each_do_not_overflow(mechanism):
     bids = make_bids(np.arange(20_000) % 400 + 1, 4.9)
     outcome = clear(bids, 10**15, mechanism=mechanism, max_tasks=10**9)

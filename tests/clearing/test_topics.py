@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from budgetmech import InputError, clear
-from budgetmech.terms import SUBMODULAR_MECHANISMS, UTILITY_MODELS
+from budgetmech.catalogue import SUBMODULAR, UTILITY_MODELS, mechanisms_of
 
 SKILLS = [f"skill{number}" for number in range(20)]
 TOPICS = pd.DataFrame({"topic": SKILLS, "weight": 1.0})
@@ -48,7 +48,7 @@ def test_ignoring_unlisted_topics_needs_a_table(utility):
         clear(HONEST, 100, utility=utility, unlisted_topics="ignore")
 
 
-@pytest.mark.parametrize("mechanism", SUBMODULAR_MECHANISMS)
+@pytest.mark.parametrize("mechanism", mechanisms_of(SUBMODULAR))
 @pytest.mark.parametrize("model", UTILITY_MODELS)
 def test_bids_that_cover_no_topic_hire_nobody(model, mechanism):
     for outcome in (
@@ -62,7 +62,7 @@ def test_bids_that_cover_no_topic_hire_nobody(model, mechanism):
         assert "Nobody was hired" in " ".join(outcome.warnings)
 
 
-@pytest.mark.parametrize("mechanism", SUBMODULAR_MECHANISMS)
+@pytest.mark.parametrize("mechanism", mechanisms_of(SUBMODULAR))
 @pytest.mark.parametrize(
     ("model", "amount"),
     [

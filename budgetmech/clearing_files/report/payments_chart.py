@@ -17,6 +17,7 @@ _CELLS = 256
 
 
 def payments_figure(outcome: Outcome, terms: Terms, on_delivery: bool) -> Figure | None:
+    """Draw a dot for each hire, or return None if nobody was hired."""
     allocation, currency = to_numpy(outcome.table["allocation"]), terms.currency
     hires = np.flatnonzero(allocation > 0)
     if not len(hires):
@@ -65,7 +66,7 @@ def payments_figure(outcome: Outcome, terms: Terms, on_delivery: bool) -> Figure
         f"The largest {noun.lower()}{each} is {largest}. "
         f"Nobody is {verb} less than asked.",
     ]
-    if terms.mechanism != "envy-free":
+    if terms.spec.truthful:
         notes.append("Paying more than the bid is what makes an honest bid a worker's best choice.")
     if len(dots) < len(hires):
         notes.append("Hires that lie close together share a dot.")

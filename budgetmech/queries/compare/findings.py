@@ -7,7 +7,6 @@ from budgetmech.clearing_files.report.wording import number, percent, price
 from budgetmech.common.wording import counted
 from budgetmech.queries.compare.trials import Comparison, Trial
 
-NOT_TRUTHFUL = "envy-free"
 PAST_DAYS = (
     "Choose from past days only, and fix the mechanism and the budget before the next bids arrive. "
     "Choosing on today's bids would reward lying: a worker could sway the choice with a false bid."
@@ -17,20 +16,18 @@ _WORTH_A_CHANGE = 0.01
 
 @dataclass(frozen=True)
 class Findings:
+    """The recommended trial, with sentences on it, on other budgets and on the caveats."""
+
     chosen: Trial
     choice: str
     budgets: list[str]
     notes: list[str]
 
 
-def label(mechanism: str) -> str:
-    return f"{mechanism} (not truthful)" if mechanism == NOT_TRUTHFUL else mechanism
-
-
 def find(comparison: Comparison) -> Findings:
+    """Recommend the default, unless a truthful mechanism clearly buys more."""
     default, *others = comparison.at(comparison.terms.budget)
-    # greedy-full is truthful only on days when it does not fall back.
-    sound = [each for each in others if each.mechanism != NOT_TRUTHFUL and not each.fallbacks]
+    sound = [each for each in others if comparison.is_truthful(each)]
     better = [each for each in sound if _clearly_beats(each, default)]
     chosen = max(better, key=lambda trial: trial.utility, default=default)
     return Findings(
@@ -67,17 +64,8 @@ def _choice(comparison: Comparison, chosen: Trial, default: Trial, had_rivals: b
         if default.utility
         else f"The default, {default.mechanism}, hires nobody."
     )
-    caveat = _CAVEATS.get(chosen.mechanism)
+    caveat = comparison.spec(chosen.mechanism).caveat
     return " ".join(filter(None, [f"Use {chosen.mechanism}. {bought}.", against, caveat]))
-
-
-_CAVEATS = {
-    "proportional-share": "On other bids it can fall to half the optimum, lower than the default.",
-    "adaptive": "Its share is measured on these days, and is not a guarantee.",
-    "greedy-full": "It is truthful on days when it does not fall back, as on all of these.",
-    "clock": "Its share is measured on these days, and is not a guarantee.",
-    "oracle": "It refuses a day that is too large to solve exactly.",
-}
 
 
 def _other_budget(comparison: Comparison, base: Trial, trial: Trial) -> str:
@@ -105,16 +93,18 @@ def _other_budget(comparison: Comparison, base: Trial, trial: Trial) -> str:
 def _notes(comparison: Comparison) -> list[str]:
     money, notes = comparison.terms.currency.display, []
     if comparison.terms.tasks_wanted:
-        notes.append(
-            "Only proportional-share takes --tasks-wanted. Leave it out to try the others."
-        )
-    if NOT_TRUTHFUL in comparison.mechanisms:
-        notes.append(
-            f"{NOT_TRUTHFUL} is not truthful, so it is never recommended: "
-            "workers would not bid under it as they did here."
-        )
+        takers = " or ".join(comparison.terms.usable_mechanisms())
+        notes.append(f"Only {takers} takes --tasks-wanted. Leave it out to try the others.")
+    specs = [comparison.spec(name) for name in comparison.mechanisms]
     notes += [
-        f"{trial.mechanism} fell back to greedy at {money(trial.budget)} on {trial.fallbacks:,} of "
+        f"{spec.name} is not truthful, so it is never recommended: "
+        "workers would not bid under it as they did here."
+        for spec in specs
+        if not spec.truthful
+    ]
+    notes += [
+        f"{trial.mechanism} fell back to {comparison.spec(trial.mechanism).fallback} at "
+        f"{money(trial.budget)} on {trial.fallbacks:,} of "
         f"{counted(comparison.days, 'day')}. It is not truthful on such days, so it is not "
         "recommended at that budget."
         for trial in comparison.trials
@@ -127,8 +117,11 @@ def _notes(comparison: Comparison) -> list[str]:
         everywhere = len(budgets) == len(comparison.budgets)
         where = "" if everywhere else f" at {', '.join(map(money, sorted(budgets)))}"
         notes.append(f"{mechanism} was skipped{where}. {cause[0].upper()}{cause[1:]}")
-    if 0 < len(comparison.of("oracle")) < len(comparison.budgets):
-        notes.append("The bound is tighter, and so the shares higher, where oracle gave a result.")
+    notes += [
+        f"The bound is tighter, and so the shares higher, where {spec.name} gave a result."
+        for spec in specs
+        if spec.exact and 0 < len(comparison.of(spec.name)) < len(comparison.budgets)
+    ]
     if comparison.days == 1:
         notes.append("This rests on one day. Give several exports for a safer choice.")
     return notes

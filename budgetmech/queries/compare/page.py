@@ -15,7 +15,7 @@ from budgetmech.clearing_files.report.charts import (
 )
 from budgetmech.clearing_files.report.rendering import render_page
 from budgetmech.clearing_files.report.wording import number, percent
-from budgetmech.queries.compare.findings import NOT_TRUTHFUL, PAST_DAYS, Findings, label
+from budgetmech.queries.compare.findings import PAST_DAYS, Findings
 from budgetmech.queries.compare.tables import describe_basis, headings, list_rows, spell_row
 from budgetmech.queries.compare.trials import Comparison, Trial
 
@@ -23,6 +23,7 @@ _COLOURS = (BLUE, INK, GREEN, ORANGE, PURPLE)
 
 
 def comparison_html(comparison: Comparison, findings: Findings, files: Sequence[str]) -> bytes:
+    """Render the page. `files` names the exports that were compared."""
     currency = comparison.terms.currency
     unit = 10**currency.decimals
     return render_page(
@@ -64,6 +65,7 @@ def _figure(
     for place, mechanism in enumerate(comparison.mechanisms):
         colour = _COLOURS[place % len(_COLOURS)]
         points = [(trial.budget, measure(trial)) for trial in comparison.of(mechanism)]
-        plot.line(label(mechanism), colour, points, dashed=mechanism == NOT_TRUTHFUL)
+        dashed = not comparison.spec(mechanism).truthful
+        plot.line(comparison.label(mechanism), colour, points, dashed=dashed)
         plot.dots(None, colour, points)
     return plot.figure([])

@@ -5,7 +5,7 @@ import io
 import textwrap
 from dataclasses import dataclass
 
-from budgetmech.queries.compare.findings import NOT_TRUTHFUL, PAST_DAYS, Findings, label
+from budgetmech.queries.compare.findings import PAST_DAYS, Findings
 from budgetmech.queries.compare.trials import Comparison, Trial
 
 _BAR = 20
@@ -22,6 +22,7 @@ class Row:
 
 
 def list_rows(comparison: Comparison) -> list[Row]:
+    """Return a row for each budget and mechanism."""
     trials = {(trial.budget, trial.mechanism): trial for trial in comparison.trials}
     return [
         Row(budget, mechanism, trials.get((budget, mechanism)))
@@ -31,11 +32,15 @@ def list_rows(comparison: Comparison) -> list[Row]:
 
 
 def describe_basis(comparison: Comparison) -> str:
-    days = f"Figures are a day's mean over {comparison.days:,} exports. " * (comparison.days > 1)
-    return f"{days}Spending includes fees. Random draws are averaged (seed {comparison.seed})."
+    """Say what the figures are means of."""
+    basis = f"Spending includes fees. Random draws are averaged (seed {comparison.seed})."
+    if comparison.days == 1:
+        return basis
+    return f"Figures are a day's mean over {comparison.days:,} exports. {basis}"
 
 
 def headings(comparison: Comparison) -> list[str]:
+    """Return the table's headings."""
     code = comparison.terms.currency.code
     counts = ["Hires", "Tasks"] if comparison.terms.max_tasks else ["Hires"]
     return [f"Budget ({code})", "Mechanism", "Utility", f"Spent ({code})", *counts, "Of bound"]
@@ -45,7 +50,7 @@ def spell_row(comparison: Comparison, row: Row) -> list[str]:
     """Return a cell for each heading. A budget is named on its first row only."""
     major, trial = comparison.terms.currency.to_major, row.trial
     first = row.mechanism == comparison.mechanisms[0]
-    names = [f"{major(row.budget):,f}" if first else "", label(row.mechanism)]
+    names = [f"{major(row.budget):,f}" if first else "", comparison.label(row.mechanism)]
     if trial is None:
         return [*names, "skipped", *[""] * (len(headings(comparison)) - 3)]
     largest = max(each.utility for each in comparison.trials)
@@ -58,6 +63,7 @@ def spell_row(comparison: Comparison, row: Row) -> list[str]:
 
 
 def comparison_text(comparison: Comparison, findings: Findings) -> str:
+    """Lay out the table and the findings for a terminal."""
     rows = list_rows(comparison)
     table = [headings(comparison), *(spell_row(comparison, row) for row in rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
@@ -85,6 +91,7 @@ def _wrap(text: str, lead: str = "") -> str:
 
 
 def comparison_csv(comparison: Comparison, findings: Findings) -> bytes:
+    """Render `compare.csv`."""
     currency, text = comparison.terms.currency, io.StringIO()
     columns = (
         "budget,currency,mechanism,truthful,recommended,utility,spent,hires,optimum_bound,"
@@ -97,7 +104,9 @@ def comparison_csv(comparison: Comparison, findings: Findings) -> bytes:
     causes = {(skip.budget, skip.mechanism): skip.cause for skip in comparison.skips}
     for row in list_rows(comparison):
         trial = row.trial
-        truthful = row.mechanism != NOT_TRUTHFUL and not (trial and trial.fallbacks)
+        truthful = (
+            comparison.is_truthful(trial) if trial else comparison.spec(row.mechanism).truthful
+        )
         cells = {
             "budget": currency.format(row.budget),
             "currency": currency.code,

@@ -9,6 +9,7 @@ from time import monotonic
 
 import numpy as np
 
+from budgetmech.catalogue import MechanismSpec, mechanisms_of
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.clearing.outcome import Outcome
 from budgetmech.columns.conversion import to_numpy
@@ -16,7 +17,7 @@ from budgetmech.common.progress import Progress
 from budgetmech.errors import InputError
 from budgetmech.inputs.checked import Bids, Topics
 from budgetmech.money import MAX_MINOR
-from budgetmech.terms import ADDITIVE_MECHANISMS, SUBMODULAR_MECHANISMS, Terms
+from budgetmech.terms import Terms
 
 ORACLE_SECONDS = 15.0  # for all its trials together, unless it was asked for by name
 _PERCENTS = (50, 75, 100, 150, 200)
@@ -65,14 +66,29 @@ class Comparison:
     trials: list[Trial]
     skips: list[Skip]
 
+    def spec(self, mechanism: str) -> MechanismSpec:
+        """Return the record of one of `mechanisms`."""
+        return mechanisms_of(self.terms.kind)[mechanism]
+
+    def label(self, mechanism: str) -> str:
+        """Name a mechanism for a table or a legend."""
+        return mechanism if self.spec(mechanism).truthful else f"{mechanism} (not truthful)"
+
+    def is_truthful(self, trial: Trial) -> bool:
+        """A mechanism that can fall back is truthful only on days when it does not."""
+        return self.spec(trial.mechanism).truthful and not trial.fallbacks
+
     def at(self, budget: int) -> list[Trial]:
+        """Return the trials at one budget."""
         return [trial for trial in self.trials if trial.budget == budget]
 
     def of(self, mechanism: str) -> list[Trial]:
+        """Return the trials of one mechanism."""
         return [trial for trial in self.trials if trial.mechanism == mechanism]
 
 
 def budgets_around(terms: Terms) -> list[int]:
+    """Return the budgets to try by default, from half of the given one to twice it."""
     budgets = {terms.budget * percent // 100 for percent in _PERCENTS}
     return sorted(each for each in budgets if (terms.min_payment or 1) <= each <= MAX_MINOR)
 
@@ -86,14 +102,14 @@ def compare(
     only: str | None = None,
 ) -> Comparison:
     """Try every mechanism that applies, or `only` that one beside the default."""
-    default, *others = _applicable(terms)
+    default, *others = terms.usable_mechanisms()
     mechanisms = [default, *(name for name in others if only in (None, name))]
     # The budget in question goes first, in case the oracle's time runs out.
     order = [terms.budget, *sorted(set(budgets) - {terms.budget})]
     progress = Progress("Comparing", len(mechanisms) * len(order))
     trials, skips = [], []
     for mechanism in mechanisms:
-        hurried = mechanism == "oracle" and only is None
+        hurried = mechanisms_of(terms.kind)[mechanism].exact and only is None
         end = monotonic() + ORACLE_SECONDS if hurried else None
         for budget in order:
             tried = replace(terms, mechanism=mechanism, budget=budget)
@@ -111,14 +127,6 @@ def compare(
         for trial in sorted(trials, key=lambda trial: trial.budget)
     ]
     return Comparison(terms, len(days), seed, mechanisms, sorted(order), trials, skips)
-
-
-def _applicable(terms: Terms) -> list[str]:
-    if terms.tasks_wanted:
-        return ["proportional-share"]
-    if terms.additive:
-        return list(ADDITIVE_MECHANISMS)
-    return [name for name in SUBMODULAR_MECHANISMS if name != "clock" or terms.needs_covers]
 
 
 def _try_days(
@@ -145,7 +153,7 @@ def _try_days(
 
 def _count_draws(days: Sequence[Bids], terms: Terms) -> int:
     """Elsewhere a lottery's mean is known exactly, or the seed only breaks ties."""
-    if terms.mechanism not in ("adaptive", "clock") and not terms.tasks_wanted:
+    if not terms.spec.random and not terms.tasks_wanted:
         return 1
     affordable = _BIDS_IN_ALL_DRAWS // max(sum(map(len, days)), 1)
     return max(min(math.ceil(_MOST_DRAWS / len(days)), affordable), _FEWEST_DRAWS)

@@ -4,21 +4,87 @@ Every figure is the worker's own, a setting, or a total over the market. The man
 and last accepted rate are left out on purpose: each can be exactly one other worker's bid.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any
 
 from budgetmech.clearing.eligibility import highest_affordable
-from budgetmech.clearing_files.report.wording import number, percent
+from budgetmech.clearing.fees import net_budget
+from budgetmech.clearing_files.report.wording import number, percent, price
 from budgetmech.common.wording import counted
-from budgetmech.queries.explain.additive_reasons import ADDITIVE_REASONS
-from budgetmech.queries.explain.decision import Decision
-from budgetmech.queries.explain.submodular_reasons import SUBMODULAR_REASONS
+from budgetmech.mechanisms.additive.rules import LOG
+from budgetmech.terms import Terms
 
-__all__ = ["Decision", "give_reasons", "state_result"]
+_TIED = 1 + 1e-12
 
-_MECHANISMS = ADDITIVE_REASONS | SUBMODULAR_REASONS
+
+@dataclass(frozen=True)
+class Decision:
+    """A worker's `row` of the decisions, under the terms and rules of its revision.
+
+    `total_utility`, `details` and `fell_back` are the outcome's.
+    """
+
+    row: dict[str, Any]
+    terms: Terms
+    total_utility: float
+    details: Mapping[str, Any]
+    fell_back: bool
+
+    @property
+    def hired(self) -> bool:
+        return self.row["allocation"] > 0
+
+    @property
+    def bid(self) -> int:
+        """The bid as the mechanism saw it."""
+        return max(self.row["cost_minor"], self.terms.min_payment or 0)
+
+    @property
+    def budget(self) -> int:
+        return net_budget(self.terms.budget, self.terms.fee_rate)
+
+    @property
+    def by_the_task(self) -> bool:
+        return "tasks" in self.row
+
+    @property
+    def tasks(self) -> int:
+        return self.row.get("tasks", 1)
+
+    def money(self, minor: int) -> str:
+        """Spell an amount with its currency."""
+        return self.terms.currency.display(minor)
+
+    def unit_price(self, minor: int) -> str:
+        """Spell a bid or an offer, which is for one task where tasks are bought by the piece."""
+        return f"{self.money(minor)} a task" if self.by_the_task else self.money(minor)
+
+    def against_share(self, worth: float, budget: float) -> str:
+        """Apply the stopping test to this worker, as if they had been next after the hires."""
+        share = math.floor(budget * (worth / (self.total_utility + worth * self.tasks)))
+        amount = self.unit_price(share)
+        stated = f"Beside the hires, this worker's share would have been {amount}"
+        if self.bid > share:
+            return f"{stated}, and the bid is above that threshold."
+        return (
+            f"{stated}, which covers the bid. But hiring ends at the first bid that does not fit, "
+            "and that one came earlier in the order."
+        )
+
+    def threshold_payment(self) -> str:
+        """Say what a hire's payment stands for."""
+        price = self.row["payment_minor"] // int(self.row["allocation"])
+        paid = f"The price of {self.money(price)} a task" if self.by_the_task else "The payment"
+        if price == self.terms.max_payment:
+            return f"{paid} is the market's maximum: any eligible bid would have been hired."
+        return f"{paid} is the threshold: the highest bid at which the worker would still be hired."
 
 
 def state_result(decision: Decision) -> str:
+    """Say in a phrase whether the worker was hired, and for how much."""
     if not decision.hired:
         return "not hired"
     allocation = decision.row["allocation"]
@@ -31,7 +97,7 @@ def state_result(decision: Decision) -> str:
 def give_reasons(decision: Decision) -> list[str]:
     """Return paragraphs: the bid, and what the mechanism made of it."""
     row, terms, money = decision.row, decision.terms, decision.money
-    bid = f"The bid was {money(row['cost_minor'])}{' a task' * decision.by_the_task}"
+    bid = f"The bid was {decision.unit_price(row['cost_minor'])}"
     if not row["eligible"]:
         return [" ".join([f"{bid}, and it was not eligible.", *_bars(decision)])]
 
@@ -39,15 +105,18 @@ def give_reasons(decision: Decision) -> list[str]:
         bid += f", for a utility (the worth to the buyer) of {number(row['utility'], 6)}"
     bid += "."
     if decision.by_the_task:
-        limit = ", the market's limit for one worker" * (decision.tasks == terms.max_tasks)
+        limit = ", the market's limit for one worker" if decision.tasks == terms.max_tasks else ""
         bid += f" The offer counted as {counted(decision.tasks, 'task')}{limit}."
     if decision.bid > row["cost_minor"]:
         bid += f" {_raised(decision)}"
     if decision.bid > decision.budget and not terms.divisible:
         return [bid, _above_the_budget(decision)]
-    reasons = [bid, _MECHANISMS[terms.mechanism](decision)]
+    spec = terms.spec
+    reasons = [bid, (resolve_name(spec.explain) if spec.explain else _by_the_rule)(decision)]
     if decision.fell_back:
-        reasons.append("greedy-full's payments did not fit the budget that day, so greedy decided.")
+        reasons.append(
+            f"{spec.name}'s payments did not fit the budget that day, so {spec.fallback} decided."
+        )
     if row["fee_minor"]:
         reasons.append(f"The buyer pays a fee of {money(row['fee_minor'])} on top of the payment.")
     return reasons
@@ -75,3 +144,166 @@ def _raised(decision: Decision) -> str:
 
 def _above_the_budget(decision: Decision) -> str:
     return f"The bid is more than the whole budget for workers, {decision.money(decision.budget)}."
+
+
+def _by_the_rule(decision: Decision) -> str:
+    fate = "accepted" if decision.hired else "not accepted"
+    return f"{decision.terms.spec.rule} By that rule, this bid was {fate}."
+
+
+def explain_curve(decision: Decision) -> str:
+    """Give the share of the work that the allocation curve bought, and the lottery's result."""
+    row = decision.row
+    share, divisible = row["share"], decision.terms.divisible
+    if decision.details["rate"] is None:
+        return (
+            "The budget could pay the market's maximum for all the eligible work, so all of it was "
+            "bought at that price."
+        )
+    what = "part of the task that is bought" if divisible else "chance of being hired"
+    what = "share of the tasks that is bought" if decision.tasks > 1 else what
+    rule = f"The lower a bid for its utility, the larger the {what}."
+    if share == 0:
+        return f"{rule} {_past_the_curve(decision)}"
+    if divisible and not decision.hired:
+        return f"{rule} Here the part was so small that its payment rounded down to nothing."
+    if divisible:
+        asked = price(row["cost_minor"] * row["allocation"], decision.terms.currency)
+        return (
+            f"{rule} Here it was {percent(row['allocation'])}. At the bid, that part costs "
+            f"{asked}, and the payment is never less."
+        )
+    if decision.tasks > 1:
+        return f"{rule} {_share_of_tasks(decision)}"
+    chance = f"{rule} This bid's chance was {percent(share)}"
+    if decision.hired:
+        return f"{chance}, and it won the lottery. A winner's payment is never below the bid."
+    prize = decision.money(max(round(row["expected_payment_minor"] / share), decision.bid))
+    return f"{chance}, and it lost the lottery. A win would have paid about {prize}."
+
+
+def _share_of_tasks(decision: Decision) -> str:
+    row = decision.row
+    sure, chance = divmod(row["share"], 1)
+    part = percent(row["share"] / decision.tasks)
+    text = f"Here it was {part}: {counted(int(sure), 'task')} for sure"
+    if chance:
+        fate = "won" if row["allocation"] > sure else "lost"
+        text += f", and a chance of {percent(chance)} of one more, which {fate} the lottery"
+    each = price(row["expected_payment_minor"] / row["share"], decision.terms.currency)
+    return f"{text}. The price is about {each} a task, and never below the bid."
+
+
+def _past_the_curve(decision: Decision) -> str:
+    nothing = "None of it was bought" if decision.terms.divisible else "This bid had no chance"
+    end = decision.details["rate"] * LOG.cutoff * decision.row["utility"]
+    if not end:
+        return f"{nothing}: the budget was too small to offer anything."
+    if decision.bid >= end:
+        limit = decision.money(math.ceil(end))
+        return f"{nothing}: at this utility, nothing was bought at a bid of {limit} or more."
+    return (
+        f"{nothing}: each worker's limit is set from the budget and the other bids, "
+        "and the bid was not below it."
+    )
+
+
+def explain_posted_price(decision: Decision) -> str:
+    """Compare the worker's one offer with the bid."""
+    offer = decision.row["offer_minor"]
+    rule = f"{decision.terms.spec.rule} This worker's offer was {decision.unit_price(offer)}"
+    if offer < decision.bid:
+        return f"{rule}, which is below the bid."
+    if decision.row["allocation"] == decision.tasks:
+        return f"{rule}. It met the bid, so the worker was hired at the offer."
+    balance = "the balance for this worker's half of the market"
+    if decision.hired:
+        return f"{rule}. It met the bid, but {balance} could pay for only a part, at that price."
+    return f"{rule}. It met the bid, but {balance} had run too low to pay it."
+
+
+def explain_proportional_share(decision: Decision) -> str:
+    """Compare the bid with its share of the budget, or with the last rate for a batch."""
+    if decision.terms.tasks_wanted:
+        return _batch(decision, decision.terms.tasks_wanted)
+    rule = decision.terms.spec.rule
+    if decision.hired:
+        return f"{rule} This one did. {decision.threshold_payment()}"
+    if (asked := decision.bid * decision.tasks) > decision.budget:
+        return (
+            f"{rule} An offer is bought whole or not at all, and this one comes to "
+            f"{decision.money(asked)}, more than the whole budget for workers."
+        )
+    return f"{rule} {decision.against_share(decision.row['utility'], decision.budget)}"
+
+
+def _batch(decision: Decision, wanted: int) -> str:
+    rule = (
+        f"The buyer wanted {counted(wanted, 'task')}. One rate for a unit of utility fell until "
+        "the batch fitted the budget and no more workers could be spared. Those whose bids it "
+        "still met filled the batch in a random order."
+    )
+    if decision.hired:
+        if decision.row["allocation"] < decision.tasks:
+            rule += " The batch was full before all this worker's tasks were taken."
+        return f"{rule} {decision.threshold_payment()}"
+    if not decision.total_utility:
+        return f"{rule} It fell below every bid before the batch fitted."
+    if decision.bid > decision.details["rate"] * decision.row["utility"] * _TIED:
+        return f"{rule} The rate fell below this bid."
+    return (
+        f"{rule} The last rate met this bid, but the tasks went to workers earlier in that order."
+    )
+
+
+def explain_greedy(decision: Decision) -> str:
+    """Give the worker's place among the picks, or the share of the budget that the bid missed."""
+    return _in_sequence(decision, _past_the_budget)
+
+
+def explain_oracle(decision: Decision) -> str:
+    """Give the worker's place among the picks, or the utility at which the picks ended."""
+    return _in_sequence(decision, _past_half_the_optimum)
+
+
+def _in_sequence(decision: Decision, passed_over: Callable[[Decision], str]) -> str:
+    gain = decision.row["marginal_utility"]
+    rule = decision.terms.spec.rule
+    if decision.hired:
+        return (
+            f"{rule} This worker was pick number {decision.row['pick']:,}, and added a utility of "
+            f"{number(gain, 6)}. {decision.threshold_payment()}"
+        )
+    if gain == 0:
+        return f"{rule} This worker adds nothing new to those who were hired."
+    added = f"This worker would have added a utility of {number(gain, 6)} to the hires."
+    return f"{rule} {added} {passed_over(decision)}"
+
+
+def _past_the_budget(decision: Decision) -> str:
+    budget = decision.details["selection_budget_minor"]
+    whole = "the budget" if budget == decision.budget else "half the budget"
+    against = decision.against_share(decision.row["marginal_utility"], budget)
+    return f"A bid had to fit its share of {whole}, in proportion to what it adds. {against}"
+
+
+def _past_half_the_optimum(decision: Decision) -> str:
+    exact = decision.terms.spec.exact
+    best = decision.details["optimum"] if exact else decision.row["oracle_estimate"]
+    limit = "the best that the budget could buy" + ("" if exact else " without them, as estimated")
+    return (
+        f"A worker is hired only if the picks up to and including them are worth at most half of "
+        f"{limit}{f' (a utility of {number(best / 2, 6)})' if best else ''}. "
+        "At this worker's turn, they came to more."
+    )
+
+
+def explain_clock(decision: Decision) -> str:
+    """Say where the worker's falling price stopped."""
+    offer = decision.row["offer_minor"]
+    rule = decision.terms.spec.rule
+    if decision.hired:
+        return f"{rule} This worker's price never fell below the bid, and the last one is paid."
+    if not offer:
+        return f"{rule} This worker's price fell to nothing, as they added too little to the rest."
+    return f"{rule} This worker left at an offer of {decision.money(offer)}, below the bid."

@@ -6,6 +6,7 @@ import xml.etree.ElementTree as ET
 from dataclasses import replace
 from html.parser import HTMLParser
 
+from budgetmech.catalogue import ADDITIVE, SUBMODULAR, mechanisms_of
 from budgetmech.clearing.day import clear_day
 from budgetmech.clearing.payouts import payout_lines
 from budgetmech.common.days import Revision
@@ -13,9 +14,9 @@ from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.sources import Inputs
 from budgetmech.ledger.records.postings import NOBODY, promise
 from budgetmech.reading.options import Source
-from budgetmech.terms import ADDITIVE_MECHANISMS, SUBMODULAR_MECHANISMS, make_terms
+from budgetmech.terms import make_terms
 
-MECHANISMS = [*ADDITIVE_MECHANISMS, *SUBMODULAR_MECHANISMS]
+MECHANISMS = [*mechanisms_of(ADDITIVE), *mechanisms_of(SUBMODULAR)]
 
 
 def export(costs, utilities=None):
@@ -28,7 +29,7 @@ def export(costs, utilities=None):
 
 
 def settings_for(mechanism):
-    utility = "additive" if mechanism in ADDITIVE_MECHANISMS else "coverage"
+    utility = "additive" if mechanism in mechanisms_of(ADDITIVE) else "coverage"
     return {"mechanism": mechanism, "utility": utility}
 
 

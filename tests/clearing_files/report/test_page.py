@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from budgetmech.catalogue import ADDITIVE, mechanisms_of
 from budgetmech.clearing.day import clear_day
 from budgetmech.clearing_files.report.page import report_html
 from budgetmech.common.days import Revision
 from budgetmech.ledger.drafting.arrivals import gather_inputs
-from budgetmech.terms import ADDITIVE_MECHANISMS
 from tests.clearing_files.report.days import MECHANISMS, Page, cleared, export, settings_for
 from tests.sites import DATE, MARKET, bids_csv
 
@@ -38,7 +38,7 @@ def test_every_mechanism_gets_its_totals_and_both_charts(mechanism):
     assert float(share) == pytest.approx(100 * outcome.utility / outcome.optimum_bound, abs=0.051)
     assert len(page.charts) == 2
     assert (page.charts[0].find(".//path") is None) == (mechanism == "clock")
-    assert ("What was covered" in page.text) == (mechanism not in ADDITIVE_MECHANISMS)
+    assert ("What was covered" in page.text) == (mechanism not in mechanisms_of(ADDITIVE))
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_degenerate_markets(mechanism, costs, utilities):
         max_size=8,
     ),
     budget=st.sampled_from([2, 50, 10**5, 10**12]),
-    mechanism=st.sampled_from(list(ADDITIVE_MECHANISMS)),
+    mechanism=st.sampled_from(list(mechanisms_of(ADDITIVE))),
     currency=st.sampled_from(["JPY", "USD", "KWD"]),
     divisible=st.booleans(),
     min_payment=st.sampled_from([None, 2]),

@@ -8,10 +8,11 @@ import numpy as np
 import pyarrow as pa
 from hypothesis import strategies as st
 
+from budgetmech.catalogue import UTILITY_MODELS
 from budgetmech.clearing.submodular import award_submodular
 from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.mechanisms.auction import Auction
-from budgetmech.terms import RULES, UTILITY_MODELS, make_terms
+from budgetmech.terms import RULES, make_terms
 
 MECHANISMS = ["greedy", "greedy-full", "oracle", "approximate-oracle"]
 MODELS = ["coverage", "probabilistic-coverage", "concave"]

@@ -4,12 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from budgetmech.catalogue import ADDITIVE, mechanisms_of
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.cli.main import main
 from budgetmech.queries.compare import trials
 from budgetmech.queries.compare.findings import find
 from budgetmech.queries.compare.trials import Comparison, Trial
-from budgetmech.terms import ADDITIVE_MECHANISMS, make_terms
+from budgetmech.terms import make_terms
 from tests.clearing_files.report.days import Page, cleared, export
 from tests.public_data import public_file
 
@@ -46,7 +47,7 @@ def trial(mechanism, utility, **more):
 def test_every_mechanism_is_tried_over_a_range_of_budgets(compare, tmp_path):
     text, rows = compare("--budget 200", export(COSTS))
     budgets = ["100.00", "150.00", "200.00", "300.00", "400.00"]
-    assert list(rows) == [(name, budget) for budget in budgets for name in ADDITIVE_MECHANISMS]
+    assert list(rows) == [(name, budget) for budget in budgets for name in mechanisms_of(ADDITIVE)]
     assert all(float(row["spent"]) <= float(row["budget"]) for row in rows.values())
     assert rows["envy-free", "200.00"]["truthful"] == "false"
     page = Page((tmp_path / "out" / "compare.html").read_bytes())
