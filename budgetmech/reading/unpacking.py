@@ -32,16 +32,19 @@ class Table:
 
 
 def unpack(
-    sources: Sequence[Source], wanted: TableSpec, allowance: limits.Allowance
+    sources: Sequence[Source],
+    wanted: TableSpec,
+    allowance: limits.Allowance,
+    takes_xml: bool = False,
 ) -> Iterable[Table]:
     """Return the tables in the order of their names."""
     limits.check_stored(sum(len(source.data) for source in sources))
     ordered = sorted(sources, key=lambda source: source.name)
-    first_pass = _Unpacker(wanted, allowance, _KEPT_BYTES)
+    first_pass = _Unpacker(wanted, allowance, _KEPT_BYTES, takes_xml)
     tables = [table for table in first_pass.tables(ordered) if first_pass.room >= 0]
     if first_pass.room >= 0:
         return tables
-    return _Unpacker(wanted, limits.Allowance(), math.inf).tables(ordered)
+    return _Unpacker(wanted, limits.Allowance(), math.inf, takes_xml).tables(ordered)
 
 
 @dataclass
@@ -51,13 +54,14 @@ class _Unpacker:
     wanted: TableSpec
     allowance: limits.Allowance
     room: float
+    takes_xml: bool
     _file: str = ""
 
     def tables(self, sources: Sequence[Source]) -> Iterator[Table]:
         for source in sources:
             self._file = source.name
             self.allowance.expect(source.name, limits.MAX_EXPANSION * len(source.data))
-            kind = kind_of(source.name, source.data)
+            kind = kind_of(source.name, source.data, self.takes_xml)
             if kind == "text":
                 self.allowance.add_bytes(source.name, len(source.data))
                 self.allowance.add_rows(source.name, _count_lines(source.data))
@@ -98,7 +102,7 @@ class _Unpacker:
         start = b""
         while len(start) < _START_BYTES and (piece := next(pieces, None)) is not None:
             start += piece
-        kind = kind_of(name.removesuffix(".gz"), start)
+        kind = kind_of(name.removesuffix(".gz"), start, self.takes_xml)
         content = io.BytesIO()
         for piece in chain([start], pieces):
             self.room -= len(piece)

@@ -1,9 +1,18 @@
+import gzip
+import io
+import json
+import zipfile
+from decimal import Decimal
+
 import pytest
 
 from budgetmech.errors import InputError
-from budgetmech.inputs.results import read_results
+from budgetmech.inputs.results import ResultLine, read_results
 from budgetmech.reading.options import Source, TableFormat
 from tests.inputs.reading import as_parquet, as_workbook
+from tests.public_data import public_file
+
+OURS = "20261221-WWE3DR7V5Q0XN6R3AMZX"
 
 
 def results(data, **settings):
@@ -12,7 +21,7 @@ def results(data, **settings):
 
 
 def lines(data, **settings):
-    return [line[1:] for line in results(data, **settings).lines]
+    return [line[1:4] for line in results(data, **settings).lines]
 
 
 def reason(code):
@@ -67,12 +76,12 @@ def test_columns_can_be_named():
     with pytest.raises(InputError, match="no payout_id column"):
         results(data)
     found = results(data, columns={"payout_id": "ref", "status": "outcome"})
-    assert found.lines == [("results, line 2", "a", "recovered", False)]
+    assert found.lines == [ResultLine("results, line 2", "a", "recovered")]
 
 
 @pytest.mark.parametrize(
     "word",
-    "UNCLAIMED,ONHOLD,On hold,BLOCKED,Pending,ACCP,ACTC,ACSP,ACWC,PART,PDNG,R24,R68,C01".split(","),  # noqa: SIM905
+    "UNCLAIMED,ONHOLD,On hold,BLOCKED,Pending,ACCP,ACTC,ACSP,ACWC,PART,PDNG,ACFW,R24".split(","),  # noqa: SIM905
 )
 def test_money_that_may_reach_the_payee_is_not_returned(word):
     assert lines(f"payout_id,status\na,{word}\n") == [("a", "pending", False)]
@@ -127,12 +136,14 @@ def test_the_narrowest_status_of_a_report_counts(document, expected):
         report("RJCT", block("RJCT", transfer("a", "RJCT", "AM05"))),
         report("RJCT", why="NARR").replace("</Rsn>", "</Rsn><AddtlInf>Duplicate file</AddtlInf>"),
         report("RJCT", block("", transfer("a", "ACSP"))),
+        report("RJCT", why="NARR").replace("</Rsn>", "</Rsn><AddtlInf>Id already exist</AddtlInf>"),
     ],
 )
 def test_a_refused_second_upload_or_a_contradiction_returns_nothing(document):
     found = results(document)
     assert {line.status for line in found.lines} == {"pending"}
     assert len(found.warnings) == 1
+    assert found.lines[0].is_duplicate == ("ACSP" not in document)
 
 
 @pytest.mark.parametrize(
@@ -150,3 +161,335 @@ def test_a_refused_second_upload_or_a_contradiction_returns_nothing(document):
 def test_a_report_that_cannot_be_used_is_an_error(document, message):
     with pytest.raises(InputError, match=message):
         results(document)
+
+
+@pytest.mark.parametrize(
+    ("status", "code", "expected", "is_bounce"),
+    [
+        ("Returned", "", "returned", True),
+        ("Refunded", "3004", "returned", True),
+        ("Denied", "", "returned", False),
+        ("FAILED", "", "returned", False),
+        ("Failed", "R03", "returned", True),
+        ("R03 - No Account", "", "returned", True),
+        ("", "r02: account closed", "returned", True),
+        ("Rejected", "AC04 Closed account", "returned", True),
+        ("Rejected", "AM04", "returned", False),
+        ("Returned", "R01", "returned", False),
+        ("Returned", "R24", "pending", None),
+        ("Returned (R24)", "", "pending", None),
+        ("Rejected", "AM05", "pending", None),
+        ("Rejected", "Duplicate payment", "pending", None),
+        ("Processing", "R03", "pending", None),
+        ("Completed", "R03", "pending", None),
+        ("Returned", "R68", "dishonoured", None),
+        ("R73", "", "dishonoured", None),
+        ("Returned", "C01", "notice", None),
+        ("Paid by hand", "", "paid-by-hand", None),
+        ("written-off", "", "written-off", None),
+    ],
+)
+def test_the_more_cautious_of_a_status_and_a_code_counts(status, code, expected, is_bounce):
+    (line,) = results(f"Individual ID,Status,Return Code\na,{status},{code}\n").lines
+    assert line.status == expected
+    assert expected != "returned" or line.is_bounce == is_bounce
+
+
+def test_a_correction_says_what_to_change_and_not_the_new_details():
+    (line,) = results("Individual ID,Return Code\na,C03 - 021000021 4711\n").lines
+    assert (line.status, line.code) == (
+        "notice",
+        "C03: change the routing number and account number",
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "amount", "currency"),
+    [
+        ("amount", "1.50", "1.5", None),
+        ("amount", "", None, None),
+        ("amount,currency", "-1234.5,usd", "1234.5", "USD"),
+        ("Amount (EUR)", '"1.234,50"', "1234.5", "EUR"),
+        ("Amount", '"($1,234.50)"', "1234.5", None),
+        ("Amount", '"1,234 JPY"', "1234", "JPY"),
+        ("Amount", "10.200000000000001", "10.2", None),
+        ("Amount,Fee,Total", '"$10,00 USD","$0,20 USD","$10,20 USD"', "10", "USD"),
+        ("Amount,Fee,Net", "-10.20,0.20,-10.00", "10", None),
+        ("Payout amount,Currency code,Fee", "10,GBP,0", "10", "GBP"),
+    ],
+)
+def test_an_amount_has_no_sign_and_no_fee(header, cells, amount, currency):
+    found = results(f"payout_id,status,{header}\na,paid,{cells}\n")
+    assert [(line.amount, line.currency) for line in found.lines] == [
+        (amount and Decimal(amount), currency)
+    ]
+    assert not found.warnings
+
+
+def test_an_amount_that_may_include_the_fee_is_not_checked_unless_it_is_named():
+    data = "payout_id,status,Amount,Fee\na,paid,10.20,0.20\nb,recovered,4.00,0.20\n"
+    found = results(data)
+    assert [line.amount for line in found.lines] == [None, 4]
+    assert "line 2: the amount may include the fee" in found.warnings[0]
+    assert results(data, columns={"amount": "Amount"}).lines[0].amount == Decimal("10.20")
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ("paid,,ten,", "amount 'ten' is not a number"),
+        ('paid,,"1,234",', "may have thousands or decimals"),
+        ("paid,,10 EUR,USD", "not in the row's currency"),
+        ("paid,,10,coins", "currency 'coins' is not known"),
+        ("returned,R99,10,", "return code 'R99' is not known"),
+        (",whatever,10,", "return code 'whatever' is not known"),
+        ("not R03,,10,", "status 'not R03' is not known"),
+    ],
+)
+def test_a_doubtful_amount_or_code_is_an_error(cells, message):
+    with pytest.raises(InputError, match=f"line 2: .*{message}"):
+        results(f"payout_id,status,return_code,amount,currency\na,{cells}\n")
+
+
+@pytest.mark.parametrize(
+    ("document", "is_bounce"),
+    [
+        (report("", block("", transfer("a", "RJCT", "AC04"))), True),
+        (report("", block("", transfer("a", "RJCT", "AM04"))), False),
+        (report("", block("", transfer("a", "RJCT", "NARR"))), False),
+        (report("", block("RJCT", transfer("a", ""), why="AC04")), False),
+        (report("RJCT", why="AC04"), False),
+    ],
+)
+def test_only_the_payees_account_makes_a_rejection_a_bounce(document, is_bounce):
+    assert {(line.status, line.is_bounce) for line in results(document).lines} == {
+        ("returned", is_bounce)
+    }
+
+
+@pytest.mark.parametrize(
+    ("total", "counts", "status"),
+    [
+        ("", {"ACSC": "3"}, "paid"),
+        ("3", {"ACSC": "3", "RJCT": "0"}, "paid"),
+        ("3", {"RJCT": "3"}, "returned"),
+        ("3", {"ACSC": "2"}, "pending"),
+        ("", {"RJCT": "1"}, "pending"),
+        ("3", {"ACSC": "2", "RJCT": "1"}, "pending"),
+    ],
+)
+def test_counts_settle_a_file_only_if_they_are_of_all_its_transfers(total, counts, status):
+    inside = tag("OrgnlNbOfTxs", total) + "".join(
+        tag("NbOfTxsPerSts", tag("DtldNbOfTxs", count) + tag("DtldSts", code))
+        for code, count in counts.items()
+    )
+    document = report("").replace("</OrgnlMsgId>", f"</OrgnlMsgId>{inside}")
+    assert lines(document) == [("F-1", status, True)]
+    assert bool(results(document).warnings) == (status == "pending")
+
+
+def test_a_block_without_an_id_is_the_file():
+    document = report("RJCT", block("RJCT").replace("F-1", "NOTPROVIDED"))
+    assert lines(document) == [("F-1", "returned", True)]
+
+
+def euros(name, amount):
+    return f'<{name} Ccy="EUR">{amount}</{name}>'
+
+
+def details(reference, more=""):
+    return tag("TxDtls", tag("Refs", tag("EndToEndId", reference)) + more)
+
+
+def came_back(code):
+    return tag("RtrInf", tag("Rsn", tag("Cd", code)))
+
+
+def entry(side, *transfers, more="", state="BOOK"):
+    inside = euros("Amt", "10.00") + tag("CdtDbtInd", side) + tag("Sts", tag("Cd", state)) + more
+    return "\n" + tag("Ntry", inside + tag("NtryDtls", "".join(transfers)))
+
+
+def statement(*entries):
+    return (
+        '<Document xmlns="urn:iso:std:iso:20022:tech:xsd:camt.053.001.08">'
+        f"<BkToCstmrStmt><Stmt>{''.join(entries)}</Stmt></BkToCstmrStmt></Document>"
+    )
+
+
+INSTRUCTED = tag("AmtDtls", tag("InstdAmt", euros("Amt", "12.00")))
+CHARGES = tag("Chrgs", euros("Amt", "2.00"))
+REVERSAL = tag("RvslInd", "true")
+
+
+@pytest.mark.parametrize(
+    ("entries", "expected"),
+    [
+        ([entry("DBIT", details(OURS))], [("paid", 10)]),
+        ([entry("DBIT", details(OURS), state="PDNG")], [("pending", None)]),
+        ([entry("DBIT", details(OURS, euros("Amt", "4")), details("RENT"))], [("paid", 4)]),
+        ([entry("DBIT", details(OURS), details("RENT"))], [("paid", None)]),
+        ([entry("DBIT", tag("Btch", tag("NbOfTxs", "2")), details(OURS))], [("paid", None)]),
+        ([entry("CRDT", details(OURS, came_back("MS03")))], [("returned", 10)]),
+        ([entry("CRDT", details(OURS, INSTRUCTED + came_back("AC04")))], [("returned", 12)]),
+        ([entry("CRDT", details(OURS, CHARGES + came_back("AC04")))], [("returned", None)]),
+        ([entry("CRDT", details(OURS), more=REVERSAL)], [("returned", 10)]),
+        ([entry("CRDT", details(OURS, came_back("AM05")))], [("pending", None)]),
+        ([entry("DBIT", details(OURS), more=REVERSAL)], [("dishonoured", 10)]),
+        (
+            [entry("DBIT", details(OURS)), entry("CRDT", details(OURS, came_back("AC01")))],
+            [("returned", 10)],
+        ),
+        ([entry("DBIT"), entry("DBIT", details("NOTPROVIDED")), entry("CRDT", details("7"))], []),
+    ],
+)
+def test_a_statement_confirms_debits_and_reports_returns(entries, expected):
+    found = results(statement(*entries))
+    assert [(line.status, line.amount) for line in found.lines] == expected
+    assert {line.reference for line in found.lines} <= {OURS}
+    assert not found.warnings
+
+
+@pytest.mark.parametrize(
+    ("transfer", "warning"),
+    [
+        (details(OURS), "is not marked as a return"),
+        (details("NOTPROVIDED", came_back("AC04")), "came back without an EndToEndId"),
+    ],
+)
+def test_a_credit_that_may_be_a_returned_payout_is_pointed_out(transfer, warning):
+    found = results(statement(entry("CRDT", transfer)))
+    assert not found.lines
+    assert warning in found.warnings[0]
+
+
+def ach_file(*returns):
+    """Each return is an id, an amount in cents and a code. Without a code it has no addenda."""
+    body = []
+    for reference, cents, code in returns:
+        body.append(f"621011000015{'1002':17}{cents:010}{reference:15}{'PAYEE':22}  1{1:015}")
+        if code:
+            body.append(f"7{98 if code[0] == 'C' else 99}{code}{7:015}{'':6}02100002987654321")
+    records = [
+        "101 123456789 0110000152612280306A094101",
+        f"5220{'EXAMPLE BUYER':36}1234567890PPD",
+        *body,
+        f"8220{len(body):06}",
+        f"9000001000001{len(body):08}",
+        "9" * 94,
+    ]
+    return "".join(f"{record:94}\n" for record in records)
+
+
+ACH = ach_file(("a", 1050, "R03"), ("b", 0, "C01"), ("", 1, "R68"))
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        ACH,
+        ACH.replace("\n", ""),
+        "\r\n".join(line.rstrip() for line in ACH.splitlines()) + "\r\n\x1a",
+        ACH.replace("PAYEE", "ZOË M").encode("cp1252"),
+        ACH.encode("utf-16"),
+        gzip.compress(ACH.encode(), mtime=0),
+        ach_file(("a", 1050, "R03")) + ach_file(("b", 0, "C01"), ("", 1, "R68")),
+    ],
+    ids=["plain", "unbroken", "trimmed", "cp1252", "utf-16", "gzip", "joined"],
+)
+def test_nacha_returns_and_corrections(data):
+    assert [
+        (each.reference, each.status, each.amount, each.code) for each in results(data).lines
+    ] == [
+        ("a", "returned", Decimal("10.50"), "R03"),
+        ("b", "notice", None, "C01: change the account number"),
+        ("trace number 000000000000007", "dishonoured", Decimal("0.01"), "R68"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (ACH[: 95 * 4], "cut short"),
+        (ACH[: 95 * 2] + ACH[95 * 4 :], "line 8: records are missing"),
+        (ach_file(("a", 1, "")), "a NACHA file of payments"),
+        (ach_file(("a", 1, "R99")), "line 4: the code 'R99' is not known"),
+    ],
+    ids=["cut", "gap", "payments", "code"],
+)
+def test_a_nacha_file_that_cannot_be_used_is_an_error(data, message):
+    with pytest.raises(InputError, match=message):
+        results(data)
+
+
+def paypal_item(reference, status):
+    amount = {"value": "10.00", "currency": "USD"}
+    return {
+        "transaction_status": status,
+        "payout_item_fee": {"value": "0.25", "currency": "USD"},
+        "payout_item": {"sender_item_id": reference, "amount": amount},
+    }
+
+
+ITEMS = [paypal_item("a", "SUCCESS"), paypal_item("b", "RETURNED")]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [{"batch_header": {"batch_status": "SUCCESS"}, "items": ITEMS}],
+        [{"batch_header": {}, "items": [item]} for item in ITEMS],
+        [ITEMS],
+        [{"event_type": "PAYMENT.PAYOUTS-ITEM", "resource": item} for item in ITEMS],
+    ],
+    ids=["batch", "pages", "items", "webhooks"],
+)
+def test_paypals_json(values):
+    data = "\n".join(json.dumps(value, indent=1) for value in values)
+    assert results(data).lines == [
+        ResultLine("results, item 1", "a", "paid", False, 10, "USD"),
+        ResultLine("results, item 2", "b", "returned", False, 10, "USD", True, "RETURNED"),
+    ]
+    with pytest.raises(InputError, match="cut short"):
+        results(data[:-2])
+
+
+def test_every_member_of_an_archive_is_read_by_its_content():
+    members = {
+        "1.xml": '<?xml version="1.0"?>' + report("ACSC"),
+        "2.xml": statement(entry("DBIT", details(OURS))),
+        "3": ach_file(("a", 1, "R03")),
+        "4.xlsx": as_workbook(a=[("payout_id", "status"), ("b", "paid")]),
+        "5.csv": "",
+        "__MACOSX/._1.xml": "\0",
+    }
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    found = results(packed.getvalue()).lines
+    assert [line.reference for line in found] == ["F-1", OURS, "a", "b"]
+    assert found[2].place == "results/3, line 4"
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("return-WEB.ach", [("MjMxNDAwMjAtOGQ", "pending"), ("NmRjZTJmMzItMGN", "returned")]),
+        ("cor-example.ach", [("location #23", "notice")]),
+        ("camt_053_uk_v2_1.xml", [("00384068", "returned")]),
+        (
+            "pain_002_transaction_rejected.xml",
+            [
+                (reference, "pending")
+                for reference in (
+                    "sanity-10-1-12-1-21",
+                    "example01234567",
+                    "example012345678",
+                    "missing2",
+                )
+            ],
+        ),
+    ],
+)
+def test_banks_own_samples(name, expected):
+    assert [line[:2] for line in lines(public_file(f"results/{name}").read_bytes())] == expected

@@ -4,58 +4,32 @@ A report can give a status to the file, to each block of payments in it, and to 
 Our files have one block, whose id is the file's. The narrowest status counts.
 """
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
-from budgetmech.inputs.results.statuses import ResultLine, Status, status_of
-from budgetmech.reading.options import Source
+from budgetmech.inputs.results.iso_xml import Element, amount_at, id_at, text_at
+from budgetmech.inputs.results.statuses import (
+    ISO_PAYEE_REASONS,
+    ResultLine,
+    Results,
+    Verdict,
+    speaks_of_duplicate,
+    verdict_of_word,
+)
 
-Element = Any
-
-# These refuse a second upload, and say nothing of the first, which may well have been paid.
-_DUPLICATE = {"AM05", "DUPL", "DU01", "DU02", "DU03", "DU04", "DU05", "RF01"}
-_DUPLICATE_IN_WORDS = re.compile(r"duplic|duplik|doppel|doublon|dubbel", re.IGNORECASE)
 _STATUS_TAGS = ("TxSts", "PmtInfSts", "GrpSts")
 
 
-def is_xml(data: bytes) -> bool:
-    start = data[:200].replace(b"\0", b"")
-    return bool(re.match(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*<[?!A-Za-z]", start))
-
-
-def read_status_report(source: Source) -> tuple[list[ResultLine], tuple[str, ...]]:
-    """Return the lines and the warnings."""
-    groups = list(_parse(source).iter("{*}OrgnlGrpInfAndSts"))
+def read_status_report(name: str, root: Element) -> Results | None:
+    """Return what the report says of files and transfers, or None for another kind of XML."""
+    groups = list(root.iter("{*}OrgnlGrpInfAndSts"))
     if not groups:
-        raise InputError(
-            f"{source.name} is XML or a web page, but no payment status report. "
-            "Give the bank's pain.002 file, or a table with payout_id and status."
-        )
-    reader = _StatusReport(source.name)
+        return None
+    reader = _StatusReport(name)
     lines = [line for group in groups for line in reader.report(group)]
-    return lines, tuple(reader.warnings())
-
-
-def _parse(source: Source) -> Element:
-    from lxml import etree  # type: ignore[import-untyped]
-
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True)
-    try:
-        root = etree.fromstring(source.data.lstrip(), parser)
-    except etree.XMLSyntaxError as error:
-        raise InputError(
-            f"{source.name}, line {error.lineno}: the XML is cut short or damaged. "
-            "Download it again."
-        ) from None
-    if root.getroottree().docinfo.doctype:
-        raise InputError(
-            f"{source.name} has a DOCTYPE, which no pain.002 report has. Download it again."
-        )
-    return root
+    return Results(lines, tuple(reader.warnings()))
 
 
 @dataclass
@@ -63,16 +37,17 @@ class _StatusReport:
     name: str
     duplicates: list[str] = field(default_factory=list)
     contradicted: list[str] = field(default_factory=list)
+    only_counted: list[str] = field(default_factory=list)
 
     def report(self, group: Element) -> Iterator[ResultLine]:
         report = group.getparent()
         blocks = report.findall("{*}OrgnlPmtInfAndSts")
         for block in blocks:
-            reference = _text(block, "OrgnlPmtInfId") or _text(group, "OrgnlMsgId")
+            reference = id_at(block, "OrgnlPmtInfId") or id_at(group, "OrgnlMsgId")
             yield from self._file(reference, block.findall("{*}TxInfAndSts"), block, group)
         # Version 2 has no blocks.
         if (transfers := report.findall("{*}TxInfAndSts")) or not blocks:
-            yield from self._file(_text(group, "OrgnlMsgId"), transfers, group)
+            yield from self._file(id_at(group, "OrgnlMsgId"), transfers, group)
 
     def warnings(self) -> Iterator[str]:
         if self.duplicates:
@@ -85,62 +60,96 @@ class _StatusReport:
                 f"{place}: the file is rejected, but one of its transfers is not. Took the "
                 "transfers that are not listed as pending. Ask the bank about them."
             )
+        for place in self.only_counted:
+            yield (
+                f"{place}: the report counts transfers by status, and does not say which they "
+                "are. Took them as pending. Ask the bank for a full report."
+            )
 
     def _file(
         self, reference: str, transfers: list[Element], *levels: Element
     ) -> Iterator[ResultLine]:
         lines = [self._transfer(transfer, *levels) for transfer in transfers]
         yield from lines
-        if lines and not any(map(_code, levels)):
+        code = _narrowest_code(*levels)
+        if lines and not code:
             return
-        place, status = self._place(levels[0]), self._status(*levels)
+        place = self._place(levels[0])
+        verdict = self._verdict(code or self._counted_code(*levels), *levels)
         if not reference:
             raise InputError(f"{place}: the status names no file. Ask the bank for a full report.")
-        if status == "returned" and any(line.status != "returned" for line in lines):
-            status = "pending"
-            if not any(map(_is_duplicate, transfers)):
+        if verdict.status == "returned" and any(line.status != "returned" for line in lines):
+            verdict = Verdict("pending")
+            if not any(line.is_duplicate for line in lines):
                 self.contradicted.append(place)
-        yield ResultLine(place, reference, status, whole_file=True)
+        yield verdict.line(place, reference, whole_file=True)
 
     def _transfer(self, transfer: Element, *levels: Element) -> ResultLine:
-        place, reference = self._place(transfer), _text(transfer, "OrgnlEndToEndId")
-        if reference in ("", "NOTPROVIDED"):
+        place, reference = self._place(transfer), id_at(transfer, "OrgnlEndToEndId")
+        if not reference:
             raise InputError(
                 f"{place}: the transfer has no OrgnlEndToEndId, so its payout is not known. "
                 "Ask the bank for it, and give a table with payout_id and status."
             )
-        return ResultLine(place, reference, self._status(transfer, *levels))
+        verdict = self._verdict(_narrowest_code(transfer, *levels), transfer, *levels)
+        # At a wider level, the same codes speak of the payer's account.
+        if verdict.status == "returned" and ISO_PAYEE_REASONS.intersection(_reasons(transfer)):
+            verdict = verdict._replace(is_bounce=True)
+        return verdict.line(
+            place, reference, *amount_at(place, transfer, "OrgnlTxRef/Amt/InstdAmt")
+        )
 
-    def _status(self, *levels: Element) -> Status:
+    def _counted_code(self, *levels: Element) -> str:
+        """Return the status of a file for which the report only counts transfers by status."""
+        for level in levels:
+            counts = {
+                text_at(each, "DtldSts"): count
+                for each in level.findall("{*}NbOfTxsPerSts")
+                if (count := text_at(each, "DtldNbOfTxs").lstrip("0"))
+            }
+            if not counts:
+                continue
+            (code, count), *others = counts.items()
+            total = next(filter(None, (text_at(each, "OrgnlNbOfTxs") for each in levels)), "")
+            verdict = verdict_of_word(code)
+            # Some banks count only what they reject, so that needs the total to be of all.
+            is_rejection = verdict is not None and verdict.status == "returned"
+            if not others and (count == total.lstrip("0") if total else not is_rejection):
+                return code
+            self.only_counted.append(self._place(level))
+            return "PART"
+        return ""
+
+    def _verdict(self, code: str, *levels: Element) -> Verdict:
         """`levels` go from the narrowest to the widest."""
-        place, code = self._place(levels[0]), next(filter(None, map(_code, levels)), "")
-        status = status_of(code)
-        if status is None:
+        place, verdict = self._place(levels[0]), verdict_of_word(code)
+        if verdict is None:
             fault = f"the status {code[:40]!r} is not known" if code else "there is no status"
             raise InputError(
                 f"{place}: {fault}. Ask the bank what became of the money, and give a table "
                 "with payout_id and status."
             )
-        if status == "returned" and any(map(_is_duplicate, levels)):
+        if verdict.status != "returned":
+            return verdict
+        code = next((reason for level in levels for reason in _reasons(level)), code)
+        if any(map(_is_duplicate, levels)):
             self.duplicates.append(place)
-            return "pending"
-        return status
+            return Verdict("pending", False, code, is_duplicate=True)
+        return verdict._replace(code=code)
 
     def _place(self, element: Element) -> str:
         return f"{self.name}, line {element.sourceline}"
 
 
-def _text(element: Element, tag: str) -> str:
-    return str(element.findtext(f"{{*}}{tag}", "")).strip()
+def _narrowest_code(*levels: Element) -> str:
+    return next(filter(None, (text_at(level, tag) for level in levels for tag in _STATUS_TAGS)), "")
 
 
-def _code(element: Element) -> str:
-    return "".join(_text(element, tag) for tag in _STATUS_TAGS)
+def _reasons(element: Element) -> list[str]:
+    reasons = element.findall("{*}StsRsnInf")
+    return [code[:4] for reason in reasons if (code := text_at(reason, "Rsn/Cd"))]
 
 
 def _is_duplicate(element: Element) -> bool:
-    return any(
-        text.strip() in _DUPLICATE or _DUPLICATE_IN_WORDS.search(text)
-        for reason in element.findall("{*}StsRsnInf")
-        for text in reason.itertext()
-    )
+    reasons = element.findall("{*}StsRsnInf")
+    return any(speaks_of_duplicate(text) for reason in reasons for text in reason.itertext())

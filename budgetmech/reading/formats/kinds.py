@@ -21,13 +21,13 @@ _UNSUPPORTED = {
     rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive",
     rb"(?s)[^\r\n]{99}\x00.{157}ustar": "a tar archive",
     rb"%PDF-": "a PDF",
-    rb"(?i)\s*<(\?xml|!doctype|html|table)": "a web page or XML, perhaps from a failed download",
 }
+_MARKUP = rb"(?i)\s*<(\?xml|!doctype|html|table)"
 _NEVER_TINY = (".gz", ".zip", ".parquet", ".xlsx", ".xls", ".ods")
 
 
-def kind_of(name: str, start: bytes) -> Kind:
-    """`start` is the file, or its first few hundred bytes or more."""
+def kind_of(name: str, start: bytes, takes_xml: bool = False) -> Kind:
+    """`start` is the file, or a few hundred bytes of its start. With `takes_xml`, XML is text."""
     for magic, kind in _KINDS.items():
         if start.startswith(magic):
             return kind
@@ -36,6 +36,8 @@ def kind_of(name: str, start: bytes) -> Kind:
     for pattern, description in _UNSUPPORTED.items():
         if re.match(pattern, start[:300]):
             raise unsupported(name, description)
+    if not takes_xml and re.match(_MARKUP, start[:300]):
+        raise unsupported(name, "a web page or XML, perhaps from a failed download")
     return "text"
 
 

@@ -1,0 +1,93 @@
+"""A bank's statement or notification: ISO 20022 `camt.052`, `camt.053` or `camt.054`.
+
+A booked debit confirms a transfer, and a credit that is marked as a return takes it back. Most of
+a statement is other business, so a debit counts only if its id has the shape of a payout id.
+"""
+
+import re
+from decimal import Decimal
+
+from budgetmech.inputs.results.iso_xml import Element, amount_at, find, id_at, text_at
+from budgetmech.inputs.results.statuses import (
+    ISO_NO_FUNDS,
+    ResultLine,
+    Results,
+    Verdict,
+    speaks_of_duplicate,
+)
+
+_MESSAGES = ("{*}BkToCstmrAcctRpt", "{*}BkToCstmrStmt", "{*}BkToCstmrDbtCdtNtfctn")
+_PAYOUT_ID = re.compile(r"[0-9]{8}-[0-9A-Za-z]{16,}")
+# The bank transaction codes of a returned credit transfer, and of a returned ACH entry.
+_RETURN_CODES = ("RRTN", "ARET")
+
+
+def read_bank_statement(name: str, root: Element) -> Results | None:
+    """Return the debits and returns of transfers, or None for another kind of XML."""
+    messages = list(root.iter(*_MESSAGES))
+    if not messages:
+        return None
+    lines, warnings = [], []
+    for entry in (entry for message in messages for entry in message.iter("{*}Ntry")):
+        transfers = list(entry.iter("{*}TxDtls")) or [entry]
+        for transfer in transfers:
+            place = f"{name}, line {transfer.sourceline}"
+            reference = id_at(transfer, "Refs/EndToEndId")
+            verdict = _verdict(entry, transfer)
+            if verdict and verdict.status == "returned" and not reference:
+                warnings.append(
+                    f"{place}: money came back without an EndToEndId. If it is a payout, give a "
+                    "table with its payout_id and the status returned."
+                )
+            elif verdict is None and _PAYOUT_ID.fullmatch(reference):
+                warnings.append(
+                    f"{place}: money came in under {reference}, and is not marked as a return. "
+                    "Give a table with that payout_id, and the status returned or recovered."
+                )
+            elif verdict and (verdict.status == "returned" or _PAYOUT_ID.fullmatch(reference)):
+                amount = _amount(place, transfer, entry, is_alone=len(transfers) == 1)
+                lines.append(verdict.line(place, reference, *amount))
+    return Results(_without_undone_debits(lines), tuple(warnings))
+
+
+def _verdict(entry: Element, transfer: Element) -> Verdict | None:
+    """Return None for money that came in, and is no return."""
+    is_credit = (text_at(transfer, "CdtDbtInd") or text_at(entry, "CdtDbtInd")) == "CRDT"
+    details = find(transfer, "RtrInf")
+    is_return = details is not None or any(
+        text_at(level, "BkTxCd/Domn/Fmly/SubFmlyCd") in _RETURN_CODES for level in (transfer, entry)
+    )
+    is_reversal = text_at(entry, "RvslInd") in ("true", "1")
+    if is_credit and not (is_return or is_reversal):
+        return None
+    state = text_at(entry, "Sts/Cd") or text_at(entry, "Sts/Prtry") or text_at(entry, "Sts")
+    if state not in ("BOOK", ""):
+        return Verdict("pending")
+    code = text_at(transfer, "RtrInf/Rsn/Cd")[:4]
+    if not is_credit:
+        # A debit that undoes a credit takes returned money away again.
+        return Verdict("dishonoured", False, code) if is_return or is_reversal else Verdict("paid")
+    if details is not None and any(map(speaks_of_duplicate, details.itertext())):
+        return Verdict("pending", False, code, is_duplicate=True)
+    return Verdict("returned", is_return and code != ISO_NO_FUNDS, code)
+
+
+def _amount(
+    place: str, transfer: Element, entry: Element, *, is_alone: bool
+) -> tuple[Decimal | None, str | None]:
+    """Prefer what was instructed. What was booked may include charges, or have been converted."""
+    instructed = amount_at(place, transfer, "AmtDtls/InstdAmt/Amt")
+    changes = list((entry if is_alone else transfer).iter("{*}Chrgs", "{*}CcyXchg"))
+    if instructed[0] is not None or changes:
+        return instructed
+    booked = amount_at(place, transfer, "AmtDtls/TxAmt/Amt", "Amt")
+    # An entry may book a whole batch, and detail only one of its transfers.
+    if booked[0] is None and is_alone and text_at(entry, "NtryDtls/Btch/NbOfTxs") in ("", "1"):
+        return amount_at(place, entry, "Amt")
+    return booked
+
+
+def _without_undone_debits(lines: list[ResultLine]) -> list[ResultLine]:
+    """A statement repeats the debit of a payment that bounced, and that contradicts nothing."""
+    bounced = {line.reference for line in lines if line.status == "returned" and line.is_bounce}
+    return [line for line in lines if line.status != "paid" or line.reference not in bounced]
