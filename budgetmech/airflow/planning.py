@@ -25,6 +25,11 @@ def business_date(tick: dt.datetime, timezone: dt.tzinfo) -> dt.date:
     return tick.astimezone(timezone).date() - dt.timedelta(days=1)
 
 
+def month_before(tick: dt.datetime, timezone: dt.tzinfo) -> str:
+    """Return the last month that had ended in `timezone` at the tick, as `YYYY-MM`."""
+    return f"{tick.astimezone(timezone).date().replace(day=1) - dt.timedelta(days=1):%Y-%m}"
+
+
 def nightly_branches(config: "Config", form: Form, tick: dt.datetime, limit: int) -> list[Branch]:
     """Return one branch for each market. `limit` is the most branches that Airflow will map."""
     forms.refuse_unknown_fields(form, ("business_date", "markets"))

@@ -14,15 +14,12 @@ def get_provider_info() -> dict[str, Any]:
         "name": _NAME,
         "description": "Clear crowdsourcing markets on a budget, and publish payouts exactly once.",
         "versions": [__version__],
-        "operators": [
-            _modules("operators", "settlement", "approval", "assets", "release", "statement")
-        ],
-        "sensors": [_modules("sensors")],
-        "triggers": [_modules("triggers")],
+        "operators": [_module("operators")],
+        "sensors": [_module("sensors")],
+        "triggers": [_module("triggers")],
         "extra-links": ["budgetmech.airflow.links.ReportLink"],
     }
 
 
-def _modules(*names: str) -> dict[str, Any]:
-    modules = [f"budgetmech.airflow.{name}" for name in names]
-    return {"integration-name": _NAME, "python-modules": modules}
+def _module(name: str) -> dict[str, Any]:
+    return {"integration-name": _NAME, "python-modules": [f"budgetmech.airflow.{name}"]}

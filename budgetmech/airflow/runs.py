@@ -1,24 +1,27 @@
-"""What a task reads from its DAG run, and what it leaves there for later tasks."""
+"""A task and its DAG run: what it reads there, how it fails, and what it leaves for later tasks."""
 
 import datetime as dt
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from airflow.sdk import Context
 from airflow.sdk.exceptions import AirflowFailException
 
-from budgetmech.airflow.failures import LASTING_ERRORS
 from budgetmech.airflow.forms import read_date
 from budgetmech.airflow.links import REPORT_KEY
 from budgetmech.airflow.outcomes import WAITING, DayOutcome, is_fine, outcome_of_error
 from budgetmech.airflow.planning import business_date
+from budgetmech.errors import ConflictError, DamagedError, InputError, StoreRefusedError
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config
     from budgetmech.ledger.records.entries import Author
 
 log = logging.getLogger(__name__)
+
+LASTING_ERRORS = (InputError, ConflictError, DamagedError, StoreRefusedError)
 
 _OUTCOMES_KEY = "outcomes"
 # With these, a day's revision is that of a dry run, which has no report.
@@ -48,6 +51,15 @@ def asker_of(context: Context, user: str | None = None) -> "Author":
 def form_of(context: Context) -> dict[str, Any]:
     """Airflow can be set to keep `conf` out of `params`, and then a dry run would publish."""
     return {**context["params"], **(context["dag_run"].conf or {})}
+
+
+@contextmanager
+def no_retry_on_lasting_errors() -> Iterator[None]:
+    """Fail at once where only a person can help. Passing and unexpected faults are retried."""
+    try:
+        yield
+    except LASTING_ERRORS as error:
+        raise AirflowFailException(str(error)) from None
 
 
 def try_each_day(

@@ -15,9 +15,8 @@ from airflow.sdk.exceptions import (
 
 from budgetmech.airflow import settings
 from budgetmech.airflow.connection import open_config
-from budgetmech.airflow.failures import no_retry_on_lasting_errors
 from budgetmech.airflow.outcomes import make_outcome
-from budgetmech.airflow.runs import date_to_clear, push_outcomes
+from budgetmech.airflow.runs import date_to_clear, no_retry_on_lasting_errors, push_outcomes
 from budgetmech.airflow.triggers import ExportTrigger
 
 if TYPE_CHECKING:

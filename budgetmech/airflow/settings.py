@@ -7,6 +7,8 @@ from budgetmech.errors import InputError
 # No zone's clock change moves 10:00 UTC across its midnight, so every business date gets exactly
 # one run wherever the markets are. No other full hour between 21:00 and 14:00 UTC does that.
 _DEFAULT_SCHEDULE = "0 10 * * *"
+# By then the nightly run has cleared a month's last day in every time zone, late exports included.
+_STATEMENT_SCHEDULE = "0 18 2 * *"
 
 
 def config_location() -> str:
@@ -28,6 +30,10 @@ def alert_conn_id() -> str | None:
 
 def schedule() -> str:
     return os.environ.get("BUDGETMECH_SCHEDULE") or _DEFAULT_SCHEDULE
+
+
+def statement_schedule() -> str:
+    return os.environ.get("BUDGETMECH_STATEMENT_SCHEDULE") or _STATEMENT_SCHEDULE
 
 
 def schedule_timezone() -> str:

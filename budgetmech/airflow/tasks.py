@@ -1,18 +1,61 @@
-"""The first and the last task of the shipped DAGs."""
+"""The tasks of the shipped DAGs that are no operators: they plan, sum up, or act on a form.
 
+A task that acts on a form reads it itself, since a template could alter an id or a reason.
+"""
+
+import datetime as dt
 import logging
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
-from airflow.sdk import conf, get_current_context, task
+from airflow.sdk import Context, conf, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
+from budgetmech.airflow import forms, settings
+from budgetmech.airflow.alerts import Alert
 from budgetmech.airflow.connection import open_config
-from budgetmech.airflow.failures import no_retry_on_lasting_errors
-from budgetmech.airflow.outcomes import collect, count_statuses, format_table, is_fine
-from budgetmech.airflow.planning import Branch, backfill_branches, nightly_branches, settle_branches
-from budgetmech.airflow.runs import form_of, pull_outcomes, tick_of
+from budgetmech.airflow.links import day_url
+from budgetmech.airflow.operators.paying import release
+from budgetmech.airflow.outcomes import (
+    DayOutcome,
+    Money,
+    collect,
+    count_statuses,
+    format_table,
+    is_fine,
+    make_outcome,
+)
+from budgetmech.airflow.planning import (
+    Branch,
+    backfill_branches,
+    month_before,
+    nightly_branches,
+    settle_branches,
+)
+from budgetmech.airflow.runs import (
+    asker_of,
+    form_of,
+    no_retry_on_lasting_errors,
+    own_outcomes,
+    pull_outcomes,
+    tick_of,
+    try_each_day,
+)
+from budgetmech.common.days import parse_date
+from budgetmech.errors import BudgetmechError, InputError
+
+if TYPE_CHECKING:
+    from budgetmech.config.loading import Config
+    from budgetmech.ledger.records.entries import Reconciliation
+    from budgetmech.ledger.releasing import ReleaseResult
+    from budgetmech.ledger.result import DayResult
 
 log = logging.getLogger(__name__)
+
+_DAYS = ("market", "business_date", "first_date", "last_date", "markets")
+_SWITCHES = ("resend", "dry_run")
+_COLUMNS = {"payout_id_column": "payout_id", "status_column": "status"}
 
 
 @task(task_id="plan")
@@ -35,6 +78,16 @@ def plan_settlements() -> list[Branch]:
     """Check the form, and find each market's open days, or cut the range into stretches."""
     with no_retry_on_lasting_errors():
         return settle_branches(open_config(), form_of(get_current_context()), _map_limit())
+
+
+@task(task_id="plan")
+def plan_statement() -> str:
+    """Check the form, and settle the month."""
+    context = get_current_context()
+    form = form_of(context)
+    with no_retry_on_lasting_errors():
+        forms.refuse_unknown_fields(form, ("month",))
+        return form.get("month") or month_before(tick_of(context), open_config().timezone)
 
 
 # It fails only after another task has, and that one has sent the alert.
@@ -60,3 +113,166 @@ def summarise(plan: Any) -> None:
 
 def _map_limit() -> int:
     return conf.getint("core", "max_map_length", fallback=1024)
+
+
+@task(task_id="check")
+def check_release_form() -> None:
+    """Fail before anything is released if the form is unsound."""
+    with no_retry_on_lasting_errors():
+        _read_form(open_config(), form_of(get_current_context()))
+
+
+@task(task_id="release", multiple_outputs=False)
+def release_from_form() -> dict[str, Any]:
+    """For one named market and day, return what the operator does. Otherwise, `days` lists it."""
+    from budgetmech.ledger.catalog import find_markets, published_days
+
+    context = get_current_context()
+    with no_retry_on_lasting_errors():
+        config = open_config()
+        named, dates, options = _read_form(config, form_of(context))
+        if len(named) == len(dates) == 1:
+            find_markets(config, {}, dates[0], dates[0], named)
+            return asdict(release(context, config, named[0], dates[0], options))
+        published, results = published_days(config.output), []
+        days = [
+            (market, date)
+            for market in find_markets(config, published, dates[0], dates[-1], named)
+            for date in sorted(published.get(market, set()).intersection(dates))
+        ]
+
+        def release_one(market: str, date: dt.date) -> DayOutcome:
+            results.append(release(context, config, market, date, options))
+            return _outcome(results[-1])
+
+        try:
+            try_each_day(context, days, release_one, "released")
+        finally:
+            for row in format_table(own_outcomes(context)).splitlines():
+                log.info("%s", row)
+    return {"days": [asdict(each) for each in results if each.status != "nothing-held"]}
+
+
+def _read_form(
+    config: "Config", form: forms.Form
+) -> tuple[list[str], list[dt.date], dict[str, Any]]:
+    forms.refuse_unknown_fields(form, (*_DAYS, *_SWITCHES, "reason"))
+    if forms.has_range(form) == bool(form.get("business_date")):
+        raise InputError("Give either business_date, or first_date and last_date.")
+    if form.get("business_date"):
+        dates = [forms.read_date(form["business_date"], "business_date")]
+    else:
+        dates = forms.read_range(config, form)
+    named = [*filter(None, [str(form.get("market") or "").strip()]), *forms.read_markets(form)]
+    switches = {key: forms.read_switch(form.get(key, False), key) for key in _SWITCHES}
+    return named, dates, {**switches, "reason": str(form.get("reason") or "").strip() or None}
+
+
+def _outcome(result: "ReleaseResult") -> DayOutcome:
+    from budgetmech.money import Currency
+
+    if result.status == "nothing-held":
+        return make_outcome(result.market, result.date, "skipped", "nothing is held")
+    held = Currency(result.currency, result.decimals).display(result.held_minor)
+    outcome = make_outcome(result.market, result.date, result.status, f"{held} still held")
+    if result.released_minor:
+        outcome["sends"] = Money(
+            currency=result.currency, decimals=result.decimals, minor=result.released_minor
+        )
+    return outcome
+
+
+@task(task_id="check", multiple_outputs=True)
+def check_void_form() -> dict[str, Any]:
+    """Check the form, and settle the market and the date."""
+    form = form_of(get_current_context())
+    with no_retry_on_lasting_errors():
+        forms.refuse_unknown_fields(
+            form, ("market", "business_date", "workers", "reason", "dry_run")
+        )
+        return {
+            "market": str(form.get("market")).strip(),
+            "date": str(forms.read_date(form.get("business_date"), "business_date")),
+            "dry_run": forms.read_switch(form.get("dry_run", False), "dry_run"),
+        }
+
+
+@task(task_id="void", multiple_outputs=False)
+def void_from_form(day: Any) -> dict[str, Any]:
+    """Cancel the named workers' pay. Returns the status, the totals and the files' URLs."""
+    from budgetmech.ledger.voiding import void_workers
+
+    context = get_current_context()
+    form = form_of(context)
+    with no_retry_on_lasting_errors():
+        result = void_workers(
+            open_config(),
+            day["market"],
+            forms.read_date(day["date"], "business_date"),
+            forms.read_lines(form, "workers"),
+            str(form.get("reason") or ""),
+            dry_run=day["dry_run"],
+            author=asker_of(context),
+        )
+    log.info("%s", result)
+    return asdict(result)
+
+
+@task(task_id="reconcile", multiple_outputs=False)
+def reconcile_from_form() -> dict[str, Any]:
+    """Record a provider's results. Returns `days`, with each day's result, and `warnings`."""
+    from budgetmech.ledger.reconciling import reconcile
+
+    context = get_current_context()
+    form = form_of(context)
+    with no_retry_on_lasting_errors():
+        forms.refuse_unknown_fields(form, ("files", *_COLUMNS, "reason", "dry_run"))
+        files = [location.strip() for location in forms.read_lines(form, "files")]
+        if not files:
+            raise InputError("files is empty. Give the s3:// URL or the path of each results file.")
+        config, dry_run = open_config(), forms.read_switch(form.get("dry_run", False), "dry_run")
+        done = reconcile(
+            config,
+            files,
+            {key: str(form[field]) for field, key in _COLUMNS.items() if form.get(field)},
+            dry_run=dry_run,
+            reason=str(form.get("reason") or "").strip() or None,
+            author=asker_of(context),
+        )
+    for result in done.days:
+        log.info("%s", result)
+    for warning in done.warnings:
+        log.warning("%s", warning)
+    if settings.alert_conn_id() and not dry_run:
+        _alert_of_returns(context, config, done.days)
+    return asdict(done)
+
+
+def _alert_of_returns(context: Context, config: "Config", days: list["DayResult"]) -> None:
+    try:
+        entries = [each for each in _own_entries(context, config, days) if each.returned_minor]
+    except BudgetmechError as error:
+        log.warning("Returned money could not be worked out for an alert: %s", error)
+        return
+    if entries:
+        lines = [
+            f"{each.market} {each.date}: {each.unit.display(each.returned_minor)} came back"
+            for each in entries
+        ]
+        lines.append("It is held. Mend the payees' details, and run budgetmech_release.")
+        link = day_url(entries[-1].market, entries[-1].date)
+        Alert("payments were returned", lines, link).notify(context)
+
+
+def _own_entries(
+    context: Context, config: "Config", days: list["DayResult"]
+) -> Iterator["Reconciliation"]:
+    """The ledger also knows what an earlier try of this task recorded before it died."""
+    from budgetmech.ledger.account import read_account
+    from budgetmech.ledger.records.book import DayBook
+    from budgetmech.ledger.records.entries import Reconciliation
+
+    for day in days:
+        account = read_account(DayBook(config.output, day.market, parse_date(day.date)))
+        entries = (step.entry for step in account.published(Reconciliation))
+        yield from (entry for entry in entries if entry.run == asker_of(context).run)

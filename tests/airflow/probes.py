@@ -67,7 +67,7 @@ def sense(config, event=None, **options):
 
 def unannounced(publications, past_events):
     """Return what is still to announce, and how many past events had to be read."""
-    from budgetmech.airflow.assets import _not_yet_announced
+    from budgetmech.airflow.operators.announcing import _not_yet_announced
 
     read = []
 

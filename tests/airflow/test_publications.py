@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from budgetmech.airflow.publications import publications
+from budgetmech.airflow.operators.announcing import publications
 from budgetmech.config.loading import load_config
 from budgetmech.ledger.requests import find_waiting
 from tests.ledger.test_old_formats import PUBLISHED

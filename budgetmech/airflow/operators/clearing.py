@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from airflow.sdk import BaseOperator, Context
 
 from budgetmech.airflow.connection import open_config
-from budgetmech.airflow.failures import LASTING_ERRORS, no_retry_on_lasting_errors
 from budgetmech.airflow.forms import read_date, read_options, read_switch
 from budgetmech.airflow.links import ReportLink
 from budgetmech.airflow.outcomes import (
@@ -18,7 +17,14 @@ from budgetmech.airflow.outcomes import (
     outcome_of_error,
     outcome_of_result,
 )
-from budgetmech.airflow.runs import asker_of, date_to_clear, push_outcomes, try_each_day
+from budgetmech.airflow.runs import (
+    LASTING_ERRORS,
+    asker_of,
+    date_to_clear,
+    no_retry_on_lasting_errors,
+    push_outcomes,
+    try_each_day,
+)
 from budgetmech.common.days import date_range
 
 if TYPE_CHECKING:

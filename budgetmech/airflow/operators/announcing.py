@@ -1,0 +1,233 @@
+"""Tells other DAGs about each publication."""
+
+from __future__ import annotations
+
+import datetime as dt
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from airflow.sdk import Asset, AssetAlias, BaseOperator, Context
+from airflow.sdk.exceptions import AirflowSkipException
+
+from budgetmech.airflow import settings
+from budgetmech.airflow.alerts import Alert
+from budgetmech.airflow.connection import open_config
+from budgetmech.airflow.forms import read_date, read_switch
+from budgetmech.airflow.links import day_url
+from budgetmech.airflow.runs import date_to_clear, no_retry_on_lasting_errors
+from budgetmech.common.days import date_range
+from budgetmech.errors import DamagedError
+
+if TYPE_CHECKING:
+    from budgetmech.ledger.account import Account
+    from budgetmech.ledger.records.entries import Transaction
+    from budgetmech.ledger.records.steps import Step
+    from budgetmech.storage.base import Store
+
+log = logging.getLogger(__name__)
+
+PAYOUTS = Asset("budgetmech_payouts")
+HIRES = Asset("budgetmech_hires")
+
+_PAGE_SIZE = 500
+_CLOCK_SKEW = dt.timedelta(minutes=5)
+
+_Event = dict[str, Any]
+
+
+class _AnnouncingOperator(BaseOperator):
+    """Airflow drops the events of a task that fails or dies.
+
+    So this is a task of its own, which runs however the tasks before it ended, and asks the store
+    what is published. Each asset has its own, since a task that succeeds fires all its outlets.
+    """
+
+    template_fields: Sequence[str] = (
+        "market",
+        "date",
+        "last_date",
+        "preview",
+        "config",
+        "aws_conn_id",
+    )
+    _file: ClassVar[str]
+    _asset: ClassVar[Asset]
+    # A task gives an outlet one event. More events for the same asset have to go through an alias.
+    _further: ClassVar[AssetAlias]
+
+    def __init__(
+        self,
+        *,
+        market: str,
+        date: dt.date | str | None = None,
+        last_date: dt.date | str | None = None,
+        preview: bool | str = False,
+        config: str | None = None,
+        aws_conn_id: str | None = None,
+        trigger_rule: str = "all_done",
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(trigger_rule=trigger_rule, **kwargs)
+        self.market = market
+        self.date = date
+        self.last_date = last_date
+        self.preview = preview
+        self.config = config
+        self.aws_conn_id = aws_conn_id
+        self.inlets = [*self.inlets, self._asset]
+        self.outlets = [*self.outlets, self._asset, self._further]
+
+    def execute(self, context: Context) -> None:
+        with no_retry_on_lasting_errors():
+            published = list(self._publications(context))
+        history = context["inlet_events"][self._asset]
+        news = _not_yet_announced([each.event for each in published], history)
+        if not news:
+            raise AirflowSkipException(f"{self.market} has no new {self._file}.")
+        context["outlet_events"][self._asset].extra = news[0]
+        for event in news[1:]:
+            context["outlet_events"][self._further].add(self._asset, extra=event)
+        announced = [each for each in published if each.event in news]
+        for each in announced:
+            self.log.info("Announcing %s.", each.step.folder)
+        self._tell_people(context, announced)
+
+    def _publications(self, context: Context) -> Iterator[Publication]:
+        if read_switch(self.preview, "preview"):
+            raise AirflowSkipException("A dry run announces nothing.")
+        config = open_config(self.config, self.aws_conn_id)
+        first = date_to_clear(self.date, config, context)
+        last = first if self.last_date is None else read_date(self.last_date, "last_date")
+        return publications(config.output, self.market, date_range(first, last), self._file)
+
+    def _tell_people(self, context: Context, announced: list[Publication]) -> None:
+        pass
+
+
+class AnnouncePayoutsOperator(_AnnouncingOperator):
+    """Emit an event of the asset `PAYOUTS` for each published payout file that has none yet.
+
+    Two runs at the same moment may both announce a file. It also alerts of newly held money.
+
+    :param market: The market's name in the configuration.
+    :param date: The business date. By default, the day before the run's tick.
+    :param last_date: Announce every date from ``date`` to this one.
+    :param preview: A dry run: announce nothing.
+    :param config: The configuration's path or URL. By default, ``BUDGETMECH_CONFIG``.
+    :param aws_conn_id: By default ``BUDGETMECH_AWS_CONN_ID``, or else ``aws_default``.
+    """
+
+    _file, _asset, _further = "payouts.csv", PAYOUTS, AssetAlias("budgetmech_further_payouts")
+
+    def _tell_people(self, context: Context, announced: list[Publication]) -> None:
+        if not settings.alert_conn_id():
+            return
+        try:
+            held = [
+                (each.step.entry, amount) for each in announced if (amount := each.newly_held())
+            ]
+        except Exception as error:  # an alert must not cost the events
+            self.log.warning("Held money could not be worked out for an alert: %s", error)
+            return
+        if held:
+            lines = [f"{entry.folder}: {entry.unit.display(amount)} held" for entry, amount in held]
+            lines.append("Mend the payees' details, and run budgetmech_release.")
+            link = day_url(self.market, held[-1][0].date)
+            Alert(f"{self.market} has newly held money", lines, link).notify(context)
+
+
+class AnnounceHiresOperator(_AnnouncingOperator):
+    """Emit an event of the asset `HIRES` for each published hire list that has none yet.
+
+    It takes the arguments of `AnnouncePayoutsOperator`.
+    """
+
+    _file, _asset, _further = "hires.csv", HIRES, AssetAlias("budgetmech_further_hires")
+
+
+def _not_yet_announced(publications: list[_Event], history: Any) -> list[_Event]:
+    """Page through the asset's events, from the oldest claim that is still in question."""
+    pending = {_identity(event): event for event in publications}
+    seen_until = dt.datetime.min.replace(tzinfo=dt.UTC)
+    while pending:
+        oldest = min(dt.datetime.fromisoformat(each["claimed_at"]) for each in pending.values())
+        start = max(seen_until, oldest - _CLOCK_SKEW)
+        page = list(history.after(start.isoformat()).limit(_PAGE_SIZE))
+        for past in page:
+            pending.pop(_identity(past.extra), None)
+        if len(page) < _PAGE_SIZE or page[-1].timestamp == start:
+            break
+        seen_until = page[-1].timestamp
+    return list(pending.values())
+
+
+def _identity(event: _Event) -> tuple[str, ...]:
+    """An event that somebody created by hand may hold anything, and an early one has no step."""
+    names = ("market", "date", "revision", "step", "claimed_at")
+    return tuple(str(event.get(name, "")) for name in names)
+
+
+@dataclass
+class Publication:
+    account: Account
+    step: Step[Transaction]
+
+    @cached_property
+    def event(self) -> dict[str, Any]:
+        """A later step names its revision's hire list and report, so that every event has both."""
+        from budgetmech.ledger.records.book import Folder
+        from budgetmech.ledger.result import make_result
+
+        entry, result = self.step.entry, make_result(self.account, self.step)
+        revision, store = Folder(entry.folder.revision), self.account.book.store
+        common = {name: store.url(revision.key(name)) for name in ("hires.csv", "report.html")}
+        return {
+            "market": entry.market,
+            "date": entry.date,
+            "revision": entry.revision,
+            "step": entry.step,
+            "claimed_at": entry.at,
+            "currency": entry.currency,
+            "on_delivery": result.on_delivery,
+            "payouts": result.payouts,
+            "files": common | result.files,
+        }
+
+    def newly_held(self) -> int:
+        """Return what the step added to workers' held money, as far as they still have any."""
+        from budgetmech.ledger.records.entries import Transaction
+        from budgetmech.ledger.records.postings import NOBODY, Workers
+
+        account, finance = self.account, self.step.entry.finance
+        if not (finance and finance.held and finance.held.amount_minor):
+            return 0
+        place = account.published(Transaction).index(self.step)
+        before, _ = reduce(Workers.plus, account.postings[:place], NOBODY).including(
+            account.workers.ids
+        )
+        added = before.plus(account.postings[place]).balance.clip(0) - before.balance.clip(0)
+        return int(added.clip(0, account.workers.balance.clip(0)).sum())
+
+
+def publications(
+    store: Store, market: str, dates: Sequence[dt.date], file: str
+) -> Iterator[Publication]:
+    """Yield the published steps that have a `file` such as `payouts.csv`, oldest first."""
+    from budgetmech.ledger.account import read_account
+    from budgetmech.ledger.catalog import list_audit
+    from budgetmech.ledger.records.book import DayBook
+    from budgetmech.ledger.records.entries import Transaction
+
+    for date, listed in list_audit(store, market, dates).items():
+        try:
+            account = read_account(DayBook(store, market, date), {each.key for each in listed})
+        except DamagedError as error:
+            # The task before fails on it too. Failing here would cost the other days their events.
+            log.error("%s", error)
+            continue
+        for step in account.published(Transaction):
+            if step.folder.key(file) in step.entry.files:
+                yield Publication(account, step)
