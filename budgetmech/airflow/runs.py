@@ -40,7 +40,7 @@ def date_to_clear(date: dt.date | str | None, config: "Config", context: Context
     return read_date(date, "date")
 
 
-def asker_of(context: Context, user: str | None = None) -> "Author":
+def author_of(context: Context, user: str | None = None) -> "Author":
     """By default, whoever triggered the run. A scheduled one has no user."""
     from budgetmech.ledger.records.entries import Author
 

@@ -34,7 +34,7 @@ from budgetmech.airflow.planning import (
     settle_branches,
 )
 from budgetmech.airflow.runs import (
-    asker_of,
+    author_of,
     form_of,
     no_retry_on_lasting_errors,
     own_outcomes,
@@ -212,7 +212,7 @@ def void_from_form(day: Any) -> dict[str, Any]:
             forms.read_lines(form, "workers"),
             str(form.get("reason") or ""),
             dry_run=day["dry_run"],
-            author=asker_of(context),
+            author=author_of(context),
         )
     log.info("%s", result)
     return asdict(result)
@@ -237,7 +237,7 @@ def reconcile_from_form() -> dict[str, Any]:
             {key: str(form[field]) for field, key in _COLUMNS.items() if form.get(field)},
             dry_run=dry_run,
             reason=str(form.get("reason") or "").strip() or None,
-            author=asker_of(context),
+            author=author_of(context),
         )
     for result in done.days:
         log.info("%s", result)
@@ -275,4 +275,4 @@ def _own_entries(
     for day in days:
         account = read_account(DayBook(config.output, day.market, parse_date(day.date)))
         entries = (step.entry for step in account.published(Reconciliation))
-        yield from (entry for entry in entries if entry.run == asker_of(context).run)
+        yield from (entry for entry in entries if entry.run == author_of(context).run)

@@ -19,7 +19,7 @@ from budgetmech.airflow.outcomes import (
 )
 from budgetmech.airflow.runs import (
     LASTING_ERRORS,
-    asker_of,
+    author_of,
     date_to_clear,
     no_retry_on_lasting_errors,
     push_outcomes,
@@ -69,7 +69,7 @@ class _ClearingOperator(BaseOperator):
         dry_run = read_switch(self.preview, "preview")
         options = read_options(dry_run, self.correction, self.accept_overspend)
         try:
-            result = run_day(config, self.market, date, author=asker_of(context), **options)
+            result = run_day(config, self.market, date, author=author_of(context), **options)
         except DayConflictError as conflict:
             if conflict.finished:
                 self.log.info("%s", conflict.finished)

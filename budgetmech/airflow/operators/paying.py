@@ -11,7 +11,7 @@ from airflow.sdk import BaseOperator, Context
 from budgetmech.airflow import forms
 from budgetmech.airflow.connection import open_config
 from budgetmech.airflow.runs import (
-    asker_of,
+    author_of,
     no_retry_on_lasting_errors,
 )
 from budgetmech.errors import InputError
@@ -82,7 +82,7 @@ def release(
     from budgetmech.ledger.resuming import PendingError
 
     try:
-        result = release_day(config, market, date, author=asker_of(context), **options)
+        result = release_day(config, market, date, author=author_of(context), **options)
     except PendingError as error:
         raise InputError(str(error)) from None  # only a person can help, so it is not retried
     log.info("%s", result)

@@ -11,7 +11,7 @@ from budgetmech.airflow.connection import open_config
 from budgetmech.airflow.forms import read_correction, read_date, read_switch
 from budgetmech.airflow.links import ReportLink
 from budgetmech.airflow.outcomes import DayOutcome, make_outcome, outcome_of_result
-from budgetmech.airflow.runs import asker_of, no_retry_on_lasting_errors, try_each_day
+from budgetmech.airflow.runs import author_of, no_retry_on_lasting_errors, try_each_day
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config
@@ -86,7 +86,7 @@ class SettleMarketOperator(BaseOperator):
                 date,
                 dry_run=read_switch(self.preview, "preview"),
                 correction=read_correction(self.correction),
-                author=asker_of(context),
+                author=author_of(context),
             )
         except PaidAtOnceError:
             return make_outcome(market, date, "skipped", "not paid on delivery")

@@ -38,7 +38,7 @@ from budgetmech.airflow.outcomes import (
 )
 from budgetmech.airflow.runs import (
     LASTING_ERRORS,
-    asker_of,
+    author_of,
     no_retry_on_lasting_errors,
     pull_outcomes,
     push_outcomes,
@@ -118,7 +118,7 @@ class ApprovePayoutsOperator(ApprovalOperator):
                 )
             reason = str((event["params_input"] or {}).get("reason") or "").strip()
             outcomes = question.answer(
-                asker_of(context, user["name"]),
+                author_of(context, user["name"]),
                 approved=event["chosen_options"] == [self.APPROVE],
                 reason=reason or None,
             )
@@ -294,7 +294,7 @@ class Question:
             outcome_of_result(waiting.result)
             if (waiting := self._waiting.get(day["date"]))
             # It waits no more, so this records no approval.
-            else self._sign(day, asker_of(self.context), True, None)
+            else self._sign(day, author_of(self.context), True, None)
             for day in self.days
         ]
 
