@@ -56,9 +56,8 @@ def every_rate(costs: Floats, utilities: Floats, budget: float) -> Floats:
 def record_tasks(card: Scorecard, bids: pd.DataFrame, budget: int) -> None:
     """Each worker offers many tasks in place of one, and the budget grows as much."""
     many = bids.assign(tasks=TASKS)
-    cases = [(name, None) for name in mechanisms_of(ADDITIVE)] + [
-        ("proportional-share", SELLERS // 4)
-    ]
+    cases: list[tuple[str, int | None]] = [(name, None) for name in mechanisms_of(ADDITIVE)]
+    cases.append(("proportional-share", SELLERS // 4))
     for name, wanted in cases:
         clear = partial(budgetmech.clear, mechanism=name, seed=0)
         single = best_seconds(partial(clear, bids, budget), 3)

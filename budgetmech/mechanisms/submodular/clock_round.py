@@ -9,7 +9,6 @@ from budgetmech.mechanisms.compiled import compiled
 from budgetmech.mechanisms.submodular.expected_gains import (
     Prospects,
     expected_gain,
-    prefetch_turns,
     withdraw,
 )
 from budgetmech.mechanisms.submodular.price_points import nearest_point
@@ -58,7 +57,6 @@ def play_round(
     staying = needed_count = 0
     new_total = 0.0
     for at in range(len(present)):
-        prefetch_turns(prospects, present, at)
         worker = present[at]
         price = bidders.prices[worker]
         gain, needed = expected_gain(prospects, worker, this.stay)

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.mechanisms.compiled import compiled
-from budgetmech.mechanisms.prefetch import WORKERS_AHEAD, prefetch, prefetch_topic
 from budgetmech.mechanisms.valuation.topics import TopicMatrix
 
 # The search ends this close to a feasible solution of the programme, and so to its optimum.
@@ -93,7 +92,6 @@ def _fill_knapsack(search: _Search, costs: Ints, budget: int) -> float:
         first, stop = search.starts[worker], search.starts[worker + 1]
         worth = 0.0
         for entry in range(np.uint64(first), np.uint64(stop)):
-            prefetch_topic(search.prices, search.topics, entry)
             worth += search.prices[search.topics[entry]] * search.amounts[entry]
         # The margin covers this sum's rounding, and that of the difference below.
         worth *= 1 + (stop - first + 4) * 2.0**-51
@@ -111,12 +109,7 @@ def _fill_knapsack(search: _Search, costs: Ints, budget: int) -> float:
         search.chosen[count] = worker
         count += (worth > 0) & (worth / cost >= ratio)
     for at in range(count):
-        worker, later = search.chosen[at], search.chosen[min(at + WORKERS_AHEAD, count - 1)]
-        last = search.starts[search.chosen[min(at + 2 * WORKERS_AHEAD, count - 1)]]
-        prefetch(search.topics, last)
-        prefetch(search.amounts, last)
-        for entry in range(search.starts[later], search.starts[later + 1]):
-            prefetch(search.loads, search.topics[entry])
+        worker = search.chosen[at]
         bought = share if search.worths[worker] / costs[worker] == ratio else 1.0
         for entry in range(search.starts[worker], search.starts[worker + 1]):
             search.loads[search.topics[entry]] += bought * search.amounts[entry]

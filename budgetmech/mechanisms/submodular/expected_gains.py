@@ -12,13 +12,11 @@ from numpy.typing import NDArray
 
 from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.mechanisms.compiled import compiled, inlined
-from budgetmech.mechanisms.prefetch import WORKERS_AHEAD, prefetch
 from budgetmech.mechanisms.valuation.topics import (
     CONCAVE,
     COVERAGE,
     PROBABILISTIC,
     TopicMatrix,
-    look_ahead,
 )
 
 # Coverage in which any one worker meets a topic's whole demand. A count is then all that matters.
@@ -77,9 +75,6 @@ def _copy_entries(matrix: TopicMatrix, workers: Ints, to: Prospects) -> int:
     """Return the kind of estimate that suits them."""
     at, sets = 0, matrix.kind == COVERAGE
     for place in range(len(workers)):
-        look_ahead(matrix, matrix.initial, workers, place)
-        look_ahead(matrix, matrix.weights, workers, place)
-        look_ahead(matrix, to.counts, workers, place)
         for entry in range(matrix.starts[workers[place]], matrix.starts[workers[place] + 1]):
             topic, amount = matrix.topics[entry], matrix.amounts[entry]
             if matrix.kind == COVERAGE:
@@ -128,18 +123,6 @@ def withdraw(of: Prospects, worker: int, stay: float) -> None:
             of.misses[topic] = min(of.misses[topic] / _miss(stay * of.amounts[entry]), 1.0)
         elif of.kind != _SETS:
             of.loads[topic] -= of.amounts[entry]
-
-
-@inlined
-def prefetch_turns(of: Prospects, present: Ints, at: int) -> None:
-    """As `look_ahead`, for the workers whose turns come after `at`."""
-    if at + 2 * WORKERS_AHEAD < len(present):
-        first = of.starts[present[at + 2 * WORKERS_AHEAD]]
-        prefetch(of.topics, first)
-        prefetch(of.worths, first)
-        near = present[at + WORKERS_AHEAD]
-        for entry in range(np.uint64(of.starts[near]), np.uint64(of.starts[near + 1])):
-            prefetch(of.counts, of.topics[entry])
 
 
 @inlined

@@ -8,14 +8,12 @@ on every processor and monotonically, so a worker's gain never rises as others a
 import math
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from budgetmech.columns.arrays import Floats, Ints, bounds_of, spans
-from budgetmech.mechanisms.compiled import compiled, inlined
-from budgetmech.mechanisms.prefetch import WORKERS_AHEAD, prefetch
+from budgetmech.mechanisms.compiled import compiled
 from budgetmech.mechanisms.valuation.function import running_total
 
 COVERAGE, PROBABILISTIC, CONCAVE = range(3)
@@ -148,19 +146,6 @@ def hire(matrix: TopicMatrix, states: Floats, worker: int) -> None:
         states[topic] = next_state(matrix.kind, states[topic], matrix.amounts[entry])
 
 
-@inlined
-def look_ahead(matrix: TopicMatrix, of_topics: NDArray[Any], workers: Ints, at: int) -> None:
-    """Ask for the entries of a worker far after `at`, and for the topics of a nearer one."""
-    if at + 3 * WORKERS_AHEAD < len(workers):
-        prefetch(matrix.starts, workers[at + 3 * WORKERS_AHEAD])
-        first = matrix.starts[workers[at + 2 * WORKERS_AHEAD]]
-        prefetch(matrix.topics, first)
-        prefetch(matrix.amounts, first)
-        near = workers[at + WORKERS_AHEAD]
-        for entry in range(matrix.starts[near], matrix.starts[near + 1]):
-            prefetch(of_topics, matrix.topics[entry])
-
-
 @compiled
 def _fill_gains(
     matrix: TopicMatrix, states: Floats, hired: Ints, candidates: Ints, gains: Ints
@@ -168,8 +153,6 @@ def _fill_gains(
     for at in range(len(hired)):
         hire(matrix, states, hired[at])
     for at in range(len(candidates)):
-        look_ahead(matrix, states, candidates, at)
-        look_ahead(matrix, matrix.weights, candidates, at)
         gains[at] = worker_gain(matrix, states, candidates[at])
 
 
@@ -180,16 +163,12 @@ def _fill_fine_gains(
     for at in range(len(hired)):
         hire(matrix, states, hired[at])
     for at in range(len(candidates)):
-        look_ahead(matrix, states, candidates, at)
-        look_ahead(matrix, matrix.weights, candidates, at)
         gains[at] = fine_gain(matrix, states, candidates[at])
 
 
 @compiled
 def _fill_reached(matrix: TopicMatrix, states: Floats, hired: Ints, heights: Floats) -> None:
     for at in range(len(hired)):
-        look_ahead(matrix, states, hired, at)
-        look_ahead(matrix, heights, hired, at)
         for entry in range(matrix.starts[hired[at]], matrix.starts[hired[at] + 1]):
             topic = matrix.topics[entry]
             heights[topic] += _rise(matrix.kind, states[topic], matrix.amounts[entry])
