@@ -8,8 +8,15 @@ from pkgutil import resolve_name
 import numpy as np
 
 from budgetmech.clearing.outcome import Outcome
-from budgetmech.clearing_files.report import scales
-from budgetmech.clearing_files.report.charts import BLUE, GREY, ORANGE, Axis, Figure, Plot
+from budgetmech.clearing_files.report.charts import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Axis,
+    Figure,
+    Plot,
+    linear_scale,
+)
 from budgetmech.clearing_files.report.wording import number, price
 from budgetmech.columns.arrays import Bools, Floats
 from budgetmech.columns.conversion import to_numpy
@@ -60,12 +67,12 @@ def bids_figure(outcome: Outcome, terms: Terms) -> Figure | None:
     unit = "Bid" if (utilities == 1).all() else "Bid per unit of utility"
     unit = unit if worth == "utility" else "Bid per unit of utility added"
     unit = f"{unit}, for one task" if terms.max_tasks else unit
-    across = scales.linear(_reach(rates, rule.limit if rule else 0))
+    across = linear_scale(_reach(rates, rule.limit if rule else 0))
     beyond = int(np.count_nonzero(rates > across.high))
     if beyond == len(rates):
         return None
     taken, passed = _bars(rates, hired, across.high, _bin_width(across.high, rule))
-    up = scales.linear(max(bars[:, 1].max(initial=0) for bars in (taken, passed)), least_step=1)
+    up = linear_scale(max(bars[:, 1].max(initial=0) for bars in (taken, passed)), least_step=1)
     plot = Plot(
         "Bids, and who was hired",
         Axis(f"{unit} ({currency.code})", across, lambda x: number(x / 10**currency.decimals)),

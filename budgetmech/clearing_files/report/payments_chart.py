@@ -3,8 +3,17 @@
 import numpy as np
 
 from budgetmech.clearing.outcome import Outcome
-from budgetmech.clearing_files.report import scales
-from budgetmech.clearing_files.report.charts import BLUE, GREEN, ORANGE, Axis, Figure, Plot
+from budgetmech.clearing_files.report.charts import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    Axis,
+    Figure,
+    Plot,
+    linear_scale,
+    log_scale,
+    scale_for_amounts,
+)
 from budgetmech.clearing_files.report.wording import number, price
 from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.columns.conversion import to_numpy
@@ -28,11 +37,11 @@ def payments_figure(outcome: Outcome, terms: Terms, on_delivery: bool) -> Figure
     if terms.max_tasks:
         asked, paid = asked / allocation[hires], paid / allocation[hires]
     typical = float(np.median(paid[:: len(paid) // 20_000 + 1]))
-    up, is_logarithmic = scales.for_amounts(paid.min(), paid.max(), typical)
+    up, is_logarithmic = scale_for_amounts(paid.min(), paid.max(), typical)
     across = (
-        scales.logarithmic(asked.min(), asked.max())
+        log_scale(asked.min(), asked.max())
         if is_logarithmic
-        else scales.linear(asked.max(), least_step=1)
+        else linear_scale(asked.max(), least_step=1)
     )
 
     def spell(minor: float) -> str:

@@ -15,7 +15,7 @@ from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.common.progress import Progress
 from budgetmech.mechanisms.auction import Auction, Award
 from budgetmech.mechanisms.submodular.clock_round import Bidders, Round, play_round
-from budgetmech.mechanisms.submodular.expected_gains import make_prospects, tally
+from budgetmech.mechanisms.submodular.expected_gains import make_tallies, tally
 from budgetmech.mechanisms.submodular.price_points import SAMPLE, find_points
 from budgetmech.mechanisms.submodular.sequence import GreedySequence
 from budgetmech.mechanisms.valuation.function import NOBODY
@@ -54,7 +54,7 @@ def award_clock(auction: Auction, sequence: GreedySequence) -> Award:
 
 def _run(bidders: Bidders, sample: Ints, budget: float) -> int:
     """Return the number of rounds. Those of the `sample` who have left show the price points."""
-    prospects = make_prospects(bidders.matrix, bidders.rows)
+    tallies = make_tallies(bidders.matrix, bidders.rows)
     present: Ints = np.arange(len(bidders.rows))
     opening = float(bidders.prices[0])
     total = first_total = len(present) * opening
@@ -65,9 +65,9 @@ def _run(bidders: Bidders, sample: Ints, budget: float) -> int:
             # Spare workers leave even if the budget could pay them.
             stay = min(budget / max(total, 1.0), 0.3 + 0.7 * needed_share)
             this = _plan_round(budget, total, stay, rate, somebody_left)
-            tally(prospects, present, stay)
+            tally(tallies, present, stay)
             points = find_points(bidders.bids[sample[bidders.has_left[sample]]])
-            staying, needed, total = play_round(this, points, total, present, bidders, prospects)
+            staying, needed, total = play_round(this, points, total, present, bidders, tallies)
             rounds += 1
             if not staying or (total <= budget and needed == len(present)):
                 return rounds

@@ -7,7 +7,7 @@ import numpy as np
 from budgetmech.columns.arrays import Bools, Floats, Ints
 from budgetmech.mechanisms.compiled import compiled
 from budgetmech.mechanisms.submodular.expected_gains import (
-    Prospects,
+    TopicTallies,
     expected_gain,
     withdraw,
 )
@@ -48,7 +48,12 @@ class Round(NamedTuple):
 
 @compiled
 def play_round(
-    this: Round, points: Floats, total: float, present: Ints, bidders: Bidders, prospects: Prospects
+    this: Round,
+    points: Floats,
+    total: float,
+    present: Ints,
+    bidders: Bidders,
+    tallies: TopicTallies,
 ) -> tuple[int, int, float]:
     """Make an offer to each of `present`, and move those who stay to its front.
 
@@ -59,7 +64,7 @@ def play_round(
     for at in range(len(present)):
         worker = present[at]
         price = bidders.prices[worker]
-        gain, needed = expected_gain(prospects, worker, this.stay)
+        gain, needed = expected_gain(tallies, worker, this.stay)
         wanted = nearest_point(points, gain * (this.hasty_rate if total > this.far else this.rate))
         least = price * this.least_part
         if needed:
@@ -70,7 +75,7 @@ def play_round(
         bidders.prices[worker] = offer
         # The only use of a bid while its worker is in.
         if offer < bidders.bids[worker] or (offer == 0 and not needed):
-            withdraw(prospects, worker, this.stay)
+            withdraw(tallies, worker, this.stay)
             bidders.has_left[worker] = True
             total -= price
         else:

@@ -31,7 +31,7 @@ _LEAST_FACTOR, _LEAST_PRODUCT = 1e-12, 1e-290
 _MOST_TERMS = 12
 
 
-class Prospects(NamedTuple):
+class TopicTallies(NamedTuple):
     """Who covers what, without the topics that are worth nothing, and tallies of those who are in.
 
     For each entry, `worths` is the weight, times the amount where the estimate is linear in that.
@@ -52,10 +52,10 @@ class Prospects(NamedTuple):
     powers: Floats
 
 
-def make_prospects(matrix: TopicMatrix, workers: Ints) -> Prospects:
+def make_tallies(matrix: TopicMatrix, workers: Ints) -> TopicTallies:
     """Number `workers` from 0, in the given order, and count them all in."""
     entries, topics = len(matrix.topics), len(matrix.weights)
-    prospects = Prospects(
+    tallies = TopicTallies(
         matrix.kind,
         np.zeros(len(workers) + 1, np.int64),
         np.empty(entries, np.uint32),
@@ -67,11 +67,11 @@ def make_prospects(matrix: TopicMatrix, workers: Ints) -> Prospects:
         np.zeros(topics),
         np.zeros(len(workers) + 1),
     )
-    return prospects._replace(kind=_copy_entries(matrix, workers, prospects))
+    return tallies._replace(kind=_copy_entries(matrix, workers, tallies))
 
 
 @compiled
-def _copy_entries(matrix: TopicMatrix, workers: Ints, to: Prospects) -> int:
+def _copy_entries(matrix: TopicMatrix, workers: Ints, to: TopicTallies) -> int:
     """Return the kind of estimate that suits them."""
     at, sets = 0, matrix.kind == COVERAGE
     for place in range(len(workers)):
@@ -90,7 +90,7 @@ def _copy_entries(matrix: TopicMatrix, workers: Ints, to: Prospects) -> int:
 
 
 @compiled
-def tally(of: Prospects, present: Ints, stay: float) -> None:
+def tally(of: TopicTallies, present: Ints, stay: float) -> None:
     """Start a round. Loads are added up afresh, so that rounding errors do not build up."""
     power = 1.0
     for count in range(len(of.powers)):
@@ -114,7 +114,7 @@ def tally(of: Prospects, present: Ints, stay: float) -> None:
 
 
 @compiled
-def withdraw(of: Prospects, worker: int, stay: float) -> None:
+def withdraw(of: TopicTallies, worker: int, stay: float) -> None:
     for entry in range(of.starts[worker], of.starts[worker + 1]):
         topic = of.topics[entry]
         of.counts[topic] -= 1
@@ -126,7 +126,7 @@ def withdraw(of: Prospects, worker: int, stay: float) -> None:
 
 
 @inlined
-def expected_gain(of: Prospects, worker: int, stay: float) -> tuple[float, bool]:
+def expected_gain(of: TopicTallies, worker: int, stay: float) -> tuple[float, bool]:
     """Return the estimate in units, and whether the others would be worth less on their own."""
     if of.kind != _SETS:
         return _gain_with_amounts(of, worker, stay)
@@ -140,7 +140,7 @@ def expected_gain(of: Prospects, worker: int, stay: float) -> tuple[float, bool]
 
 
 @compiled
-def _gain_with_amounts(of: Prospects, worker: int, stay: float) -> tuple[float, bool]:
+def _gain_with_amounts(of: TopicTallies, worker: int, stay: float) -> tuple[float, bool]:
     gain, needed = 0.0, of.kind == CONCAVE
     for entry in range(of.starts[worker], of.starts[worker + 1]):
         topic, amount = of.topics[entry], of.amounts[entry]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 
-from budgetmech.clearing_files.report import scales
 from budgetmech.clearing_files.report.charts import (
     BLUE,
     GREEN,
@@ -12,6 +11,7 @@ from budgetmech.clearing_files.report.charts import (
     Axis,
     Figure,
     Plot,
+    linear_scale,
 )
 from budgetmech.clearing_files.report.rendering import render_page
 from budgetmech.clearing_files.report.wording import number, percent
@@ -55,11 +55,11 @@ def _figure(
     spell: Callable[[float], str] = number,
 ) -> Figure:
     currency = comparison.terms.currency
-    across = scales.linear(comparison.budgets[-1], least_step=1)
+    across = linear_scale(comparison.budgets[-1], least_step=1)
     plot = Plot(
         title,
         Axis(f"Budget ({currency.code})", across, lambda x: number(x / 10**currency.decimals)),
-        Axis(None, scales.linear(max(map(measure, comparison.trials))), spell),
+        Axis(None, linear_scale(max(map(measure, comparison.trials))), spell),
         size=(480, 320),
     )
     for place, mechanism in enumerate(comparison.mechanisms):
