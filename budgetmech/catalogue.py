@@ -212,6 +212,7 @@ MECHANISMS = [
         columns={"offer_minor": "int64"},
         explain=f"{_EXPLAIN}:explain_clock",
         chart=f"{_CHART}:falling_prices",
+        advise=f"{_ADVISE}:unspent_by_clock",
         caveat=_MEASURED,
         random=True,
         needs_large_market=False,
