@@ -9,6 +9,7 @@ from budgetmech.terms import Terms
 
 
 def offered_tasks(bids: Bids, terms: Terms) -> Ints | None:
+    """Return how many tasks each bid counts for, or None if tasks are not bought by the piece."""
     if terms.max_tasks is None:
         return None
     if bids.tasks is None:
@@ -27,6 +28,7 @@ def highest_affordable(terms: Terms) -> int | None:
 
 
 def find_eligible(bids: Bids, tasks: Ints | None, terms: Terms) -> Bools:
+    """Mark the bids that offer something useful, at a price that could be paid."""
     eligible = bids.utilities > 0
     if tasks is not None:
         eligible &= tasks > 0

@@ -15,6 +15,7 @@ def net_budget(budget: int, fee_rate: Decimal) -> int:
 
 
 def apportion_fees(payments: Ints, fee_rate: Decimal) -> Ints:
+    """Return each payment's part of the fee on their total."""
     return split_by_weight(math.ceil(int(payments.sum()) * Fraction(fee_rate)), payments)
 
 

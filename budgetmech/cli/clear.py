@@ -19,6 +19,7 @@ from budgetmech.storage.folder import replace_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `clear`."""
     add_clearing_arguments(parser)
     add = parser.add_argument
     add(
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Clear the files. Print the hire list, or write every file to `--out`."""
     date = parse_date(arguments.date) if arguments.date else dt.datetime.now(dt.UTC).date()
     day = clear_day(Revision(arguments.market, date), load_inputs(arguments), arguments.seed)
     clearing = describe_clearing(day)

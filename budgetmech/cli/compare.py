@@ -23,6 +23,7 @@ from budgetmech.terms import Terms, make_terms
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `compare`."""
     parser.epilog = (
         "Each FILE is one past day's export. Every mechanism that applies is tried, unless "
         "--mechanism names one to try beside the default."
@@ -41,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Try the mechanisms and budgets on the files, and print the findings."""
     inputs = load_inputs(arguments)
     terms = inputs.terms
     budgets = [_other_budget(terms, text) for text in arguments.other_budgets or []]

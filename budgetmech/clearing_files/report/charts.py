@@ -118,9 +118,11 @@ class Plot:
         self._add(name, colour, "box", rows, _Bins(colour))
 
     def dots(self, name: str | None, colour: str, points: Points) -> None:
+        """Draw a dot at each point. Without a `name`, the legend leaves them out."""
         self._add(name, colour, "dot", points, _Dots(colour, 3.5))
 
     def line(self, name: str, colour: str, points: Points, *, dashed: bool = False) -> None:
+        """Join the points with a line."""
         shape = _Line(colour, 2, "6 4" if dashed else None)
         self._add(name, colour, "dashes" if dashed else "line", points, shape)
 
@@ -130,6 +132,7 @@ class Plot:
         self._add(name, colour, "line", scaled, _ShareCurve(colour, 2.5))
 
     def figure(self, notes: list[str]) -> Figure:
+        """Finish the chart, with `notes` as its caption."""
         width, height = self._size
         # Leather's margins are a twentieth of the width; above and below, that is wasted.
         trim = max(width // 20 - 12, 0)

@@ -35,6 +35,7 @@ class Coverage:
 
 
 def describe_coverage(topics: pa.Table | None, terms: Terms) -> Coverage | None:
+    """Group the wanted topics by how far they are covered, or return None if there are none."""
     if topics is None:
         return None
     weights, demands, values, attainable = (

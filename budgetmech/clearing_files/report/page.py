@@ -34,6 +34,7 @@ class _Changes:
 
 
 def report_html(day: ClearedDay) -> bytes:
+    """Render the report of one revision."""
     outcome, terms, rejected = day.outcome, day.inputs.terms, day.export.rejected
     eligible = outcome.table["eligible"].combine_chunks().true_count
     figures = bids_figure(outcome, terms), payments_figure(outcome, terms, day.on_delivery)

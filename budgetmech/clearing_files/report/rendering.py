@@ -11,6 +11,7 @@ from budgetmech.common.wording import counted
 
 
 def render_page(template: str, **values: Any) -> bytes:
+    """Fill one of the report's templates, and return it as UTF-8."""
     return template_environment().get_template(template).render(values).encode()
 
 

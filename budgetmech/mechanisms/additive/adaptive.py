@@ -46,6 +46,7 @@ class _Sellers:
 
 
 def award_adaptive(auction: Auction) -> Award:
+    """Serve the sellers in the seed's order, each with one offer that is fitted to others' bids."""
     order = _serving_order(auction.priorities)
     costs = auction.costs[order]
     rates, utilities, _ = normalise(costs.astype(np.float64), auction.utilities[order])

@@ -15,10 +15,12 @@ from budgetmech.mechanisms.auction import Auction, Award
 
 
 def award_truthful(auction: Auction) -> Award:
+    """Offer each seller the log curve at a rate that its own bid does not affect (section 4)."""
     return _award(auction, own_rates=True)
 
 
 def award_envy_free(auction: Auction) -> Award:
+    """Offer every seller the same log curve, at the rate that spends the budget (section 3.4)."""
     return _award(auction, own_rates=False)
 
 

@@ -15,8 +15,15 @@ from budgetmech.mechanisms.additive.uniform import make_uniform_offers
 def envy_free(costs: ArrayLike, utilities: ArrayLike, budget: float, rule: str = "log") -> Offers:
     """Offer every seller the same curve, at the rate r* that spends the budget (section 3.4).
 
-    It is not truthful, because a seller's bid moves r*. `rule` is "log", "linear" or "uniform".
-    The result has `allocation`, `payments` and `rate`.
+    It is not truthful, because a seller's bid moves r*. The arguments are those of `truthful`.
+
+    Returns:
+        `allocation` and `payments` in the order of the sellers, and the one `rate`.
+
+    Example:
+        >>> offers = envy_free(costs=[2, 4], utilities=[1, 1], budget=13 / 3, rule="linear")
+        >>> offers.allocation.round(3).tolist(), round(offers.rate, 3)
+        ([0.667, 0.333], 6.0)
     """
     return _run(costs, utilities, budget, rule, own_rates=False)
 
@@ -25,8 +32,23 @@ def truthful(costs: ArrayLike, utilities: ArrayLike, budget: float, rule: str = 
     """Offer each seller the curve at r_i, the rate r* would be if it bid zero (section 4).
 
     It is truthful, individually rational and within the budget (Lemma 2). With the "log" rule it
-    gets 1 - 1/e of the optimum in a large market (Theorem 1). The result has `allocation`,
-    `payments` and `rates`.
+    gets 1 - 1/e of the optimum in a large market (Theorem 1). The paper is Anari, Goel and
+    Nikzad, "Mechanism Design for Crowdsourcing: An Optimal 1-1/e Competitive Budget-Feasible
+    Mechanism for Large Markets" (FOCS 2014).
+
+    Args:
+        costs: what each seller asks for the whole of its work.
+        utilities: what that work is worth to the buyer.
+        budget: the most that the payments may come to, in the unit of `costs`.
+        rule: the allocation curve: "log", "linear" or "uniform".
+
+    Returns:
+        `allocation`, `payments` and `rates`, in the order of the sellers.
+
+    Example:
+        >>> offers = truthful(costs=[2, 4], utilities=[1, 1], budget=13 / 3)
+        >>> offers.allocation.round(2).tolist(), offers.payments.round(2).tolist()
+        ([0.71, 0.03], [2.64, 0.11])
     """
     return _run(costs, utilities, budget, rule, own_rates=True)
 

@@ -17,6 +17,7 @@ _CUTOFF = math.e - 1
 def make_uniform_offers(
     costs: Floats, utilities: Floats, budget: float, *, own_rates: bool
 ) -> Offers:
+    """Run the uniform rule, which offers one price for a unit of utility in place of a curve."""
     rates, utilities, unit = normalise(costs, utilities)
     order = np.argsort(rates)
     ascending = np.append(rates[order], np.inf)

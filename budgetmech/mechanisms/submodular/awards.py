@@ -17,6 +17,7 @@ def payments_for(auction: Auction, critical_bids: Ints) -> Ints:
 
 
 def total_payment(auction: Auction, critical_bids: Ints) -> int:
+    """Add up what these winners would be paid, without overflow."""
     return sum(payments_for(auction, critical_bids).tolist())
 
 

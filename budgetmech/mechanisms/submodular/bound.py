@@ -54,6 +54,7 @@ def _prefix_bound(sequence: GreedySequence, budget: int) -> float:
 
 
 def allow_for_rounding(utility: SetFunction, bound: float) -> float:
+    """Raise a computed bound by enough that float error cannot leave it under the optimum."""
     raised = bound * (1 + 1e-9)
     # The optimum of an exact model is a whole number of units.
     return int(raised * utility.scale) / utility.scale if utility.exact else raised

@@ -115,6 +115,7 @@ def tally(of: TopicTallies, present: Ints, stay: float) -> None:
 
 @compiled
 def withdraw(of: TopicTallies, worker: int, stay: float) -> None:
+    """Take a worker who has left out of the tallies."""
     for entry in range(of.starts[worker], of.starts[worker + 1]):
         topic = of.topics[entry]
         of.counts[topic] -= 1

@@ -56,6 +56,7 @@ def highest_bid_ahead(gain: int, priority: int, keys: Ints, pick: int) -> int:
 def goes_first(
     rate: float, keys: Ints, row: int, other_rate: float, other_keys: Ints, other: int
 ) -> bool:
+    """Compare two workers by exact cost per gain, and then by priority."""
     if rate != other_rate:
         return rate < other_rate
     # Equal floats may still hide different fractions.
@@ -67,12 +68,14 @@ def goes_first(
 
 @compiled
 def push(heap: Heap, worker: int) -> None:
+    """Add a worker at the rate of their current key."""
     heap.size[0] += 1
     _place(heap, heap.size[0] - 1, worker, heap.keys[worker, COST] / heap.keys[worker, GAIN])
 
 
 @compiled
 def pop(heap: Heap) -> int:
+    """Remove and return the worker who goes first."""
     rates, workers, keys = heap.rates, heap.workers, heap.keys
     first = workers[0]
     heap.size[0] -= 1
@@ -104,4 +107,5 @@ def _place(heap: Heap, hole: int, worker: int, rate: float) -> None:
 
 
 def empty_heap(keys: Ints) -> Heap:
+    """Return a heap with room for every row of `keys`."""
     return Heap(np.empty(len(keys)), np.empty(len(keys), np.int64), keys, np.zeros(1, np.int64))

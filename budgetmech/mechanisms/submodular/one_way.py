@@ -29,6 +29,10 @@ def one_way_greedy_payments(
         costs: whole minor units. The earlier worker wins a tie.
         value: a monotone submodular function of ascending positions in `costs`.
         budget: whole minor units.
+
+    Example:
+        >>> one_way_greedy_payments([1, 2, 3, 9], value=len, budget=12)
+        {0: 3.0, 1: 3.0}
     """
     sequence = _rank(costs, value, budget)
 
@@ -48,6 +52,10 @@ def one_way_oracle_payments(
 
     Here r_i is B over the optimum without i. By Lemma 24 the critical bid is no higher.
     The arguments are those of `one_way_greedy_payments`, and the limits those of `oracle`.
+
+    Example:
+        >>> one_way_oracle_payments([1, 2, 3, 4, 9], value=len, budget=12)
+        {0: 8.0, 1: 8.0}
     """
     sequence = _rank(costs, value, budget)
     solve = oracle.make_solver(sequence, budget)

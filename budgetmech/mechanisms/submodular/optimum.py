@@ -25,6 +25,7 @@ class Optimum(NamedTuple):
 
 
 def refusal(cause: str) -> InputError:
+    """Return the error for a market whose exact optimum is out of reach."""
     return InputError(
         f"mechanism oracle needs the exact optimum, but {cause}. "
         "Use greedy, greedy-full or approximate-oracle."
@@ -56,6 +57,7 @@ def half_of(value: int, utility: SetFunction) -> int:
 
 
 def units_of(utility: SetFunction, members: Ints) -> int:
+    """Return what `members` are worth together, in the utility's whole units."""
     return sum(
         int(utility.gains(members[:at], members[at : at + 1])[0]) for at in range(len(members))
     )

@@ -13,6 +13,7 @@ from budgetmech.mechanisms.valuation.topics import TopicUtility
 
 
 def rank_auction(auction: Auction, utility: SetFunction) -> GreedySequence:
+    """Return the greedy sequence of an auction's sellers."""
     # Flipping the top bit keeps the order and lets priorities share a table with signed numbers.
     priorities = (auction.priorities ^ np.uint64(1 << 63)).view(np.int64)
     return rank(auction.costs, priorities, utility)

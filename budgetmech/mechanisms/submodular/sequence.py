@@ -44,6 +44,7 @@ class Runs(NamedTuple):
 
 
 def make_runs(starts: Ints, pieces: Ints, keys: Ints) -> Runs:
+    """Build `Runs`, with the running totals of the keys' costs and gains."""
     totals = np.zeros((len(keys) + 1, 2), dtype=np.int64)
     for column in COST, GAIN:
         np.cumsum(keys[:, column], out=totals[1:, column])

@@ -104,6 +104,7 @@ def _rise(kind: int, state: float, amount: float) -> float:
 
 @compiled
 def next_state(kind: int, state: float, amount: float) -> float:
+    """Return a topic's state once a hire has added `amount` to it."""
     if kind == COVERAGE:
         return max(state - amount, 0.0)
     if kind == PROBABILISTIC:
@@ -113,17 +114,20 @@ def next_state(kind: int, state: float, amount: float) -> float:
 
 @compiled
 def is_saturated(kind: int, state: float) -> bool:
+    """Say whether no further hire can add to a topic in this state."""
     return kind != CONCAVE and state == 0.0
 
 
 @compiled
 def entry_gain(matrix: TopicMatrix, entry: int, state: float) -> int:
+    """Return what one entry adds to its topic in this state, in whole units."""
     rise = _rise(matrix.kind, state, matrix.amounts[entry])
     return int(matrix.weights[matrix.topics[entry]] * rise + 0.5)
 
 
 @compiled
 def worker_gain(matrix: TopicMatrix, states: Floats, worker: int) -> int:
+    """Return what a worker adds to the topics in these states, in whole units."""
     gain = 0
     for entry in range(matrix.starts[worker], matrix.starts[worker + 1]):
         gain += entry_gain(matrix, entry, states[matrix.topics[entry]])
@@ -132,6 +136,7 @@ def worker_gain(matrix: TopicMatrix, states: Floats, worker: int) -> int:
 
 @compiled
 def fine_gain(matrix: TopicMatrix, states: Floats, worker: int) -> float:
+    """As `worker_gain`, without rounding."""
     gain = 0.0
     for entry in range(matrix.starts[worker], matrix.starts[worker + 1]):
         topic = matrix.topics[entry]
@@ -141,6 +146,7 @@ def fine_gain(matrix: TopicMatrix, states: Floats, worker: int) -> float:
 
 @compiled
 def hire(matrix: TopicMatrix, states: Floats, worker: int) -> None:
+    """Add a worker's amounts to the topics' states."""
     for entry in range(matrix.starts[worker], matrix.starts[worker + 1]):
         topic = matrix.topics[entry]
         states[topic] = next_state(matrix.kind, states[topic], matrix.amounts[entry])
