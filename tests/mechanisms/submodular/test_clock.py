@@ -193,7 +193,10 @@ def test_the_worst_market_that_the_docs_quote():
         weights=[23, 15, 7, 242, 8, 55, 55, 69, 5, 21],
         budget=1000,
     )
-    assert (market.award_submodular("clock").utility, market.settle("oracle").optimum_bound) == (
+    assert (
+        market.award_submodular("clock").utility,
+        market.award_submodular("oracle").optimum_bound,
+    ) == (
         84,
         258,
     )

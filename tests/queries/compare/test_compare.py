@@ -37,7 +37,8 @@ def compare(tmp_path, capsys):
 
 def recommend(*tried):
     names = [trial.mechanism for trial in tried]
-    return find(Comparison(make_terms(1), 2, 0, names, [100], list(tried), []))
+    terms = make_terms(1, utility="coverage" if "greedy" in names else "additive")
+    return find(Comparison(terms, 2, 0, names, [100], list(tried), []))
 
 
 def trial(mechanism, utility, **more):
