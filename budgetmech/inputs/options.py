@@ -7,17 +7,19 @@ from typing import Any
 
 from budgetmech.common.payee import PAYEE_DETAILS
 from budgetmech.errors import InputError
+from budgetmech.inputs.work.tools import TOOLS
 from budgetmech.money import to_decimal
 from budgetmech.reading.options import TableFormat
 
 BID_COLUMNS = ("worker_id", "cost", "utility", "covers", "submitted_at", "currency", "tasks")
 TOPIC_COLUMNS = ("topic", "weight", "demand")
 PAYEE_COLUMNS = ("worker_id", *PAYEE_DETAILS)
-DELIVERY_COLUMNS = ("worker_id", "task_id", "tasks")
+DELIVERY_COLUMNS = ("worker_id", "task_id", "tasks", "done_at", "updated_at", "status", "topic")
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
 _SEPARATORS = {"semicolon": ";", "comma": ",", "pipe": "|"}
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
+_DATE_ORDERS = {"dmy": "dmy", "mdy": "mdy"}
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class ReadOptions(TableFormat):
     def __post_init__(self) -> None:
         checked = _checked_format(vars(self), BID_COLUMNS, "") | {
             "where": _checked_filter(self.where),
-            "date_order": _choice(self.date_order, "date_order", {"dmy": "dmy", "mdy": "mdy"}),
+            "date_order": _choice(self.date_order, "date_order", _DATE_ORDERS),
             "max_rejected_share": _checked_share(self.max_rejected_share),
             "covers_separator": checked_separator(self.covers_separator),
             "min_bids": _checked_count(self.min_bids),
@@ -56,21 +58,32 @@ class ReadOptions(TableFormat):
 
 @dataclass(frozen=True)
 class DeliveryOptions(TableFormat):
-    """A market's settings for reading its reports of accepted work."""
+    """A market's settings for reading its dated reports or its work log."""
 
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
     max_rejected_share: float = 0.01
+    tool: str | None = None
+    date_order: str | None = None
 
     def __post_init__(self) -> None:
         checked = _checked_format(vars(self), DELIVERY_COLUMNS, "") | {
             "where": _checked_filter(self.where),
             "max_rejected_share": _checked_share(self.max_rejected_share),
+            "tool": _checked_tool(self.tool),
+            "date_order": _choice(self.date_order, "date_order", _DATE_ORDERS),
         }
+        if self.tool and "status" in (self.columns or ()):
+            raise InputError("columns.status cannot be set with tool, which supplies the status.")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
     def as_settings(self) -> dict[str, Any]:
-        return asdict(self)
+        """Return JSON-able keyword arguments that build equal options.
+
+        Keys that older releases lack are left out unless set, so that what those stored is equal.
+        """
+        unset = [key for key in ("tool", "date_order") if getattr(self, key) is None]
+        return {key: value for key, value in asdict(self).items() if key not in unset}
 
 
 def checked_separator(value: object) -> str | None:
@@ -142,6 +155,15 @@ def _choice(value: object, setting: str, choices: Mapping[str, str]) -> str | No
         words = ", ".join(word for word in choices if word.isalpha())
         raise InputError(f"{setting} is {value!r}. Give one of {words}.")
     return chosen
+
+
+def _checked_tool(value: object) -> str | None:
+    if value is None:
+        return None
+    name = "-".join(str(value).lower().replace("_", " ").split())
+    if name not in TOOLS:
+        raise InputError(f"tool is {value!r}. Give one of {', '.join(TOOLS)}.")
+    return name
 
 
 def _checked_filter(value: object) -> dict[str, list[str]]:

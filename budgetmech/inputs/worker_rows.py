@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Ints
+from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import to_arrow
 from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted
@@ -72,20 +72,27 @@ class RowFilter:
         left_out = Rejections(len(cells))
         # A row that could not be split has no cell to trust, so it stays in, to be rejected.
         sound = Rejections.of(cells).usable
-        for column, values in self._where.items():
+        for column in self._where:
             text = cells.text(FILTER + column)
-            codes, distinct = strings.encode(text)
-            folded, accepted = _folded(distinct), _folded(strings.text_array(values))
-            found = np.flatnonzero(strings.flags(pc.is_in(accepted, folded)))
-            self._matched.update((column, values[at]) for at in found.tolist())
-            unwanted = ~strings.flags(pc.is_in(folded, accepted))[codes] & sound & left_out.usable
-            self._tally(column, distinct, np.bincount(codes[unwanted]))
+            among = sound & left_out.usable
+            unwanted = among & ~self.passes(column, text, among)
             left_out.add_quoting(unwanted, column, text, "is left out by the row filter")
         rows, reasons = left_out.listed()
         if not len(rows):
             return cells, Lines(rows, reasons, reasons)
         filtered = Lines(cells.lines[rows], strings.take(cells.text("worker_id"), rows), reasons)
         return cells.select(np.flatnonzero(left_out.usable)), filtered
+
+    def passes(self, column: str, cells: Text, among: Bools) -> Bools:
+        """Tell which cells hold one of the column's values, and count those `among` that do not."""
+        values = self._where[column]
+        codes, distinct = strings.encode(cells)
+        folded, accepted = _folded(distinct), _folded(strings.text_array(values))
+        found = np.flatnonzero(strings.flags(pc.is_in(accepted, folded)))
+        self._matched.update((column, values[at]) for at in found.tolist())
+        passing = strings.flags(pc.is_in(folded, accepted))[codes]
+        self._tally(column, distinct, np.bincount(codes[among & ~passing]))
+        return passing
 
     def summary(self) -> list[str]:
         """Say in one phrase, or none, how many rows each of the commonest values left out."""
@@ -106,6 +113,10 @@ class RowFilter:
             for value in values
             if (column, value) not in self._matched
         ]
+        return unmatched + self.near_misses()
+
+    def near_misses(self) -> list[str]:
+        """Warn of left-out values that resemble a wanted one."""
         near_misses = [
             f"The row filter leaves out {counted(count, 'row')} with {column} {value[:40]!r}, "
             f"which resembles {meant!r}. If it means the same, add it to {self._setting}."
@@ -113,7 +124,7 @@ class RowFilter:
             for meant in self._where[column]
             if _resembles(value, meant)
         ]
-        return unmatched + near_misses[:_LISTED_VALUES]
+        return near_misses[:_LISTED_VALUES]
 
     def _tally(self, column: str, values: Text, counts: Ints) -> None:
         common = np.argsort(-counts, kind="stable")[

@@ -1,6 +1,7 @@
-"""A report of accepted work, in one or more files, to each worker's number of tasks."""
+"""A dated report of work, in one or more files, to each worker's number of accepted tasks."""
 
-from collections.abc import Sequence
+import datetime as dt
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -10,193 +11,188 @@ import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
-from budgetmech.columns.conversion import make_table, one_chunk
+from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
 from budgetmech.columns.ids import sort_order
 from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
-from budgetmech.inputs.worker_rows import WORKER_COLUMNS, Counts, RowFilter, count_workers
-from budgetmech.reading.files import read_files
-from budgetmech.reading.headers import FILTER, ColumnSpec, TableSpec
+from budgetmech.inputs.work.rows import WorkReader
+from budgetmech.inputs.work.standing import Claims, Standing, resolve_verdicts
+from budgetmech.inputs.worker_rows import Counts, count_workers
 from budgetmech.reading.options import Source
-from budgetmech.reading.raw_columns import Cells
-from budgetmech.reading.rejections import Rejections, summarize
+from budgetmech.reading.rejections import summarize
 from budgetmech.reading.summary_rows import SUMMARY
-from budgetmech.reading.values.names import read_names
-from budgetmech.reading.values.numbers import NumberReader
-
-# Times the most rows of an export, this stays inside 64 bits.
-_MAX_TASKS = 10**11
-_COLUMNS = WORKER_COLUMNS | dict.fromkeys(("task_id", "tasks"), ColumnSpec(rejects_empty=True))
+from budgetmech.reading.values.names import describe_pairs, near_matches
 
 
 @dataclass(frozen=True)
 class Report:
-    """`worker_ids` are distinct and sorted by their bytes, and `tasks` has each one's total.
+    """The accepted work of one date's hires.
 
-    `rejected` has `file`, `line`, `worker_id` and `reason`, by file and line.
+    Attributes:
+        worker_ids: Distinct, and sorted by their bytes.
+        tasks: Each worker's total.
+        accepted: The rows that make up those totals, with the columns of `rows.ROWS`.
+        has_task_ids: Without them, `task_id` is empty in every row.
+        rejected: The rows that cannot be used: `file`, `line`, `worker_id` and `reason`.
     """
 
     worker_ids: Text
     tasks: Ints
+    accepted: pa.Table
+    has_task_ids: bool
     rejected: pa.Table
     counts: Counts
     warnings: tuple[str, ...] = ()
     inferred: tuple[str, ...] = ()
 
+    def tasks_by_topic(self) -> pa.Table | None:
+        """Return `worker_id`, `topic` and `tasks`, sorted, or None if no row names a topic.
 
-@dataclass(frozen=True)
-class _Part:
-    """The usable rows of one file, and what became of the others."""
+        A worker's rows without a topic are under the empty one.
+        """
+        topics = one_chunk(self.accepted["topic"].cast(strings.TEXT))
+        if strings.are_empty(topics).all():
+            return None
+        codes, names = strings.encode(topics)
+        order = sort_order(names)
+        workers = to_numpy(pc.index_in(self.accepted["worker_id"], self.worker_ids))
+        keys = workers.astype(np.int64) * len(names) + np.argsort(order)[codes]
+        keys, groups = np.unique(keys, return_inverse=True)
+        return make_table(
+            worker_id=strings.take(self.worker_ids, keys // len(names)),
+            topic=strings.take(names, order[keys % len(names)]),
+            tasks=_totals(groups, self.accepted, len(keys)),
+        )
 
-    name: str
-    worker_ids: Text
-    task_ids: Text | None
-    tasks: Ints
-    rejected: pa.Table
-    places: list[str]
-    filtered: int
 
-
-def read_report(sources: Sequence[Source], options: DeliveryOptions) -> Report:
+def read_report(
+    sources: Sequence[Source], options: DeliveryOptions, zone: dt.tzinfo = dt.UTC
+) -> Report:
     """Read the parts of one report. Without rows, it says that nothing is accepted yet.
 
+    `zone` is that of times that name none.
+
     Raises:
-        InputError: a file cannot be read or is ambiguous, or too many of its rows are rejected.
+        InputError: a file cannot be read or is ambiguous, too many of its rows are rejected, or
+            it has verdicts and nothing says which are paid.
     """
-    required = ("worker_id", *(FILTER + column for column in options.where))
-    wanted = TableSpec(options, required, ("task_id", "tasks"), prefix="delivery", known=_COLUMNS)
-    parts, warnings, inferred = [], [], []
-    row_filter = RowFilter(options.where, "`delivery.where`")
-    for name, cells in read_files(sources, wanted):
-        if cells is None:
-            warnings.append(f"{name} is empty, and was skipped.")
-        elif len(cells):
-            parts.append(_read_part(cells, wanted, row_filter))
-            warnings += cells.warnings
-            inferred += [f"{phrase} (in {name})" for phrase in cells.inferred]
-    if not parts:
-        none, zero = strings.text_array([]), np.zeros(0, np.int64)
-        rejected = make_table(file=none, line=zero, worker_id=none, reason=none)
-        return Report(none, zero, rejected, Counts(0, 0, 0, 0, 0), tuple(warnings))
-    warnings += row_filter.warnings()
-
-    codes, worker_ids = strings.encode(strings.concatenate([part.worker_ids for part in parts]))
-    workers: Ints = codes.astype(np.int64)
-    tasks = np.concatenate([part.tasks for part in parts])
-    if task_ids := _task_ids(parts):
-        workers, tasks, differing = _each_task_once(workers, strings.concatenate(task_ids), tasks)
-        if len(differing):
-            warnings.append(
-                f"The report gives differing numbers of tasks for {counted(len(differing), 'id')} "
-                f"in task_id, as for worker {worker_ids[int(differing[0])].as_py()!r}. "
-                "The least of each counts. Keep one row for each."
-            )
+    reader = WorkReader(options, zone, is_log=False)
+    work = reader.read(sources)
+    warnings, inferred = list(work.warnings), list(work.inferred)
+    pays = strings.flags(one_chunk(work.rows["pays"]))
+    if has_task_ids := _has_task_ids(reader):
+        # Without a tool, a task id may be that of an item which several workers label.
+        claims = resolve_verdicts(work.rows, one_worker_per_task=bool(options.tool))
+        accepted = _only(claims.table, claims.standing == Standing.PAYABLE)
+        accepted = accepted.drop_columns("standing")
+        is_payable = (claims.standing == Standing.PAYABLE)[claims.of_row]
+        usable = int(np.count_nonzero(pays & is_payable))
+        warnings += _claim_warnings(claims, pays & ~is_payable, reader)
     else:
-        inferred.append("without a task_id column, every row counts, even a repeat")
-        warnings += _overlap_warnings(parts, workers, worker_ids, wanted)
-    totals = np.zeros(len(worker_ids), np.int64)
-    np.add.at(totals, workers, tasks)
+        accepted = _only(work.rows, pays)
+        usable = len(accepted)
 
-    rejected = pa.concat_tables([part.rejected for part in parts]).combine_chunks()
-    usable, filtered = sum(len(part.tasks) for part in parts), sum(part.filtered for part in parts)
-    total = usable + filtered + len(rejected)
-    counts = Counts(total, len(tasks), usable - len(tasks), filtered, len(rejected))
-    order = sort_order(worker_ids)
-    ids = strings.shuffle(worker_ids, order)
-    report = Report(ids, totals[order], rejected, counts, tuple(warnings), tuple(inferred))
-    if counts.rejected:
-        _check_rejected(report, parts, wanted, options.max_rejected_share)
+    workers, ids = strings.encode(one_chunk(accepted["worker_id"]))
+    if reader.headers and not has_task_ids:
+        inferred.insert(0, "without a task_id column, every row counts, even a repeat")
+        warnings += _overlap_warnings(accepted, workers, reader)
+    total = len(work.rows) + work.filtered + len(work.rejected)
+    filtered = total - usable - len(work.rejected)
+    order = sort_order(ids)
+    report = Report(
+        strings.shuffle(ids, order),
+        _totals(workers, accepted, len(ids))[order],
+        accepted,
+        has_task_ids,
+        work.rejected,
+        Counts(total, len(accepted), usable - len(accepted), filtered, len(work.rejected)),
+        tuple(warnings),
+        tuple(inferred),
+    )
+    if len(work.rejected):
+        _check_rejected(report, reader, options.max_rejected_share)
     return report
 
 
-def _read_part(cells: Cells, wanted: TableSpec, row_filter: RowFilter) -> _Part:
-    cells, filtered = row_filter.apply(cells)
-    rejections = Rejections.of(cells)
-    worker_ids = read_names(cells, "worker_id", rejections)
-    task_ids = read_names(cells, "task_id", rejections) if "task_id" in cells.columns else None
-    tasks = np.ones(len(cells), np.int64)
-    if "tasks" in cells.columns:
-        numbers = NumberReader(cells, wanted, rejections)
-        tasks = numbers.counts("tasks", _MAX_TASKS + 1)
-        numbers.reject("tasks", tasks > _MAX_TASKS, f"is above {_MAX_TASKS:,}")
-    if cells.refusals:
-        raise InputError(cells.refusals[0])
-    faulty, reasons = rejections.listed()
-    rejected = make_table(
-        file=strings.repeated(cells.name, len(faulty)),
-        line=cells.lines[faulty],
-        worker_id=strings.take(worker_ids, faulty),
-        reason=reasons,
-    )
-    if len(faulty):
-        rows = np.flatnonzero(rejections.usable)
-        worker_ids, tasks = strings.take(worker_ids, rows), tasks[rows]
-        task_ids = None if task_ids is None else strings.take(task_ids, rows)
-    places = [cells.place(row) for row in faulty[:5]]
-    return _Part(
-        cells.name,
-        worker_ids,
-        task_ids,
-        tasks,
-        rejected,
-        places,
-        len(filtered.lines),
-    )
+def near_miss_warnings(not_hired: Text, hires: Text) -> list[str]:
+    """Warn of ids in a report or log that are no hire's, but resemble one. None is paid."""
+    if not (pairs := near_matches(not_hired, hires)):
+        return []
+    return [
+        f"The work of {counted(len(pairs), 'id')} without a hire is not paid, though each "
+        f"resembles the id of a hire: {describe_pairs(pairs)}. If they are the same people, spell "
+        "the ids as in the hire list."
+    ]
 
 
-def _task_ids(parts: Sequence[_Part]) -> list[Text]:
-    having = [part for part in parts if part.task_ids is not None]
-    lacking = [part for part in parts if part.task_ids is None]
+def _only(table: pa.Table, chosen: np.ndarray) -> pa.Table:
+    return table if chosen.all() else table.filter(to_arrow(chosen))
+
+
+def _totals(groups: np.ndarray, rows: pa.Table, size: int) -> Ints:
+    totals = np.zeros(size, np.int64)
+    np.add.at(totals, groups, to_numpy(rows["tasks"]))
+    return totals
+
+
+def _has_task_ids(reader: WorkReader) -> bool:
+    having = [name for name, headers in reader.headers.items() if "task_id" in headers]
+    lacking = [name for name, headers in reader.headers.items() if "task_id" not in headers]
     if having and lacking:
         raise InputError(
-            f"{having[0].name} has a task_id column and {lacking[0].name} has none, so work that "
+            f"{having[0]} has a task_id column and {lacking[0]} has none, so work that "
             "is in both would count twice. Give the column in every part or in none."
         )
-    return [part.task_ids for part in having]
+    return bool(having)
 
 
-def _each_task_once(workers: Ints, task_ids: Text, tasks: Ints) -> tuple[Ints, Ints, Ints]:
-    """Return one row for each worker and task, and the workers of those whose rows differ.
+def _claim_warnings(claims: Claims, unpaid: np.ndarray, reader: WorkReader) -> Iterator[str]:
+    """`unpaid` marks the rows that pass `where`, and are not paid because of another row."""
 
-    The least number counts: a later report can add to it, but money that is paid stays paid.
-    """
-    is_alone = np.bincount(workers)[workers] == 1  # a worker's only row repeats nothing
-    others = np.flatnonzero(~is_alone)
-    codes, distinct = strings.encode(strings.take(task_ids, others) if is_alone.any() else task_ids)
-    if len(distinct) == len(codes):
-        return workers, tasks, workers[:0]
-    pairs = workers * len(distinct)
-    pairs[others] += codes
-    order = np.argsort(pairs)
-    firsts = np.flatnonzero(np.diff(pairs[order], prepend=-1))
-    workers, tasks = workers[order[firsts]], tasks[order]
-    least = np.minimum.reduceat(tasks, firsts)
-    return workers, least, workers[least != np.maximum.reduceat(tasks, firsts)]
+    def example(positions: Ints) -> str:
+        (row,) = claims.table.slice(int(positions[0]), 1).to_pylist()
+        return f"task {row['task_id']!r} of worker {row['worker_id']!r}"
+
+    if len(claims.differing):
+        yield (
+            f"The report gives differing numbers of tasks for "
+            f"{counted(len(claims.differing), 'id')} in task_id, as for "
+            f"{example(claims.differing)}. The least of each counts. Keep one row for each."
+        )
+    doubted = np.unique(claims.of_row[unpaid])
+    if len(held := doubted[claims.standing[doubted] == Standing.DISAGREES]):
+        yield (
+            f"The report's verdicts disagree on {counted(len(held), 'task id')}, as on "
+            f"{example(held)}, and such work is not paid. Keep one row for each, or say which is "
+            f"the latest with {reader.spec.setting('columns.updated_at', 'NAME')}."
+        )
+    if len(second := doubted[claims.standing[doubted] == Standing.CLAIMED]):
+        yield (
+            f"The report gives {counted(len(second), 'task id')} to a second worker, who is not "
+            f"paid, as with {example(second)}."
+        )
 
 
-def _overlap_warnings(
-    parts: Sequence[_Part], workers: Ints, ids: Text, wanted: TableSpec
-) -> list[str]:
+def _overlap_warnings(rows: pa.Table, workers: np.ndarray, reader: WorkReader) -> list[str]:
     """Yesterday's report, left beside today's, would count the same work again."""
-    if len(parts) == 1:
+    if len(reader.headers) == 1 or not len(rows):
         return []
-    files = np.repeat(np.arange(len(parts)), [len(part.tasks) for part in parts])
-    first_file = np.full(len(ids), len(parts))
+    labels = one_chunk(rows["file"])
+    files, names = to_numpy(labels.indices), labels.dictionary
+    first_file = np.full(workers.max() + 1, len(names), np.int32)
     np.minimum.at(first_file, workers, files)
     return [
-        f"Worker {ids[int(workers[row])].as_py()!r} is in both "
-        f"{parts[first_file[workers[row]]].name} and {parts[files[row]].name}, and the rows add "
+        f"Worker {rows['worker_id'][int(row)].as_py()!r} is in both "
+        f"{names[first_file[workers[row]]]} and {names[files[row]]}, and the rows add "
         "up. If one file repeats the other, remove it, or name the column that tells tasks apart "
-        f"with {wanted.setting('columns.task_id', 'NAME')}."
+        f"with {reader.spec.setting('columns.task_id', 'NAME')}."
         for row in np.flatnonzero(files != first_file[workers])[:1]
     ]
 
 
-def _check_rejected(
-    report: Report, parts: Sequence[_Part], wanted: TableSpec, share: float
-) -> None:
+def _check_rejected(report: Report, reader: WorkReader, share: float) -> None:
     is_work = pc.not_equal(report.rejected["reason"], strings.scalar(SUMMARY))
     ids = one_chunk(report.rejected["worker_id"].filter(is_work))
     faulty, workers = count_workers(ids, report.worker_ids)
@@ -204,10 +200,11 @@ def _check_rejected(
     # A few workers may do all the work, so it takes too many rows as well as too many workers.
     if faulty > Fraction(str(share)) * workers and len(ids) > Fraction(str(share)) * rows:
         needed = min(-(-100 * faulty // workers), -(-100 * len(ids) // rows)) / 100
-        places = [place for part in parts for place in part.places]
+        first = report.rejected[:5].to_pylist()
+        places = [f"{row['file']}, {reader.units[row['file']]} {row['line']}" for row in first]
         raise InputError(
             f"{report.counts.rejected:,} of the report's {counted(rows, 'row')} cannot be used, "
             f"from {faulty:,} of {counted(workers, 'worker')}, and delivery.max_rejected_share is "
             f"{share:g}:\n{summarize(places, report.rejected['reason'])}\nCorrect the report, or "
-            f"allow it with {wanted.setting('max_rejected_share', f'{needed:g}')}."
+            f"allow it with {reader.spec.setting('max_rejected_share', f'{needed:g}')}."
         )

@@ -1,0 +1,271 @@
+"""The files of a work log or of a dated report, to checked rows."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from budgetmech.columns import strings
+from budgetmech.columns.arrays import Bools, Ints
+from budgetmech.columns.conversion import make_table, to_arrow
+from budgetmech.columns.strings import TEXT, Text
+from budgetmech.errors import InputError
+from budgetmech.inputs.options import DeliveryOptions
+from budgetmech.inputs.work.columns import WorkSpec
+from budgetmech.inputs.work.judging import Judge
+from budgetmech.inputs.work.times import NO_DAY, NO_TIME, business_days, read_times
+from budgetmech.inputs.work.verdicts import Custody, Verdict
+from budgetmech.reading.files import read_files
+from budgetmech.reading.options import Source
+from budgetmech.reading.raw_columns import Cells
+from budgetmech.reading.rejections import Rejections
+from budgetmech.reading.values.names import read_names
+from budgetmech.reading.values.numbers import NumberReader
+from budgetmech.reading.values.times import possible_orders
+from budgetmech.reading.values.votes import Voters
+
+# Times the most rows of an export, this stays inside 64 bits.
+_MAX_TASKS = 10**11
+_LABEL = pa.dictionary(pa.int32(), pa.string())
+
+# No column has nulls. A missing time is `NO_TIME`, its day `NO_DAY`, and missing text is empty.
+ROWS = pa.schema(
+    {
+        "worker_id": TEXT,
+        "task_id": TEXT,
+        "tasks": pa.int64(),
+        "done_at": pa.int64(),  # Microseconds since 1970, in UTC.
+        "day": pa.int32(),  # The business day of `done_at`, in days since 1970.
+        "updated_at": pa.int64(),
+        "verdict": pa.int8(),  # A `Verdict`.
+        "pays": pa.bool_(),  # Whether `where` pays this verdict.
+        "custody": pa.int8(),  # A `Custody`.
+        "topic": _LABEL,
+        "file": _LABEL,
+        "line": pa.int32(),
+    }
+)
+REJECTED = pa.schema({"file": TEXT, "line": pa.int64(), "worker_id": TEXT, "reason": TEXT})
+
+
+@dataclass(frozen=True)
+class Work:
+    """What some files say, before rows about the same task are compared.
+
+    Attributes:
+        rows: Has the schema `ROWS`, by file name and line. Unpaid verdicts are among them.
+        rejected: The rows that cannot be used, with the schema `REJECTED`.
+        filtered: How many rows are in neither table: those of other work, by `where`, and those
+            that are not paid and name no worker or no task.
+        warnings: Sentences for the operator.
+        inferred: Phrases that say what was worked out, and what `where` left out.
+    """
+
+    rows: pa.Table
+    rejected: pa.Table
+    filtered: int
+    warnings: tuple[str, ...]
+    inferred: tuple[str, ...]
+
+
+def read_log(sources: Sequence[Source], options: DeliveryOptions, zone: dt.tzinfo) -> Work:
+    """Read any of a log's files. Bad rows are listed, however many, and spoil no other row.
+
+    `zone` is that of the business days, and of times that name none.
+
+    Raises:
+        InputError: a file cannot be read, is ambiguous, or cannot say what was rejected.
+    """
+    return WorkReader(options, zone, is_log=True).read(sources)
+
+
+def empty_table(schema: pa.Schema) -> pa.Table:
+    """Do what `Schema.empty_table` does, without importing pandas."""
+    return pa.Table.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
+
+
+class WorkReader:
+    """Reads one set of files. Then `headers` and `units` say how each file with rows is written."""
+
+    def __init__(self, options: DeliveryOptions, zone: dt.tzinfo, *, is_log: bool) -> None:
+        self.spec = WorkSpec.of(options, is_log=is_log)
+        self.judge = Judge(options, self.spec, is_log=is_log)
+        self.headers: dict[str, dict[str, str]] = {}
+        self.units: dict[str, str] = {}
+        self._options, self._zone, self._is_log = options, zone, is_log
+
+    def read(self, sources: Sequence[Source]) -> Work:
+        """Read the files in the order of their names."""
+        rows, rejected = [empty_table(ROWS)], [empty_table(REJECTED)]
+        total, warnings, inferred = 0, list[str](), list[str]()
+        for name, cells in read_files(sources, self.spec):
+            if cells is None:
+                warnings.append(f"{name} is empty, and was skipped.")
+            elif len(cells):
+                self.headers[name], self.units[name] = dict(cells.headers), cells.unit
+                usable, faulty = self._check(cells)
+                rows.append(usable)
+                rejected.append(faulty)
+                total += len(cells)
+                warnings += cells.warnings
+                inferred += [f"{phrase} (in {name})" for phrase in cells.inferred]
+        all_rows = pa.concat_tables(rows[1:] or rows)
+        all_rejected = pa.concat_tables(rejected).combine_chunks()
+        return Work(
+            all_rows,
+            all_rejected,
+            total - len(all_rows) - len(all_rejected),
+            (*warnings, *self.judge.conclude()),
+            (*inferred, *self.judge.filter.summary()),
+        )
+
+    def _check(self, cells: Cells) -> tuple[pa.Table, pa.Table]:
+        """Return a file's usable rows, and its rejected ones."""
+        judged = self.judge.judge(cells)
+        rejections = Rejections.of(cells)
+        # A row that could not be split has no verdict to trust, so it is listed whatever it says.
+        is_listed = judged.pays | ~rejections.usable
+        is_listed |= judged.in_scope & (judged.verdicts == Verdict.REJECTED) & self._is_log
+        worker_ids = self._worker_ids(cells, rejections, judged.custody == Custody.IN_REVIEW)
+        task_ids = _task_ids(cells, rejections)
+        # A verdict against a task counts even if the rest of its row is spoilt.
+        is_verdict = rejections.usable & judged.in_scope & ~judged.pays
+        tasks = self._tasks(cells, rejections, judged.pays)
+        done_at = self._times(cells, "done_at")
+        if self._is_log:
+            self._reject_undated(cells, rejections, done_at == NO_TIME)
+        if cells.refusals:
+            raise InputError(cells.refusals[0])
+        has_times = "done_at" in cells.columns
+        table = make_table(
+            worker_id=worker_ids,
+            task_id=task_ids,
+            tasks=tasks,
+            done_at=done_at,
+            day=business_days(done_at, self._zone)
+            if has_times
+            else np.full(len(cells), NO_DAY, np.int32),
+            updated_at=self._last_update(cells, done_at),
+            verdict=judged.verdicts,
+            pays=judged.pays,
+            custody=judged.custody,
+            topic=_topics(cells),
+            file=_labels(np.zeros(len(cells), np.int32), strings.text_array([cells.name])),
+            line=cells.lines.astype(np.int32),
+        )
+        kept = is_verdict | (rejections.usable & judged.pays)
+        faulty, reasons = rejections.listed()
+        chosen = np.flatnonzero((is_listed & ~kept)[faulty])
+        rejected = make_table(
+            file=strings.repeated(cells.name, len(chosen)),
+            line=cells.lines[faulty[chosen]],
+            worker_id=strings.take(worker_ids, faulty[chosen]),
+            reason=strings.take(reasons, chosen),
+        )
+        return table if kept.all() else table.filter(to_arrow(kept)), rejected
+
+    def _worker_ids(self, cells: Cells, rejections: Rejections, in_review: Bools) -> Text:
+        nobody = self.spec.tool.nobody if self.spec.tool else ""
+        if not nobody:
+            return read_names(cells, "worker_id", rejections)
+        # A job in review needs no assignee: an earlier row may say who handed it in.
+        ids = cells.text("worker_id")
+        is_nobody = strings.equals(ids, nobody) | strings.are_empty(ids)
+        rejections.add(is_nobody & ~in_review, "the job has no assignee")
+        ids = pc.if_else(to_arrow(is_nobody), strings.scalar(nobody), ids)
+        return read_names(replace(cells, columns={"worker_id": ids}), "worker_id", rejections)
+
+    def _tasks(self, cells: Cells, rejections: Rejections, pays: Bools) -> Ints:
+        """Rows that are not paid have no say in how the others' numbers are read."""
+        tasks = np.ones(len(cells), np.int64)
+        if "tasks" not in cells.columns:
+            return tasks
+        needed = {key: cells.columns[key] for key in ("worker_id", "tasks")}
+        for rows, is_paid in (np.flatnonzero(pays), True), (np.flatnonzero(~pays), False):
+            some = replace(cells, columns=needed)
+            if not is_paid:
+                some = replace(some, warnings=[], inferred=[], refusals=[])
+            if len(rows):
+                some = some if len(rows) == len(cells) else some.select(rows)
+                faults = Rejections.of(some)
+                numbers = NumberReader(some, self.spec, faults)
+                tasks[rows] = counts = numbers.counts("tasks", _MAX_TASKS + 1)
+                numbers.reject("tasks", counts > _MAX_TASKS, f"is above {_MAX_TASKS:,}")
+                faulty, reasons = faults.listed()
+                rejections.add_each(rows[faulty], reasons)
+        return tasks.clip(max=_MAX_TASKS)
+
+    def _times(self, cells: Cells, key: str) -> Ints:
+        if key not in cells.columns:
+            return np.full(len(cells), NO_TIME)
+        text, given = strings.trim(cells.text(key)), self._options.date_order
+        orders = [given] if given else _possible_orders(text)
+        ticks, *others = (read_times(text, self._zone, order) for order in orders)
+        if others and (doubtful := ticks != others[0]).any():
+            if not self._is_log:
+                return np.where(doubtful, NO_TIME, ticks)
+            raise InputError(
+                f"{cells.example(key, doubtful)} can be read with the day or the month first. "
+                f"Set {self.spec.setting('date_order', 'dmy')} or `mdy`."
+            )
+        return ticks
+
+    def _last_update(self, cells: Cells, done_at: Ints) -> Ints:
+        latest = np.full(len(cells), NO_TIME)
+        for key in filter(cells.columns.__contains__, ("updated_at", "reviewed_at")):
+            is_read = cells.headers[key] == cells.headers.get("done_at")
+            ticks = done_at if is_read else self._times(cells, key)
+            np.maximum(latest, ticks, out=latest)
+            if self._is_log and not is_read and (ticks == NO_TIME).any():
+                cells.warnings.extend(_unreadable(cells, key, ticks))
+        return latest
+
+    def _reject_undated(self, cells: Cells, rejections: Rejections, undated: Bools) -> None:
+        if undated.any():
+            text = cells.text("done_at")
+            rejections.add(strings.are_empty(text), "done_at is empty")
+            rejections.add_quoting(undated, "done_at", text, "is not a date or a time")
+
+
+def _task_ids(cells: Cells, rejections: Rejections) -> Text:
+    if "task_id" not in cells.columns:
+        return strings.repeated("", len(cells))
+    ids = strings.trim(read_names(cells, "task_id", rejections))
+    if strings.has_byte(ids, ".") or strings.has_byte(ids, ","):
+        # One empty cell makes pandas write a column of whole numbers as 101.0.
+        ids = pc.replace_substring_regex(ids, r"^(-?[0-9]+)[.,]0{1,2}$", r"\1")
+    return ids
+
+
+def _topics(cells: Cells) -> pa.DictionaryArray:
+    if "topic" not in cells.columns:
+        return _labels(np.zeros(len(cells), np.int32), strings.text_array([""]))
+    return _labels(*strings.encode(strings.trim(cells.text("topic"))))
+
+
+def _labels(codes: np.ndarray, values: Text) -> pa.DictionaryArray:
+    return pa.DictionaryArray.from_arrays(to_arrow(codes), values.cast(pa.string()))
+
+
+def _possible_orders(times: Text) -> list[str]:
+    # A date such as 1/2/2026 has a slash, or else a dash as its second or third character.
+    data, bounds = strings.to_bytes(times)
+    if not len(data):
+        return ["dmy"]
+    early = (data.take(bounds[:-1] + at, mode="clip") for at in (1, 2))
+    if not any(((each == ord("/")) | (each == ord("-"))).any() for each in early):
+        return ["dmy"]
+    # One program wrote all the times, so one date such as 13/1/2026 speaks for them all.
+    return possible_orders(times, Voters(None, large=False)) or ["dmy"]
+
+
+def _unreadable(cells: Cells, key: str, ticks: Ints) -> Iterator[str]:
+    unreadable = (ticks == NO_TIME) & ~strings.are_empty(cells.text(key))
+    if unreadable.any():
+        yield (
+            f"{cells.example(key, unreadable)} is not a date or a time. Such a row cannot "
+            "overrule another verdict."
+        )
