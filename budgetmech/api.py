@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING, Any
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.clearing.outcome import Outcome
 from budgetmech.inputs.bids.bid_rows import RowRules
-from budgetmech.inputs.frames import as_notes, bids_from_frame, topics_from_frame
+from budgetmech.inputs.frames import (
+    as_notes,
+    bids_from_frame,
+    topics_from_frame,
+    workers_from_frame,
+)
 from budgetmech.inputs.options import checked_separator
 from budgetmech.money import Number
 from budgetmech.terms import SETTINGS, make_terms
@@ -33,6 +38,8 @@ def clear(
     tasks_wanted: int | None = None,
     unlisted_topics: str = "count",
     covers_separator: str | None = None,
+    workers: "pd.DataFrame | None" = None,
+    unlisted_workers: str = "admit",
 ) -> Outcome:
     """Decide who is hired and for how much. Amounts are in major units.
 
@@ -53,6 +60,9 @@ def clear(
         tasks_wanted: the most tasks in all. It makes "proportional-share" the mechanism.
         unlisted_topics: "count" gives a topic that `topics` lacks the weight 1; "ignore", 0.
         covers_separator: "semicolon", "comma" or "pipe". Default: the one that the column shows.
+        workers: your own table of `worker_id`, and any of `blocked` (yes, or a reason), `utility`
+            and `max_tasks`. Its values win over a bid's own, but a bid may offer fewer tasks.
+        unlisted_workers: "admit" or "refuse" the bidders that `workers` lacks.
 
     Returns:
         The totals and warnings, and in `decisions` a row for each bid. Its amounts are minor units.
@@ -86,9 +96,11 @@ def clear(
     terms = make_terms(**{name: arguments[name] for name in SETTINGS})
     table = None if topics is None else topics_from_frame(topics)
     notes = as_notes(table.warnings, table.inferred) if table else []
+    listed = None if workers is None else workers_from_frame(workers, closed_pool=terms.closed_pool)
+    notes += as_notes(listed.warnings, listed.inferred) if listed else []
     rules = replace(RowRules.of(terms, table), covers_separator=checked_separator(covers_separator))
     checked = bids_from_frame(bids, terms.currency, terms.covers, rules, notes)
     for note in notes:
         logging.getLogger(__name__).warning("warning: %s", note)
-    outcome = clear_bids(checked, terms, seed, table)
+    outcome = clear_bids(checked, terms, seed, table, listed)
     return replace(outcome, warnings=(*notes, *outcome.warnings))

@@ -116,6 +116,12 @@ class Terms:
             "count",
         ),
     ]
+    unlisted_workers: Annotated[
+        str,
+        Setting(
+            _one_of("admit", "refuse"), "bidders that --workers lacks: admit or refuse", "admit"
+        ),
+    ]
     rules: int = RULES
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
@@ -151,6 +157,11 @@ class Terms:
             return "ignored"
         return "required" if self.needs_covers else "optional"
 
+    @property
+    def closed_pool(self) -> bool:
+        """Whether only the workers of the workers table can be hired."""
+        return self.unlisted_workers == "refuse"
+
     def usable_mechanisms(self) -> list[str]:
         """Return the mechanisms that can clear under the other settings, the default first."""
         return [
@@ -162,6 +173,11 @@ class Terms:
 
     def check_tables(self, *, topics: bool, workers: bool) -> None:
         """Refuse a table that these settings cannot use, or the lack of one that they need."""
+        if self.closed_pool and not workers:
+            raise InputError(
+                "unlisted_workers is refuse, but there is no workers table, so nobody could be "
+                "hired. Give workers, or leave out unlisted_workers."
+            )
         if topics and not self.kind.has_topics:
             raise InputError(
                 f"{self.kind.with_article.capitalize()} market has no topics. "

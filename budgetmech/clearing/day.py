@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from budgetmech.clearing.eligibility import TaskLimits
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.clearing.outcome import Outcome
 from budgetmech.clearing.payouts import payout_lines
@@ -12,6 +13,7 @@ from budgetmech.common.days import Revision
 from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.sources import Inputs
+from budgetmech.inputs.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -31,16 +33,26 @@ class ClearedDay:
     reason: str | None
     notices: tuple[str, ...] = ()
     on_delivery: bool = False
+    workers: Workers | None = None
+    limits: TaskLimits | None = None
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.export.warnings, *self.outcome.warnings, *self.notices]
+        """Those of the readers, those of the clearing, and the notices."""
+        of_workers = self.workers.warnings if self.workers else ()
+        return [*self.export.warnings, *of_workers, *self.outcome.warnings, *self.notices]
+
+    @property
+    def inferred(self) -> tuple[str, ...]:
+        """What the readers took from the files themselves, where no setting said it."""
+        return self.export.inferred + (self.workers.inferred if self.workers else ())
 
 
 def clear_day(revision: Revision, inputs: Inputs, seed: int | None) -> ClearedDay:
     """Clear a day that has no earlier revision, and whose hires are paid at once."""
+    workers = inputs.read_workers()
     export, topics = inputs.read()
-    outcome = clear_bids(export.bids, inputs.terms, seed, topics)
+    outcome = clear_bids(export.bids, inputs.terms, seed, topics, workers)
     amounts, fees = (to_numpy(outcome.table[name]) for name in ("payment_minor", "fee_minor"))
     payouts = payout_lines(revision, "", export.bids.worker_ids, amounts, fees)
-    return ClearedDay(revision, inputs, export, topics, outcome, payouts, None)
+    return ClearedDay(revision, inputs, export, topics, outcome, payouts, None, workers=workers)

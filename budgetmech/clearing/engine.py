@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from budgetmech.clearing.advice import AuctionResult, check_topics, find_warnings
-from budgetmech.clearing.eligibility import find_eligible, list_bars, offered_tasks
+from budgetmech.clearing.eligibility import TaskLimits, list_bars, screen_bids
 from budgetmech.clearing.fees import apportion_fees, net_budget
 from budgetmech.clearing.outcome import Outcome, ValuedAward
 from budgetmech.columns.arrays import Ints
@@ -17,6 +17,7 @@ from budgetmech.columns.ids import draw_priorities
 from budgetmech.columns.randomness import new_seed
 from budgetmech.errors import BudgetmechError, InputError
 from budgetmech.inputs.checked import Bids, Topics
+from budgetmech.inputs.workers import Workers
 from budgetmech.mechanisms.additive.arithmetic import fixed_sum
 from budgetmech.mechanisms.additive.knapsack import optimum_bound
 from budgetmech.mechanisms.auction import Auction, Award
@@ -24,17 +25,21 @@ from budgetmech.terms import Terms
 
 
 def clear_bids(
-    bids: Bids, terms: Terms, seed: int | None = None, topics: Topics | None = None
+    bids: Bids,
+    terms: Terms,
+    seed: int | None = None,
+    topics: Topics | None = None,
+    workers: Workers | None = None,
+    limits: TaskLimits | None = None,
 ) -> Outcome:
     """Run the mechanism on the eligible bids, check its result, and add fees and warnings."""
     seed = _checked_seed(seed)
-    terms.check_tables(topics=topics is not None, workers=False)
-    tasks = offered_tasks(bids, terms)
-    is_eligible = find_eligible(bids, tasks, terms)
-    eligible = np.flatnonzero(is_eligible)
+    terms.check_tables(topics=topics is not None, workers=workers is not None)
+    screening = screen_bids(bids, terms, workers, limits)
+    eligible, tasks = np.flatnonzero(screening.eligible), screening.tasks
     auction = Auction(
         costs=np.maximum(bids.costs[eligible], terms.min_payment or 0),
-        utilities=bids.utilities[eligible],
+        utilities=screening.utilities[eligible],
         priorities=draw_priorities(bids.worker_ids, seed)[eligible],
         budget=net_budget(terms.budget, terms.fee_rate),
         ceiling=terms.max_payment,
@@ -46,7 +51,7 @@ def clear_bids(
     )
     if not len(eligible):
         valued = ValuedAward(_award_to_nobody(terms), utility=0.0, optimum_bound=0.0, theta=0.0)
-        cause = f"every bid has {list_bars(terms)}"
+        cause = f"every bid has {list_bars(terms, screening.details)}"
         warnings = [f"Nobody was hired: {cause if len(bids) else 'there are no bids'}."]
     else:
         valued = _award(auction, bids, eligible, topics, terms)
@@ -82,15 +87,22 @@ def clear_bids(
         optimum_bound=valued.optimum_bound,
         theta=valued.theta,
         fell_back=award.fell_back,
-        warnings=(*terms.warnings, *check_topics(bids, topics), *valued.warnings, *warnings),
-        details=award.details,
+        warnings=(
+            *terms.warnings,
+            *screening.warnings,
+            *check_topics(bids, topics),
+            *valued.warnings,
+            *warnings,
+        ),
+        details=award.details | screening.details,
         table=make_table(
             worker_id=bids.worker_ids,
             cost_minor=bids.costs,
-            utility=bids.utilities,
+            utility=screening.utilities,
             **({} if tasks is None else {"tasks": tasks}),
-            eligible=is_eligible,
+            eligible=screening.eligible,
             **{name: for_every_bid(values) for name, values in results.items()},
+            **screening.columns,
         ),
         topics=valued.topics,
     )

@@ -47,8 +47,8 @@ class Outcome:
     warnings: tuple[str, ...]
     details: dict[str, Any]
     # The decisions as Arrow: worker_id, cost_minor, utility, tasks (with max_tasks), eligible,
-    # allocation, payment_minor, fee_minor, and the mechanism's own columns. Files are written from
-    # it, without pandas.
+    # allocation, payment_minor, fee_minor, the mechanism's own columns, and those that
+    # `screen_bids` adds for a workers table. Files are written from it, without pandas.
     table: pa.Table = field(repr=False)
     topics: pa.Table | None = field(repr=False, default=None)
 

@@ -33,8 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     inputs = _from_files(arguments) if arguments.files else _from_config(arguments)
+    workers = inputs.read_workers()
     export, topics, refusal = inputs.survey()
-    lines = describe_export(export, topics, inputs.terms)
+    lines = describe_export(export, topics, inputs.terms, workers)
     write_whole("".join(f"{line}\n" for line in lines).encode())
     if refusal:
         raise InputError(refusal)

@@ -41,7 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
     lines += summarise_notes(clearing.inferred, clearing.warnings)
     if arguments.out:
         files = render_files(day)
-        _protect_inputs(arguments.files, [arguments.out / name for name in files])
+        given = [*arguments.files, *filter(None, [arguments.topics, arguments.workers])]
+        _protect_inputs(given, [arguments.out / name for name in files])
         digests = {
             "inputs": [asdict(describe_file(*each)) for each in day.inputs.files()],
             "outputs": {name: digest(data) for name, data in files.items()},

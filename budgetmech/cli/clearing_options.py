@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from budgetmech.cli.reading import add_reading_arguments, reading_options
+from budgetmech.errors import InputError
 from budgetmech.inputs.sources import Inputs
 from budgetmech.reading.options import Source
 from budgetmech.storage.locations import Storage
@@ -18,6 +19,7 @@ def add_clearing_arguments(parser: argparse.ArgumentParser) -> None:
     for name, setting in SETTINGS.items():
         add(f"--{name.replace('_', '-')}", **_flag(setting))
     add("--topics", metavar="FILE", help="a table of topic, weight and demand")
+    add("--workers", metavar="FILE", help="a table of worker_id, blocked, utility and max_tasks")
     add("--seed", type=int, metavar="N", help="decides the lottery and ties (default: random)")
     add_reading_arguments(parser)
 
@@ -45,4 +47,11 @@ def load_inputs(arguments: argparse.Namespace) -> Inputs:
         Source(name if names.count(name) == 1 else location, storage.fetch(location).data)
         for name, location in zip(names, arguments.files, strict=True)
     )
-    return Inputs(terms, reading, parts, arguments.topics and storage.fetch(arguments.topics))
+    if arguments.workers == "":  # as from a variable that is not set
+        raise InputError("--workers is empty. Name the workers table, or leave out --workers.")
+    topics, workers = (
+        storage.fetch(location) if location else None
+        for location in (arguments.topics, arguments.workers)
+    )
+    terms.check_tables(topics=topics is not None, workers=workers is not None)
+    return Inputs(terms, reading, parts, topics, workers)

@@ -4,6 +4,7 @@ import argparse
 import sys
 from dataclasses import replace
 
+from budgetmech.clearing.eligibility import screen_bids
 from budgetmech.clearing_files.report.wording import printable
 from budgetmech.cli.clearing_options import add_clearing_arguments, load_inputs
 from budgetmech.cli.output import out_folder
@@ -46,13 +47,20 @@ def run(arguments: argparse.Namespace) -> int:
     inputs = load_inputs(arguments)
     terms = inputs.terms
     budgets = [_other_budget(terms, text) for text in arguments.other_budgets or []]
+    workers = inputs.read_workers()
+    days = [_read_day(inputs, file) for file in inputs.bids]
+    if workers:
+        found = (each for bids in days for each in screen_bids(bids, terms, workers, None).warnings)
+        for warning in dict.fromkeys([*workers.warnings, *found]):
+            print(f"warning: {warning}", file=sys.stderr)
     comparison = compare(
-        [_read_day(inputs, file) for file in inputs.bids],
+        days,
         terms,
         budgets or budgets_around(terms),
         new_seed() if arguments.seed is None else arguments.seed,
         read_topics(inputs.topics, inputs.reading) if inputs.topics else None,
         only=arguments.mechanism,
+        workers=workers,
     )
     findings = find(comparison)
     print(comparison_text(comparison, findings))

@@ -26,6 +26,7 @@ _REPEATED_FLAGS = {
         "KEY=VALUE",
         "how the topics table is written, such as encoding=cp1251 or columns.topic=skill",
     ),
+    "workers_format": ("KEY=VALUE", "the same for the workers table, such as columns.blocked=ban"),
 }
 
 
@@ -44,18 +45,23 @@ def reading_options(arguments: argparse.Namespace) -> ReadOptions:
     where: dict[str, list[str]] = {}
     for column, value in _pairs(arguments, "where"):
         where.setdefault(column, []).append(value)
-    topics = _once_each(arguments, "topics_format")
-    topic_columns = {
-        key.removeprefix("columns."): topics.pop(key)
-        for key in list(topics)
-        if key.startswith("columns.")
-    }
     return ReadOptions(
         columns=_once_each(arguments, "column"),
         where=where,
-        topics_format={"columns": topic_columns} | topics,
+        topics_format=_table_format(arguments, "topics_format"),
+        workers_format=_table_format(arguments, "workers_format"),
         **{name: given[name] for name in _SINGLE_FLAGS if given[name] is not None},
     )
+
+
+def _table_format(arguments: argparse.Namespace, name: str) -> dict[str, Any]:
+    keys = _once_each(arguments, name)
+    columns = {
+        key.removeprefix("columns."): keys.pop(key)
+        for key in list(keys)
+        if key.startswith("columns.")
+    }
+    return {"columns": columns} | keys
 
 
 def _flag(name: str) -> str:

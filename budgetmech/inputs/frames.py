@@ -14,6 +14,7 @@ from budgetmech.inputs.bids.standing import ADDS_TOPICS, find_standing
 from budgetmech.inputs.checked import Bids, Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.topics import topic_spec, topics_from_cells
+from budgetmech.inputs.workers import Workers, WorkersSpec, workers_from_cells, workers_spec
 from budgetmech.money import Currency
 from budgetmech.reading.headers import TableSpec, plain
 from budgetmech.reading.options import TableFormat
@@ -40,6 +41,10 @@ class _FrameSpec(TableSpec):
         """With no mapping to choose by, our own name wins over its other spellings."""
         exact = [at for at, name in enumerate(header) if name == key]
         return exact or super().candidates(key, header)
+
+
+class _WorkersFrameSpec(_FrameSpec, WorkersSpec):
+    pass
 
 
 _MARKS = {"point": ".", "comma": ","}
@@ -80,6 +85,12 @@ def bids_from_frame(
 def topics_from_frame(frame: "pd.DataFrame") -> Topics:
     wanted = _FrameSpec(**vars(topic_spec(ReadOptions())))
     return topics_from_cells(_cells("topics", frame, wanted), wanted)
+
+
+def workers_from_frame(frame: "pd.DataFrame", *, closed_pool: bool) -> Workers:
+    """Check a workers table, as `read_workers` does for a file."""
+    wanted = _WorkersFrameSpec(**vars(workers_spec(ReadOptions())))
+    return workers_from_cells(_cells("workers", frame, wanted), wanted, closed_pool=closed_pool)
 
 
 def as_notes(warnings: Sequence[str], inferred: Sequence[str]) -> list[str]:

@@ -13,6 +13,7 @@ from budgetmech.reading.options import TableFormat
 
 BID_COLUMNS = ("worker_id", "cost", "utility", "covers", "submitted_at", "currency", "tasks")
 TOPIC_COLUMNS = ("topic", "weight", "demand")
+WORKERS_COLUMNS = ("worker_id", "blocked", "utility", "max_tasks")
 PAYEE_COLUMNS = ("worker_id", *PAYEE_DETAILS)
 DELIVERY_COLUMNS = ("worker_id", "task_id", "tasks", "done_at", "updated_at", "status", "topic")
 
@@ -26,8 +27,8 @@ _DATE_ORDERS = {"dmy": "dmy", "mdy": "mdy"}
 class ReadOptions(TableFormat):
     """A market's settings for reading: the export's format, and which rows count.
 
-    The topics and payee tables come from other hands than the export, so they take nothing from
-    it: `topics_format` and `payees_format` hold the keys of `TableFormat` for them.
+    The topics, payee and workers tables come from other hands than the export, so they take nothing
+    from it: each has a `..._format` of its own, with the keys of `TableFormat`.
     """
 
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -37,6 +38,7 @@ class ReadOptions(TableFormat):
     topics_format: Mapping[str, Any] = field(default_factory=dict)
     payees_format: Mapping[str, Any] = field(default_factory=dict)
     covers_separator: str | None = None
+    workers_format: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         checked = _checked_format(vars(self), BID_COLUMNS, "") | {
@@ -47,6 +49,7 @@ class ReadOptions(TableFormat):
             "min_bids": _checked_count(self.min_bids),
             "topics_format": _side_format(self.topics_format, TOPIC_COLUMNS, "topics_format"),
             "payees_format": _side_format(self.payees_format, PAYEE_COLUMNS, "payees_format"),
+            "workers_format": _side_format(self.workers_format, WORKERS_COLUMNS, "workers_format"),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)

@@ -9,6 +9,7 @@ from budgetmech.inputs.bids.export import Export, survey_export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.topics import read_topics
+from budgetmech.inputs.workers import Workers, read_workers
 from budgetmech.reading.options import Source
 from budgetmech.terms import Terms
 
@@ -21,11 +22,13 @@ class Inputs:
     reading: ReadOptions
     bids: tuple[Source, ...]
     topics: Source | None = None
+    workers: Source | None = None
 
     def files(self) -> list[tuple[str, Source]]:
         """Return each file with its role."""
         files = [("bids", part) for part in self.bids]
-        return [*files, ("topics", self.topics)] if self.topics else files
+        tables = {"topics": self.topics, "workers": self.workers}
+        return files + [(role, table) for role, table in tables.items() if table]
 
     def settings(self) -> dict[str, Any]:
         return {"clearing": self.terms.as_settings(), "reading": self.reading.as_settings()}
@@ -36,6 +39,12 @@ class Inputs:
         if refusal:
             raise InputError(refusal)
         return export, topics
+
+    def read_workers(self) -> Workers | None:
+        """Read the workers table. It is apart from `read`, as a published day keeps its own."""
+        if self.workers is None:
+            return None
+        return read_workers(self.workers, self.reading, closed_pool=self.terms.closed_pool)
 
     def survey(self) -> tuple[Export, Topics | None, str]:
         """Read, and say why the export must not be cleared: empty text if it may be."""

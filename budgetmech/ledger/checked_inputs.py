@@ -1,4 +1,4 @@
-"""A revision's checked bids and topics as stored tables, so that no later reader can change them.
+"""A revision's checked inputs as stored tables, so that no later reader can change them.
 
 The decisions hold each worker's id, cost, utility and tasks. The rest has tables of its own.
 """
@@ -6,11 +6,13 @@ The decisions hold each worker's id, cost, utility and tasks. The rest has table
 import numpy as np
 import pyarrow as pa
 
+from budgetmech.clearing.day import ClearedDay
+from budgetmech.clearing.eligibility import TaskLimits
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import bounds_of
 from budgetmech.columns.conversion import make_table, one_chunk, to_numpy
-from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Bids, Covers, Topics
+from budgetmech.inputs.workers import Workers
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.format1.inputs import reread_export, unused_rows_of
 from budgetmech.ledger.records.entries import Clearing
@@ -18,8 +20,9 @@ from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.records.steps import Step
 
 
-def input_tables(export: Export, topics: Topics | None) -> dict[str, pa.Table]:
-    tables = {}
+def input_tables(day: ClearedDay) -> dict[str, pa.Table]:
+    """Return, by name, what a replay needs besides the decisions, and the rows that went unused."""
+    export, topics, tables = day.export, day.topics, {}
     if covers := export.bids.covers:
         rows = np.repeat(np.arange(len(export.bids)), np.diff(covers.starts))
         tables["covers"] = make_table(row=rows, topic=covers.topics, amount=covers.amounts)
@@ -28,13 +31,30 @@ def input_tables(export: Export, topics: Topics | None) -> dict[str, pa.Table]:
         tables["topics"] = make_table(
             topic=topics.names, weight=topics.weights, demand=topics.demands
         )
+    if workers := day.workers:
+        tables["workers"] = make_table(
+            worker_id=workers.worker_ids,
+            blocked=workers.blocked,
+            reason=workers.reasons,
+            utility=workers.utilities,
+            max_tasks=workers.max_tasks,
+        )
+    if limits := day.limits:
+        # The last row is for newcomers, under the empty id that no worker can have.
+        tables["limits"] = make_table(
+            worker_id=strings.concatenate([limits.worker_ids, strings.text_array([""])]),
+            tasks=np.append(limits.tasks, limits.newcomer_tasks),
+            note=strings.concatenate([limits.notes, strings.text_array([limits.newcomer_note])]),
+        )
     unused = {"rejected": export.rejected, "set-aside": export.set_aside}
     return tables | {name: rows for name, rows in unused.items() if len(rows)}
 
 
 def bids_of(decisions: pa.Table, covers: Covers | None = None) -> Bids:
-    tasks = to_numpy(decisions["tasks"]) if "tasks" in decisions.column_names else None
-    costs, utilities = (to_numpy(decisions[name]) for name in ("cost_minor", "utility"))
+    """Return the bids as they were made, before a workers table or a limit changed them."""
+    own = "bid_" if "bid_utility" in decisions.column_names else ""
+    tasks = to_numpy(decisions[f"{own}tasks"]) if "tasks" in decisions.column_names else None
+    costs, utilities = (to_numpy(decisions[name]) for name in ("cost_minor", f"{own}utility"))
     return Bids(worker_ids(decisions), costs.copy(), utilities.copy(), covers, tasks)
 
 
@@ -55,12 +75,37 @@ def stored_inputs(
     if "covers" in entry.tables:
         rows, places, amounts = (to_numpy(c).copy() for c in account.table(entry, "covers").columns)
         starts = bounds_of(np.bincount(rows, minlength=len(decisions)))
-        covers = Covers(starts, places, amounts, _names(account.table(entry, "covered")))
+        covers = Covers(starts, places, amounts, _text(account.table(entry, "covered"), "topic"))
     if "topics" in entry.tables:
         table = account.table(entry, "topics")
         weights, demands = (to_numpy(table[name]).copy() for name in ("weight", "demand"))
-        topics = Topics(_names(table), weights, demands)
+        topics = Topics(_text(table, "topic"), weights, demands)
     return bids_of(decisions, covers), topics
+
+
+def stored_workers(account: Account, entry: Clearing) -> Workers | None:
+    """Return the workers table that a revision was cleared with, if it had one."""
+    if "workers" not in entry.tables:
+        return None
+    table = account.table(entry, "workers")
+    return Workers(
+        worker_ids(table),
+        strings.flags(one_chunk(table["blocked"])),
+        _text(table, "reason"),
+        to_numpy(table["utility"]),
+        to_numpy(table["max_tasks"]),
+    )
+
+
+def stored_limits(account: Account, entry: Clearing) -> TaskLimits | None:
+    """Return the track record's limits that a revision was cleared with, if it had any."""
+    if "limits" not in entry.tables:
+        return None
+    table = account.table(entry, "limits")
+    tasks, notes = to_numpy(table["tasks"]), _text(table, "note")
+    return TaskLimits(
+        worker_ids(table)[:-1], tasks[:-1], notes[:-1], int(tasks[-1]), notes[-1].as_py()
+    )
 
 
 def unused_rows(account: Account, step: Step[Clearing]) -> dict[str, pa.Table]:
@@ -72,5 +117,5 @@ def unused_rows(account: Account, step: Step[Clearing]) -> dict[str, pa.Table]:
     return {name: account.table(entry, name) for name in names}
 
 
-def _names(table: pa.Table) -> strings.Text:
-    return one_chunk(table["topic"].cast(strings.TEXT))
+def _text(table: pa.Table, column: str) -> strings.Text:
+    return one_chunk(table[column].cast(strings.TEXT))

@@ -7,20 +7,25 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from budgetmech.clearing.eligibility import screen_bids, summarise_workers
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import one_chunk
 from budgetmech.common.wording import counted, show_controls
 from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Bids, Covers, Topics
+from budgetmech.inputs.workers import Workers
 from budgetmech.reading.headers import FILTER
 from budgetmech.reading.rejections import tally_causes
-from budgetmech.terms import Terms
+from budgetmech.terms import MAX_TASKS, Terms
 
 _LISTED_CAUSES = 20
 _LISTED_NAMES = 5
 
 
-def describe_export(export: Export, topics: Topics | None, terms: Terms) -> list[str]:
+def describe_export(
+    export: Export, topics: Topics | None, terms: Terms, workers: Workers | None = None
+) -> list[str]:
+    """Return the lines that `check` prints."""
     counts = asdict(export.counts)
     total = counts.pop("total")
     fates = ", ".join(f"{count:,} {fate}" for fate, count in counts.items())
@@ -31,6 +36,7 @@ def describe_export(export: Export, topics: Topics | None, terms: Terms) -> list
         *_ranges(export.bids, terms),
         *_topics(export.bids.covers, topics),
         *_rejected(export.rejected),
+        *_workers(export.bids, workers, terms),
         *(f"warning: {each}" for each in (*export.warnings, *terms.warnings)),
     ]
     return list(map(show_controls, lines))
@@ -44,7 +50,8 @@ def _columns(export: Export) -> Iterator[str]:
         files.setdefault(", ".join(chosen), []).append(name)
     for columns, names in files.items():
         more = len(names) - _LISTED_NAMES
-        yield f"files    {', '.join(names[:_LISTED_NAMES])}" + f" and {more:,} more" * (more > 0)
+        listed = ", ".join(names[:_LISTED_NAMES])
+        yield f"files    {listed} and {more:,} more" if more > 0 else f"files    {listed}"
         yield f"columns  {columns}"
 
 
@@ -75,6 +82,21 @@ def _topics(covers: Covers | None, topics: Topics | None) -> Iterator[str]:
     if topics is not None:
         listed = pc.is_in(covers.names, topics.names).true_count
         yield f"         {listed:,} of them among the {len(topics.names):,} of the topics table"
+
+
+def _workers(bids: Bids, workers: Workers | None, terms: Terms) -> Iterator[str]:
+    if workers is None:
+        return
+    bidding = pc.is_in(workers.worker_ids, bids.worker_ids).true_count
+    yield (
+        f"workers  {len(workers.worker_ids):,} listed: {np.count_nonzero(workers.blocked):,} "
+        f"blocked, {np.count_nonzero(~np.isnan(workers.utilities)):,} with a utility, "
+        f"{np.count_nonzero(workers.max_tasks < MAX_TASKS):,} with max_tasks; {bidding:,} bid"
+    )
+    screening = screen_bids(bids, terms, workers, None)
+    yield from summarise_workers(screening.details)
+    yield from (f"inferred {each}" for each in workers.inferred)
+    yield from (f"warning: {each}" for each in (*workers.warnings, *screening.warnings))
 
 
 def _rejected(log: pa.Table) -> Iterator[str]:

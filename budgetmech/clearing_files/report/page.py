@@ -10,12 +10,15 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.clearing.day import ClearedDay
-from budgetmech.clearing.eligibility import list_bars
+from budgetmech.clearing.eligibility import list_bars, spell_limit
+from budgetmech.clearing.outcome import Outcome
 from budgetmech.clearing.payouts import outgoing_minor
 from budgetmech.clearing_files.report.bids_chart import bids_figure
 from budgetmech.clearing_files.report.coverage import describe_coverage
 from budgetmech.clearing_files.report.payments_chart import payments_figure
 from budgetmech.clearing_files.report.rendering import render_page
+from budgetmech.columns import strings
+from budgetmech.columns.arrays import Bools
 from budgetmech.columns.conversion import one_chunk, to_arrow, to_numpy
 from budgetmech.reading.rejections import tally_causes
 
@@ -46,7 +49,8 @@ def report_html(day: ClearedDay) -> bytes:
         money=terms.currency.display,
         counts=day.export.counts,
         eligible=eligible,
-        bars=list_bars(terms),
+        bars=list_bars(terms, outcome.details),
+        screened=_list_screened(outcome),
         tasks_hired=int(to_numpy(outcome.table["allocation"]).sum()),
         tasks_offered=_count_offered(outcome.table) if terms.max_tasks else eligible,
         listed=_LISTED,
@@ -57,6 +61,33 @@ def report_html(day: ClearedDay) -> bytes:
         figures=[figure for figure in figures if figure],
         coverage=describe_coverage(outcome.topics, terms),
     )
+
+
+def _list_screened(outcome: Outcome) -> dict[str, list[tuple[str, str]]]:
+    """Return the first bidders who were blocked, unlisted and limited, each with the cause."""
+    table = outcome.table
+    if "workers" not in outcome.details:
+        return {}
+    exclusion, limits = one_chunk(table["exclusion"]), to_numpy(table["task_limit"])
+    offered = to_numpy(table["bid_tasks"]) if "bid_tasks" in table.column_names else 1
+
+    def first(chosen: Bools) -> list[dict[str, Any]]:
+        return table.take(to_arrow(np.flatnonzero(chosen)[:_LISTED])).to_pylist()
+
+    return {
+        "blocked": [
+            (row["worker_id"], row["block_reason"] or "no reason given")
+            for row in first(strings.equals(exclusion, "blocked"))
+        ],
+        "unlisted": [
+            (row["worker_id"], "not in the workers table")
+            for row in first(strings.equals(exclusion, "unlisted"))
+        ],
+        "limited": [
+            (row["worker_id"], spell_limit(row["task_limit"], row["limit_source"]))
+            for row in first(strings.are_empty(exclusion) & (limits < offered))
+        ],
+    }
 
 
 def _count_offered(decisions: pa.Table) -> int:

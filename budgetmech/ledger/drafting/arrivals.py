@@ -4,6 +4,7 @@ import datetime as dt
 from dataclasses import dataclass, replace
 
 from budgetmech.config.loading import Config
+from budgetmech.config.schema import MarketSettings
 from budgetmech.errors import ExportMissingError, StorageError
 from budgetmech.inputs.sources import Inputs
 from budgetmech.reading.options import Source, is_export_part
@@ -73,11 +74,20 @@ def export_inbox(config: Config, market: str, date: dt.date) -> Inbox:
     return Inbox(config.bids, market, date, config.market(market).on(date).marker)
 
 
-def gather_inputs(config: Config, market: str, date: dt.date, terms: Terms | None = None) -> Inputs:
+def fetch_workers(config: Config, settings: MarketSettings) -> Source | None:
+    """Fetch the market's workers table as it stands now, if the market has one."""
+    return config.storage.fetch(settings.workers) if settings.workers else None
+
+
+def gather_inputs(
+    config: Config, market: str, date: dt.date, terms: Terms | None = None, *, workers: bool = True
+) -> Inputs:
+    """Fetch a day's export and tables. Without `workers`, the workers table is left alone."""
     settings = config.market(market).on(date)
     return Inputs(
         terms or config.market(market).terms_on(date),
         settings.reading,
         export_inbox(config, market, date).fetch(),
         config.storage.fetch(settings.topics) if settings.topics else None,
+        fetch_workers(config, settings) if workers else None,
     )

@@ -55,6 +55,6 @@ def describe_clearing(day: ClearedDay) -> ClearingSummary:
         tasks_hired=int(to_numpy(outcome.table["allocation"]).sum()) if terms.max_tasks else None,
         fell_back=outcome.fell_back,
         details=outcome.details,
-        inferred=day.export.inferred,
+        inferred=day.inferred,
         warnings=tuple(day.warnings),
     )

@@ -31,9 +31,13 @@ def changed_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str
 
 
 def changed_files(old: Iterable[InputFile], new: Iterable[tuple[str, Source]]) -> list[str]:
-    """Take the new files with their roles. A payee table decides no amount, so it is left out."""
+    """Take the new files with their roles.
+
+    A payee table decides no amount, and a day keeps its own workers table, so both are left out.
+    """
+    ignored = "payees", "workers", "claim"
     before, after = (
-        {f"{f.role} file {f.name}": f.sha256 for f in files if f.role not in ("payees", "claim")}
+        {f"{f.role} file {f.name}": f.sha256 for f in files if f.role not in ignored}
         for files in (old, [describe_file(*each) for each in new])
     )
     changes = [

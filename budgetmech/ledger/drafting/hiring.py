@@ -57,8 +57,8 @@ def draft_clearing(
         movement,
         sources=day.inputs.files(),
         files={folder.key(name): data for name, data in render_files(shown).items()},
-        tables=input_tables(day.export, day.topics),
-        inferred=day.export.inferred,
+        tables=input_tables(day),
+        inferred=day.inferred,
         warnings=day.warnings,
     )
     summary = describe_clearing(day)

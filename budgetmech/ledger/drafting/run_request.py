@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from budgetmech.clearing.day import ClearedDay
+from budgetmech.clearing.eligibility import TaskLimits
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import MarketSettings
@@ -12,9 +13,11 @@ from budgetmech.finance.batch import Batch
 from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.sources import Inputs
+from budgetmech.inputs.workers import Workers
 from budgetmech.ledger.account import Account
+from budgetmech.ledger.checked_inputs import stored_limits, stored_workers
 from budgetmech.ledger.delivery import delivery_terms
-from budgetmech.ledger.drafting.arrivals import gather_inputs
+from budgetmech.ledger.drafting.arrivals import fetch_workers, gather_inputs
 from budgetmech.ledger.drafting.correcting import check_correction
 from budgetmech.ledger.drafting.differences import changed_content, changed_files, changed_settings
 from budgetmech.ledger.drafting.drafts import Draft, now
@@ -54,8 +57,10 @@ class RunRequest:
         key = step.folder.key("payouts.csv")
         if step.state == "published" and key in entry.files and not self.book.store.list(key):
             found.warnings.append("The payout file is gone. Restore it, and run verify.")
-        terms = self._terms(entry.unit, entry.rules)
+        terms = _with_pool_of(entry, self._terms(entry.unit, entry.rules))
         found.settings.extend(changed_settings(entry.terms.as_settings(), terms.as_settings()))
+        if self.correction:
+            found.warnings.extend(self._kept_workers(account))
         if bool(self._delivery(account)) != bool(entry.delivery):
             found.settings.append(f"delivery was switched {'off' if entry.delivery else 'on'}")
         try:
@@ -84,9 +89,10 @@ class RunRequest:
         known = account.clearing.entry.unit if account.clearing else None
         terms = self._terms(known, last.rules if last else RULES)
         check_correction(account, terms)
-        inputs = self._inputs(terms)
+        inputs, workers, limits = self._with_workers(account, self._inputs(terms))
         export, topics = self._checked
-        outcome = clear_bids(export.bids, terms, last.seed if last else None, topics)
+        seed = last.seed if last else None
+        outcome = clear_bids(export.bids, inputs.terms, seed, topics, workers, limits)
 
         revision = self.book.folder(last.revision + 1 if last else 1).revision
         batch, delivery = Batch(revision, "", terms.currency, now()), self._delivery(account)
@@ -95,12 +101,23 @@ class RunRequest:
         )
         movement = pay_hires(account, batch, plan, outcome, on_delivery=delivery is not None)
         reason = self.correction if last else None
-        day = ClearedDay(revision, inputs, export, topics, outcome, movement.lines, reason)
+        day = ClearedDay(
+            revision,
+            inputs,
+            export,
+            topics,
+            outcome,
+            movement.lines,
+            reason,
+            workers=workers,
+            limits=limits,
+        )
+        notices = (*self._notices(), *self._kept_workers(account))
         return draft_clearing(
             account,
             batch,
             self.author,
-            replace(day, notices=self._notices(), on_delivery=delivery is not None),
+            replace(day, notices=notices, on_delivery=delivery is not None),
             movement,
             delivery=delivery,
             needs_approval=self._settings.approval is not None,
@@ -117,8 +134,29 @@ class RunRequest:
 
     def _inputs(self, terms: Terms) -> Inputs:
         book = self.book
-        self._fetched = self._fetched or gather_inputs(self.config, book.market, book.date, terms)
+        self._fetched = self._fetched or gather_inputs(
+            self.config, book.market, book.date, terms, workers=False
+        )
         return replace(self._fetched, terms=terms)
+
+    def _with_workers(
+        self, account: Account, inputs: Inputs
+    ) -> tuple[Inputs, Workers | None, TaskLimits | None]:
+        """A published day keeps its workers table and its limits, whatever has changed since."""
+        if account.clearing:
+            entry = account.clearing.entry
+            inputs = replace(inputs, terms=_with_pool_of(entry, inputs.terms))
+            return inputs, stored_workers(account, entry), stored_limits(account, entry)
+        inputs = replace(inputs, workers=fetch_workers(self.config, self._settings))
+        return inputs, inputs.read_workers(), None
+
+    def _kept_workers(self, account: Account) -> tuple[str, ...]:
+        if not (account.clearing and self._settings.workers):
+            return ()
+        return (
+            "Changes to the workers table since this day was published do not apply to it. "
+            "To cancel a worker's pay, use void.",
+        )
 
     @cached_property
     def _checked(self) -> tuple[Export, Topics | None]:
@@ -138,3 +176,8 @@ class RunRequest:
             f"{self.book.date} had not ended in {self.config.timezone} when it was cleared, so "
             "bids may be missing. Set marker to wait for a complete export.",
         )
+
+
+def _with_pool_of(entry: Clearing, terms: Terms) -> Terms:
+    """Whether unlisted workers are admitted goes with the day's own workers table."""
+    return replace(terms, unlisted_workers=entry.terms.unlisted_workers)

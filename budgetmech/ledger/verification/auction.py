@@ -3,7 +3,7 @@
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.errors import BudgetmechError
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.checked_inputs import stored_inputs
+from budgetmech.ledger.checked_inputs import stored_inputs, stored_limits, stored_workers
 from budgetmech.ledger.records.decisions import same_decisions
 from budgetmech.ledger.records.entries import Clearing
 from budgetmech.ledger.records.steps import Step
@@ -24,8 +24,9 @@ def replay_problems(account: Account, step: Step[Clearing]) -> list[str]:
     if inputs is None:
         raise NoReplayError(_OTHER_READING)
     url = account.book.store.url(step.folder.key("decisions.parquet"))
+    workers, limits = stored_workers(account, entry), stored_limits(account, entry)
     try:
-        outcome = clear_bids(inputs[0], terms, entry.seed, inputs[1])
+        outcome = clear_bids(inputs[0], terms, entry.seed, inputs[1], workers, limits)
     except BudgetmechError as error:
         # A user's function may be gone, and a solver may run out of time.
         if terms.additive:

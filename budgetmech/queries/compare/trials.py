@@ -16,6 +16,7 @@ from budgetmech.columns.conversion import to_numpy
 from budgetmech.common.progress import Progress
 from budgetmech.errors import InputError
 from budgetmech.inputs.checked import Bids, Topics
+from budgetmech.inputs.workers import Workers
 from budgetmech.money import MAX_MINOR
 from budgetmech.terms import Terms
 
@@ -100,6 +101,7 @@ def compare(
     seed: int,
     topics: Topics | None = None,
     only: str | None = None,
+    workers: Workers | None = None,
 ) -> Comparison:
     """Try every mechanism that applies, or `only` that one beside the default."""
     default, *others = terms.usable_mechanisms()
@@ -114,7 +116,7 @@ def compare(
         for budget in order:
             tried = replace(terms, mechanism=mechanism, budget=budget)
             try:
-                trials.append(_try_days(days, tried, seed, topics, end))
+                trials.append(_try_days(days, tried, seed, topics, workers, end))
             except InputError as error:
                 if mechanism == default:  # it refuses no market, so the input is at fault
                     raise
@@ -130,7 +132,12 @@ def compare(
 
 
 def _try_days(
-    days: Sequence[Bids], terms: Terms, seed: int, topics: Topics | None, end: float | None
+    days: Sequence[Bids],
+    terms: Terms,
+    seed: int,
+    topics: Topics | None,
+    workers: Workers | None,
+    end: float | None,
 ) -> Trial:
     draws = _count_draws(days, terms)
     means, variance, fallbacks = [], 0.0, 0
@@ -138,7 +145,7 @@ def _try_days(
         figures = []
         for draw in range(draws):
             with _oracle_stopping_at(end):
-                outcome = clear_bids(bids, terms, seed + place * draws + draw, topics)
+                outcome = clear_bids(bids, terms, seed + place * draws + draw, topics, workers)
             figures.append((*_expected(outcome, terms), outcome.optimum_bound))
         means.append(np.mean(figures, axis=0))
         fallbacks += outcome.fell_back

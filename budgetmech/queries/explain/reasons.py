@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any
 
-from budgetmech.clearing.eligibility import highest_affordable
+from budgetmech.clearing.eligibility import highest_affordable, spell_limit
 from budgetmech.clearing.fees import net_budget
-from budgetmech.clearing_files.report.wording import number, percent, price
+from budgetmech.clearing_files.report.wording import number, percent, price, printable
 from budgetmech.common.wording import counted
 from budgetmech.mechanisms.additive.rules import LOG
 from budgetmech.terms import Terms
@@ -103,10 +103,7 @@ def give_reasons(decision: Decision) -> list[str]:
 
     if terms.additive and row["utility"] != 1:
         bid += f", for a utility (the worth to the buyer) of {number(row['utility'], 6)}"
-    bid += "."
-    if decision.by_the_task:
-        limit = ", the market's limit for one worker" if decision.tasks == terms.max_tasks else ""
-        bid += f" The offer counted as {counted(decision.tasks, 'task')}{limit}."
+    bid = " ".join([f"{bid}.", *_adjustments(decision)])
     if decision.bid > row["cost_minor"]:
         bid += f" {_raised(decision)}"
     if decision.bid > decision.budget and not terms.divisible:
@@ -122,11 +119,40 @@ def give_reasons(decision: Decision) -> list[str]:
     return reasons
 
 
+def _adjustments(decision: Decision) -> Iterator[str]:
+    """Say what an eligible bid counted for, and which limit or table had a part in that."""
+    row, terms = decision.row, decision.terms
+    if terms.additive and row.get("bid_utility", row["utility"]) != row["utility"]:
+        yield (
+            f"The buyer's workers table sets the utility to {number(row['utility'], 6)}, in place "
+            f"of the bid's {number(row['bid_utility'], 6)}."
+        )
+    if decision.by_the_task:
+        limit = ", the market's limit for one worker" if decision.tasks == terms.max_tasks else ""
+        yield f"The offer counted as {counted(decision.tasks, 'task')}{limit}."
+    if row.get("limit_source", "market") != "market":
+        yield _own_limit(row)
+
+
+def _own_limit(row: dict[str, Any]) -> str:
+    limit = spell_limit(row["task_limit"], row["limit_source"])
+    return f"This worker could get {limit}. {row['limit_note']}".rstrip()
+
+
 def _bars(decision: Decision) -> Iterator[str]:
     row, terms = decision.row, decision.terms
+    if row.get("exclusion") == "blocked":
+        yield "The worker is blocked in the buyer's workers table."
+        if row["block_reason"]:
+            yield f"The reason given is {printable(row['block_reason'])!r}."
+    elif row.get("exclusion") == "unlisted":
+        yield "The market hires only from the buyer's workers table, and this id is not in it."
     if row["utility"] == 0:
-        yield "The worker's utility to the buyer was 0."
-    if not decision.tasks:
+        source = ", according to the workers table" if row.get("bid_utility") else ""
+        yield f"The worker's utility to the buyer was 0{source}."
+    if row.get("task_limit") == 0:
+        yield _own_limit(row)
+    elif not decision.tasks:
         yield "The worker offered no tasks."
     if terms.max_payment and row["cost_minor"] > terms.max_payment:
         yield f"It is above the maximum payment of {decision.money(terms.max_payment)}."

@@ -56,9 +56,12 @@ class NumberReader:
             return np.ones(len(self.cells))
         return np.abs(self._usable(self._read(key, default=default)))  # -0 is 0.
 
-    def counts(self, key: str, most: int) -> Ints:
-        """Return whole numbers of 0 or more. One above `most` counts as `most`."""
-        values = self._read(key, whole=True)
+    def counts(self, key: str, most: int, default: int | None = None) -> Ints:
+        """Return whole numbers of 0 or more. One above `most` counts as `most`.
+
+        An empty cell counts as `default`. Without one, it rejects its row.
+        """
+        values = self._read(key, default=default, whole=True)
         self.reject(key, values != np.floor(values), "is not a whole number")
         return np.minimum(self._usable(values), most).astype(np.int64)
 

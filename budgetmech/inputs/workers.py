@@ -1,0 +1,163 @@
+"""The buyer's workers table: who is blocked, what a task is worth, and how many a worker may get.
+
+A row that was skipped could admit a blocked worker, so any row in doubt fails the whole table.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+import pyarrow.compute as pc
+
+from budgetmech.columns import strings
+from budgetmech.columns.arrays import Bools, Floats, Ints
+from budgetmech.columns.strings import Text
+from budgetmech.errors import InputError
+from budgetmech.inputs.options import ReadOptions
+from budgetmech.inputs.worker_rows import WORKER_COLUMNS
+from budgetmech.reading.duplicates import agreeing_rows
+from budgetmech.reading.files import read_side_table
+from budgetmech.reading.headers import ColumnSpec, TableSpec, plain
+from budgetmech.reading.options import Source, TableFormat
+from budgetmech.reading.raw_columns import Cells
+from budgetmech.reading.rejections import Rejections
+from budgetmech.reading.values.names import ERROR_VALUE, read_names
+from budgetmech.reading.values.numbers import NumberReader
+from budgetmech.terms import MAX_TASKS
+
+_LARGEST_UTILITY = 1e100
+_LONGEST_REASON = 200
+_COLUMNS = WORKER_COLUMNS | {
+    "blocked": ColumnSpec(aliases=("isblocked", "banned", "isbanned", "blocklisted", "blacklisted"))
+}
+# Each optional column, with the other names that may have been meant for it.
+_LOOKALIKES = {
+    "blocked": r"block|^ban(s|reason)?$|banned|blacklist|den(ied|ylist)|barred|suspen|exclu",
+    "utility": r"utility",
+    "max_tasks": r"^(tasks|tasks?(limit|max|cap)|max(imum)?tasks?.*)$",
+}
+# With the words that spreadsheets write for true and false in other languages.
+_YES = r"(?i)^(y|yes|t|true|1([.,]0+)?|x|on|blocked|✓|✔|☑|ja|oui|s[ií]|sim|wahr|vrai|vero|waar)$"
+_NO = (
+    r"(?i)^(n|no|f|false|0([.,]0+)?|off|ok|active|allowed|(not |un)blocked|☐|nein|non|n[aã]o|nee"
+    r"|nej|nie|нет|falsch|faux|falso|onwaar|fałsz|ложь|[-–—]*|n/?a|nan|null|none|<na>|\\N)$"  # noqa: RUF001
+)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """A workers table, sorted by distinct id.
+
+    Attributes:
+        blocked: who may not be hired.
+        reasons: why, where the table gives more than a yes. Otherwise empty text.
+        utilities: what one task is worth, or NaN where the bid's own value stands.
+        max_tasks: the most tasks, or `MAX_TASKS` where the table sets no limit.
+        warnings, inferred: what its reader has to say.
+    """
+
+    worker_ids: Text
+    blocked: Bools
+    reasons: Text
+    utilities: Floats
+    max_tasks: Ints
+    warnings: tuple[str, ...] = ()
+    inferred: tuple[str, ...] = ()
+
+
+class WorkersSpec(TableSpec):
+    """Refuses a header in which a column seems to be misnamed, since it would go unread."""
+
+    def locate(self, name: str, header: Sequence[str]) -> dict[str, int]:
+        places = super().locate(name, header)
+        unread = {plain(each): each for at, each in enumerate(header) if at not in places.values()}
+        for key, pattern in _LOOKALIKES.items():
+            if key in places:
+                continue
+            similar = get_close_matches(plain(key), unread, 1, 0.8) + [
+                each for each in unread if re.search(pattern, each)
+            ]
+            if similar:
+                meant = unread[similar[0]].strip()
+                raise InputError(
+                    f"{name} has no {key} column, but has {meant[:40]!r}. If that is meant, set "
+                    f"{self.setting(f'columns.{key}', meant)}. If not, add an empty {key} column."
+                )
+        return places
+
+
+def workers_spec(options: ReadOptions) -> WorkersSpec:
+    """Return the columns of the workers table."""
+    return WorkersSpec(
+        TableFormat(**options.workers_format),
+        ("worker_id",),
+        optional=tuple(_LOOKALIKES),
+        prefix="workers_format",
+        flag="--workers-format",
+        known=_COLUMNS,
+    )
+
+
+def read_workers(source: Source, options: ReadOptions, *, closed_pool: bool) -> Workers:
+    """Read the table. Only that of a `closed_pool` may be a bare list of ids."""
+    spec = workers_spec(options)
+    return workers_from_cells(read_side_table(source, spec), spec, closed_pool=closed_pool)
+
+
+def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> Workers:
+    """Check the cells of a file or a DataFrame. Raise `InputError` for any bad row."""
+    if not closed_pool and cells.columns.keys().isdisjoint(_LOOKALIKES):
+        raise InputError(
+            f"{cells.name} has no blocked, utility or max_tasks column, so it would change "
+            "nothing. To block these workers, add a blocked column that says yes. To hire only "
+            "them, set unlisted_workers to refuse."
+        )
+    rejections = Rejections.of(cells)
+    ids = read_names(cells, "worker_id", rejections)
+    blocked, reasons = _read_blocked(cells, rejections)
+    numbers = NumberReader(cells, spec, rejections)
+    utilities, max_tasks = np.full(len(cells), np.nan), np.full(len(cells), MAX_TASKS)
+    if "utility" in cells.columns:
+        utilities = numbers.floats("utility", np.nan)
+        fault = f"is too large. The largest utility is {_LARGEST_UTILITY:g}"
+        numbers.reject("utility", utilities > _LARGEST_UTILITY, fault)
+    if "max_tasks" in cells.columns:
+        max_tasks = numbers.counts("max_tasks", MAX_TASKS, default=MAX_TASKS)
+    worths = np.nan_to_num(utilities, nan=-1)
+
+    def differ(left: Ints, right: Ints) -> Bools:
+        # A worker who was blocked twice, for two reasons, is blocked beyond doubt.
+        figures = (worths[left] != worths[right]) | (max_tasks[left] != max_tasks[right])
+        return (blocked[left] != blocked[right]) | (figures & ~blocked[left])
+
+    rows, workers, contested = agreeing_rows(ids, rejections.usable, differ)
+    fault = "is listed more than once, with differing values"
+    rejections.add_quoting(rejections.mask(contested), "worker_id", ids, fault)
+    rejections.raise_any(cells)
+    return Workers(
+        workers,
+        blocked[rows],
+        strings.take(reasons, rows),
+        utilities[rows],
+        max_tasks[rows],
+        tuple(cells.warnings),
+        tuple(f"{each} (in {cells.name})" for each in dict.fromkeys(cells.inferred)),
+    )
+
+
+def _read_blocked(cells: Cells, rejections: Rejections) -> tuple[Bools, Text]:
+    """Whatever is not clearly a no blocks the worker, and is kept as the reason."""
+    if "blocked" not in cells.columns:
+        return np.zeros(len(cells), bool), strings.repeated("", len(cells))
+    column = cells.text("blocked")
+    codes, words = strings.encode(column)
+    words = strings.trim(words, strings.BLANKS)
+    fault = "is an error value of a spreadsheet; write yes, no or a reason"
+    rejections.add_quoting(strings.matches(words, ERROR_VALUE)[codes], "blocked", column, fault)
+    is_word = pc.match_substring_regex(words, f"{_YES}|{_NO}")
+    reasons = pc.if_else(
+        is_word, strings.scalar(""), pc.utf8_slice_codeunits(words, 0, _LONGEST_REASON)
+    )
+    return ~strings.matches(words, _NO)[codes], strings.take(reasons, codes)

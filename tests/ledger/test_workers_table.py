@@ -1,0 +1,129 @@
+"""A day keeps the workers table that it was published with."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+
+from budgetmech import InputError
+from budgetmech.clearing.eligibility import TaskLimits
+from budgetmech.columns.strings import text_array
+from budgetmech.ledger.drafting.run_request import RunRequest
+from tests.sites import DATE
+
+BIDS = b"worker_id,cost,utility,tasks\na,1,9,50\nb,1,9,50\nc,1,9,5\nd,1,9,50\n"
+TABLE = b"worker_id,blocked,utility,max_tasks\na,fraud,,\nb,,2,10\nc,,,10\n"
+MARKET = {"max_tasks": 40, "max_payment": "2.00"}
+
+
+def configure(site, **settings):
+    pool = {"workers": f"{site.root}/workers.csv", "unlisted_workers": "refuse"}
+    site.configure(**MARKET | pool | settings)
+
+
+def prepare(site, **settings):
+    configure(site, **settings)
+    site.write("workers.csv", TABLE)
+    site.upload(BIDS)
+    return site
+
+
+def explain(site, worker, capsys):
+    capsys.readouterr()
+    assert site.cli("explain", "--market", "labels", "--worker", worker) == 0
+    return " ".join(capsys.readouterr().out.split())
+
+
+def test_a_day_is_cleared_explained_and_verified_with_its_table(site, capsys):
+    assert prepare(site).cli("run") == 0
+    site.delete("workers.csv")
+    assert site.owed() == {"b": 20, "c": 10}
+    assert site.problems() == []
+    a, b, d = (explain(site, worker, capsys) for worker in "abd")
+    assert "blocked in the buyer's workers table. The reason given is 'fraud'." in a
+    assert "sets the utility to 2, in place of the bid's 9" in b
+    assert "at most 10 tasks, by the workers table" in b
+    assert "this id is not in it" in d
+
+
+@pytest.mark.parametrize("table", [None, b"", b"worker_id,blocked\n,yes\n"])
+def test_a_missing_or_unreadable_table_publishes_nothing(site, table, capsys):
+    configure(site, unlisted_workers="admit")
+    site.upload(BIDS)
+    if table is not None:
+        site.write("workers.csv", table)
+    assert site.cli("run") == 2
+    assert "workers.csv" in "".join(capsys.readouterr())
+    assert site.published() == {}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda site: site.write("workers.csv", b"worker_id,blocked\na,no\nb,yes\n"),
+        lambda site: site.delete("workers.csv"),
+        lambda site: configure(site, unlisted_workers="admit"),
+        lambda site: site.configure(**MARKET),
+    ],
+    ids=["edited", "gone", "opened", "unset"],
+)
+def test_later_changes_touch_neither_a_rerun_nor_a_correction(folder_site, change):
+    site = prepare(folder_site)
+    site.run()
+    before = site.published()
+    change(site)
+    site.upload(BIDS + b"\n")  # other bytes, so that the bids themselves are compared
+    assert site.cli("run") == 0
+    assert site.cli("run", "--correct", "nothing") == 0
+    assert site.published() == before
+
+    site.upload(BIDS.replace(b"c,1,9,5", b"c,1,9,7"))
+    assert site.cli("run") == 3
+    site.run(correction="c offered more")
+    assert site.owed() == {"b": 20, "c": 14}
+    assert site.problems() == []
+
+
+def test_a_table_that_is_added_applies_from_the_next_day(folder_site, capsys):
+    site, tomorrow = folder_site, DATE + dt.timedelta(1)
+    site.configure(**MARKET)
+    site.upload(BIDS)
+    site.run()
+    assert prepare(site).cli("run", "--correct", "a is blocked") == 0
+    assert "do not apply to it" in "".join(capsys.readouterr())
+    assert len(site.manifests()) == 1
+    site.upload(BIDS, date=tomorrow)
+    site.run(tomorrow)
+    assert site.owed(f"payouts/labels/{tomorrow}") == {"b": 20, "c": 10}
+
+
+def test_a_day_that_awaits_approval_can_be_corrected_with_a_new_table(folder_site):
+    site = prepare(folder_site, approval=True)
+    site.run()
+    site.write("workers.csv", TABLE.replace(b"c,,,10", b"c,spam,,"))
+    assert site.run().status == "awaiting-approval"
+    site.run(correction="c is a spammer")
+    site.approve(2)
+    assert site.owed() == {"b": 20}
+
+
+def test_a_closed_pool_without_a_table_is_no_valid_configuration(folder_site):
+    folder_site.configure(unlisted_workers="refuse")
+    with pytest.raises(InputError, match="there is no workers table"):
+        folder_site.run()
+
+
+def test_limits_are_stored_like_the_table(folder_site, monkeypatch, capsys):
+    site, usual = folder_site, RunRequest._with_workers
+    limits = TaskLimits(text_array("a"), np.array([30]), text_array(["About a."]), 6, "A newcomer.")
+    site.configure(**MARKET)
+    site.upload(BIDS)
+    with monkeypatch.context() as patch:
+        patch.setattr(RunRequest, "_with_workers", lambda *given: (*usual(*given)[:2], limits))
+        site.run()
+    site.upload(BIDS + b"e,1,9,50\n")
+    site.run(correction="a late bid")
+    assert site.owed() == {"a": 60, "b": 12, "c": 10, "d": 12, "e": 12}
+    assert site.problems() == []
+    assert "at most 30 tasks, by the track record. About a." in explain(site, "a", capsys)
+    assert "at most 6 tasks, by the track record. A newcomer." in explain(site, "e", capsys)
