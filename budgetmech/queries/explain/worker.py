@@ -1,17 +1,23 @@
-"""Finds one worker in a published day: the decision, the unused rows and the earlier revisions."""
+"""One worker's published day: the decision, unused rows, earlier revisions, work and payments."""
 
 import math
 import re
+from operator import itemgetter
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from budgetmech.clearing_files.report.wording import printable
+from budgetmech.columns import strings
 from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.checked_inputs import unused_rows
-from budgetmech.ledger.records.entries import Clearing
+from budgetmech.ledger.delivery import deadline, has_lapsed
+from budgetmech.ledger.records.entries import Clearing, Settlement, Void
 from budgetmech.ledger.records.steps import AnyStep, Step
-from budgetmech.queries.explain.account import describe_money, reported_tasks, rows_of
 from budgetmech.queries.explain.reasons import Decision, give_reasons, state_result
 
 _LISTED_ROWS = 20
@@ -41,7 +47,7 @@ def explain_worker(config: Config, account: Account, worker: str) -> list[str]:
     latest = published[-1].entry
     decisions = [_find_decision(account, step, worker) for step in published]
     unused = _unused_rows(account, published[-1], worker)
-    if not (unused or any(decisions) or reported_tasks(account, worker)):
+    if not (unused or any(decisions) or _reported_tasks(account, worker)):
         raise InputError(" ".join([_unknown(account, latest, worker), *pending]))
 
     decision = decisions[-1]
@@ -54,12 +60,13 @@ def explain_worker(config: Config, account: Account, worker: str) -> list[str]:
         lead = "Not used, from the same worker:" if decision else "No bid reached the clearing:"
         paragraphs.append("\n".join([lead, *unused]))
     elif not decision:
-        paragraphs.append(f"The {'corrected ' * any(decisions)}export has no row with this id.")
+        export = "corrected export" if any(decisions) else "export"
+        paragraphs.append(f"The {export} has no row with this id.")
     if len(published) > 1:
         at_once = not latest.delivery and worker not in account.voided
         paragraphs.append(_history([step.entry for step in published], decisions, at_once))
     hired = math.ceil(decision.row["allocation"]) if decision else 0
-    paragraphs += describe_money(config, account, worker, hired)
+    paragraphs += _describe_money(config, account, worker, hired)
     mechanism = latest.terms.mechanism
     source = f"This is from revision {latest.revision}, cleared by the {mechanism} mechanism."
     return [*paragraphs, " ".join([source, *pending])]
@@ -72,7 +79,7 @@ def _describe_pending(step: AnyStep) -> str:
 
 
 def _find_decision(account: Account, step: Step[Clearing], worker: str) -> Decision | None:
-    entry, rows = step.entry, rows_of(account.decisions(step), worker)
+    entry, rows = step.entry, _rows_of(account.decisions(step), worker)
     if not rows:
         return None
     return Decision(rows[0], entry.terms, entry.totals.utility, entry.details, entry.fell_back)
@@ -82,7 +89,7 @@ def _unused_rows(account: Account, step: Step[Clearing], worker: str) -> list[st
     rows = sorted(
         (row["file"], row["line"], fate.replace("-", " "), row["reason"])
         for fate, table in unused_rows(account, step).items()
-        for row in rows_of(table, worker)
+        for row in _rows_of(table, worker)
     )
     lines = [
         f"  {printable(file)}, line {line}, was {fate}: {_own_line(reason)}."
@@ -129,3 +136,82 @@ def _unknown(account: Account, entry: Clearing, worker: str) -> str:
         url = account.book.store.url(entry.folder.key("rejected.csv"))
         message += f" A row whose id could not be read would be in {url}."
     return message
+
+
+def _rows_of(table: pa.Table, worker: str) -> list[dict[str, Any]]:
+    try:
+        worker.encode()
+    except UnicodeEncodeError:
+        return []
+    return table.filter(pc.equal(table["worker_id"], strings.scalar(worker))).to_pylist()
+
+
+def _reported_tasks(account: Account, worker: str) -> int | None:
+    """Return the worker's tasks in the last settled report, or None before any settlement."""
+    for step in account.published(Settlement)[-1:]:
+        return sum(row["tasks"] for row in _rows_of(account.table(step.entry, "delivered"), worker))
+    return None
+
+
+def _describe_money(config: Config, account: Account, worker: str, hired: int) -> list[str]:
+    """`hired` is the worker's number of tasks. A void's reason is left out: it is free text."""
+    clearing = account.published(Clearing)[-1].entry
+    money = clearing.unit.display
+    own = [row for table in account.postings for row in _rows_of(table, worker)]
+    promised, earned, sent = (
+        sum(row[name] for row in own) for name in ("promised", "earned", "sent")
+    )
+    voids = [step.entry for step in account.published(Void) if worker in step.entry.workers]
+
+    paragraphs = []
+    if clearing.delivery and (work := _describe_work(_reported_tasks(account, worker), hired)):
+        if hired and not voids:
+            work += f" That earns {money(earned)} of the {money(promised)} promised."
+            if left := promised - earned:
+                until = deadline(config, account)
+                fate = "lapsed after" if has_lapsed(config, account) else "can be earned until"
+                work += f" The other {money(left)} {fate} {until}."
+        paragraphs.append(work)
+    if voids:
+        paragraphs.append(
+            f"The buyer cancelled this worker's pay for the day on {voids[0].at[:10]}, so nothing "
+            "is earned."
+        )
+    if account.tracks_balances and (earned or sent or voids):
+        paragraphs.append(_describe_payments(account, worker, earned, sent))
+    return paragraphs
+
+
+def _describe_work(reported: int | None, hired: int) -> str:
+    if not hired:
+        return (
+            f"The report has {counted(reported, 'task')}, unpaid without a hire."
+            if reported
+            else ""
+        )
+    if reported is None:
+        return "The payment is a promise, and is paid for accepted work. None is settled so far."
+    work = f"Accepted so far: {min(reported, hired):,} of {counted(hired, 'task')}."
+    if reported > hired:
+        work += f" Beyond the hire, and not paid: {counted(reported - hired, 'task')}."
+    return work
+
+
+def _describe_payments(account: Account, worker: str, earned: int, sent: int) -> str:
+    money = account.published(Clearing)[-1].entry.unit.display
+    statuses = {o.reference: o.status for o in account.events if o.status != "recovered"}
+    fates = {"paid": "confirmed as paid", "returned": "returned", None: "not confirmed yet"}
+    rows = [row for table in account.payments for row in _rows_of(table, worker)]
+    lines = [
+        f"  {money(amount)} under {reference}: {fates[statuses.get(reference)]}."
+        for amount, reference in map(itemgetter("amount", "reference"), rows)
+    ]
+    own = [each for each in account.events if each.worker_id == worker]
+    if recovered := sum(each.amount for each in own if each.status == "recovered"):
+        lines.append(f"  {money(recovered)} was paid back.")
+    if earned > sent:
+        reason = account.open_balances[1].get(worker, "a payment was returned")
+        lines.append(f"  {money(earned - sent)} is held: {reason}.")
+    elif sent > earned:
+        lines.append(f"  {money(sent - earned)} is to be paid back.")
+    return "\n".join(["Payments:", *lines]) if lines else "No payment was sent."
