@@ -139,9 +139,10 @@ def _thin_market(auction: Auction, award: Award, terms: Terms) -> Iterator[str]:
     hires = np.flatnonzero(award.allocation)
     largest = auction.times_tasks(auction.costs.astype(np.float64))[hires].max() / terms.budget
     if len(hires) < _FEW_HIRES or largest > _LARGE_BID:
+        whole_offer = "" if auction.tasks is None else " for all the tasks offered"
         yield (
-            f"The market is thin: {len(hires):,} hired, and the dearest of them bid {largest:.1%} "
-            f"of the budget{'' if auction.tasks is None else ' for all the tasks offered'}. "
+            f"The market is thin: {len(hires):,} hired, and the highest of their bids is "
+            f"{largest:.1%} of the budget{whole_offer}. "
             "The guaranteed share of the optimum needs many small bids."
         )
 

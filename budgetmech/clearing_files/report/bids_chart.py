@@ -222,7 +222,6 @@ def falling_prices(outcome: Outcome, terms: Terms) -> BidRule:
     """Draw the bids as they are, since a worker's worth changes as others leave."""
     return BidRule(
         "Each worker's price fell with what they add to the others, until the prices fitted the "
-        "budget. So a dear bid with rare topics can be hired, and a cheap one with common topics "
-        "not.",
+        "budget. So a high bid with rare topics can win, and a low one with common topics lose.",
         per_utility=False,
     )

@@ -50,7 +50,7 @@ def award_adaptive(auction: Auction) -> Award:
     order = _serving_order(auction.priorities)
     costs = auction.costs[order]
     rates, utilities, _ = normalise(costs.astype(np.float64), auction.utilities[order])
-    # Utilities 1e100 times below the largest would overflow the fit; such sellers count as dear.
+    # Utilities 1e100 times below the largest would overflow the fit; such sellers count as costly.
     queue = _Sellers(
         costs,
         np.minimum(rates, 1e115),

@@ -66,7 +66,7 @@ def _solve(auction: Auction, budget: int, ceiling: int | None) -> tuple[RateSolv
     if ceiling:  # the rate may have to reach even the least of them, and must stay finite
         utilities = np.maximum(utilities, utilities.max() * 1e-100)
     rates, utilities, unit = normalise(auction.costs.astype(np.float64), utilities)
-    # The lottery can overshoot by the dearest price of one task.
+    # The lottery can overshoot by the highest price of one task.
     reserve = 0.0 if auction.divisible else LOG.cutoff * float(utilities.max())
     equation = LOG, rates, auction.times_tasks(utilities), budget, reserve, sum_for(auction.rules)
     if ceiling:

@@ -54,7 +54,7 @@ class Sample:
             spent = np.maximum.accumulate(spent)
 
         money = money_per_utility * bought[-1]
-        if spent[-1] <= money:  # enough for everyone seen, so leave room for dearer bids
+        if spent[-1] <= money:  # enough for everyone seen, so leave room for higher bids
             price = max(money_per_utility, float(prices[-1]))
             return PriceLottery(price, price, 0.0)
         low, high = _envelope_edge(spent, bought, money)

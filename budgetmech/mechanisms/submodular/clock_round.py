@@ -35,7 +35,7 @@ class Round(NamedTuple):
     """A round offers `rate` for each unit of gain, or `hasty_rate` while the total is over `far`.
 
     `stay` estimates a worker's chance of staying to the end. No price falls below `least_part` of
-    what it was: where the expected gains collapse, the dearest should still be the first to leave.
+    what it was: where the expected gains collapse, the highest bids should still leave first.
     """
 
     budget: float
