@@ -38,6 +38,9 @@ _LOOKALIKES = {
     "utility": r"utility",
     "max_tasks": r"^(tasks|tasks?(limit|max|cap)|max(imum)?tasks?.*)$",
 }
+# `w1;yes` in a file of commas, and the rows between two stray quotes, would block nobody.
+_UNSPLIT_ROW = r"[,;\t]\S"
+_FURTHER_ROW = r"[\r\n]\S+[,;\t|](\S|\s*$)"
 # With the words that spreadsheets write for true and false in other languages.
 _YES = r"(?i)^(y|yes|t|true|1([.,]0+)?|x|on|blocked|✓|✔|☑|ja|oui|s[ií]|sim|wahr|vrai|vero|waar)$"
 _NO = (
@@ -125,6 +128,16 @@ def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> W
         numbers.reject("utility", utilities > _LARGEST_UTILITY, fault)
     if "max_tasks" in cells.columns:
         max_tasks = numbers.counts("max_tasks", MAX_TASKS, default=MAX_TASKS)
+    says_nothing = ~blocked & np.isnan(utilities) & (max_tasks == MAX_TASKS)
+    fault = "looks like a whole row; separate its cells as the header does"
+    rejections.add_quoting(
+        says_nothing & strings.matches(ids, _UNSPLIT_ROW), "worker_id", ids, fault
+    )
+    if len(cells) and says_nothing.all() and not closed_pool:
+        cells.warnings.append(
+            f"{cells.name} blocks, values and limits nobody. To block a worker, write yes or a "
+            "reason in the blocked column."
+        )
     worths = np.nan_to_num(utilities, nan=-1)
 
     def differ(left: Ints, right: Ints) -> Bools:
@@ -156,6 +169,8 @@ def _read_blocked(cells: Cells, rejections: Rejections) -> tuple[Bools, Text]:
     words = strings.trim(words, strings.BLANKS)
     fault = "is an error value of a spreadsheet; write yes, no or a reason"
     rejections.add_quoting(strings.matches(words, ERROR_VALUE)[codes], "blocked", column, fault)
+    fault = "seems to hold further rows; correct its quotes, or put the reason on one line"
+    rejections.add_quoting(strings.matches(words, _FURTHER_ROW)[codes], "blocked", column, fault)
     is_word = pc.match_substring_regex(words, f"{_YES}|{_NO}")
     reasons = pc.if_else(
         is_word, strings.scalar(""), pc.utf8_slice_codeunits(words, 0, _LONGEST_REASON)

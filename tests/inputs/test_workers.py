@@ -100,6 +100,8 @@ def test_whatever_is_not_clearly_a_no_blocks(cell, blocked, reason):
         ("worker_id,blocked\na,#N/A\n", "error value of a spreadsheet"),
         ("worker_id,blocked\na,yes\na,no\n", "more than once"),
         ("worker_id,utility\na,1\na,2\n", "more than once"),
+        ('worker_id,blocked\na,"spam\nb,yes\nc,5"\nd,no\n', "seems to hold further rows"),
+        ("worker_id,blocked\na;yes\nb,no\nc,no\n", "looks like a whole row"),
         ("worker_id,utility\na,high\n", "utility 'high'"),
         ("worker_id,max_tasks\na,-1\n", "is negative"),
         ("worker_id,max_tasks\na,2.5\n", "not a whole number"),
@@ -108,6 +110,20 @@ def test_whatever_is_not_clearly_a_no_blocks(cell, blocked, reason):
 def test_a_table_in_doubt_is_refused(text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_a_reason_can_have_two_lines_and_an_id_a_comma():
+    rows = read('worker_id,blocked\na,"spam\nand again, later"\n"Lee, J",\nauth0|7,\n')
+    assert {worker: row[0] for worker, row in rows.items()} == {
+        "a": True,
+        "Lee, J": False,
+        "auth0|7": False,
+    }
+
+
+def test_a_table_that_says_nothing_gets_a_warning():
+    source = Source("workers", b"worker_id,blocked\na\nb\n")
+    assert "limits nobody" in read_workers(source, ReadOptions(), closed_pool=False).warnings[-1]
 
 
 def test_a_worker_can_be_blocked_twice():
