@@ -141,7 +141,7 @@ def _thin_market(auction: Auction, award: Award, terms: Terms) -> Iterator[str]:
     if len(hires) < _FEW_HIRES or largest > _LARGE_BID:
         whole_offer = "" if auction.tasks is None else " for all the tasks offered"
         yield (
-            f"The market is thin: {len(hires):,} hired, and the highest of their bids is "
+            f"The market is thin: {len(hires):,} hired, and the most expensive of them bid "
             f"{largest:.1%} of the budget{whole_offer}. "
             "The guaranteed share of the optimum needs many small bids."
         )
