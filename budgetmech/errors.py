@@ -33,3 +33,7 @@ class StoreRefusedError(StorageError):
 
 class DamagedError(BudgetmechError):
     """A stored file is missing, edited or unreadable. A person has to look."""
+
+
+class StrandedError(DamagedError):
+    """An open revision's result cannot be had. None of it is public, so it can be corrected."""

@@ -24,9 +24,9 @@ def add_config_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_day_arguments(parser: argparse.ArgumentParser) -> None:
+def add_day_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     add_config_argument(parser)
-    parser.add_argument("--date", required=True, metavar="YYYY-MM-DD", help="the business date")
+    parser.add_argument("--date", required=required, metavar="YYYY-MM-DD", help="the business date")
 
 
 def add_markets_argument(parser: argparse.ArgumentParser) -> None:
@@ -40,8 +40,8 @@ def add_markets_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_range_arguments(parser: argparse.ArgumentParser) -> None:
-    add_day_arguments(parser)
+def add_range_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    add_day_arguments(parser, required=required)
     parser.add_argument("--to", metavar="YYYY-MM-DD", help="take every day from --date to this one")
     add_markets_argument(parser)
 

@@ -18,6 +18,7 @@ COMMANDS = {
     "clear": "Clear the bids in one or more files.",
     "run": "Clear and publish one day, as the nightly DAG does.",
     "settle": "Pay for the work that was accepted.",
+    "pay": "Make a pay run: one payment for each worker.",
     "void": "Cancel named workers' pay for a day.",
     "reconcile": "Record a provider's results: paid, returned or recovered.",
     "release": "Send held payouts whose payee details have arrived.",

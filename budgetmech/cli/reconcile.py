@@ -1,17 +1,34 @@
-"""`budgetmech reconcile`: records a provider's results."""
+"""`budgetmech reconcile`: records what became of payments."""
 
 import argparse
+import sys
+from typing import get_args
 
 from budgetmech.cli.day_options import add_config_argument, add_dry_run_argument
 from budgetmech.cli.output import report
+from budgetmech.common.wording import show_controls
 from budgetmech.config.loading import load_config
-from budgetmech.errors import InputError
-from budgetmech.ledger.reconciling import reconcile
+from budgetmech.errors import ConflictError, InputError
+from budgetmech.ledger.reconciling import (
+    DISPUTE_REMEDY,
+    FileStatus,
+    Reconciled,
+    mark_file,
+    reconcile,
+)
+
+_LISTED_DISPUTES = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="a table or a pain.002: a path or an s3:// URL")
+    add(
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help="a provider's results, as a path or an s3:// URL: a table, PayPal's JSON, a NACHA "
+        "return file, pain.002, camt.053 or camt.054",
+    )
     add_config_argument(parser)
     add(
         "--column",
@@ -19,8 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         dest="columns",
         metavar="KEY=NAME",
-        help="the file's name for payout_id or status; may be repeated",
+        help="the file's name for payout_id, status or amount; may be repeated",
     )
+    add("--skip-unknown", action="store_true", help="skip payments that others have made")
+    add("--correct", metavar="REASON", help="let these results hold, which settles a dispute")
+    add("--file", metavar="NAME", help="a payment file to give a --status, in place of results")
+    add("--status", choices=get_args(FileStatus), help="what became of the whole --file")
     add("--reason", metavar="TEXT", help="a note that is kept in the ledger")
     add_dry_run_argument(parser)
 
@@ -28,15 +49,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if wrong := [pair for pair in arguments.columns if "=" not in pair]:
         raise InputError(f"--column is {wrong[0]!r}. Write it as status=NAME or payout_id=NAME.")
-    done = reconcile(
-        load_config(arguments.config),
-        arguments.files,
-        dict(pair.split("=", 1) for pair in arguments.columns),
-        dry_run=arguments.dry_run,
-        reason=arguments.reason,
+    if bool(arguments.file) != bool(arguments.status) or bool(arguments.file) == bool(
+        arguments.files
+    ):
+        raise InputError("Give either a provider's results, or --file NAME with --status.")
+    config = load_config(arguments.config)
+    options = {
+        "dry_run": arguments.dry_run,
+        "reason": arguments.reason,
+        "correction": arguments.correct,
+    }
+    if arguments.file:
+        return report_reconciled(mark_file(config, arguments.file, arguments.status, **options))
+    columns = dict(pair.split("=", 1) for pair in arguments.columns)
+    return report_reconciled(
+        reconcile(config, arguments.files, columns, skip_unknown=arguments.skip_unknown, **options)
     )
+
+
+def report_reconciled(done: Reconciled) -> int:
+    """Print what was recorded, and return the exit code."""
     for result in done.days:
         report(result)
     for warning in done.warnings:
         report(f"warning: {warning}")
-    return 0
+    if not done.disputes:
+        return 0
+    lines = done.disputes[:_LISTED_DISPUTES]
+    if more := len(done.disputes) - len(lines):
+        lines.append(f"{more:,} more payments are in dispute.")
+    print("error: " + "\n".join([*map(show_controls, lines), DISPUTE_REMEDY]), file=sys.stderr)
+    return ConflictError.exit_code

@@ -12,13 +12,24 @@ from budgetmech.cli.day_options import (
 )
 from budgetmech.cli.output import report
 from budgetmech.config.loading import load_config
+from budgetmech.errors import InputError
 from budgetmech.ledger.catalog import markets_of_range
-from budgetmech.ledger.releasing import release_day
+from budgetmech.ledger.releasing import release_day, release_run
 from budgetmech.ledger.resuming import NotPublishedError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_range_arguments(parser)
+    add_range_arguments(parser, required=False)
+    parser.add_argument("--pay-run", metavar="NAME", help="release a pay run, in place of --date")
+    parser.add_argument(
+        "--worker",
+        action="extend",
+        nargs="+",
+        default=[],
+        dest="workers",
+        metavar="ID",
+        help="vouch for the changed or shared details of these workers, in a pay run",
+    )
     add_dry_run_argument(parser)
     parser.add_argument(
         "--resend", action="store_true", help="send returned money to unchanged details too"
@@ -27,6 +38,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.pay_run is None:
+        if arguments.date is None or arguments.workers:
+            raise InputError("Give --date for days, or --pay-run. Only a pay run takes --worker.")
+        return _release_days(arguments)
+    if arguments.date or arguments.to or arguments.markets:
+        raise InputError(
+            "A pay run has one balance for all its days. Leave out --date and --market."
+        )
+    options = {name: getattr(arguments, name) for name in ("dry_run", "resend", "reason")}
+    report(
+        release_run(load_config(arguments.config), arguments.pay_run, arguments.workers, **options)
+    )
+    return 0
+
+
+def _release_days(arguments: argparse.Namespace) -> int:
     dates, config = read_range(arguments), load_config(arguments.config)
     markets, checked = markets_of_range(config, dates, arguments.markets), Counter[str]()
 

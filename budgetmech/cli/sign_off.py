@@ -1,4 +1,4 @@
-"""`--approve` and `--reject`, which `run` and `settle` share."""
+"""`--approve` and `--reject`, which `run`, `settle` and `pay` share."""
 
 import argparse
 import datetime as dt
@@ -14,11 +14,13 @@ from budgetmech.ledger.resuming import open_book
 from budgetmech.ledger.signing import sign_off
 
 
-def add_sign_off_arguments(parser: argparse.ArgumentParser, kind: str) -> None:
+def add_sign_off_arguments(
+    parser: argparse.ArgumentParser, kind: str, owner: str = "market"
+) -> None:
     answers = parser.add_mutually_exclusive_group()
     for flag, verb in ("--approve", "sign off"), ("--reject", "refuse"):
         answers.add_argument(
-            flag, type=int, metavar=kind.upper(), help=f"{verb} one market's waiting {kind}"
+            flag, type=int, metavar=kind.upper(), help=f"{verb} one {owner}'s waiting {kind}"
         )
     parser.add_argument("--reason", metavar="TEXT", help="why; --reject needs it")
 
@@ -40,7 +42,10 @@ def answer(
 ) -> int:
     approved = arguments.approve is not None
     flag, number = ("--approve", arguments.approve) if approved else ("--reject", arguments.reject)
-    if len(markets) * len(dates) != 1 or arguments.dry_run or arguments.correct is not None:
+    if arguments.command == "pay":
+        if len(markets) != 1 or arguments.dry_run:
+            raise InputError(f"{flag} takes one --pay-run, and no --dry-run.")
+    elif len(markets) * len(dates) != 1 or arguments.dry_run or arguments.correct is not None:
         raise InputError(
             f"{flag} takes one --market and date, and neither --dry-run nor --correct."
         )
@@ -59,9 +64,10 @@ def report_result(result: DayResult) -> None:
     report(result)
     if result.status in ("awaiting-approval", "rejected"):
         number = result.step.removeprefix("settlement") or result.revision
-        day = f" --date {result.date}" if result.step else ""
+        command = "pay" if result.is_pay_run else "settle" if result.step else "run"
+        day = "" if command == "run" else f" --date {result.date}"
         report(
-            f"  To publish it{' all the same' if result.status == 'rejected' else ''}, "
-            f"{'settle' if result.step else 'run'} with{day} --market {result.market} "
+            f"  To publish it{' all the same' if result.status == 'rejected' else ''}, {command} "
+            f"with{day} --{'pay-run' if result.is_pay_run else 'market'} {result.market} "
             f"--approve {number}"
         )

@@ -5,11 +5,12 @@ import datetime as dt
 
 from budgetmech.cli.day_options import add_range_arguments, for_each_day, read_range
 from budgetmech.cli.output import report
-from budgetmech.config.loading import load_config
+from budgetmech.config.loading import Config, load_config
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.catalog import markets_of_range
-from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.verification.day import verify_day
+from budgetmech.ledger.catalog import markets_of_range, pay_run_names
+from budgetmech.ledger.records.book import DayBook, RunBook
+from budgetmech.ledger.resuming import has_entries
+from budgetmech.ledger.verification.day import Verification, verify_day
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,8 +18,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Verify the days, and then the pay runs that ran on those dates or pay those days."""
     dates, config = read_range(arguments), load_config(arguments.config)
-    markets, passed_over = markets_of_range(config, dates, arguments.markets), list[dt.date]()
+    known = pay_run_names(config)
+    named = [name for name in arguments.markets if name not in known]
+    runs = [name for name in arguments.markets if name in known]
+    markets = markets_of_range(config, dates, named) if named or not runs else []
+    if not arguments.markets:
+        runs = [name for name in known if _ran_on(config, name, dates)]
+    passed_over = list[dt.date]()
 
     def verify(market: str, date: dt.date) -> None:
         found, settings = (
@@ -29,15 +37,38 @@ def run(arguments: argparse.Namespace) -> int:
             if settings and not found.notes and (why := settings.why_closed(date)):
                 return report(f"{market} {date}: nothing to verify, since {why}")
             is_due = settings and settings.is_open(date) and date < config.today()
-            if len(dates) > 1 and not (is_due or found.notes):
+            if (len(dates) > 1 or runs) and not (is_due or found.notes):
                 return passed_over.append(date)
             found.problems.append(f"Nothing is published for {market} on {date}.")
-        if found.problems:
-            lines = [f"{market} {date} does not verify.", *found.problems, *found.notes]
-            raise DamagedError("\n  ".join(lines))
-        report("\n  ".join([f"{market} {date}: verified {', '.join(found.checked)}", *found.notes]))
+        if found.pay_run and found.pay_run not in runs:
+            runs.append(found.pay_run)
+        _report(f"{market} {date}", found)
 
-    code = for_each_day(markets, dates, verify)
-    if len(passed_over) == len(markets) * len(dates):
+    def verify_run(name: str, date: dt.date) -> None:
+        book = RunBook(config.output, name, date)
+        found = verify_day(book)
+        if not (found.problems or has_entries(book)):
+            return report(f"{name}: no run has been made yet")
+        _report(name, found)
+
+    codes = for_each_day(markets, dates, verify), for_each_day(runs, dates[:1], verify_run)
+    if len(passed_over) == len(markets) * len(dates) and not runs:
         raise DamagedError(f"Nothing is published from {dates[0]} to {dates[-1]}. Check the dates.")
-    return code
+    return min(filter(None, codes), default=0)
+
+
+def _ran_on(config: Config, name: str, dates: list[dt.date]) -> bool:
+    book = RunBook(config.output, name, dates[0])
+    days = {key.split("/")[2] for key in book.list_keys()} | {
+        key.split("/")[-2] for key in book.public_keys()
+    }
+    return not days.isdisjoint(map(str, dates))
+
+
+def _report(subject: str, found: Verification) -> None:
+    if found.problems:
+        raise DamagedError(
+            "\n  ".join([f"{subject} does not verify.", *found.problems, *found.notes])
+        )
+    checked = ", ".join(found.checked) or "its drafts"
+    report("\n  ".join([f"{subject}: verified {checked}", *found.notes]))

@@ -6,7 +6,7 @@ from typing import Any
 
 from budgetmech.errors import DamagedError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Record = dict[str, Any]
 
@@ -15,8 +15,8 @@ def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def seal(content: Record) -> bytes:
-    record = {"format_version": FORMAT_VERSION, **content}
+def seal(content: Record, version: int = FORMAT_VERSION) -> bytes:
+    record = {"format_version": version, **content}
     return _spell({**record, "sha256": digest(_spell(record))})
 
 

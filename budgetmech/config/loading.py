@@ -7,7 +7,7 @@ import io
 import posixpath
 from bisect import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from zoneinfo import ZoneInfo
 from pydantic import ValidationError
 
 from budgetmech.config.market import Market, split_periods
+from budgetmech.config.pay_runs import PayRunSettings
 from budgetmech.config.problems import LISTED_PROBLEMS, explain_all, invalid
 from budgetmech.config.schema import ConfigFile, MarketSettings
 from budgetmech.config.yaml_text import MAX_BYTES, parse_yaml
@@ -38,6 +39,8 @@ class Config:
     timezone: ZoneInfo
     markets: dict[str, Market]
     storage: Storage
+    pay_runs: dict[str, PayRunSettings] = field(default_factory=dict)
+    results: Store | None = None
 
     def today(self) -> dt.date:
         return dt.datetime.now(self.timezone).date()
@@ -46,6 +49,12 @@ class Config:
         if name not in self.markets:
             raise InputError(f"There is no market {name!r}. Choose from {', '.join(self.markets)}.")
         return self.markets[name]
+
+    def pay_run(self, name: str) -> PayRunSettings:
+        if name not in self.pay_runs:
+            remedy = f"Choose from {', '.join(self.pay_runs)}" if self.pay_runs else "Add pay_runs"
+            raise InputError(f"There is no pay run {name!r} in the configuration. {remedy}.")
+        return self.pay_runs[name]
 
     def select_markets(self, names: Sequence[str], date: dt.date) -> list[str]:
         """Return the named markets once each or, with no names, all that started by the date."""
@@ -69,12 +78,19 @@ def load_config(location: str, storage: Storage | None = None) -> Config:
 
     output, markets, problems = storage.store(file.output), {}, []
     _check_periods(location, file.markets)
+    pay_runs = {}
+    for name, run_keys in file.pay_runs.items():
+        try:
+            pay_runs[name] = PayRunSettings.model_validate(run_keys, context=context)
+        except ValidationError as error:
+            raise invalid(location, explain_all(error, "pay_runs", name)) from None
     for name, market_keys in file.markets.items():
         try:
             markets[name] = _read_market(name, market_keys, context, output)
         except InputError as error:
             problems.append(str(error))
         else:
+            problems += _pay_run_problems(name, markets[name], pay_runs)[:1]
             if not file.deliveries and any(p.delivery for p in markets[name].periods.values()):
                 problems.append(f"deliveries: missing. {name} has delivery, and needs its reports.")
         if len(problems) >= LISTED_PROBLEMS:
@@ -85,7 +101,22 @@ def load_config(location: str, storage: Storage | None = None) -> Config:
         problems.append("deliveries: the same as bids, so bids would be paid as work. Move one.")
     if problems:
         raise invalid(location, problems)
-    return Config(bids, deliveries, output, file.timezone, markets, storage)
+    results = storage.store(file.results) if file.results else None
+    return Config(bids, deliveries, output, file.timezone, markets, storage, pay_runs, results)
+
+
+def _pay_run_problems(name: str, market: Market, runs: dict[str, PayRunSettings]) -> list[str]:
+    problems = []
+    for settings in market.periods.values():
+        run, currency = settings.pay_run, settings.currency.strip().upper()
+        if run is not None and run not in runs:
+            problems.append(f"markets.{name}.pay_run: there is no {run!r} under pay_runs. Add it.")
+        elif run and runs[run].currency != currency:
+            problems.append(
+                f"markets.{name}.pay_run: the market is in {currency}, and {run} pays "
+                f"{runs[run].currency}. Give each currency a pay run of its own."
+            )
+    return problems
 
 
 def _check_periods(location: str, markets: dict[str, Any]) -> None:

@@ -11,6 +11,9 @@ from budgetmech.errors import InputError
 from budgetmech.money import Currency
 from budgetmech.terms import Terms
 
+# What a move to a pay run leaves behind.
+_OWN_PAYMENTS = ("finance", "payees")
+
 
 @dataclass(frozen=True)
 class Market:
@@ -70,6 +73,8 @@ def split_periods(keys: Any) -> Iterator[tuple[dt.date, dt.date | None, Any]]:
     budget: dict[str, Any] = {}
     for date in sorted({*changes, *(budgets or [dt.date.min])}):
         if date in changes:
+            if changes[date].get("pay_run"):
+                current = {key: current[key] for key in current if key not in _OWN_PAYMENTS}
             current, last_change = current | changes[date], date
         if date in budgets:
             budget = {"budget": budgets[date]}

@@ -5,12 +5,14 @@ import difflib
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from budgetmech.config.pay_runs import PayRunSettings
 from budgetmech.config.schema import READING_KEYS, Approval, ConfigFile, Delivery, MarketSettings
 from budgetmech.errors import InputError
 
 _KNOWN_KEYS = {
     *ConfigFile.model_fields,
     *MarketSettings.model_fields,
+    *PayRunSettings.model_fields,
     *Approval.model_fields,
     *Delivery.model_fields,
     *READING_KEYS,

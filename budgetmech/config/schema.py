@@ -11,6 +11,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainValidator,
     ValidationInfo,
     create_model,
     field_validator,
@@ -28,7 +29,7 @@ from budgetmech.terms import SETTINGS, SWITCH, Setting, Terms, make_terms
 READING_KEYS = tuple(field.name for field in fields(ReadOptions))
 
 # `calendar.day_name` would follow the machine's language.
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SWITCH: dict[str, Any] = {"true": {}, "yes": {}, "on": {}, "false": None, "no": None, "off": None}
 
 
@@ -59,6 +60,13 @@ def _gather_reading(keys: Any, options: type[ReadOptions | DeliveryOptions]) -> 
 Location = Annotated[str, Field(min_length=1), AfterValidator(_resolve)]
 Marker = Annotated[str, Field(pattern=r"^[^/]+$")]
 Switch = BeforeValidator(_allow_switch)
+Finance = Annotated[dict[str, Format], PlainValidator(read_formats)]
+
+
+def check_finance(formats: dict[str, Format], currency: Currency, payees: str | None) -> None:
+    for_currency(formats, currency)
+    if (needing := needing_payees(formats)) and not payees:
+        raise InputError(f"{needing[0]} needs a payee table. Set payees to its path or URL.")
 
 
 class Section(BaseModel):
@@ -116,12 +124,13 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
     until: Annotated[dt.date, BeforeValidator(lambda text: parse_date(str(text)))] | None = None
     approval: Annotated[Approval | None, Switch] = None
     delivery: Annotated[Delivery | None, Switch] = None
-    finance: dict[str, Format] = Field(default_factory=dict)
+    finance: Finance = Field(default_factory=dict)
+    pay_run: str | None = None
     payees: Location | None = None
     reading: ReadOptions = Field(alias=" reading")  # the file cannot spell this key
 
     def is_closed(self, date: dt.date) -> bool:
-        return str(date) in self.closed or _WEEKDAYS[date.weekday()] in self.closed
+        return str(date) in self.closed or WEEKDAYS[date.weekday()] in self.closed
 
     def terms(self, known: Currency | None = None) -> Terms:
         """Check the clearing's settings. `known` is the currency of a published day."""
@@ -142,7 +151,7 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
     def _read_closed(cls, days: Any) -> frozenset[str]:
         listed = days if isinstance(days, list) else [] if days is None else [days]
         names = frozenset(str(day).strip().lower() for day in listed)
-        for name in sorted(names.difference(_WEEKDAYS)):
+        for name in sorted(names.difference(WEEKDAYS)):
             try:
                 parse_date(name)
             except InputError:
@@ -150,11 +159,6 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
                     f"{name!r} is no day. Write a weekday, such as sunday, or YYYY-MM-DD."
                 ) from None
         return names
-
-    @field_validator("finance", mode="plain")
-    @classmethod
-    def _read_finance(cls, entries: Any) -> dict[str, Format]:
-        return read_formats(entries)
 
     @model_validator(mode="after")
     def _check_terms(self, info: ValidationInfo) -> Self:
@@ -172,9 +176,12 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
                 f"Use {terms.usable_mechanisms()[0]}."
             )
         terms.check_tables(topics=bool(self.topics), workers=bool(self.workers))
-        for_currency(self.finance, terms.currency)
-        if (formats := needing_payees(self.finance)) and not self.payees:
-            raise InputError(f"{formats[0]} needs a payee table. Set payees to its path or URL.")
+        if self.pay_run and (self.finance or self.payees):
+            raise InputError(
+                "pay_run takes the place of finance and payees. Remove those, or to move a market "
+                "out of its run, set `pay_run: null` beside them."
+            )
+        check_finance(self.finance, terms.currency, self.payees)
         return self
 
 
@@ -184,12 +191,16 @@ class ConfigFile(Section):
     bids: Location
     deliveries: Location | None = None
     output: Location
+    results: Location | None = None
+    pay_runs: dict[Annotated[str, AfterValidator(check_market_name)], Any] = {}
     timezone: ZoneInfo = ZoneInfo("UTC")
     markets: dict[Annotated[str, AfterValidator(check_market_name)], Any] = Field(min_length=1)
 
-    @field_validator("markets")
-    @classmethod
-    def _check_names_differ(cls, markets: dict[str, Any]) -> dict[str, Any]:
-        if len({name.lower() for name in markets}) < len(markets):
+    @model_validator(mode="after")
+    def _check_names_differ(self) -> Self:
+        if both := sorted(self.markets.keys() & self.pay_runs.keys()):
+            raise InputError(f"{both[0]} names a market and a pay run. Rename the pay run.")
+        names = [*self.markets, *self.pay_runs]
+        if len({name.lower() for name in names}) < len(names):
             raise InputError("Two names differ only in case, and could share a folder. Rename one.")
-        return markets
+        return self

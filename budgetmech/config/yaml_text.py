@@ -109,7 +109,7 @@ class _Builder:
 
 def _is_name(path: tuple[str, ...]) -> bool:
     """An item of a list has the empty key."""
-    if path[:1] == ("markets",):
+    if path[:1] in (("markets",), ("pay_runs",)):
         path = path[2:]  # A market may be called `where`.
     if len(path) > 1 and path[-2] in _NAMING_SECTIONS:
         return True

@@ -1,6 +1,7 @@
-"""For one day, what each worker has earned less what was sent.
+"""For a day or a pay run, what each worker has earned less what was sent.
 
-Above zero it is held. Below zero it is to be recovered, and counts as still with the worker until a
+Above zero it is held, or carried to a later run.
+ Below zero it is to be recovered, and counts as still with the worker until a
 reconciliation says otherwise: a later top-up cancels the recovery before it sends anything.
 """
 

@@ -13,12 +13,17 @@ from budgetmech.money import Currency
 
 
 class Payout(NamedTuple):
-    """A line of the payout file. Those of a correction can be negative."""
+    """A line of the payout file. Those of a correction can be negative.
+
+    In a pay run it has the `market` and business `date` that it came from, and may be a sum.
+    """
 
     payout_id: str
     worker_id: str
     amount: int
     fee: int
+    market: str = ""
+    date: dt.date | None = None
 
 
 class Payment(NamedTuple):

@@ -1,6 +1,6 @@
 """The lists of held payouts and of money to recover. They are for people, never for upload.
 
-Each shows all that is open for its day, and replaces the one before it.
+Each shows all that is open for its day or pay run, and replaces the one before it.
 """
 
 from collections.abc import Mapping

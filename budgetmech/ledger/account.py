@@ -1,4 +1,4 @@
-"""A day's account: the fold of its entries. Every command and every view reads this."""
+"""The account of a day or a pay run: the fold of its entries. Commands and queries read this."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -10,15 +10,27 @@ import pyarrow as pa
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.errors import DamagedError
 from budgetmech.finance.balances import Balances
+from budgetmech.finance.routing import CARRIED
 from budgetmech.ledger.format1.tables import old_payments, old_postings
-from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Clearing, OldClaim, Reconciliation, Transaction, Void
+from budgetmech.ledger.records.book import Folder, MoneyBook, RunBook
+from budgetmech.ledger.records.chain import Chain
+from budgetmech.ledger.records.entries import (
+    Claim,
+    Clearing,
+    Entry,
+    PayRun,
+    Reconciliation,
+    Transaction,
+    Void,
+)
 from budgetmech.ledger.records.payments import (
     PaymentEvent,
     PaymentFile,
     direct_payments,
+    last_events,
     payment_files,
     read_events,
+    with_details,
 )
 from budgetmech.ledger.records.postings import NOBODY, Workers, open_balances
 from budgetmech.ledger.records.steps import AnyStep, State, Step, read_steps
@@ -28,10 +40,12 @@ R = TypeVar("R", bound=Transaction)
 
 @dataclass(frozen=True)
 class Totals:
-    """Minor units, without fees but for `budget` and `fees`.
+    """Minor units, without fees but for `budget` and `fees`. A pay run promises nothing.
 
-    promised = earned + voided + unearned, and earned = sent + held - to_recover. `returned` and
-    `recovered` say how much has come back over time, and are already left out of `sent`.
+    promised = earned + voided + unearned, and
+    earned = sent + by_hand + carried + held - to_recover - written_off + handed_over.
+    `handed_over` is what a day leaves to its pay run. `returned` and `recovered` say how much has
+    come back in the entries that were read, and are already left out of `sent`.
     """
 
     budget: int
@@ -43,10 +57,15 @@ class Totals:
     to_recover: int
     returned: int
     recovered: int
+    carried: int = 0
+    by_hand: int = 0
+    written_off: int = 0
+    handed_over: int = 0
 
     @property
     def sent(self) -> int:
-        return self.earned - self.held + self.to_recover
+        unsent = self.by_hand + self.carried + self.held + self.handed_over
+        return self.earned - unsent + self.to_recover + self.written_off
 
     @property
     def unearned(self) -> int:
@@ -56,15 +75,20 @@ class Totals:
 
 @dataclass(frozen=True)
 class Account:
-    """`keys` are the day's files under `audit/`, and `sequence` its numbered entries as stored.
+    """`keys` are the book's files under `audit/`, and `chain` its numbered entries.
 
-    Amounts count the published steps. Tables are read from the store on first use.
+    Amounts count the published steps. Tables are read from the store on first use. A pay run's
+    `steps` start at its book's date, but its `workers` and balances count all earlier ones too.
     """
 
-    book: DayBook
+    book: MoneyBook
     keys: Collection[str]
     steps: list[AnyStep]
-    sequence: list[bytes]
+    chain: Chain[Entry]
+
+    @property
+    def is_pay_run(self) -> bool:
+        return isinstance(self.book, RunBook)
 
     def published(self, kind: type[R]) -> list[Step[R]]:
         """Return the published steps of a kind, oldest first."""
@@ -72,13 +96,22 @@ class Account:
         return cast(list[Step[R]], found)
 
     def find(self, revision: int, step: str = "") -> AnyStep | None:
-        folder = self.book.folder(revision, step)
+        """Return a step of the book's date."""
+        return self.at(self.book.folder(revision, step))
+
+    def at(self, folder: Folder) -> AnyStep | None:
         return next((each for each in self.steps if each.folder == folder), None)
 
     @property
-    def revisions(self) -> list[Step[Clearing | OldClaim]]:
-        """Every clearing and correction, whatever has become of it."""
-        return cast(list[Step[Clearing | OldClaim]], [s for s in self.steps if not s.entry.step])
+    def revisions(self) -> list[Step[Clearing | PayRun | Claim]]:
+        """Every clearing and correction, or every draft of a run, whatever has become of it."""
+        found = [step for step in self.steps if not step.entry.step]
+        return cast(list[Step[Clearing | PayRun | Claim]], found)
+
+    @property
+    def head(self) -> Step[Clearing | PayRun] | None:
+        """The last published revision or run. Later steps are named after it."""
+        return self.clearing or next(reversed(self.published(PayRun)), None)
 
     @property
     def clearing(self) -> Step[Clearing] | None:
@@ -92,7 +125,7 @@ class Account:
 
     @property
     def state(self) -> State | Literal["missing"]:
-        if self.clearing:
+        if self.head:
             return "published"
         return self.revisions[-1].state if self.steps else "missing"
 
@@ -102,35 +135,34 @@ class Account:
 
     @property
     def tracks_balances(self) -> bool:
-        """Whoever pays straight from `payouts/` settles its negative lines, until told here."""
-        return self._is_amended or any(
-            s.entry.keeps_balances for s in self.published(Transaction)[-1:]
-        )
+        """Whether what was sent can differ from the sum of the payout files."""
+        last = self.published(Transaction)[-1:]
+        return self._is_amended or any(step.entry.keeps_balances for step in last)
 
     @cached_property
     def totals(self) -> Totals | None:
-        """None until a revision is published. Most days need no table for these."""
-        if self.clearing is None:
+        """None until a revision or a run is published. Most days need no table for these."""
+        if self.head is None:
             return None
         entries = [step.entry for step in self.published(Transaction)]
         reconciliations = [step.entry for step in self.published(Reconciliation)]
-        voided = held = to_recover = 0
-        if self._is_amended:
-            workers = self.workers
-            voided = int(workers.promised[workers.mask(self.voided)].sum())
-            held, to_recover = (int((sign * workers.balance).clip(0).sum()) for sign in (1, -1))
+        clearing = self.clearing.entry if self.clearing else None
+        earned = sum(entry.payouts.amount_minor for entry in entries)
+        figures = {
+            "earned": earned,
+            "fees": sum(entry.payouts.fee_minor for entry in entries),
+            "handed_over": earned if self.head.entry.pay_run else 0,
+        } | dict.fromkeys(("voided", "held", "to_recover"), 0)
+        if self.is_pay_run or self._is_amended:
+            figures |= self._sums()
         elif (last := entries[-1].finance) and last.held and last.recover:
-            held, to_recover = last.held.amount_minor, last.recover.amount_minor
+            figures |= {"held": last.held.amount_minor, "to_recover": last.recover.amount_minor}
         return Totals(
-            budget=self.clearing.entry.totals.budget_minor,
-            promised=self.clearing.entry.totals.payments_minor,
-            earned=sum(entry.payouts.amount_minor for entry in entries),
-            fees=sum(entry.payouts.fee_minor for entry in entries),
-            voided=voided,
-            held=held,
-            to_recover=to_recover,
-            returned=sum(entry.returned_minor for entry in reconciliations),
-            recovered=sum(entry.recovered_minor for entry in reconciliations),
+            budget=clearing.totals.budget_minor if clearing else 0,
+            promised=clearing.totals.payments_minor if clearing else 0,
+            returned=sum(each.returned_minor - each.restored_minor for each in reconciliations),
+            recovered=sum(each.recovered_minor for each in reconciliations),
+            **figures,
         )
 
     @cached_property
@@ -138,39 +170,79 @@ class Account:
         """One table for each of `published(Transaction)`."""
         tables: list[pa.Table] = []
         for step in self.published(Transaction):
-            if step.entry.number:
+            if "postings" in step.entry.tables:
                 tables.append(self.table(step.entry, "postings"))
             else:
                 tables.append(old_postings(self.book, step.entry, _add_up(tables)))
         return tables
 
     @cached_property
+    def all_postings(self) -> list[pa.Table]:
+        """`postings`, after those that are brought forward from entries that were not read."""
+        return [*self.brought("postings"), *self.postings]
+
+    @cached_property
     def workers(self) -> Workers:
-        return _add_up(self.postings)
+        return _add_up(self.all_postings)
 
     @cached_property
     def open_balances(self) -> tuple[Balances, dict[str, str]]:
-        """The balances that are not zero, and the reasons for holding, both by worker."""
-        return open_balances(self.workers, self.postings)
+        """The balances that are not zero, and the reasons for not sending, both by worker."""
+        return open_balances(self.workers, self.all_postings)
+
+    @cached_property
+    def carried(self) -> list[str]:
+        """The workers whose balance waits for a later run, because it is under the minimum."""
+        balances, reasons = self.open_balances if self.is_pay_run else ({}, {})
+        return [w for w, why in reasons.items() if why == CARRIED and balances[w].amount > 0]
 
     @cached_property
     def payments(self) -> list[pa.Table]:
         """For each of `published(Transaction)`, the rows of its payment files."""
+        steps = enumerate(self.published(Transaction))
+        return [with_details(self._payments(place, step.entry)) for place, step in steps]
+
+    @cached_property
+    def step_events(self) -> list[list[PaymentEvent]]:
+        """For each of `published(Transaction)`, what it records if it is a reconciliation."""
         return [
-            self._payments(place, s.entry) for place, s in enumerate(self.published(Transaction))
+            read_events(self.table(s.entry, "outcomes")) if "outcomes" in s.entry.tables else []
+            for s in self.published(Transaction)
         ]
 
     @cached_property
     def events(self) -> list[PaymentEvent]:
         """All that reconciliations have recorded, oldest first."""
-        tables = (self.table(step.entry, "outcomes") for step in self.published(Reconciliation))
-        return [outcome for table in tables for outcome in read_events(table)]
+        return [event for events in self.step_events for event in events]
+
+    @property
+    def disputes(self) -> list[PaymentEvent]:
+        """The payments of which two results contradict each other, until a person decides."""
+        if not any(step.entry.disputed_minor for step in self.published(Reconciliation)):
+            return []
+        return [each for each in last_events(self.events).values() if each.status == "disputed"]
+
+    @property
+    def uploads(self) -> dict[str, Reconciliation]:
+        """By the key of a payment file, the entry that says who uploaded it."""
+        entries = (step.entry for step in self.published(Reconciliation))
+        return {key: entry for entry in entries for key in entry.uploaded}
 
     @cached_property
     def payment_files(self) -> list[PaymentFile]:
         if not self.payments:
             return []
-        return payment_files(pa.concat_tables(self.payments), self.events)
+        return payment_files(pa.concat_tables(self.payments), self.events, self.uploads)
+
+    def is_before_chain(self, date: str) -> bool:
+        """Say whether a pay run's files of a date belong to entries that were not read."""
+        return not self.chain.is_whole and date < self.published(PayRun)[0].entry.date
+
+    def brought(self, name: str) -> list[pa.Table]:
+        """Return the table that stands for the entries before the first that was read, if any."""
+        if self.chain.is_whole:
+            return []
+        return [self.table(cast(PayRun, self.chain.entries[0]), f"brought-{name}")]
 
     def read_file(self, step: Step[Transaction], key: str) -> bytes:
         """Return one of a step's `files`: its stored result, while that is not published."""
@@ -189,32 +261,48 @@ class Account:
 
     @property
     def _is_amended(self) -> bool:
-        return bool(self.published(Void) or self.published(Reconciliation))
+        """Whether the entries' own figures fall short, so that the postings must be added up."""
+        return any(
+            isinstance(entry, Void | Reconciliation)
+            or (entry.payouts.lowers_pay and not (entry.keeps_balances or entry.pay_run))
+            for entry in (step.entry for step in self.published(Transaction))
+        )
+
+    def _sums(self) -> dict[str, int]:
+        workers = self.workers
+        owed, is_carried = workers.balance.clip(0), workers.mask(self.carried)
+        amounts = {
+            "earned": workers.earned,
+            "fees": workers.fee,
+            "voided": workers.promised[workers.mask(self.voided)],
+            "held": owed[~is_carried],
+            "carried": owed[is_carried],
+            "to_recover": owed - workers.balance,
+            "by_hand": workers.by_hand,
+            "written_off": workers.written_off,
+        }
+        return {name: int(each.sum()) for name, each in amounts.items()}
 
     def _payments(self, place: int, entry: Transaction) -> pa.Table:
         if "payments" in entry.tables:
             return self.table(entry, "payments")
         postings = self.postings[: place + 1]
-        if entry.keeps_balances and not entry.number:
+        if entry.keeps_balances:
             return old_payments(self.book, entry, _add_up(postings), postings)
-        return direct_payments(entry.folder, postings[-1])
+        return direct_payments(entry.folder, postings[-1][: None if entry.sent_minor else 0])
 
 
-def read_account(book: DayBook, keys: Collection[str] | None = None) -> Account:
-    """`keys` are the day's under `audit/`, where a wider listing has them already."""
-    keys = _list(book) if keys is None else keys
+def read_account(book: MoneyBook, keys: Collection[str] | None = None) -> Account:
+    """`keys` are the book's under `audit/`, where a wider listing has them already."""
+    keys = book.list_keys() if keys is None else keys
     while True:
         try:
             return Account(book, keys, *read_steps(book, keys))
         except DamagedError:
             # A listing is no snapshot: it may show a rival's later file and miss an earlier one.
-            earlier, keys = keys, _list(book)
+            earlier, keys = keys, book.list_keys()
             if keys == set(earlier):
                 raise
-
-
-def _list(book: DayBook) -> set[str]:
-    return {file.key for file in book.store.list(book.audit)}
 
 
 def _add_up(postings: list[pa.Table]) -> Workers:

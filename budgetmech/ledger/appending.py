@@ -3,23 +3,23 @@
 1. The inputs and the result are stored under their digests, where no reader of payouts looks.
 2. The entry is created at the next number. That is the only lock: one of any rivals gets it.
 3. The stored files are copied to their keys, the public ones only after any sign-off.
-4. `manifest.json` says that they are all there.
+4. A day's pay run is told of its payout file, and `manifest.json` says that all is there.
 
 Steps 3 and 4 run no reader and no mechanism, and whoever comes next completes them.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import cast
 
-from budgetmech.common.sealed import Record, digest, seal, unseal
+from budgetmech.common.sealed import Record, digest, format_of, seal, unseal
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.finance.routing import RESEND
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.records.book import Folder, is_private
+from budgetmech.ledger.records.chain import extend
 from budgetmech.ledger.records.create_only import put, put_all, require_create_only
-from budgetmech.ledger.records.entries import SignOff, Transaction, write_entry
+from budgetmech.ledger.records.entries import SignOff, Transaction
 from budgetmech.ledger.records.steps import Step
 
 
@@ -30,21 +30,15 @@ def append(
 
     Return the new account, or None if a rival has added an entry since.
     """
-    book, number = account.book, len(account.sequence) + 1
-    if any(isinstance(s.entry, Transaction) and s.state == "unfinished" for s in account.steps):
+    book, chain = account.book, account.chain
+    if any(step.has_result and step.state == "unfinished" for step in account.steps):
         return None  # it is certain to be paid, and the draft has not counted it
     if lost := _unrecorded_step(account, entry):
         # A deleted entry must not let a day be paid again. It is there if a rival is ahead of us.
-        if book.store.read(book.entry_key(number)) is None:
+        if book.store.read(book.entry_key(chain.length + 1)) is None:
             raise book.missing(lost.key("claim.json"))
         return None
-    require_create_only(book.store)
-    put_all(book.store, stored)
-    previous = digest(account.sequence[-1]) if account.sequence else None
-    data = write_entry(replace(entry, number=number, previous=previous))
-    book.store.create(book.entry_key(number), data)
-    # Reading it back settles both a lost race and a lost reply.
-    if book.require(book.entry_key(number)) != data:
+    if not extend(book, chain, entry, stored):
         return None
     return copy_results(read_account(book), stored, checked=True)
 
@@ -88,6 +82,15 @@ def manifest_of(step: Step[Transaction]) -> Record:
     }
 
 
+def sealed_manifest(step: Step[Transaction]) -> bytes:
+    """Spell the manifest in the format of its entry, whichever release finishes the step."""
+    return seal(manifest_of(step), format_of(step.data))
+
+
+def inbox_marker(step: Step[Transaction]) -> bytes:
+    return f"{step.digest}\n".encode()
+
+
 def _shown(step: Step[Transaction]) -> list[str]:
     """List what an approver is shown."""
     return [step.folder.key("claim.json"), *filter(is_private, step.entry.files)]
@@ -108,7 +111,9 @@ def _copy(account: Account, step: Step[Transaction], at_hand: Mapping[str, bytes
     put_all(store, {key: data for key, data in files.items() if is_private(key)})
     put_all(store, {key: data for key, data in files.items() if not is_private(key)})
     if not step.is_waiting:
-        store.create(folder.key("manifest.json"), seal(manifest_of(step)))
+        if entry.pay_run and entry.payouts.lines:
+            put(store, folder.inbox_key(entry.pay_run), inbox_marker(step))
+        store.create(folder.key("manifest.json"), sealed_manifest(step))
 
 
 def _unrecorded_step(account: Account, entry: Transaction | SignOff) -> Folder | None:
@@ -125,4 +130,5 @@ def _unrecorded_step(account: Account, entry: Transaction | SignOff) -> Folder |
         tops.update(f"finance/{name}" for name in (*payers, RESEND))
     known = {step.folder for step in account.steps}
     found = map(book.folder_of, book.public_keys(sorted(tops)))
-    return next((folder for folder in found if folder and folder not in known), None)
+    unknown = (folder for folder in found if folder and folder not in known)
+    return next((f for f in unknown if not account.is_before_chain(str(f.revision.date))), None)

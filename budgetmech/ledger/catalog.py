@@ -11,10 +11,9 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError, InputError
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.delivery import has_lapsed, terms_in_force
+from budgetmech.ledger.drafting.intake import inbox
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.storage.base import ListedFile, Store
-
-THREADS = 8  # boto3 keeps ten connections
+from budgetmech.storage.base import THREADS, ListedFile, Store
 
 Days = dict[str, set[dt.date]]
 
@@ -24,6 +23,11 @@ def published_days(store: Store) -> Days:
     return _days_in(
         file.key.partition("/")[2] for top in ("hires/", "payouts/") for file in store.list(top)
     )
+
+
+def pay_run_names(config: Config) -> list[str]:
+    """Return the configured pay runs, and then any others that a day was left to."""
+    return list(dict.fromkeys([*config.pay_runs, *(run for run, _, _ in inbox(config.output))]))
 
 
 def find_markets(

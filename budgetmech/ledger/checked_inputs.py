@@ -14,7 +14,7 @@ from budgetmech.columns.conversion import make_table, one_chunk, to_numpy
 from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.inputs.workers import Workers
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.format1.inputs import reread_export, unused_rows_of
+from budgetmech.ledger.format1.inputs import is_old, reread_export, unused_rows_of
 from budgetmech.ledger.records.entries import Clearing
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.records.steps import Step
@@ -65,7 +65,7 @@ def stored_inputs(
     entry = step.entry
     if entry.terms.additive:
         return bids_of(decisions), None
-    if entry.is_old:
+    if is_old(entry):
         found = reread_export(account.book, entry.terms, entry.settings, entry.inputs)
         if found is None or not found[0].bids.worker_ids.equals(worker_ids(decisions)):
             return None
@@ -111,7 +111,7 @@ def stored_limits(account: Account, entry: Clearing) -> TaskLimits | None:
 def unused_rows(account: Account, step: Step[Clearing]) -> dict[str, pa.Table]:
     """Return the `rejected` and the `set-aside` rows: `file`, `line`, `worker_id` and `reason`."""
     entry = step.entry
-    if entry.is_old:
+    if is_old(entry):
         return unused_rows_of(account.book, entry)
     names = (name for name in ("rejected", "set-aside") if name in entry.tables)
     return {name: account.table(entry, name) for name in names}
@@ -119,3 +119,8 @@ def unused_rows(account: Account, step: Step[Clearing]) -> dict[str, pa.Table]:
 
 def _text(table: pa.Table, column: str) -> strings.Text:
     return one_chunk(table[column].cast(strings.TEXT))
+
+
+def has_exact_inputs(entry: Clearing) -> bool:
+    """Say whether `stored_inputs` gives what the auction was given, and not a later reading."""
+    return entry.terms.additive or not is_old(entry)

@@ -7,15 +7,14 @@ from budgetmech.common.sealed import digest, seal, unseal
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.delivery import deadline
-from budgetmech.ledger.records.entries import OldClaim
 from budgetmech.ledger.result import DayResult, make_result
-from budgetmech.ledger.resuming import adopted, open_book
+from budgetmech.ledger.resuming import as_shown, open_book
 from budgetmech.storage.base import Store
 
 
 @dataclass(frozen=True)
 class Waiting:
-    """A revision or settlement that needs an answer. `digest` is that of its stored entry."""
+    """A revision, settlement or pay run that needs an answer. `digest` is its stored entry's."""
 
     name: str
     digest: str
@@ -59,8 +58,7 @@ def find_waiting(
     found = account.find(revision, step)
     if found is None or not found.is_waiting:
         return None
-    if isinstance(found.entry, OldClaim):
-        account = adopted(account, found)
+    account = as_shown(account, found)
     result = make_result(account, account.find(revision, step))
     last_day = deadline(config, account)
     return Waiting(str(found.folder), found.digest, result, found.entry.reason, last_day)

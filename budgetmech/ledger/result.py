@@ -7,10 +7,12 @@ from typing import Literal
 from budgetmech.common.sealed import Record
 from budgetmech.common.wording import counted
 from budgetmech.errors import ConflictError
+from budgetmech.finance.routing import REMITTANCE
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.book import MoneyBook
 from budgetmech.ledger.records.entries import (
     Clearing,
+    PayRun,
     Reconciliation,
     Settlement,
     SignOff,
@@ -27,7 +29,14 @@ from budgetmech.ledger.summary import (
 )
 
 Status = Literal[
-    "published", "unchanged", "dry-run", "awaiting-approval", "rejected", "closed", "no-report"
+    "published",
+    "unchanged",
+    "dry-run",
+    "awaiting-approval",
+    "rejected",
+    "closed",
+    "no-report",
+    "nothing-due",
 ]
 
 _HEADLINES: dict[Status, str] = {
@@ -37,6 +46,7 @@ _HEADLINES: dict[Status, str] = {
     "awaiting-approval": "awaiting approval; no payouts yet",
     "rejected": "rejected; no payouts",
     "closed": "closed; nothing written",
+    "nothing-due": "nothing to pay; nothing written",
     "no-report": "no report yet; nothing written",
 }
 
@@ -49,7 +59,8 @@ class DayResult:
     such as `payouts.csv` to URLs, and a finance format's name to its folder. `sent_minor` is the
     money that the entry sends, released payouts included, and `held_minor` what stays held.
     `rejections` are the day's, in words. `result` is the digest that a sign-off names. `refusal`
-    is set on a dry run whose real run would be refused.
+    is set on a dry run whose real run would be refused. If it `is_pay_run`, then `market` is
+    the run's name, and `payouts` are those that it took in. `pay_run` is the run that pays a day.
     """
 
     status: Status
@@ -71,6 +82,8 @@ class DayResult:
     rejections: list[str] = field(default_factory=list)
     result: str = ""
     refusal: str | None = None
+    is_pay_run: bool = False
+    pay_run: str | None = None
 
     def with_warnings(self, texts: Iterable[str]) -> "DayResult":
         added = list(texts)
@@ -78,7 +91,7 @@ class DayResult:
         return replace(self, summary=summary, warnings=[*self.warnings, *added])
 
     def as_dry_run(self) -> "DayResult":
-        if self.status in ("unchanged", "closed", "no-report"):
+        if self.status in ("unchanged", "closed", "no-report", "nothing-due"):
             return self
         return replace(self, status="dry-run", files={}, result="")
 
@@ -94,7 +107,7 @@ class DayConflictError(ConflictError):
     finished: DayResult | None = None
 
 
-def plain_result(status: Status, book: DayBook, *lines: str) -> DayResult:
+def plain_result(status: Status, book: MoneyBook, *lines: str) -> DayResult:
     return DayResult(status, book.market, str(book.date), summary=list(lines))
 
 
@@ -106,19 +119,22 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
     status: Status = "published" if is_new else "unchanged"
     if step.is_waiting:
         status = "rejected" if step.state == "rejected" else "awaiting-approval"
-    clearing = entry if isinstance(entry, Clearing) else account.published(Clearing)[-1].entry
-    rejections = [spell_rejection(each) for s in account.steps for each in s.rejections]
+    basis = (account.clearing or account.revisions[-1]).entry if entry.step else entry
+    clearing = basis if isinstance(basis, Clearing) else None
+    own = [each for each in account.steps if each.entry.date == entry.date]
+    rejections = [spell_rejection(each) for s in own for each in s.rejections]
     finance = entry.finance
     return DayResult(
         status=status,
         market=entry.market,
         date=entry.date,
         revision=entry.revision,
-        totals=asdict(clearing.totals),
+        totals=asdict(clearing.totals) if clearing else {},
         payouts=asdict(entry.payouts),
         summary=[
             *(rejections if step.is_waiting else ()),
             *_describe(entry),
+            *([f"paid by  the pay run {entry.pay_run}"] if entry.pay_run else ()),
             *(summarise_finance(finance, entry.unit) if finance else ()),
             *summarise_notes(entry.inferred, entry.warnings),
         ],
@@ -127,12 +143,14 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
         step=entry.step,
         currency=entry.currency,
         decimals=entry.decimals,
-        on_delivery=clearing.delivery is not None,
+        on_delivery=bool(clearing and clearing.delivery),
         sent_minor=entry.sent_minor,
         held_minor=finance.held.amount_minor if finance and finance.held else 0,
         warnings=list(entry.warnings),
         rejections=rejections,
         result=step.digest,
+        is_pay_run=account.is_pay_run,
+        pay_run=entry.pay_run,
     )
 
 
@@ -152,7 +170,9 @@ def _finance_record(entry: Transaction) -> Record | None:
 def _describe(entry: Transaction) -> list[str]:
     money = entry.unit.display
     if isinstance(entry, Clearing):
-        lines = summarise(entry, on_delivery=entry.delivery is not None)
+        lines = summarise(
+            entry, on_delivery=entry.delivery is not None, set_off=entry.set_off_minor
+        )
         if entry.delivery:
             lines.append(
                 f"payment  for accepted work, within {counted(entry.delivery.days, 'day')}"
@@ -163,17 +183,28 @@ def _describe(entry: Transaction) -> list[str]:
     if isinstance(entry, Void):
         workers = counted(len(entry.workers), "worker")
         return [f"voided   {money(entry.cancelled_minor)} for {workers}"]
-    if isinstance(entry, Reconciliation):
-        amounts = {
-            "paid    ": entry.paid_minor,
-            "returned": entry.returned_minor,
-            "got back": entry.recovered_minor,
-        }
-        lines = [f"{name} {money(amount)}" for name, amount in amounts.items() if amount]
-        if entry.returned_minor:
-            lines.append("What is still owed of returned money is held until you release the day.")
-        return lines
-    return []
+    if isinstance(entry, PayRun):
+        payouts = entry.payouts
+        fees = f", plus {money(payouts.fee_minor)} in fees" if payouts.fee_minor else ""
+        files = counted(len(entry.taken), "payout file")
+        return [f"took in  {money(payouts.amount_minor)} from {files}{fees}"]
+    return _describe_reconciliation(entry) if isinstance(entry, Reconciliation) else []
+
+
+def _describe_reconciliation(entry: Reconciliation) -> list[str]:
+    amounts = {
+        "paid     {}": entry.paid_minor,
+        "returned {}": entry.returned_minor,
+        "got back {}": entry.recovered_minor,
+        "by hand  {}": entry.by_hand_minor,
+        "forgiven {}, which is written off": entry.written_off_minor,
+        "disputed {}": entry.disputed_minor,
+    }
+    lines = [text.format(entry.unit.display(amount)) for text, amount in amounts.items() if amount]
+    lines += [f"uploaded {key.rpartition('/')[2]}" for key in entry.uploaded]
+    if entry.returned_minor:
+        lines.append("What is still owed of returned money is held. Fix the details, then release.")
+    return lines
 
 
 def _describe_settlement(entry: Settlement) -> list[str]:
@@ -183,7 +214,7 @@ def _describe_settlement(entry: Settlement) -> list[str]:
         summarise_rows(asdict(entry.rows)),
         f"work     {tasks.counted:,} of {counted(tasks.hired, 'hired task')} accepted",
         f"earned   {money(entry.earned_minor)} of {money(entry.promised_minor)} promised{fees}",
-        summarise_changes(entry.payouts, entry.unit),
+        summarise_changes(entry.payouts, entry.unit, entry.set_off_minor),
     ]
     unpaid = {
         "beyond the allocation": tasks.beyond_allocation,
@@ -195,7 +226,7 @@ def _describe_settlement(entry: Settlement) -> list[str]:
     return lines
 
 
-def _urls(book: DayBook, entry: Transaction, is_waiting: bool) -> dict[str, str]:
+def _urls(book: MoneyBook, entry: Transaction, is_waiting: bool) -> dict[str, str]:
     shown = (
         ["report.html", "decisions.parquet"]
         if is_waiting
@@ -203,6 +234,10 @@ def _urls(book: DayBook, entry: Transaction, is_waiting: bool) -> dict[str, str]
     )
     keys = {name: entry.folder.key(name) for name in (*shown, "unpaid.csv")}
     keys = {name: key for name, key in keys.items() if key in entry.files}
+    if is_waiting and isinstance(entry, PayRun):  # its stored copy, since nothing is public yet
+        for key, sha256 in entry.files.items():
+            if key.startswith(f"finance/{REMITTANCE}/"):
+                keys[REMITTANCE] = entry.folder.stored_key(key, sha256)
     if not is_waiting:
         keys["manifest.json"] = entry.folder.key("manifest.json")
         for folder in entry.finance.files if entry.finance else ():

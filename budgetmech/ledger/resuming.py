@@ -1,19 +1,19 @@
-"""How every command opens a day: whoever comes next finishes what an earlier run left undone."""
+"""How a command opens a day or a pay run: whoever comes next finishes what was left undone."""
 
 import datetime as dt
 import logging
+from dataclasses import replace
 from typing import cast
 
 from budgetmech.common.days import check_market_name
 from budgetmech.config.loading import Config
-from budgetmech.config.schema import MarketSettings
 from budgetmech.errors import BudgetmechError, InputError
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.appending import append, copy_results
 from budgetmech.ledger.drafting.restating import restatement
 from budgetmech.ledger.format1.adopting import adopt
-from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Clearing, OldClaim
+from budgetmech.ledger.records.book import DayBook, MoneyBook, RunBook
+from budgetmech.ledger.records.entries import Claim, Clearing
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.storage.scratch import ScratchStore
 
@@ -28,13 +28,22 @@ class PendingError(BudgetmechError):
     """An entry that awaits approval rests on the account as it is."""
 
 
-def open_book(config: Config, market: str, date: dt.date, *, dry_run: bool = False) -> DayBook:
-    """A dry run takes the same steps as a real one, and its writes go nowhere."""
+def open_book(config: Config, name: str, date: dt.date, *, dry_run: bool = False) -> MoneyBook:
+    """Open a market's day, or a pay run from a date on.
+
+    A dry run takes the same steps as a real one, and its writes go nowhere.
+    """
     store = ScratchStore(config.output) if dry_run else config.output
-    return DayBook(store, check_market_name(market), date)
+    run = RunBook(store, check_market_name(name), date)
+    is_run = name in config.pay_runs or (name not in config.markets and has_entries(run))
+    return run if is_run else DayBook(store, name, date)
 
 
-def resume(book: DayBook) -> tuple[Account, list[AnyStep]]:
+def has_entries(book: MoneyBook) -> bool:
+    return bool(book.store.list(book.entry_key(1)))
+
+
+def resume(book: MoneyBook) -> tuple[Account, list[AnyStep]]:
     """Return an account without unfinished steps, and the steps that were finished for that."""
     account, folders = read_account(book), set()
     while True:
@@ -57,9 +66,17 @@ def resume(book: DayBook) -> tuple[Account, list[AnyStep]]:
 
 
 def adopted(account: Account, step: AnyStep) -> Account:
-    """Give a claim of format 1 its result."""
-    draft = adopt(account, cast(Step[OldClaim], step))
+    """Give a claim its result."""
+    draft = adopt(account, cast(Step[Claim], step))
     return append(account, draft.entry, draft.stored) or read_account(account.book)
+
+
+def as_shown(account: Account, step: AnyStep) -> Account:
+    """Return the account with a result for the step. A waiting claim gets one only in memory."""
+    if step.has_result:
+        return account
+    scratch = replace(account.book, store=ScratchStore(account.book.store))
+    return adopted(replace(account, book=scratch), step)
 
 
 def require_clearing(account: Account, consequence: str) -> Step[Clearing]:
@@ -82,22 +99,12 @@ def refuse_pending(step: AnyStep | None, consequence: str, action: str) -> None:
         )
 
 
-def settings_for(config: Config, book: DayBook, action: str) -> MarketSettings:
-    """Finance files need the market's formats and payees, so a retired market must come back."""
-    if book.market not in config.markets:
-        raise InputError(
-            f"{book.market} has left the configuration. To {action} its days, put it back as it "
-            "was, with `until:` set to its last business date so that no new day is cleared."
-        )
-    return config.markets[book.market].on(book.date)
-
-
 def spell_state(state: str) -> str:
     return state.replace("-", " ")
 
 
 def _needs_result(account: Account, step: AnyStep) -> bool:
     """A waiting claim is left as it is, if it has all that an approver is shown."""
-    return isinstance(step.entry, OldClaim) and (
+    return not step.has_result and (
         step.state == "unfinished" or step.folder.key("report.html") not in account.keys
     )

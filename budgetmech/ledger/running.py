@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 from budgetmech.config.loading import Config
-from budgetmech.errors import InputError
+from budgetmech.errors import InputError, StrandedError
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.drafting.arrivals import export_inbox
 from budgetmech.ledger.drafting.correcting import is_same_result, overspend
 from budgetmech.ledger.drafting.drafts import Draft
 from budgetmech.ledger.drafting.run_request import Differences, RunRequest
-from budgetmech.ledger.format1.adopting import StrandedError
-from budgetmech.ledger.records.entries import Author, Clearing, OldClaim
+from budgetmech.ledger.drafting.staleness import is_outdated
+from budgetmech.ledger.records.book import MoneyBook, RunBook
+from budgetmech.ledger.records.entries import Author, Clearing
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
-from budgetmech.ledger.resuming import adopted, open_book, resume
-from budgetmech.storage.scratch import ScratchStore
+from budgetmech.ledger.resuming import as_shown, has_entries, open_book, resume
 
 
 def can_run(config: Config, market: str, date: dt.date) -> bool:
@@ -75,6 +75,7 @@ class _Run:
                 raise
             return self._add_revision(read_account(request.book))
         if not account.steps:
+            _check_name(request.book)
             return self._closed() or self._add_revision(account)
         if self.seen not in (None, _are_published(account)):
             request.correction = None  # whoever asked for it has not seen what the rival did
@@ -83,8 +84,13 @@ class _Run:
             return self._revisit(account, standing[-1], is_new=standing[-1] in finished)
         if request.correction:
             return self._add_revision(account)
+        last = account.revisions[-1]
         lost = Differences(content=["it was withdrawn by a correction that did not end"])
-        raise self._conflict(account.revisions[-1], lost)
+        if account.voided:
+            lost = request.compare(account, cast(Step[Clearing], last))
+        if lost:
+            raise self._conflict(last, lost)
+        return self._draft_anew(account, cast(Step[Clearing], last))
 
     def _closed(self) -> DayResult | None:
         config, book = self.request.config, self.request.book
@@ -96,18 +102,18 @@ class _Run:
         return result
 
     def _revisit(self, account: Account, latest: AnyStep, *, is_new: bool) -> DayResult | None:
-        request, shown = self.request, account
-        if isinstance(latest.entry, OldClaim):  # it waits, and is left as it is until answered
-            scratch = replace(account.book, store=ScratchStore(account.book.store))
-            try:
-                shown = adopted(replace(account, book=scratch), latest)
-            except StrandedError:
-                if request.correction:
-                    return self._add_revision(account)
-                raise
+        request = self.request
+        try:
+            shown = as_shown(account, latest)
+        except StrandedError:
+            if request.correction:
+                return self._add_revision(account)
+            raise
         step = cast(Step[Clearing], shown.find(latest.entry.revision))
         differences = request.compare(shown, step)
         result = make_result(shown, step, is_new=is_new).with_warnings(differences.warnings)
+        if not differences and is_outdated(request.config, shown, step):
+            return self._draft_anew(account, step)
         if not request.correction:
             if differences:
                 raise self._conflict(step, differences, result)
@@ -121,6 +127,17 @@ class _Run:
             if not is_same_result(shown, step, draft):
                 return self._add_revision(account, draft)
         return result
+
+    def _draft_anew(self, account: Account, step: Step[Clearing]) -> DayResult | None:
+        """The bids and the seed are the same, so the prices are too."""
+        request = self.request
+        asked = request.correction, request.accept_overspend
+        request.correction = step.entry.reason
+        request.accept_overspend |= step.entry.overspend_accepted
+        result = self._add_revision(account)
+        request.correction, request.accept_overspend = asked  # in case a rival came first
+        replaced = f"It replaces {step.folder.label}, which was not approved and is out of date."
+        return result and result.with_warnings([replaced])
 
     def _add_revision(
         self, account: Account, draft: Draft[Clearing] | None = None
@@ -153,6 +170,11 @@ class _Run:
         if result and result.status == "published" and not self.dry_run:
             error.finished = result
         return error
+
+
+def _check_name(book: MoneyBook) -> None:
+    if has_entries(RunBook(book.store, book.market, book.date)):
+        raise InputError(f"{book.market} was once a pay run's name. Give the market another.")
 
 
 def _are_published(account: Account) -> list[bool]:

@@ -9,7 +9,8 @@ from budgetmech.ledger.appending import append
 from budgetmech.ledger.delivery import terms_in_force
 from budgetmech.ledger.drafting.arrivals import Inbox
 from budgetmech.ledger.drafting.settle_request import SettleRequest
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.drafting.staleness import is_outdated
+from budgetmech.ledger.records.book import MoneyBook
 from budgetmech.ledger.records.entries import Author, Settlement
 from budgetmech.ledger.records.steps import AnyStep
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
@@ -18,7 +19,6 @@ from budgetmech.ledger.resuming import (
     refuse_pending,
     require_clearing,
     resume,
-    settings_for,
 )
 
 
@@ -49,7 +49,7 @@ def settle_day(
 
 
 def _attempt(
-    config: Config, book: DayBook, correction: str | None, author: Author, dry_run: bool
+    config: Config, book: MoneyBook, correction: str | None, author: Author, dry_run: bool
 ) -> DayResult | None:
     """Return None if a rival's entry came first."""
     account, finished = resume(book)
@@ -65,16 +65,17 @@ def _attempt(
     except ExportMissingError as error:
         return standing or plain_result("no-report", book, str(error))
     request = SettleRequest(config, account, terms, sources, correction)
-    if last and request.repeats(last):
+    is_current = last is not None and not is_outdated(config, account, last)
+    if last and is_current and request.repeats(last):
         return standing
     refuse_pending(account.revisions[-1], "may change who is hired", "settle")
     try:
-        draft = request.draft(settings_for(config, book, "settle"), author)
+        draft = request.draft(author)
     except DayConflictError as conflict:
         if standing and standing.status == "published" and not dry_run:
             conflict.finished = standing
         raise
-    if last and request.adds_nothing(last, draft):
+    if last and is_current and request.adds_nothing(last, draft):
         return standing
     after = append(account, draft.entry, draft.stored)
     return make_result(after, after.find(draft.entry.revision, draft.entry.step)) if after else None
@@ -90,7 +91,7 @@ def last_settlement(account: Account) -> AnyStep | None:
     return None
 
 
-def _inbox(config: Config, book: DayBook, marker: str | None) -> Inbox:
+def _inbox(config: Config, book: MoneyBook, marker: str | None) -> Inbox:
     if config.deliveries is None:
         raise InputError(f"deliveries is not set, so {book} has no report. Give its location.")
     return Inbox(config.deliveries, book.market, book.date, marker, "report")

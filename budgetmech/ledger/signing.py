@@ -1,4 +1,4 @@
-"""Approves or rejects a revision or a settlement that waits."""
+"""Approves or rejects a revision, a settlement or a pay run that waits."""
 
 import datetime as dt
 
@@ -11,11 +11,16 @@ from budgetmech.ledger.drafting.arrivals import Inbox, export_inbox
 from budgetmech.ledger.drafting.differences import changed_files
 from budgetmech.ledger.drafting.drafts import heading, now
 from budgetmech.ledger.drafting.restating import restatement
-from budgetmech.ledger.records.book import is_private
-from budgetmech.ledger.records.entries import Author, OldClaim, SignOff, Transaction
+from budgetmech.ledger.drafting.staleness import why_stale
+from budgetmech.ledger.records.book import RunBook, is_private
+from budgetmech.ledger.records.entries import Author, SignOff, Transaction
 from budgetmech.ledger.records.steps import AnyStep
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result
 from budgetmech.ledger.resuming import adopted, open_book, resume
+
+
+class StaleError(DayConflictError):
+    """What waits would pay money, or an address, that is no longer right."""
 
 
 def sign_off(
@@ -31,32 +36,38 @@ def sign_off(
 ) -> DayResult:
     """Answer for the revision, or its `step`, that the approver has seen.
 
+    For a pay run, `market` is its name and `revision` the number of its draft.
     An approval publishes the stored result. A rejected entry can still be approved later.
     """
     book = open_book(config, market, date)
+    again = (
+        "Run `budgetmech pay`"
+        if isinstance(book, RunBook)
+        else f"{'Settle' if step else 'Run'} the day"
+    )
     while True:
         account, finished = resume(book)
         found = account.find(revision, step)
         if found is None:
-            what = "does not exist. Settle" if step else "is not cleared yet. Run"
-            raise InputError(f"{book.folder(revision, step)} {what} the day to see what waits.")
+            what = "does not exist" if step or account.is_pay_run else "is not cleared yet"
+            raise InputError(f"{book.folder(revision, step)} {what}. {again} to see what waits.")
         if found.state == "withdrawn":
             raise DayConflictError(
                 f"{found.folder} was withdrawn by a later entry, and is never paid. "
-                f"{'Settle' if step else 'Run'} the day again to see what waits now."
+                f"{again} again to see what waits now."
             )
         if not found.is_waiting:
             if not approved:
                 raise DayConflictError(f"{found.folder} is published, so it cannot be rejected.")
             return make_result(account, found, is_new=found in finished)
-        if isinstance(found.entry, OldClaim):
+        if not found.has_result:
             adopted(account, found)
             continue
         if not approved and _is_last_answer(found, author, reason):
             return make_result(account, found)
         assert isinstance(found.entry, Transaction)
         if approved:
-            _check_result(account, found.entry)
+            _check_result(config, account, found.entry, again)
         fields = heading(found.folder, author, reason, now())
         if after := append(account, SignOff(**fields, approved=approved, result=found.digest)):
             result = make_result(after, after.find(revision, step))
@@ -77,16 +88,23 @@ def _is_last_answer(step: AnyStep, author: Author, reason: str | None) -> bool:
     )
 
 
-def _check_result(account: Account, entry: Transaction) -> None:
-    """What the approver was shown must be the result, and all of that must be there."""
+def _check_result(config: Config, account: Account, entry: Transaction, again: str) -> None:
+    """What the approver was shown must be the result, be all there, and still be right to pay."""
     for key, sha256 in entry.files.items():
         account.book.read_checked(entry.folder.stored_key(key, sha256), sha256)
         if is_private(key):
             account.book.read_checked(key, sha256)
+    if reasons := why_stale(config, account, entry):
+        raise StaleError(
+            f"{entry.folder} cannot be approved: since it was drafted, {'; '.join(reasons)}. "
+            f"Nothing was paid. {again} again for a new draft at the same prices, and approve that."
+        )
 
 
 def _changes(config: Config, account: Account, entry: Transaction) -> list[str]:
     """Compare digests only. The files may be gone or out of reach, and that stops no approval."""
+    if account.is_pay_run:
+        return []
     market, date = account.book.market, account.book.date
     terms = terms_in_force(config, account)
     try:

@@ -8,7 +8,9 @@ from budgetmech.ledger.records.figures import ClearingSummary, FinanceTotals, Pa
 from budgetmech.money import Currency
 
 
-def summarise(clearing: ClearingSummary, *, on_delivery: bool = False) -> list[str]:
+def summarise(
+    clearing: ClearingSummary, *, on_delivery: bool = False, set_off: int = 0
+) -> list[str]:
     totals, money = clearing.totals, clearing.unit.display
     bound = totals.optimum_bound
     fees = f", of which {money(totals.fees_minor)} in fees" if totals.fees_minor else ""
@@ -23,7 +25,7 @@ def summarise(clearing: ClearingSummary, *, on_delivery: bool = False) -> list[s
         f"utility  {totals.utility:,.6g}{share} (theta {totals.theta:.2g})",
     ]
     if clearing.revision > 1 and not on_delivery:
-        lines.append(summarise_changes(clearing.payouts, clearing.unit))
+        lines.append(summarise_changes(clearing.payouts, clearing.unit, set_off))
     return lines
 
 
@@ -32,11 +34,12 @@ def summarise_rows(rows: Mapping[str, int]) -> str:
     return f"rows     {rows['total']:,}: {fates}".removesuffix(": ")
 
 
-def summarise_changes(payouts: PayoutTotals, currency: Currency) -> str:
+def summarise_changes(payouts: PayoutTotals, currency: Currency, set_off: int) -> str:
+    cancelled = f"; {currency.display(set_off)} cancels earlier recoveries" if set_off else ""
     back = payouts.outgoing_minor - payouts.amount_minor - payouts.fee_minor
     return (
-        f"changes  {currency.display(payouts.outgoing_minor)} to pay and "
-        f"{currency.display(back)} to recover, in {counted(payouts.lines, 'line')}"
+        f"changes  {currency.display(payouts.outgoing_minor - set_off)} to pay and "
+        f"{currency.display(back)} to recover, in {counted(payouts.lines, 'line')}{cancelled}"
     )
 
 
@@ -50,8 +53,15 @@ def summarise_finance(totals: FinanceTotals, currency: Currency) -> list[str]:
         if name in totals.sent
         else f"journal  {counted(count, 'file')} for {name}"
         for name, count in totals.files.items()
-        if name not in ("held", "recover")
+        if name not in ("held", "recover", "remittance")
     ]
+    return lines + summarise_balances(totals, currency)
+
+
+def summarise_balances(totals: FinanceTotals, currency: Currency) -> list[str]:
+    lines = []
+    if totals.carried and totals.carried.lines:
+        lines.append(f"carried  {totals.carried.spell(currency)}, under the minimum")
     if totals.held and totals.held.lines:
         reasons = ", ".join(f"{why} ({count:,})" for why, count in totals.held_reasons.items())
         lines.append(f"held     {totals.held.spell(currency)}: {reasons}")

@@ -2,22 +2,25 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import cast
 
-import numpy as np
+import pyarrow.compute as pc
 
+from budgetmech.columns import strings
+from budgetmech.columns.conversion import to_arrow, to_numpy
+from budgetmech.common.wording import listed
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.appending import append
-from budgetmech.ledger.delivery import hires_of
 from budgetmech.ledger.drafting.drafts import assemble, next_batch, payout_file
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
-from budgetmech.ledger.drafting.paying import move_money
+from budgetmech.ledger.drafting.paying import NOTHING, move_money
 from budgetmech.ledger.records.entries import Author, Clearing, Void
-from budgetmech.ledger.records.postings import worker_ids
+from budgetmech.ledger.records.postings import PROMISES, without_pay, worker_ids
+from budgetmech.ledger.records.steps import Step
 from budgetmech.ledger.result import DayResult, make_result
-from budgetmech.ledger.resuming import open_book, require_clearing, resume, settings_for
+from budgetmech.ledger.resuming import adopted, open_book, require_clearing, resume
 
 
 def void_workers(
@@ -38,22 +41,24 @@ def void_workers(
     book = open_book(config, market, date, dry_run=dry_run)
     while True:
         account, finished = resume(book)
-        if not account.steps:
+        if not account.steps or account.is_pay_run:
             config.market(market)
-        clearing = require_clearing(account, "there is no pay to cancel")
+            require_clearing(account, "there is no pay to cancel")
+        if not account.clearing and (
+            claim := next((s for s in account.pending if not s.has_result), None)
+        ):
+            adopted(account, claim)
+            continue
         named = sorted(set(workers).difference(account.voided))
         if not named:
             last = [s for s in account.published(Void) if set(s.entry.workers) & set(workers)][-1]
             result = make_result(account, last, is_new=last in finished)
             break
-        _check_hired(account, clearing.entry.revision, named)
-        settings, batch = settings_for(config, book, "void"), next_batch(account, "void")
-        plan = FinancePlan.from_settings(config, settings, batch.currency, sends=False)
+        promised, batch = _promises(account, named), next_batch(account, "void")
+        plan = FinancePlan.in_force(config, account, batch.currency, sends=False)
         before = account.workers
         is_named = before.mask(named)
-        earned, fee = (np.where(is_named, 0, amounts) for amounts in (before.earned, before.fee))
-        after = replace(before, earned=earned, fee=fee)
-        movement = move_money(account, batch, plan, before, after, "nothing")
+        movement = move_money(account, batch, plan, before, without_pay(before, is_named), NOTHING)
         fields, stored = assemble(
             batch,
             author or Author.login(),
@@ -62,7 +67,7 @@ def void_workers(
             files=payout_file(batch, movement),
             warnings=_warnings(account, int(before.sent[is_named].sum())),
         )
-        cancelled = int(before.promised[is_named].sum())
+        cancelled = int(before.promised[is_named].sum()) if account.clearing else promised
         entry = Void(**fields, workers=tuple(named), cancelled_minor=cancelled)
         if done := append(account, entry, stored):
             result = make_result(done, done.find(entry.revision, entry.step))
@@ -71,11 +76,14 @@ def void_workers(
 
 
 def _warnings(account: Account, sent: int) -> list[str]:
+    redo = "Correct" if account.clearing else "Run"
     warnings = [
         f"{step.folder.label} was not approved yet, and is withdrawn. "
-        f"{'Settle' if step.entry.step else 'Correct'} the day again."
+        f"{'Settle' if step.entry.step else redo} the day again."
         for step in account.pending
     ]
+    if account.clearing and (run := account.clearing.entry.pay_run):
+        warnings.append(f"The next run of {run} sets this off against what these workers are owed.")
     if sent:
         warnings.append(
             f"{account.published(Clearing)[-1].entry.unit.display(sent)} of this pay is in files "
@@ -85,11 +93,22 @@ def _warnings(account: Account, sent: int) -> list[str]:
     return warnings
 
 
-def _check_hired(account: Account, revision: int, workers: Sequence[str]) -> None:
-    """Whoever an earlier revision hired counts, since a later one could hire them again."""
-    known = {*account.workers.ids.to_pylist(), *worker_ids(hires_of(account, revision)).to_pylist()}
+def _promises(account: Account, workers: Sequence[str]) -> int:
+    """Check that the workers are hired, and return what the last revision promises them.
+
+    Whoever an earlier revision hired counts, since a later one could hire them again.
+    """
+    known, promised = set(account.workers.ids.to_pylist()), 0
+    standing = [step for step in account.revisions if step.has_result and step.state != "withdrawn"]
+    for step in standing[-2:] or account.revisions[-1:]:
+        decisions = account.decisions(cast(Step[Clearing], step), PROMISES)
+        is_named = strings.flags(pc.is_in(worker_ids(decisions), strings.text_array(workers)))
+        hires = decisions.filter(to_arrow(is_named & (to_numpy(decisions["allocation"]) > 0)))
+        known.update(hires["worker_id"].to_pylist())
+        promised = int(to_numpy(hires["payment_minor"]).sum())
     if unknown := [worker for worker in workers if worker not in known]:
         raise InputError(
-            f"{account.book} did not hire {', '.join(map(repr, unknown[:10]))}, so nobody was "
-            "voided. Check the id: case, spaces and leading zeros count."
+            f"{account.book} did not hire {listed(unknown, 10)}, so nobody was voided. "
+            "Check the id: case, spaces and leading zeros count."
         )
+    return promised

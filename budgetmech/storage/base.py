@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+THREADS = 8  # for reading side by side: boto3 keeps ten connections
+
 
 @dataclass(frozen=True, order=True)
 class ListedFile:

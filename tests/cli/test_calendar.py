@@ -72,7 +72,7 @@ def test_a_retired_market_goes_on_or_says_how(cli, folder_site):
     cli.quietly("settle")
     cli.deliver(w1=2, w2=1)
     for printed in cli("settle", code=2), cli("release", code=2), cli.void("w3", code=2):
-        assert "put it back as it was, with `until:`" in printed
+        assert "Put it back as it was, with `until:`" in printed
 
     cli.configure(["paypal"], until=DATE, **settings)
     cli("settle")

@@ -121,7 +121,9 @@ def test_one_item_of_a_split_payout_comes_back_alone(cli, site):
     assert listed(site, "held") == {"w1": 4}
     cli.reconcile({second[:-1]: "returned"})
     assert listed(site, "held") == {"w1": 20}
-    cli.quietly("reconcile", site.results({first: "paid"}))
+    cli.quietly("reconcile", site.results({first: "paid", third: "returned"}))
+    assert "in dispute" in cli.reconcile({first: "paid"}, code=3)
+    assert listed(site, "held") == {"w1": 12}
 
 
 def test_recovered_money_is_recorded_once(cli, site):

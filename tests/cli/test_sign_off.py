@@ -55,7 +55,7 @@ def test_every_entry_says_who_asked_for_it_when_and_why(cli, folder_site, monkey
     cli("void", "--market", MARKET, "--worker", "w2", "--reason", "fraud")
     cli.reconcile({payments(site)[0][0]: "returned"}, "--reason", "PayPal's log")
     cli("release", "--resend", "--reason", "the account is open again")
-    entries = [json.loads(data) for data in site.account().sequence]
+    entries = [json.loads(data) for data in site.account().chain.stored]
     assert [(entry["kind"], entry["reason"]) for entry in entries] == [
         ("clearing", None),
         ("sign-off", "too dear"),

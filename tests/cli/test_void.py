@@ -48,4 +48,4 @@ def test_a_void_that_cannot_be_meant_cancels_nothing(cli, folder_site):
         assert message in cli(
             "void", "--market", market, "--worker", "w1", "--reason", reason, code=2
         )
-    assert len(folder_site.account().sequence) == 1
+    assert len(folder_site.account().chain.stored) == 1

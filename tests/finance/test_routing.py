@@ -7,7 +7,7 @@ from budgetmech.finance.balances import Balance
 from budgetmech.finance.batch import Payment
 from budgetmech.finance.formats.table import for_currency, read_formats
 from budgetmech.finance.lists import changed_lists
-from budgetmech.finance.routing import RETURNED, route
+from budgetmech.finance.routing import RETURNED, Holds, route
 from tests.finance.readers import SEPA, newest_list, participant, payments, table, transfers
 from tests.finance.rendering import batch_of, payee
 from tests.sites import DATE, MARKET
@@ -21,7 +21,9 @@ def routed(entry, amounts, payees, currency="EUR", returned=None):
         Payment(f"20260301-{number:020d}", f"w{number}", amount, details)
         for number, (amount, details) in enumerate(zip(amounts, payees, strict=True))
     ]
-    return route(batch, for_currency(read_formats(entry), batch.currency), due, returned or {})
+    return route(
+        batch, for_currency(read_formats(entry), batch.currency), due, Holds(returned or {})
+    )
 
 
 def by_folder(files):
@@ -81,7 +83,7 @@ def test_the_items_of_a_large_payout_share_its_id_and_a_larger_one_is_held():
     ],
 )
 def test_returned_money_goes_only_to_details_that_have_changed(before, folders):
-    routing = routed([SEPA, "paypal"], [150], [payee(0)], returned={"w0": before})
+    routing = routed([SEPA, "paypal"], [150], [payee(0)], returned={"w0": [before]})
     assert list(by_folder(routing.files)) == folders
     assert routing.reasons == ({} if folders else {"w0": RETURNED})
 

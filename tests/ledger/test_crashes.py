@@ -69,9 +69,9 @@ def test_a_crash_just_after_the_entry_on_s3(s3_site, kind):
 def test_each_scene_adds_an_entry_and_a_repeat_writes_nothing(folder_site, kind):
     scene = SCENES[kind]
     site = install(folder_site, scene.day)
-    entries = len(account_of(site).sequence)
+    entries = len(account_of(site).chain.stored)
     scene.play(site)
-    assert len(account_of(site).sequence) == entries + 1
+    assert len(account_of(site).chain.stored) == entries + 1
     scene.play(site, partial(DyingStore, step=0))
 
 
@@ -80,12 +80,12 @@ def test_the_first_lottery_that_is_claimed_stands(site, part, is_claimed):
     site.upload()
     with pytest.raises(Crash):
         run_day(replace(site.config, output=FatalKeyStore(site.config.output, part)), MARKET, DATE)
-    claimed = site.account().sequence
+    claimed = site.account().chain.stored
     site.upload(bids_csv(extra=5))
     with pytest.raises(ConflictError) if is_claimed else contextlib.nullcontext():
         site.run()
     assert len(claimed) == is_claimed
-    assert site.account().sequence[: len(claimed)] == claimed
+    assert site.account().chain.stored[: len(claimed)] == claimed
     archived = site.published()[site.manifests()[0]["inputs"][0]["key"]]
     assert archived == bids_csv(extra=0 if is_claimed else 5)
     assert (len(site.published("payouts/")), site.problems()) == (1, [])

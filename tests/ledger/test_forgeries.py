@@ -30,7 +30,7 @@ def busy_site(folder_site):
     site.void("w3")
     site.reconcile({payments(site)[0][0]: "returned"})
     site.release(resend=True)
-    assert (len(site.account().sequence), site.problems()) == (8, [])
+    assert (len(site.account().chain.stored), site.problems()) == (8, [])
     return site
 
 

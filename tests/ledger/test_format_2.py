@@ -9,7 +9,7 @@ import pytest
 from budgetmech.cli.main import main
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.records.entries import Entry, read_entry
+from budgetmech.ledger.records.entries import Entry, PayRun, read_entry
 from tests.ledger.test_old_formats import PUBLISHED, OldSite
 from tests.sites import DATE
 
@@ -49,7 +49,9 @@ def test_open_days_are_finished_byte_for_byte(old):
 def test_a_day_with_every_kind_of_entry_carries_on(old):
     market = "every-kind"
     first = read_account(old.book(market))
-    assert {type(read_entry(data, "")) for data in first.sequence} == set(get_args(Entry))
+    assert {type(read_entry(data, "")) for data in first.chain.stored} == set(get_args(Entry)) - {
+        PayRun
+    }
     payment = first.payments[-1].to_pylist()[0]
     (old.root / "results.csv").write_text(f"payout_id,status\n{payment['reference']},returned\n")
     config = ["--config", str(old.root / "config.yaml")]

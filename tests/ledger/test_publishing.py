@@ -63,7 +63,7 @@ def test_a_retry_on_a_later_day_keeps_the_timestamp(folder_site, monkeypatch):
 
     earlier = dt.datetime(2026, 3, 2, 10, tzinfo=dt.UTC)
     with monkeypatch.context() as patch:
-        patch.setattr("budgetmech.ledger.drafting.run_request.now", lambda: earlier)
+        patch.setattr("budgetmech.ledger.drafting.drafts.now", lambda: earlier)
         pay(site, 10, finance=[SEPA], currency="EUR", approval=True)
     assert site.published("finance/") == {}
     site.approve(1)
@@ -88,6 +88,11 @@ def test_a_bad_payee_table_does_not_withdraw_a_waiting_revision(folder_site):
     site.delete("payees.csv")
     with pytest.raises(InputError, match="payees"):
         pay(site, 12, approval=True)
+    with pytest.raises(
+        InputError, match="payees"
+    ):  # nobody can tell whether an address has changed
+        site.approve(1)
+    give_payees(site, ["w1"])
     site.approve(1)
     assert sent(site) == {"w1": 10}
 

@@ -27,7 +27,7 @@ def test_a_day_is_published_where_the_contract_says(site):
         b"payout_id,market,date,revision,worker_id,amount,fee,currency\n"
     )
     manifest = json.loads(files[f"audit/{DAY}/r1/manifest.json"])
-    assert manifest["format_version"] == 2
+    assert manifest["format_version"] == 3
     assert files[manifest["inputs"][0]["key"]] == bids_csv()
     assert site.owed() == site.owed("hires/", "payment")
     spent = sum(site.owed().values()) + sum(site.owed(column="fee").values())

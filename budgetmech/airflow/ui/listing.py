@@ -21,9 +21,9 @@ from budgetmech.airflow.ui.days import DayView, make_day
 from budgetmech.airflow.ui.readings import CachedDay, recall
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError, StorageError
-from budgetmech.ledger.catalog import THREADS, Days, published_days
+from budgetmech.ledger.catalog import Days, published_days
 from budgetmech.ledger.records.book import DayBook
-from budgetmech.storage.base import ListedFile, Store
+from budgetmech.storage.base import THREADS, ListedFile, Store
 
 _PUBLISHED_SECONDS = 600
 

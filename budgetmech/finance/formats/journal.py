@@ -1,6 +1,8 @@
 """Accrual journals: debit the work and the fees, and credit what is payable."""
 
+import datetime as dt
 from abc import abstractmethod
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import ClassVar, NamedTuple
@@ -34,16 +36,25 @@ class AccrualJournal(JournalFormat):
     max_rows: int
 
     @abstractmethod
-    def rows(self, batch: Batch, part: int, entries: list[JournalLine]) -> Iterator[Sequence[str]]:
+    def rows(
+        self, batch: Batch, date: dt.date, part: int, entries: list[JournalLine]
+    ) -> Iterator[Sequence[str]]:
         """Spell one journal."""
 
     def render(self, batch: Batch, payouts: Sequence[Payout]) -> list[bytes]:
-        groups = split(payouts, self.max_rows - OTHER_ROWS) if self.per_worker else [payouts]
-        journals = filter(None, (self._entries(batch, group) for group in groups))
-        return [
-            csv_bytes([[self.header], *self.rows(batch, part, entries)])
-            for part, entries in enumerate(journals, 1)
-        ]
+        """A pay run gets a journal for each month, dated with the last business date in it."""
+        months: dict[str, list[Payout]] = defaultdict(list)
+        for line in payouts:
+            months[f"{line.date:%Y-%m}" if line.date else ""].append(line)
+        files: list[bytes] = []
+        for month, lines in sorted(months.items()):
+            date = max(line.date or batch.revision.date for line in lines)
+            work = lines if self.per_worker else _by_market(lines)
+            for group in split(work, self.max_rows - OTHER_ROWS):
+                if entries := self._entries(batch, month, group):
+                    rows = self.rows(batch, date, len(files) + 1, entries)
+                    files.append(csv_bytes([[self.header], *rows]))
+        return files
 
     @classmethod
     def read(cls, data: bytes, currency: Currency) -> list[Item]:
@@ -62,19 +73,17 @@ class AccrualJournal(JournalFormat):
     def debit(row: Mapping[str, str]) -> str:
         """Return a row's amount as it is spelled, with a minus sign for a credit."""
 
-    def _entries(self, batch: Batch, payouts: Sequence[Payout]) -> list[JournalLine]:
+    def _entries(self, batch: Batch, month: str, payouts: Sequence[Payout]) -> list[JournalLine]:
         amount, fee = sum(line.amount for line in payouts), sum(line.fee for line in payouts)
         expense, subject = text_cell(self.expense_account), title(batch)
-        if self.per_worker:
-            # The payout id leads, so no tool takes the cell for a number or a formula.
-            work = [
-                JournalLine(
-                    expense, text_cell(f"{line.payout_id} worker {line.worker_id}"), line.amount
-                )
-                for line in payouts
-            ]
-        else:
-            work = [JournalLine(expense, f"Work for {subject}", amount)]
+
+        def describe(line: Payout) -> str:
+            if self.per_worker:
+                # The payout id leads, so no tool takes the cell for a number or a formula.
+                return text_cell(f"{line.payout_id} worker {line.worker_id}")
+            return f"Work for {line.market} in {month}" if line.market else f"Work for {subject}"
+
+        work = [JournalLine(expense, describe(line), line.amount) for line in payouts]
         entries = [
             *work,
             JournalLine(text_cell(self.fee_account), f"Fees for {subject}", fee),
@@ -87,3 +96,11 @@ def title(batch: Batch) -> str:
     """Name the currency, which has no column, and the step: Xero merges equal narrations."""
     step = f" {batch.step}" if batch.step else ""
     return f"{batch.revision}{step} in {batch.currency.code}"
+
+
+def _by_market(payouts: Sequence[Payout]) -> list[Payout]:
+    amounts, fees = Counter[str](), Counter[str]()
+    for line in payouts:
+        amounts[line.market] += line.amount
+        fees[line.market] += line.fee
+    return [Payout("", "", amounts[market], fees[market], market) for market in sorted(amounts)]

@@ -1,5 +1,6 @@
 """QuickBooks Online's journal entry import."""
 
+import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar, Literal
 
@@ -22,9 +23,11 @@ class QuickBooks(AccrualJournal):
     date_order: Literal["mdy", "dmy", "ymd"] = "mdy"
     max_rows: int = Field(default=1000, gt=OTHER_ROWS, le=1000)
 
-    def rows(self, batch: Batch, part: int, entries: list[JournalLine]) -> Iterator[Sequence[str]]:
+    def rows(
+        self, batch: Batch, date: dt.date, part: int, entries: list[JournalLine]
+    ) -> Iterator[Sequence[str]]:
         number = batch.reference(part)
-        day = batch.revision.date.strftime(_DATE_SPELLINGS[self.date_order])
+        day = date.strftime(_DATE_SPELLINGS[self.date_order])
         for account, description, amount in entries:
             cell = batch.currency.format(abs(amount))
             debit, credit = (cell, "") if amount > 0 else ("", cell)

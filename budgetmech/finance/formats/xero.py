@@ -1,5 +1,6 @@
 """Xero's manual journal import."""
 
+import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar
 
@@ -24,8 +25,10 @@ class Xero(AccrualJournal):
     tax_rate: Text = "Tax Exempt"
     max_rows: int = Field(default=300, gt=OTHER_ROWS, le=300)
 
-    def rows(self, batch: Batch, part: int, entries: list[JournalLine]) -> Iterator[Sequence[str]]:
-        date, tax_rate = batch.revision.date, text_cell(self.tax_rate)
+    def rows(
+        self, batch: Batch, date: dt.date, part: int, entries: list[JournalLine]
+    ) -> Iterator[Sequence[str]]:
+        tax_rate = text_cell(self.tax_rate)
         narration = f"Payouts for {title(batch)} part {part}"
         day = f"{date.day:02} {_MONTHS[date.month - 1]} {date.year}"
         for account, description, amount in entries:

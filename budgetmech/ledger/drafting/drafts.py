@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Generic, TypedDict, TypeVar
 
 import pyarrow as pa
@@ -11,15 +12,18 @@ import pyarrow as pa
 from budgetmech import __version__
 from budgetmech.clearing_files.files import payouts_csv
 from budgetmech.columns.parquet import to_parquet
+from budgetmech.common.days import Revision
 from budgetmech.common.sealed import digest
-from budgetmech.finance.batch import Batch
-from budgetmech.finance.formats.table import missing_column_warnings
+from budgetmech.finance.batch import Batch, batch_name
+from budgetmech.finance.formats.table import missing_column_warnings, payment_formats
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.drafting.describing import describe_file
 from budgetmech.ledger.drafting.paying import Movement
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import ArchivedFile, Author, FinanceSettings, Transaction
 from budgetmech.ledger.records.figures import FinanceTotals, PayoutTotals
+from budgetmech.ledger.records.serials import claim_serial
+from budgetmech.money import Currency
 from budgetmech.reading.options import Source
 
 R = TypeVar("R", bound=Transaction, covariant=True)
@@ -48,11 +52,13 @@ class ResultFields(HeadingFields):
     budgetmech_version: str
     currency: str
     decimals: int
+    pay_run: str | None
     inputs: tuple[ArchivedFile, ...]
     files: dict[str, str]
     tables: dict[str, str]
     payouts: PayoutTotals
     sent_minor: int
+    set_off_minor: int
     finance: FinanceTotals | None
     finance_settings: FinanceSettings | None
     inferred: tuple[str, ...]
@@ -63,12 +69,18 @@ def now() -> dt.datetime:
     return dt.datetime.now(dt.UTC)
 
 
+def new_batch(account: Account, revision: Revision, step: str, currency: Currency) -> Batch:
+    serial = partial(claim_serial, account.book.store, batch_name(revision, step))
+    return Batch(revision, step, currency, now(), serial)
+
+
 def next_batch(account: Account, kind: str) -> Batch:
-    """Name the next step of the revision in force. All kinds share one count, so names sort."""
-    assert account.clearing is not None
-    entry = account.clearing.entry
-    taken = sum(step.entry.revision == entry.revision for step in account.steps)
-    return Batch(entry.folder.revision, f"{kind}{taken}", entry.unit, now())
+    """Name the next step of the revision or run in force. All kinds share a count, so they sort."""
+    entry = (account.head or account.revisions[-1]).entry
+    assert isinstance(entry, Transaction)
+    revision = entry.folder.revision
+    taken = sum(step.folder.revision == revision for step in account.steps)
+    return new_batch(account, revision, f"{kind}{taken}", entry.unit)
 
 
 def heading(folder: Folder, author: Author, reason: str | None, at: dt.datetime) -> HeadingFields:
@@ -130,11 +142,13 @@ def assemble(
         budgetmech_version=__version__,
         currency=batch.currency.code,
         decimals=batch.currency.decimals,
+        pay_run=plan.pay_run,
         inputs=inputs,
         files=file_digests,
         tables=table_digests,
         payouts=PayoutTotals.of(movement.lines),
         sent_minor=movement.sent_minor,
+        set_off_minor=movement.set_off_minor,
         finance=movement.finance,
         finance_settings=plan.as_settings(),
         inferred=(*inferred, *plan.payees.inferred),
@@ -144,12 +158,13 @@ def assemble(
 
 
 def _finance_warnings(movement: Movement) -> list[str]:
-    plan = movement.plan
-    warnings = list(plan.payees.warnings)
+    plan, totals = movement.plan, PayoutTotals.of(movement.lines)
+    warnings = [*movement.warnings, *plan.payees.warnings]
     if plan.payee_table:
         warnings += missing_column_warnings(plan.formats, plan.payees.columns)
-    uses_prolific = movement.finance and "prolific" in movement.finance.files
-    totals = PayoutTotals.of(movement.lines)
-    if uses_prolific and totals.amount_minor > 0 and not totals.fee_minor:
-        warnings.append("Prolific's fee comes on top of the budget. Set fee_rate.")
+    if movement.finance and totals.amount_minor > 0 and not totals.fee_minor:
+        used = (
+            p for name, p in payment_formats(plan.formats).items() if name in movement.finance.files
+        )
+        warnings += [payer.fee_warning for payer in used if payer.fee_warning]
     return warnings

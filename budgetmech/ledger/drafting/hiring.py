@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.outcome import Outcome
 from budgetmech.clearing_files.files import render_files
@@ -13,21 +11,23 @@ from budgetmech.ledger.checked_inputs import input_tables
 from budgetmech.ledger.drafting.describing import describe_clearing
 from budgetmech.ledger.drafting.drafts import Draft, assemble
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
-from budgetmech.ledger.drafting.paying import Movement, move_money
+from budgetmech.ledger.drafting.paying import NOTHING, Movement, move_money
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Author, Clearing, DeliveryTerms
-from budgetmech.ledger.records.postings import promise
+from budgetmech.ledger.records.postings import promise, without_pay
 
 
 def pay_hires(
     account: Account, batch: Batch, plan: FinancePlan, outcome: Outcome, *, on_delivery: bool
 ) -> Movement:
     before, after = promise(account.workers, outcome.table)
-    unpaid = after.mask(account.voided) | on_delivery
-    earned, fee = (np.where(unpaid, 0, amounts) for amounts in (after.earned, after.fee))
-    after = replace(after, earned=earned, fee=fee)
+    after = without_pay(after, after.mask(account.voided) | on_delivery)
     if on_delivery:
-        return move_money(account, batch, FinancePlan(), before, after, "nothing")
+        # It writes no finance file, and records the formats in case the market moves to a pay run.
+        movement = move_money(
+            account, batch, FinancePlan(pay_run=plan.pay_run), before, after, NOTHING
+        )
+        return replace(movement, plan=plan)
     return move_money(account, batch, plan, before, after)
 
 

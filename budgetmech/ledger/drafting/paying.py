@@ -1,22 +1,27 @@
-"""From a change in what workers have earned to payout lines, finance files and postings."""
+"""From a change in what workers have earned to payout lines, finance files and postings.
+
+It is the one place where money is routed and held, for a day and for a pay run alike.
+"""
 
 from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 
 from budgetmech.clearing.payouts import payout_ids, payout_lines
 from budgetmech.columns import strings
-from budgetmech.columns.conversion import to_arrow, to_numpy
-from budgetmech.common.payee import Payee
-from budgetmech.errors import InputError
+from budgetmech.columns.arrays import Ints
+from budgetmech.columns.conversion import make_table, to_arrow
+from budgetmech.common.wording import counted, listed
 from budgetmech.finance.balances import Balances, held, overpaid, write_balances
 from budgetmech.finance.batch import Batch, Payment, Payout
 from budgetmech.finance.formats.table import payment_formats
 from budgetmech.finance.lists import both_lists, changed_lists
 from budgetmech.finance.routing import (
+    CARRIED,
+    REMITTANCE,
     RESEND,
     RETURNED,
     UNLISTED,
@@ -25,17 +30,48 @@ from budgetmech.finance.routing import (
     SentItem,
     journals,
     route,
+    shared_destinations,
 )
 from budgetmech.ledger.account import Account
+from budgetmech.ledger.drafting.destinations import Destinations
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Reconciliation, Transaction
 from budgetmech.ledger.records.figures import FinanceTotals, Total
-from budgetmech.ledger.records.payments import payments_table, read_events, resend_csv
-from budgetmech.ledger.records.postings import Workers, make_postings, open_balances, sent_directly
+from budgetmech.ledger.records.payments import payments_table, resend_csv
+from budgetmech.ledger.records.postings import (
+    Workers,
+    make_postings,
+    open_balances,
+    sent_directly,
+)
+from budgetmech.ledger.remittances import remit, remittance_csv, unpaid_lines
 
-# What an entry sends of the money that is due. Returned money waits for new details, unless "all".
-Sending = Literal["nothing", "payable", "all"]
+
+@dataclass(frozen=True)
+class Sending:
+    """Which of the money that is due an entry tries to send.
+
+    It leaves out the workers in `withheld`, for the reasons given. Returned money waits for new
+    details, but for the workers in `resend`. `vouched` has the destinations that this entry's
+    author vouches for.
+    """
+
+    tries: bool = True
+    withheld: Mapping[str, str] = field(default_factory=dict)
+    resend: Collection[str] = ()
+    vouched: Mapping[str, str] = field(default_factory=dict)
+
+
+PAYABLE, NOTHING = Sending(), Sending(tries=False)
+
+
+@dataclass(frozen=True)
+class Intake:
+    """What a pay run takes in: `payouts` for its journals, and all `unpaid` lines once it has."""
+
+    payouts: Sequence[Payout]
+    unpaid: pa.Table
 
 
 @dataclass(frozen=True)
@@ -47,10 +83,9 @@ class Movement:
     tables: dict[str, pa.Table]
     files: dict[str, bytes] = field(default_factory=dict)
     finance: FinanceTotals | None = None
-
-    @property
-    def sent_minor(self) -> int:
-        return int(to_numpy(self.tables["postings"]["sent"]).clip(0).sum())
+    sent_minor: int = 0
+    warnings: Sequence[str] = ()
+    set_off_minor: int = 0
 
 
 def move_money(
@@ -59,65 +94,113 @@ def move_money(
     plan: FinancePlan,
     before: Workers,
     after: Workers,
-    sending: Sending = "payable",
-    listed: Balances | None = None,
+    sending: Sending = PAYABLE,
+    *,
+    shown: Balances | None = None,
+    intake: Intake | None = None,
 ) -> Movement:
     """Take the account's workers, and the same workers as the entry leaves them before it sends.
 
-    `listed` is what the latest lists show, where that is out of date.
+    `shown` is what the latest lists show, where that is out of date.
     """
     folder = Folder(batch.revision, batch.step)
     lines = payout_lines(
         batch.revision, batch.step, after.ids, after.earned - before.earned, after.fee - before.fee
     )
-    has_journals = len(plan.formats) > len(payment_formats(plan.formats))
-    files = journals(batch, plan.formats, _payouts(lines)) if has_journals else {}
+    if plan.pay_run:
+        after = replace(after, handed_over=after.earned)
+        return Movement(plan, lines, {"postings": make_postings(before, after, lines)})
+    files: Files = {}
+    if len(plan.formats) > len(payment_formats(plan.formats)):
+        files = journals(batch, plan.formats, intake.payouts if intake else as_payouts(lines))
     if not _keeps_balances(account, plan, sending):
-        if sending == "all":
+        if sending.resend:
             return _resend_directly(batch, plan, before, lines)
-        if sending != "nothing":
-            after = replace(after, sent=sent_directly(before, after.earned))
-        totals = FinanceTotals(_count(files)) if plan.formats else None
-        tables = {"postings": make_postings(before, after, lines)}
-        return Movement(plan, lines, tables, _by_key(folder, files), totals)
+        return _pay_directly(folder, plan, before, after, lines, sending, files)
 
+    set_off = _set_off(before, after)
+    named = _named_balances(batch, before, after) if account.is_pay_run else lines
     closing, reasons = open_balances(
-        after, [*account.postings, make_postings(before, after, lines)]
+        after, [*account.all_postings, make_postings(before, after, named)]
     )
-    if sending == "nothing":
-        reasons |= dict.fromkeys(after.ids.filter(_came_back(before, after)).to_pylist(), RETURNED)
-        routing = Routing(
-            reasons={worker: reasons.get(worker, RETURNED) for worker in held(closing)}
-        )
-    else:
-        returned = {} if sending == "all" else _returned_details(account)
-        routing = route(batch, plan.formats, _due(account, batch, plan, held(closing)), returned)
-    by_format: dict[str, dict[str, int]] = {name: {} for name in payment_formats(plan.formats)}
-    for item in routing.items:
-        if balance := closing.pop(item.worker_id, None):
-            by_format[item.folder][item.worker_id] = balance.amount
-    paid = after.mask([worker for amounts in by_format.values() for worker in amounts])
-    after = replace(after, sent=after.sent + after.balance * paid)
+    owed = held(closing)
+    routing = _route(account, batch, plan, after, owed, sending)
+    given = {w: why for w, why in sending.withheld.items() if w in owed} | routing.reasons
+    by_format: dict[str, list[int]] = {name: [] for name in payment_formats(plan.formats)}
+    for worker, name in routing.sent_by.items():
+        if amount := closing.pop(worker).amount - routing.prepaid.get(worker, 0):
+            by_format[name].append(amount)
+    reasons = {w: given.get(w) or reasons.get(w, RETURNED) for w in held(closing)}
+    carried = [closing.pop(worker).amount for worker, why in reasons.items() if why == CARRIED]
 
-    files |= routing.files
-    if listed is None:
-        opening, _ = account.open_balances
-        files |= changed_lists(batch, opening, closing, routing.reasons, sends=sending != "nothing")
-    else:
-        files |= both_lists(batch, listed, closing, routing.reasons)
-    totals = FinanceTotals(
-        files=_count(files),
-        sent={name: Total.of(amounts.values()) for name, amounts in by_format.items()},
-        held=Total.of(balance.amount for balance in held(closing).values()),
-        held_reasons=dict(Counter(routing.reasons.values()).most_common(5)),
-        recover=Total.of(-balance.amount for balance in overpaid(closing).values()),
-    )
+    after = _after_sending(after, routing)
     tables = {
-        "postings": make_postings(before, after, lines, routing.reasons),
+        "postings": make_postings(before, after, named, given),
         "payments": payments_table(folder, routing.items),
     }
-    balances = {folder.key("balances.jsonl"): write_balances(closing)}
-    return Movement(plan, lines, tables, balances | _by_key(folder, files), totals)
+    files |= routing.files | _lists(account, batch, closing, reasons, sending, shown)
+    if account.is_pay_run and routing.sent_by:
+        unpaid = intake.unpaid if intake else unpaid_lines(account)
+        tables["remittance"] = remit(batch, unpaid, list(routing.sent_by), routing.prepaid)
+        name = f"{batch.name}-{REMITTANCE}.csv"
+        files[REMITTANCE, name] = remittance_csv(tables["remittance"], batch.currency)
+    totals = FinanceTotals(
+        files=_count(files),
+        sent={name: Total.of(amounts) for name, amounts in by_format.items()},
+        held=Total.of(balance.amount for balance in held(closing).values()),
+        held_reasons=dict(Counter(w for w in reasons.values() if w != CARRIED).most_common(5)),
+        recover=Total.of(-balance.amount for balance in overpaid(closing).values()),
+        carried=Total.of(carried) if account.is_pay_run else None,
+    )
+    stored = {folder.key("balances.jsonl"): write_balances(closing)} | _by_key(folder, files)
+    sent = sum(total.amount_minor for total in totals.sent.values())
+    return Movement(plan, lines, tables, stored, totals, sent, routing.warnings, int(set_off.sum()))
+
+
+def as_payouts(lines: pa.Table) -> list[Payout]:
+    return list(map(Payout, *(each.to_pylist() for each in lines.columns)))
+
+
+def _set_off(before: Workers, after: Workers) -> Ints:
+    return np.minimum(after.earned - before.earned, -before.balance).clip(0)
+
+
+def _keeps_balances(account: Account, plan: FinancePlan, sending: Sending) -> bool:
+    """What a payment format has held follows later entries, even while none could pay it."""
+    if payment_formats(plan.formats):
+        return True
+    last = account.published(Transaction)[-1:]
+    if not (last and last[0].entry.keeps_balances):
+        return False
+    return not sending.tries or bool((account.workers.balance > 0).any())
+
+
+def _pay_directly(
+    folder: Folder,
+    plan: FinancePlan,
+    before: Workers,
+    after: Workers,
+    lines: pa.Table,
+    sending: Sending,
+    files: Files,
+) -> Movement:
+    """Without a payment format, the payout file is the payment."""
+    sent, set_off, warnings = 0, _set_off(before, after), []
+    if sending.tries:
+        after = replace(after, sent=sent_directly(before, after.earned))
+        sent = int((after.sent - before.sent).sum())
+        if set_off.any():
+            workers = after.ids.filter(to_arrow(set_off > 0)).to_pylist()
+            warnings.append(
+                f"{counted(len(workers), 'worker')} had been overpaid: {listed(workers)}. Their "
+                "new lines cancel what was to be recovered. Pay them only what their lines in all "
+                "of the day's payout files add up to, less what you have sent."
+            )
+    totals = FinanceTotals(_count(files)) if plan.formats else None
+    tables = {"postings": make_postings(before, after, lines, sending.withheld)}
+    return Movement(
+        plan, lines, tables, _by_key(folder, files), totals, sent, warnings, int(set_off.sum())
+    )
 
 
 def _resend_directly(batch: Batch, plan: FinancePlan, before: Workers, lines: pa.Table) -> Movement:
@@ -128,79 +211,84 @@ def _resend_directly(batch: Batch, plan: FinancePlan, before: Workers, lines: pa
     ids = payout_ids(batch.revision, batch.step, workers).to_pylist()
     items = zip(ids, ids, workers.to_pylist(), amounts, strict=True)
     payments = payments_table(folder, [SentItem(*item, RESEND, name) for item in items])
-    after = replace(before, sent=np.maximum(before.sent, before.earned))
+    after = replace(before, sent=before.sent + before.balance.clip(0))
     return Movement(
         plan,
         lines,
         {"postings": make_postings(before, after, lines), "payments": payments},
         {folder.finance_key(RESEND, name): resend_csv(folder, batch.currency, payments)},
         FinanceTotals({RESEND: 1}, {RESEND: Total.of(amounts)}),
+        sum(amounts),
     )
 
 
-def _keeps_balances(account: Account, plan: FinancePlan, sending: Sending) -> bool:
-    """What a payment format has held follows later entries, even while none could pay it."""
-    if payment_formats(plan.formats):
-        return True
-    last = account.published(Transaction)[-1:]
-    if not (last and last[0].entry.keeps_balances):
-        return False
-    return sending == "nothing" or bool((account.workers.balance > 0).any())
+def _named_balances(batch: Batch, before: Workers, after: Workers) -> pa.Table:
+    """In a pay run, each balance that changes is listed under a new id."""
+    ids = after.ids.filter(to_arrow((after.balance != before.balance) | (after.fee != before.fee)))
+    return make_table(payout_id=payout_ids(batch.revision, batch.step, ids), worker_id=ids)
 
 
-def _came_back(before: Workers, after: Workers) -> pa.Array:
-    return to_arrow((after.sent < before.sent) & (before.balance >= 0))
-
-
-def _due(account: Account, batch: Batch, plan: FinancePlan, waiting: Balances) -> list[Payment]:
-    """Providers refuse an id that they have seen, so money that goes again gets this batch's."""
-    ids = {worker: balance.payout_id for worker, balance in waiting.items()}
-    if account.published(Reconciliation):
+def _route(
+    account: Account,
+    batch: Batch,
+    plan: FinancePlan,
+    workers: Workers,
+    owed: Balances,
+    sending: Sending,
+) -> Routing:
+    due = {w: balance for w, balance in owed.items() if w not in sending.withheld}
+    if not (sending.tries and due):
+        return Routing()
+    # Providers refuse an id that they have seen, so money that goes again gets this batch's.
+    ids, again = {worker: balance.payout_id for worker, balance in due.items()}, []
+    if account.is_pay_run:
+        again = list(ids)
+    elif account.published(Reconciliation):
         used = {id_ for table in account.payments for id_ in table["payout_id"].to_pylist()}
         again = [worker for worker, id_ in ids.items() if id_ in used]
-        fresh = payout_ids(batch.revision, batch.step, strings.text_array(again))
-        ids.update(zip(again, fresh.to_pylist(), strict=True))
-    payees = plan.payees.by_worker
-    return [
-        Payment(ids[worker], worker, balance.amount, payees.get(worker, UNLISTED))
-        for worker, balance in waiting.items()
+    fresh = payout_ids(batch.revision, batch.step, strings.text_array(again))
+    ids.update(zip(again, fresh.to_pylist(), strict=True))
+
+    payees, rows = plan.payees.by_worker, workers.rows_of(strings.text_array(list(due)))
+    tasks = (workers.tasks - workers.tasks_sent)[rows].clip(0).tolist()
+    payments = [
+        Payment(ids[worker], worker, balance.amount, payees.get(worker, UNLISTED), count)
+        for (worker, balance), count in zip(due.items(), tasks, strict=True)
     ]
+    shared = shared_destinations(plan.formats, payees.values()) if account.is_pay_run else None
+    holds = Destinations.of(account).holds(shared)
+    bounced = {w: details for w, details in holds.bounced.items() if w not in sending.resend}
+    holds = replace(holds, bounced=bounced, vouched={**holds.vouched, **sending.vouched})
+    return route(batch, plan.formats, payments, holds)
 
 
-def _returned_details(account: Account) -> dict[str, Payee | None]:
-    """For returned money that has not gone again, return the details that it was sent to.
-
-    They come from the archived payee table through today's reader, as today's details do, so a
-    change in the reader cannot pass for a change of details.
-    """
-    if not any(step.entry.returned_minor for step in account.published(Reconciliation)):
-        return {}
-    entries = [step.entry for step in account.published(Transaction)]
-    sender: dict[str, int] = {}
-    returned: dict[str, int] = {}
-    for place, (entry, payments) in enumerate(zip(entries, account.payments, strict=True)):
-        sender |= dict.fromkeys(payments["reference"].to_pylist(), place)
-        for worker in payments["worker_id"].to_pylist():
-            returned.pop(worker, None)
-        if isinstance(entry, Reconciliation):
-            for outcome in read_events(account.table(entry, "outcomes")):
-                if outcome.status == "returned":
-                    # Of several, the latest counts: only its details can still be today's.
-                    worker = outcome.worker_id
-                    returned[worker] = max(sender[outcome.reference], returned.get(worker, 0))
-
-    details: dict[str, Payee | None] = dict.fromkeys(returned)
-    for place in set(returned.values()):
-        try:
-            payees = FinancePlan.payees_of(account.book, entries[place]).payees.by_worker
-        except InputError:
-            continue
-        details |= {w: payees.get(w, UNLISTED) for w, at in returned.items() if at == place}
-    return details
+def _after_sending(workers: Workers, routing: Routing) -> Workers:
+    is_paid, prepaid = workers.mask(list(routing.sent_by)), workers.prepaid.copy()
+    rows = workers.rows_of(strings.text_array(list(routing.prepaid)))
+    prepaid[rows] += np.array(list(routing.prepaid.values()), np.int64)
+    return replace(
+        workers,
+        sent=workers.sent + workers.balance * is_paid,
+        prepaid=prepaid,
+        tasks_sent=np.where(
+            is_paid, np.maximum(workers.tasks, workers.tasks_sent), workers.tasks_sent
+        ),
+    )
 
 
-def _payouts(lines: pa.Table) -> list[Payout]:
-    return list(map(Payout, *(column.to_pylist() for column in lines.columns)))
+def _lists(
+    account: Account,
+    batch: Batch,
+    closing: Balances,
+    reasons: Mapping[str, str],
+    sending: Sending,
+    shown: Balances | None,
+) -> Files:
+    if shown is not None:
+        return both_lists(batch, shown, closing, reasons)
+    carried = set(account.carried)
+    opening = {w: balance for w, balance in account.open_balances[0].items() if w not in carried}
+    return changed_lists(batch, opening, closing, reasons, sends=sending.tries)
 
 
 def _by_key(folder: Folder, files: Files) -> dict[str, bytes]:

@@ -8,7 +8,7 @@ from budgetmech.finance.balances import Balances, read_balances
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.drafting.drafts import Draft, assemble, next_batch
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
-from budgetmech.ledger.drafting.paying import move_money
+from budgetmech.ledger.drafting.paying import NOTHING, move_money
 from budgetmech.ledger.records.entries import Author, Reconciliation, Transaction
 from budgetmech.ledger.records.payments import events_table
 from budgetmech.ledger.records.steps import Step
@@ -17,21 +17,20 @@ from budgetmech.ledger.records.steps import Step
 def restatement(account: Account) -> Draft[Reconciliation] | None:
     """Return a reconciliation that moves no money and writes both lists, if one is due."""
     published = account.published(Transaction)
-    last = len(account.sequence)
+    last = account.chain.length
     approved = next((s for s in published if s.approval and s.approval.number == last > 0), None)
     if not (approved and approved.approval and published[-1].entry.keeps_balances):
         return None
     refunds = [
         step
         for step in account.published(Reconciliation)
-        if step.entry.number > approved.entry.number
-        and (step.entry.returned_minor or step.entry.recovered_minor)
+        if step.entry.number > approved.entry.number and step.entry.moves_money
     ]
     if not refunds:
         return None
     batch, workers = next_batch(account, "reconciliation"), account.workers
     listed = _balances(account, refunds[-1] if approved.entry.step else approved)
-    movement = move_money(account, batch, FinancePlan(), workers, workers, "nothing", listed)
+    movement = move_money(account, batch, FinancePlan(), workers, workers, NOTHING, shown=listed)
     fields, stored = assemble(
         batch,
         Author(approved.approval.by, approved.approval.run),

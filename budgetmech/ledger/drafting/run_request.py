@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import cast
 
 from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.eligibility import TaskLimits
@@ -9,7 +10,6 @@ from budgetmech.clearing.engine import clear_bids
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import MarketSettings
 from budgetmech.errors import ExportMissingError, InputError
-from budgetmech.finance.batch import Batch
 from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.sources import Inputs
@@ -20,11 +20,11 @@ from budgetmech.ledger.delivery import delivery_terms
 from budgetmech.ledger.drafting.arrivals import fetch_workers, gather_inputs
 from budgetmech.ledger.drafting.correcting import check_correction
 from budgetmech.ledger.drafting.differences import changed_content, changed_files, changed_settings
-from budgetmech.ledger.drafting.drafts import Draft, now
+from budgetmech.ledger.drafting.drafts import Draft, new_batch
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.hiring import draft_clearing, pay_hires
-from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Author, Clearing, DeliveryTerms
+from budgetmech.ledger.records.book import MoneyBook
+from budgetmech.ledger.records.entries import Author, Claim, Clearing, DeliveryTerms
 from budgetmech.ledger.records.steps import Step
 from budgetmech.money import Currency
 from budgetmech.terms import RULES, Terms
@@ -45,7 +45,7 @@ class Differences:
 @dataclass
 class RunRequest:
     config: Config
-    book: DayBook
+    book: MoneyBook
     author: Author
     correction: str | None
     accept_overspend: bool
@@ -85,7 +85,7 @@ class RunRequest:
 
     def draft(self, account: Account) -> Draft[Clearing]:
         """All is worked out before anything is written, so bad input leaves nothing behind."""
-        last = account.revisions[-1].entry if account.steps else None
+        last = cast(Clearing | Claim, account.revisions[-1].entry) if account.steps else None
         known = account.clearing.entry.unit if account.clearing else None
         terms = self._terms(known, last.rules if last else RULES)
         check_correction(account, terms)
@@ -95,10 +95,8 @@ class RunRequest:
         outcome = clear_bids(export.bids, inputs.terms, seed, topics, workers, limits)
 
         revision = self.book.folder(last.revision + 1 if last else 1).revision
-        batch, delivery = Batch(revision, "", terms.currency, now()), self._delivery(account)
-        plan = FinancePlan.from_settings(
-            self.config, self._settings, terms.currency, sends=delivery is None
-        )
+        batch, delivery = new_batch(account, revision, "", terms.currency), self._delivery(account)
+        plan = FinancePlan.in_force(self.config, account, terms.currency, sends=delivery is None)
         movement = pay_hires(account, batch, plan, outcome, on_delivery=delivery is not None)
         reason = self.correction if last else None
         day = ClearedDay(

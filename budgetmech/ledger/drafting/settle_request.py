@@ -15,7 +15,6 @@ from budgetmech.columns.conversion import make_table, to_arrow
 from budgetmech.columns.csv_columns import plain_cells, render_csv, text_cells
 from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
-from budgetmech.config.schema import MarketSettings
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.report import Report, read_report
 from budgetmech.ledger.account import Account
@@ -31,7 +30,7 @@ from budgetmech.ledger.drafting.correcting import paid_through
 from budgetmech.ledger.drafting.differences import changed_files
 from budgetmech.ledger.drafting.drafts import Draft, assemble, next_batch, payout_file
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
-from budgetmech.ledger.drafting.paying import move_money
+from budgetmech.ledger.drafting.paying import Sending, move_money
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Author, DeliveryTerms, Settlement, TaskCounts
 from budgetmech.ledger.records.figures import ReportRows
@@ -74,7 +73,7 @@ class SettleRequest:
             return False
         return not last.is_waiting or paid_through(last.entry) == paid_through(draft.entry)
 
-    def draft(self, settings: MarketSettings, author: Author) -> Draft[Settlement]:
+    def draft(self, author: Author) -> Draft[Settlement]:
         account = self.account
         assert account.clearing is not None
         clearing = account.clearing.entry
@@ -93,11 +92,13 @@ class SettleRequest:
         earned[rows] = earnings(hires, delivered * ~is_voided)
         self._check(before, earned)
         fee = charge_fees(before.fee, before.earned, earned, clearing.terms.fee_rate)
-        after = replace(before, earned=earned, fee=fee)
+        tasks = np.zeros_like(earned)
+        tasks[rows] = np.minimum(delivered, tasks_hired(hires)) * ~is_voided
+        after = replace(before, earned=earned, fee=fee, tasks=tasks)
 
         batch, pays = next_batch(account, "settlement"), bool((earned != before.earned).any())
-        plan = FinancePlan.from_settings(self.config, settings, batch.currency, sends=pays)
-        movement = move_money(account, batch, plan, before, after, "payable" if pays else "nothing")
+        plan = FinancePlan.in_force(self.config, account, batch.currency, sends=pays)
+        movement = move_money(account, batch, plan, before, after, Sending(tries=pays))
         counts, unpaid = _count_tasks(report, hire_of, tasks_hired(hires), is_voided)
         folder = Folder(batch.revision, batch.step)
         files = payout_file(batch, movement)

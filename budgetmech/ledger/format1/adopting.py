@@ -14,7 +14,7 @@ from budgetmech.clearing.outcome import Outcome
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.common.sealed import Record, digest, unseal
-from budgetmech.errors import BudgetmechError, DamagedError, InputError
+from budgetmech.errors import BudgetmechError, DamagedError, InputError, StrandedError
 from budgetmech.finance.batch import Batch
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.inputs.bids.export import Export
@@ -24,16 +24,16 @@ from budgetmech.inputs.worker_rows import Counts
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.checked_inputs import bids_of
 from budgetmech.ledger.drafting.drafts import Draft, assemble
-from budgetmech.ledger.drafting.finance_plan import FinancePlan
+from budgetmech.ledger.drafting.finance_plan import FinancePlan, formats_of
 from budgetmech.ledger.drafting.hiring import draft_clearing, pay_hires
 from budgetmech.ledger.drafting.paying import move_money
 from budgetmech.ledger.format1.inputs import archived_inputs, rejected_rows
 from budgetmech.ledger.format1.records import old_currency
 from budgetmech.ledger.format1.routing import old_encoding, old_formats
-from budgetmech.ledger.records.book import DayBook, Folder
+from budgetmech.ledger.records.book import Folder, MoneyBook
 from budgetmech.ledger.records.create_only import unexpected_file
 from budgetmech.ledger.records.decisions import broken_promises, same_decisions
-from budgetmech.ledger.records.entries import ArchivedFile, Author, OldClaim, Release, Transaction
+from budgetmech.ledger.records.entries import ArchivedFile, Author, Claim, Release, Transaction
 from budgetmech.ledger.records.figures import ClearingSettings
 from budgetmech.ledger.records.steps import Step
 from budgetmech.reading.options import Source
@@ -45,11 +45,7 @@ _NOT_REPLAYED = (
 )
 
 
-class StrandedError(DamagedError):
-    """An open revision's result cannot be had. None of it is public, so it can be corrected."""
-
-
-def adopt(account: Account, step: Step[OldClaim]) -> Draft[Transaction]:
+def adopt(account: Account, step: Step[Claim]) -> Draft[Transaction]:
     book, folder = account.book, step.folder
     claim = unseal(step.data, str(folder))
     finance = claim.get("finance")
@@ -91,7 +87,7 @@ def _archived(folder: Folder, file: Record) -> ArchivedFile:
     return ArchivedFile(**file, key=folder.input_key(file["name"], file["sha256"]))
 
 
-def _plan(book: DayBook, folder: Folder, finance: Record | None) -> FinancePlan:
+def _plan(book: MoneyBook, folder: Folder, finance: Record | None) -> FinancePlan:
     if not finance:
         return FinancePlan()
     table, table_format = None, finance["payees_format"]
@@ -139,7 +135,7 @@ def _result(
 
 
 def _export(
-    book: DayBook, folder: Folder, inputs: Inputs, decisions: pa.Table
+    book: MoneyBook, folder: Folder, inputs: Inputs, decisions: pa.Table
 ) -> tuple[Export, Topics | None]:
     """Take costs and utilities from the decisions, and the rest from today's reader if it can."""
     bids = bids_of(decisions)
@@ -186,7 +182,7 @@ def _outcome(outcome: Outcome, decisions: pa.Table) -> Outcome:
     )
 
 
-def _keeping_files(book: DayBook, draft: Draft[Transaction]) -> Draft[Transaction]:
+def _keeping_files(book: MoneyBook, draft: Draft[Transaction]) -> Draft[Transaction]:
     """Put the files that exist in the place of ours, provided that they move the same money."""
     entry, stored = draft.entry, dict(draft.stored)
     folder, files = entry.folder, dict(entry.files)
@@ -215,6 +211,7 @@ def _moves_the_same(entry: Transaction, key: str, ours: bytes, theirs: bytes) ->
     if folder not in FORMATS:
         return True  # a list, which only words the balances
     try:
-        return FORMATS[folder].read(ours, entry.unit) == FORMATS[folder].read(theirs, entry.unit)
+        read = formats_of(entry)[folder].read
+        return read(ours, entry.unit) == read(theirs, entry.unit)
     except (ValueError, IndexError):
         return False

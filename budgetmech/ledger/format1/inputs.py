@@ -10,15 +10,20 @@ from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.sources import Inputs
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.book import MoneyBook
 from budgetmech.ledger.records.entries import ArchivedFile, Clearing
 from budgetmech.ledger.records.figures import ClearingSettings
 from budgetmech.reading.options import Source
 from budgetmech.terms import Terms
 
 
+def is_old(entry: Clearing) -> bool:
+    """Say whether format 1 claimed it, and so stored no checked topics."""
+    return entry.adopts or not entry.number
+
+
 def archived_inputs(
-    book: DayBook, terms: Terms, settings: ClearingSettings, files: Sequence[ArchivedFile]
+    book: MoneyBook, terms: Terms, settings: ClearingSettings, files: Sequence[ArchivedFile]
 ) -> Inputs:
     def sources(role: str) -> tuple[Source, ...]:
         found = (file for file in files if file.role == role)
@@ -29,7 +34,7 @@ def archived_inputs(
 
 
 def reread_export(
-    book: DayBook, terms: Terms, settings: ClearingSettings, files: Sequence[ArchivedFile]
+    book: MoneyBook, terms: Terms, settings: ClearingSettings, files: Sequence[ArchivedFile]
 ) -> tuple[Export, Topics | None] | None:
     try:
         return archived_inputs(book, terms, settings, files).read()
@@ -37,7 +42,7 @@ def reread_export(
         return None
 
 
-def unused_rows_of(book: DayBook, entry: Clearing) -> dict[str, pa.Table]:
+def unused_rows_of(book: MoneyBook, entry: Clearing) -> dict[str, pa.Table]:
     """Where today's reader differs from that day's, only the rejected rows are on record."""
     rows = entry.rows
     counts = (rows.rejected, rows.duplicate, rows.filtered)

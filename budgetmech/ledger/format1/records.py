@@ -6,9 +6,9 @@ from decimal import Decimal
 
 from budgetmech.common.sealed import Record, digest, format_of, unseal
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.records.book import DayBook, Folder
+from budgetmech.ledger.records.book import Folder, MoneyBook
 from budgetmech.ledger.records.entries import (
-    OldClaim,
+    Claim,
     SignOff,
     Transaction,
     check_entry,
@@ -24,8 +24,8 @@ _CLAIMED = re.compile(
 
 
 def old_entries(
-    book: DayBook, keys: Collection[str], owned: Collection[Folder], following: str
-) -> Iterator[tuple[Transaction | OldClaim | SignOff, bytes]]:
+    book: MoneyBook, keys: Collection[str], owned: Collection[Folder], following: str
+) -> Iterator[tuple[Transaction | Claim | SignOff, bytes]]:
     """Go through the folders that no numbered entry has `owned`, oldest first.
 
     A claim of a later format in one of them means that the entry `following` was deleted.
@@ -43,7 +43,7 @@ def old_entries(
             raise foreign_record(book.store.url(folder.key(""))) from None
 
 
-def old_currency(book: DayBook, revision: int) -> Currency:
+def old_currency(book: MoneyBook, revision: int) -> Currency:
     """Format 1 kept no decimals, but spelled the budget with all of them."""
     settings = _read(book, book.folder(revision), "claim.json")[1]["settings"]["clearing"]
     return _currency(settings)
@@ -53,7 +53,7 @@ def _currency(settings: Record) -> Currency:
     return Currency(settings["currency"], -int(Decimal(settings["budget"]).as_tuple().exponent))
 
 
-def _claimed_folders(book: DayBook, keys: Collection[str]) -> list[Folder]:
+def _claimed_folders(book: MoneyBook, keys: Collection[str]) -> list[Folder]:
     """A gap in the numbers is filled, so that a deleted folder shows as a missing claim."""
     found = {
         (int(match["revision"]), int(match["turn"] or 0)): match["kind"]
@@ -72,13 +72,13 @@ def _claimed_folders(book: DayBook, keys: Collection[str]) -> list[Folder]:
     ]
 
 
-def _is_old(book: DayBook, keys: Collection[str]) -> bool:
+def _is_old(book: MoneyBook, keys: Collection[str]) -> bool:
     return book.entry_key(1) not in keys
 
 
 def _entries_of(
-    book: DayBook, keys: Collection[str], folder: Folder, claim: Record, data: bytes
-) -> Iterator[tuple[Transaction | OldClaim | SignOff, bytes]]:
+    book: MoneyBook, keys: Collection[str], folder: Folder, claim: Record, data: bytes
+) -> Iterator[tuple[Transaction | Claim | SignOff, bytes]]:
     heading: Record = {name: claim[name] for name in ("market", "date", "revision")} | {
         "step": folder.step
     }
@@ -87,7 +87,7 @@ def _entries_of(
     manifest = _old_record(book, keys, folder, "manifest.json")
     if manifest is None:
         yield (
-            OldClaim(**heading, **asked, needs_approval=needs_approval, seed=claim.get("seed")),
+            Claim(**heading, **asked, needs_approval=needs_approval, seed=claim.get("seed")),
             data,
         )
     else:
@@ -97,7 +97,7 @@ def _entries_of(
         yield SignOff(**heading, **answer, result=digest(data)), signoff[0]
 
 
-def _published(book: DayBook, folder: Folder, claim: Record, manifest: Record) -> Transaction:
+def _published(book: MoneyBook, folder: Folder, claim: Record, manifest: Record) -> Transaction:
     if folder.step:
         currency = old_currency(book, folder.revision.number)
         own: Record = {"kind": "release", "payouts": {}}
@@ -123,7 +123,7 @@ def _published(book: DayBook, folder: Folder, claim: Record, manifest: Record) -
 
 
 def _old_record(
-    book: DayBook, keys: Collection[str], folder: Folder, name: str
+    book: MoneyBook, keys: Collection[str], folder: Folder, name: str
 ) -> tuple[bytes, Record] | None:
     """A later format's record belongs to the entry that adopted the claim."""
     if folder.key(name) not in keys:
@@ -132,7 +132,7 @@ def _old_record(
     return (data, record) if format_of(data) == 1 else None
 
 
-def _read(book: DayBook, folder: Folder, name: str) -> tuple[bytes, Record]:
+def _read(book: MoneyBook, folder: Folder, name: str) -> tuple[bytes, Record]:
     data, url = book.require(folder.key(name)), book.store.url(folder.key(name))
     record = unseal(data, url)
     step = f"release{record['release']}" if "release" in record else record.get("step", "")

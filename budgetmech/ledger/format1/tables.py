@@ -14,9 +14,9 @@ from budgetmech.errors import BudgetmechError, DamagedError
 from budgetmech.finance.balances import read_balances
 from budgetmech.finance.batch import Batch, Payment
 from budgetmech.finance.formats.base import PaymentFormat
-from budgetmech.finance.formats.table import FORMATS
+from budgetmech.finance.formats.table import read_formats
 from budgetmech.finance.routing import UNLISTED, Files, SentItem, match_items
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.book import MoneyBook
 from budgetmech.ledger.records.entries import Clearing, Transaction
 from budgetmech.ledger.records.payments import payments_table
 from budgetmech.ledger.records.postings import (
@@ -31,7 +31,7 @@ from budgetmech.ledger.records.postings import (
 _PAYOUT_ID_LENGTH = 29
 
 
-def old_postings(book: DayBook, entry: Transaction, before: Workers) -> pa.Table:
+def old_postings(book: MoneyBook, entry: Transaction, before: Workers) -> pa.Table:
     folder, after = entry.folder, before
     if isinstance(entry, Clearing):
         decisions = from_parquet(_read(book, entry, folder.key("decisions.parquet")), PROMISES)
@@ -58,7 +58,7 @@ def old_postings(book: DayBook, entry: Transaction, before: Workers) -> pa.Table
 
 
 def old_payments(
-    book: DayBook, entry: Transaction, after: Workers, postings: list[pa.Table]
+    book: MoneyBook, entry: Transaction, after: Workers, postings: list[pa.Table]
 ) -> pa.Table:
     """`after` is the account once the step is published, and the last of `postings` its own."""
     sent = Workers.with_nothing(after.ids).plus(postings[-1]).sent
@@ -70,26 +70,27 @@ def old_payments(
         entry.folder.revision, entry.step, entry.unit, dt.datetime.fromisoformat(entry.at)
     )
     items: list[SentItem] = []
+    formats = read_formats(entry.finance_settings.formats if entry.finance_settings else [])
     # Only Prolific's rows have no id, and it came last, so it paid whoever the others left.
     for name in entry.finance.sent if entry.finance else ():
-        files, payer = _files_in(book, entry, name), FORMATS[name]
-        assert issubclass(payer, PaymentFormat)
+        files, payer = _files_in(book, entry, name), formats[name]
+        assert isinstance(payer, PaymentFormat)
         rows = [row for data in files.values() for row in payer.read(data, entry.unit)]
         ids = dict.fromkeys(row.reference[:_PAYOUT_ID_LENGTH] for row in rows)
         try:
             payments = [unmatched.pop(id_) for id_ in (list(unmatched) if "" in ids else ids)]
-            items += match_items(batch, files, payments)
+            items += match_items(batch, payer, files, payments)
         except (KeyError, BudgetmechError):
             url = book.store.url(entry.folder.finance_key(name, ""))
             raise DamagedError(f"The files in {url} are not what {entry.folder} sent.") from None
-    return payments_table(entry.folder, items)
+    return payments_table(entry.folder, items).drop_columns(["payee", "destination"])
 
 
-def _files_in(book: DayBook, entry: Transaction, folder: str) -> Files:
+def _files_in(book: MoneyBook, entry: Transaction, folder: str) -> Files:
     prefix = entry.folder.finance_key(folder, "")
     keys = (key for key in entry.files if key.startswith(prefix))
     return {(folder, key.removeprefix(prefix)): _read(book, entry, key) for key in keys}
 
 
-def _read(book: DayBook, entry: Transaction, key: str) -> bytes:
+def _read(book: MoneyBook, entry: Transaction, key: str) -> bytes:
     return book.read_checked(key, entry.files[key])

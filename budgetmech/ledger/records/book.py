@@ -1,24 +1,28 @@
-"""Where one market and date has its files in the output store. Only `audit/` holds bids."""
+"""Where a day or a pay run has its files in the output store. Only `audit/` holds bids."""
 
 import datetime as dt
 import re
+from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from budgetmech.common.days import Revision
-from budgetmech.common.sealed import digest
-from budgetmech.errors import DamagedError
 from budgetmech.finance.batch import batch_name
 from budgetmech.finance.routing import FOLDERS
-from budgetmech.storage.base import Store
+from budgetmech.ledger.records.chain import Book
 
 _PUBLIC_PREFIXES = {"hires.csv": "hires", "payouts.csv": "payouts"}
 _PUBLIC_TOPS = (*_PUBLIC_PREFIXES.values(), *(f"finance/{folder}" for folder in FOLDERS))
 
+# No market's name starts with a full stop.
+INBOXES = "audit/.inbox/"
+
 
 @dataclass(frozen=True)
-class DayBook:
-    store: Store
+class MoneyBook(Book):
+    """A chain whose entries move money. In a pay run's, `market` is the name of the run."""
+
     market: str
     date: dt.date
 
@@ -26,40 +30,61 @@ class DayBook:
         return f"{self.market} {self.date}"
 
     @property
-    def audit(self) -> str:
-        return f"audit/{self.market}/{self.date}/"
+    @abstractmethod
+    def scope(self) -> str:
+        """What its keys have after `audit/`, `payouts/` or `finance/<format>/`."""
 
-    def entry_key(self, number: int) -> str:
-        return f"{self.audit}entries/{number:04d}.json"
+    @property
+    def audit(self) -> str:
+        return f"audit/{self.scope}"
 
     def folder(self, revision: int, step: str = "") -> "Folder":
         return Folder(Revision(self.market, self.date, revision), step)
 
-    def read_checked(self, key: str, sha256: str) -> bytes:
-        data = self.require(key)
-        if digest(data) != sha256:
-            raise DamagedError(f"{self.store.url(key)} was edited. Restore it from a backup.")
-        return data
-
-    def require(self, key: str) -> bytes:
-        data = self.store.read(key)
-        if data is None:
-            raise self.missing(key)
-        return data
-
-    def missing(self, key: str) -> DamagedError:
-        return DamagedError(f"{self.store.url(key)} is missing. Restore it from a backup.")
-
     def folder_of(self, key: str) -> "Folder | None":
         """Return the step that a public file is named for."""
-        name = key.rpartition("/")[2].removeprefix(f"{self.market}-{self.date}-")
-        match = re.match(r"r([1-9][0-9]*)(?:-([a-z]+[0-9]+))?(?:\.csv$|-)", name)
-        return self.folder(int(match[1]), match[2] or "") if match else None
+        *_, day, name = key.split("/")
+        name = name.removeprefix(f"{self.market}-{day}-")
+        if match := re.match(r"r([1-9][0-9]*)(?:-([a-z]+[0-9]+))?(?:\.csv$|-)", name):
+            with suppress(ValueError):
+                revision = Revision(self.market, dt.date.fromisoformat(day), int(match[1]))
+                return Folder(revision, match[2] or "")
+        return None
 
     def public_keys(self, tops: Sequence[str] = _PUBLIC_TOPS) -> list[str]:
-        """List all that the day has outside `audit/`, or under some of those prefixes."""
-        prefixes = (f"{top}/{self.market}/{self.date}/" for top in tops)
-        return [file.key for prefix in prefixes for file in self.store.list(prefix)]
+        """List all that it has outside `audit/`, or under some of those prefixes."""
+        return [file.key for top in tops for file in self.store.list(f"{top}/{self.scope}")]
+
+
+class DayBook(MoneyBook):
+    """One market and business date."""
+
+    @property
+    def scope(self) -> str:
+        return f"{self.market}/{self.date}/"
+
+    @property
+    def identity(self) -> dict[str, str]:
+        return {"market": self.market, "date": str(self.date)}
+
+
+class RunBook(MoneyBook):
+    """A pay run. One chain holds all its dates, since balances carry over.
+
+    `date` is the run that a command is about, and the chain is read from there on: `date.min` reads
+    all of it, and `date.max` only what the next run needs.
+    """
+
+    def __str__(self) -> str:
+        return self.market if self.date in (dt.date.min, dt.date.max) else super().__str__()
+
+    @property
+    def scope(self) -> str:
+        return f"{self.market}/"
+
+    @property
+    def identity(self) -> dict[str, str]:
+        return {"market": self.market}
 
 
 @dataclass(frozen=True)
@@ -89,6 +114,10 @@ class Folder:
 
     def finance_key(self, folder: str, name: str) -> str:
         return f"finance/{folder}/{self.revision.market}/{self.revision.date}/{name}"
+
+    def inbox_key(self, pay_run: str) -> str:
+        """Name the marker by which a pay run finds this step's payout file."""
+        return f"{INBOXES}{pay_run}/{self.revision.market}/{self.revision.date}/{self.label}"
 
     def input_key(self, name: str, sha256: str) -> str:
         """The digest leads, so that racing runs cannot take each other's key.

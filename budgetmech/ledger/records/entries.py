@@ -4,14 +4,15 @@ import datetime as dt
 import getpass
 import os
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter, ValidationError
 
 from budgetmech.common.days import Revision
-from budgetmech.common.sealed import seal, unseal
+from budgetmech.common.sealed import unseal
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.records.book import Folder
+from budgetmech.ledger.records.chain import Link
 from budgetmech.ledger.records.figures import (
     ClearingSummary,
     FinanceTotals,
@@ -38,22 +39,16 @@ class Author:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Heading:
-    """`number` is the place in the day's sequence, and `previous` the digest of the entry before.
+class Heading(Link):
+    """An entry of a day or a pay run. In a pay run, `market` and `date` are the run's.
 
-    What format 1 recorded comes before that sequence, and has the number 0. `at` is ISO 8601.
+    What format 1 recorded comes before the chain, and has the number 0.
     """
 
     market: str
     date: str
     revision: int
     step: str = ""
-    number: int = 0
-    previous: str | None = None
-    by: str | None = None
-    run: str | None = None
-    at: str
-    reason: str | None = None
 
     @property
     def folder(self) -> Folder:
@@ -79,7 +74,8 @@ class Transaction(Heading):
     """An entry with a stored result, which it binds by digest.
 
     `files` are published under their keys. `tables` are the ledger's own, by name. An entry that
-    `adopts` gives a result to a claim that format 1 left open.
+    `adopts` gives a result to a `Claim`. `pay_run` is set on the entries of a day that does not pay
+    for itself. `set_off_minor` is the part of its payout lines that only cancels a recovery.
     """
 
     budgetmech_version: str
@@ -87,11 +83,13 @@ class Transaction(Heading):
     decimals: int
     needs_approval: bool = False
     adopts: bool = False
+    pay_run: str | None = None
     inputs: tuple[ArchivedFile, ...] = ()
     files: dict[str, str] = field(default_factory=dict)
     tables: dict[str, str] = field(default_factory=dict)
     payouts: PayoutTotals
     sent_minor: int = 0
+    set_off_minor: int = 0
     finance: FinanceTotals | None = None
     finance_settings: FinanceSettings | None = None
     inferred: tuple[str, ...] = ()
@@ -129,11 +127,6 @@ class Clearing(Transaction, ClearingSummary):
     overspend_accepted: bool
     delivery: DeliveryTerms | None = None
 
-    @property
-    def is_old(self) -> bool:
-        """Whether format 1 claimed it, and so stored no checked topics and no exact fractions."""
-        return self.adopts or not self.number
-
 
 @dataclass(frozen=True)
 class TaskCounts:
@@ -170,20 +163,63 @@ class Void(Transaction):
 
 @dataclass(frozen=True, kw_only=True)
 class Release(Transaction):
-    """Sends what is held. With `resend`, returned money goes even to unchanged details."""
+    """Sends what is held. With `resend`, returned money goes even to unchanged details.
+
+    In a pay run, its author vouches for the details of the workers in `vouched`.
+    """
 
     kind: Literal["release"] = "release"
     resend: bool = False
+    vouched: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reconciliation(Transaction):
-    """Confirms payments, moves returned ones back to held, and records money recovered."""
+    """Records what became of payments and debts. Its table `outcomes` has a row for each.
+
+    `restored_minor` had been returned, and counts as sent again. `uploaded` has the keys of payment
+    files that were handed to their provider. With `corrects`, its author said which result holds.
+    """
 
     kind: Literal["reconciliation"] = "reconciliation"
     paid_minor: int
     returned_minor: int
     recovered_minor: int
+    restored_minor: int = 0
+    disputed_minor: int = 0
+    by_hand_minor: int = 0
+    written_off_minor: int = 0
+    uploaded: tuple[str, ...] = ()
+    corrects: bool = False
+
+    @property
+    def moves_money(self) -> bool:
+        moved = (self.returned_minor, self.recovered_minor, self.restored_minor)
+        return any((*moved, self.by_hand_minor, self.written_off_minor))
+
+
+@dataclass(frozen=True)
+class TakenFile:
+    """A day's payout file, by its key and digest, with its totals."""
+
+    key: str
+    sha256: str
+    amount_minor: int
+    fee_minor: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class PayRun(Transaction):
+    """Takes in payout files and pays the balances that are due. `revision` counts a date's drafts.
+
+    Its `brought-` tables hold all that earlier entries add up to, so the chain can be read from it.
+    """
+
+    kind: Literal["pay-run"] = "pay-run"
+    taken: tuple[TakenFile, ...]
+    minimum_minor: int
+    max_wait_days: int
+    pays_all: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,22 +232,17 @@ class SignOff(Heading):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OldClaim(Heading):
-    """A revision or a release that format 1 claimed and did not publish. It is never stored."""
+class Claim(Heading):
+    """A revision or a release that an older format claimed, and stored no result for."""
 
     needs_approval: bool
     seed: int | None
     rules: int = 1
 
 
-Entry = Clearing | Settlement | Void | Release | Reconciliation | SignOff
+Entry = Clearing | Settlement | Void | Release | Reconciliation | PayRun | SignOff
 
 _ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="kind")])
-
-
-def write_entry(entry: Transaction | SignOff) -> bytes:
-    record = _ENTRY.dump_python(cast(Entry, entry), mode="json")
-    return seal({"kind": record["kind"], **record})
 
 
 def read_entry(data: bytes, url: str) -> Entry:

@@ -67,6 +67,10 @@ class PayoutTotals:
     fee_minor: int = 0
     outgoing_minor: int = 0
 
+    @property
+    def lowers_pay(self) -> bool:
+        return self.outgoing_minor > self.amount_minor + self.fee_minor
+
     @classmethod
     def of(cls, lines: pa.Table) -> Self:
         amounts, fees = to_numpy(lines["amount_minor"]), to_numpy(lines["fee_minor"])
@@ -131,9 +135,9 @@ class Total:
 
 @dataclass(frozen=True)
 class FinanceTotals:
-    """`files` counts by folder, and `sent` by format. `held` and `recover` are the whole day's.
+    """`files` counts by folder, and `sent` by format. The others are the whole account's.
 
-    Those two are None where the day is paid from `payouts/`, and not through a payment format.
+    They are None where a day is paid from `payouts/`. Only a pay run has anything `carried`.
     """
 
     files: dict[str, int]
@@ -141,3 +145,4 @@ class FinanceTotals:
     held: Total | None = None
     held_reasons: dict[str, int] = field(default_factory=dict)
     recover: Total | None = None
+    carried: Total | None = None

@@ -1,7 +1,7 @@
-"""The rows of a day's payment files, and what providers have said of them."""
+"""The rows of payment files, and what providers have said of them."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,25 +14,45 @@ from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
 from budgetmech.finance.routing import SentItem
 from budgetmech.ledger.records.book import Folder
+from budgetmech.ledger.records.entries import Reconciliation
+from budgetmech.ledger.records.postings import Workers
 from budgetmech.money import Currency
 
-Status = Literal["paid", "returned", "recovered"]
+# What is on record of a payment. Money in dispute counts as sent, so nothing can send it again.
+PaymentState = Literal["", "paid", "returned", "disputed"]
+Status = Literal["paid", "returned", "disputed", "recovered", "paid-by-hand", "written-off"]
+OF_PAYMENTS = ("paid", "returned", "disputed")
 
 
 class PaymentEvent(NamedTuple):
-    """What a reconciliation records for one row of a payment file, or for one recovery."""
+    """What a reconciliation records for one row of a payment file, or for a balance.
+
+    For a row, it also has the state that it was in `before`, and the row's `payout_id` and `payee`.
+    `note` says what a dispute is about.
+    """
 
     reference: str
     worker_id: str
     status: Status
     amount: int
+    before: PaymentState = ""
+    payout_id: str = ""
+    payee: str = ""
+    note: str = ""
+
+    @property
+    def sent(self) -> int:
+        """What it adds to the money that was sent."""
+        came_back = self.status in ("returned", "recovered")
+        return self.amount * ((self.before == "returned") - came_back)
 
 
 @dataclass(frozen=True)
 class PaymentFile:
     """A file to pay from. `format` is `payouts` on a day without a payment format.
 
-    The `open_` figures are of the rows that no reconciliation has spoken of yet.
+    The `open_` figures are of the rows that no reconciliation has spoken of yet. `uploaded` is the
+    entry that says who handed the file to its provider, and when.
     """
 
     key: str
@@ -43,17 +63,36 @@ class PaymentFile:
     open_amount: int
     returned_rows: int
     returned_amount: int
+    uploaded: Reconciliation | None = None
+
+    @property
+    def is_to_pay(self) -> bool:
+        return bool(self.open_rows) and not self.uploaded
 
 
 def payments_table(folder: Folder, items: Sequence[SentItem]) -> pa.Table:
-    """`reference` is the id that the provider sees, and `file` the key of the payment file."""
+    """`reference` is the id that the provider sees, and `file` the key of the payment file.
+
+    `payee` has the worker's details at the time, and `destination` those that the money went to.
+    """
+    keys = {place: folder.finance_key(*place) for place in {(i.folder, i.name) for i in items}}
     return make_table(
         reference=strings.text_array([item.reference for item in items]),
         payout_id=strings.text_array([item.payout_id for item in items]),
         worker_id=strings.text_array([item.worker_id for item in items]),
         amount=np.array([item.amount for item in items], np.int64),
-        file=strings.text_array([folder.finance_key(item.folder, item.name) for item in items]),
+        file=strings.text_array([keys[item.folder, item.name] for item in items]),
+        payee=strings.text_array([item.payee for item in items]),
+        destination=strings.text_array([item.destination for item in items]),
     )
+
+
+def with_details(payments: pa.Table) -> pa.Table:
+    """Add empty details to payments that have none: those of older formats, and direct ones."""
+    if "payee" in payments.column_names:
+        return payments
+    empty = strings.repeated("", len(payments))
+    return payments.append_column("payee", empty).append_column("destination", empty)
 
 
 def direct_payments(folder: Folder, postings: pa.Table) -> pa.Table:
@@ -79,21 +118,31 @@ def resend_csv(folder: Folder, currency: Currency, payments: pa.Table) -> bytes:
     return payouts_csv(folder.revision, currency, lines)
 
 
-def events_table(outcomes: Sequence[PaymentEvent]) -> pa.Table:
+def events_table(events: Sequence[PaymentEvent]) -> pa.Table:
+    columns = {name: [getattr(each, name) for each in events] for name in PaymentEvent._fields}
     return make_table(
-        reference=strings.text_array([each.reference for each in outcomes]),
-        worker_id=strings.text_array([each.worker_id for each in outcomes]),
-        status=strings.text_array([each.status for each in outcomes]),
-        amount=np.array([each.amount for each in outcomes], np.int64),
+        **{
+            name: np.array(cells, np.int64) if name == "amount" else strings.text_array(cells)
+            for name, cells in columns.items()
+        }
     )
 
 
 def read_events(table: pa.Table) -> list[PaymentEvent]:
-    return list(map(PaymentEvent, *(table[name].to_pylist() for name in PaymentEvent._fields)))
+    """Format 2 stored only the first four fields."""
+    names = (name for name in PaymentEvent._fields if name in table.column_names)
+    return list(map(PaymentEvent, *(table[name].to_pylist() for name in names)))
 
 
-def payment_files(payments: pa.Table, outcomes: Iterable[PaymentEvent]) -> list[PaymentFile]:
-    statuses = {each.reference: each.status for each in outcomes if each.status != "recovered"}
+def last_events(events: Iterable[PaymentEvent]) -> dict[str, PaymentEvent]:
+    """Return, by reference, the event that stands for each payment that has any."""
+    return {each.reference: each for each in events if each.status in OF_PAYMENTS}
+
+
+def payment_files(
+    payments: pa.Table, events: Iterable[PaymentEvent], uploads: Mapping[str, Reconciliation]
+) -> list[PaymentFile]:
+    statuses = {reference: each.status for reference, each in last_events(events).items()}
     returned = [reference for reference, status in statuses.items() if status == "returned"]
     references, amounts = one_chunk(payments["reference"]), to_numpy(payments["amount"])
     is_open = ~strings.flags(pc.is_in(references, strings.text_array(list(statuses))))
@@ -111,6 +160,25 @@ def payment_files(payments: pa.Table, outcomes: Iterable[PaymentEvent]) -> list[
         for values in (chosen, amounts * chosen)
     ]
     return [
-        PaymentFile(key, key.split("/")[key.startswith("finance/")], *numbers)
+        replace(PaymentFile(key, format_of_file(key), *numbers), uploaded=uploads.get(key))
         for key, *numbers in zip(keys.to_pylist(), *figures, strict=True)
     ]
+
+
+def format_of_file(key: str) -> str:
+    top, folder, *_ = key.split("/")
+    return folder if top == "finance" else top
+
+
+def after_events(workers: Workers, events: Sequence[PaymentEvent]) -> Workers:
+    """Return the accounts as a reconciliation's events leave them."""
+    rows = workers.rows_of(strings.text_array([event.worker_id for event in events]))
+    changes = {
+        "sent": [event.sent for event in events],
+        "by_hand": [event.amount * (event.status == "paid-by-hand") for event in events],
+        "written_off": [event.amount * (event.status == "written-off") for event in events],
+    }
+    amounts = {name: getattr(workers, name).copy() for name in changes}
+    for name, amount in amounts.items():
+        np.add.at(amount, rows, np.array(changes[name], np.int64))
+    return replace(workers, **amounts)

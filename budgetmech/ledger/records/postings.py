@@ -1,8 +1,9 @@
 """Postings say what an entry changes for each worker. Their sum is each worker's account."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -17,29 +18,41 @@ from budgetmech.columns.strings import Text
 from budgetmech.finance.balances import Balance
 
 AMOUNTS = ("promised", "earned", "fee", "sent")
-
+# A table of postings has these only where they are not all zero.
+_OPTIONAL = ("handed_over", "by_hand", "written_off", "prepaid", "tasks", "tasks_sent")
+_COLUMNS = (*AMOUNTS, *_OPTIONAL)
 # The columns of the decisions that hold no bid.
 PROMISES = ["worker_id", "allocation", "payment_minor", "fee_minor"]
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Minor units for each worker, sorted by id. `sent` is net of what came back."""
+    """Each worker's account, sorted by id. All but the last two are minor units."""
 
     ids: Text
     promised: Ints
     earned: Ints
     fee: Ints
+    # In payment files or prepaid, less what came back.
     sent: Ints
+    # Left to a pay run, by a day that does not pay for itself.
+    handed_over: Ints
+    by_hand: Ints
+    written_off: Ints
+    # The part of `sent` that a provider paid by itself, such as a study's reward.
+    prepaid: Ints
+    # The tasks that are earned, and those of them that a payment was made for.
+    tasks: Ints
+    tasks_sent: Ints
 
     @classmethod
     def with_nothing(cls, ids: Text) -> Self:
-        return cls(ids, *np.zeros((len(AMOUNTS), len(ids)), np.int64))
+        return cls(ids, *np.zeros((len(_COLUMNS), len(ids)), np.int64))
 
     @property
     def balance(self) -> Ints:
-        """Held where above zero, and to recover where below."""
-        return self.earned - self.sent
+        """Held or carried where above zero, and to recover where below."""
+        return self.earned - self.sent - self.handed_over - self.by_hand + self.written_off
 
     def rows_of(self, ids: Text) -> Ints:
         return find_rows(ids, self.ids)
@@ -60,15 +73,15 @@ class Workers:
         rows[new] = len(self.ids) + np.arange(len(new))
         everyone = strings.concatenate([self.ids, strings.take(ids, new)])
         order = sort_order(everyone)
-        amounts = (np.pad(getattr(self, name), (0, len(new)))[order] for name in AMOUNTS)
+        amounts = (np.pad(getattr(self, name), (0, len(new)))[order] for name in _COLUMNS)
         return Workers(strings.take(everyone, order), *amounts), np.argsort(order)[rows]
 
     def plus(self, postings: pa.Table) -> "Workers":
         before, rows = self.including(worker_ids(postings))
-        amounts = [getattr(before, name).copy() for name in AMOUNTS]
-        for name, amount in zip(AMOUNTS, amounts, strict=True):
+        amounts = {n: getattr(before, n).copy() for n in _COLUMNS if n in postings.column_names}
+        for name, amount in amounts.items():
             amount[rows] += to_numpy(postings[name])
-        return Workers(before.ids, *amounts)
+        return replace(before, **amounts)
 
 
 NOBODY = Workers.with_nothing(strings.text_array([]))
@@ -100,9 +113,23 @@ def promise(before: Workers, decisions: pa.Table) -> tuple[Workers, Workers]:
     payments = to_numpy(decisions["payment_minor"])
     paid = np.flatnonzero(payments)
     before, rows = before.including(strings.take(worker_ids(decisions), paid))
-    promised, fee = np.zeros((2, len(before.ids)), np.int64)
+    promised, fee, tasks = np.zeros((3, len(before.ids)), np.int64)
     promised[rows], fee[rows] = payments[paid], to_numpy(decisions["fee_minor"])[paid]
-    return before, replace(before, promised=promised, earned=promised, fee=fee)
+    tasks[rows] = np.ceil(to_numpy(decisions["allocation"])[paid])
+    return before, replace(before, promised=promised, earned=promised, fee=fee, tasks=tasks)
+
+
+def without_pay(workers: Workers, unpaid: Bools) -> Workers:
+    """Return the accounts with nothing earned by the marked workers."""
+    names = ("earned", "fee", "tasks")
+    return replace(workers, **{n: np.where(unpaid, 0, getattr(workers, n)) for n in names})
+
+
+def column(postings: pa.Table, name: str) -> Ints:
+    """Return one of the postings' amounts, which is zero where the table leaves it out."""
+    if name in postings.column_names:
+        return to_numpy(postings[name])
+    return np.zeros(len(postings), np.int64)
 
 
 def worker_ids(table: pa.Table) -> Text:
@@ -110,16 +137,21 @@ def worker_ids(table: pa.Table) -> Text:
 
 
 def make_postings(
-    before: Workers, after: Workers, lines: pa.Table, held_reasons: dict[str, str] | None = None
+    before: Workers, after: Workers, lines: pa.Table, held_reasons: Mapping[str, str] | None = None
 ) -> pa.Table:
-    """Take two states of the same workers, and the payout lines between them.
+    """Take two states of the same workers, and the `payout_id` and `worker_id` of their lines.
 
-    Beside the changes, a row has the `payout_id` of its line and the reason for holding, or "".
+    Beside the changes, a row has the id of its line and the reason for not sending, or "". Every
+    worker whose earnings change has a line. So may others, to give their balance an id.
     """
-    changes = {name: getattr(after, name) - getattr(before, name) for name in AMOUNTS}
+    changed = (n for n in _COLUMNS if n in AMOUNTS or getattr(after, n) is not getattr(before, n))
+    changes = {name: getattr(after, name) - getattr(before, name) for name in changed}
+    changes = {name: each for name, each in changes.items() if name in AMOUNTS or each.any()}
     has_line = (changes["earned"] != 0) | (changes["fee"] != 0)
+    if has_line.sum() != len(lines):
+        has_line[after.rows_of(worker_ids(lines))] = True
     is_held = after.mask(list(held_reasons or ()))
-    kept = has_line | is_held | (changes["promised"] != 0) | (changes["sent"] != 0)
+    kept = reduce(np.logical_or, changes.values(), has_line | is_held)
     reasons = [why for _, why in sorted((held_reasons or {}).items())]
     return make_table(
         worker_id=after.ids if kept.all() else after.ids.filter(to_arrow(kept)),
@@ -132,28 +164,30 @@ def make_postings(
 def lines_of(postings: pa.Table) -> pa.Table:
     """Return the payout lines that postings stand for."""
     lines = postings.select(["payout_id", "worker_id", "earned", "fee"])
-    lines = lines.filter(to_arrow(~strings.are_empty(one_chunk(lines["payout_id"]))))
+    lines = lines.filter(to_arrow((to_numpy(lines["earned"]) | to_numpy(lines["fee"])) != 0))
     return lines.rename_columns(["payout_id", "worker_id", "amount_minor", "fee_minor"])
 
 
 def open_balances(
     workers: Workers, postings: Sequence[pa.Table]
 ) -> tuple[dict[str, Balance], dict[str, str]]:
-    """Return the balances that are not zero, and the last reason given for holding each."""
-    rows = np.flatnonzero(workers.balance)
+    """Return the balances that are not zero, and the last reason given for not sending each."""
+    balances = workers.balance
+    rows = np.flatnonzero(balances)
     if not len(rows):
         return {}, {}
     ids = strings.take(workers.ids, rows)
-    amounts = dict(zip(ids.to_pylist(), workers.balance[rows].tolist(), strict=True))
+    amounts = dict(zip(ids.to_pylist(), balances[rows].tolist(), strict=True))
     payout_ids, reasons = dict.fromkeys(amounts, ""), {}
     for table in postings:
         theirs = table.filter(pc.is_in(table["worker_id"], ids))
-        columns = (
-            theirs[n].to_pylist() for n in ("worker_id", "payout_id", "earned", "held_reason")
-        )
-        for worker, payout_id, earned, reason in zip(*columns, strict=True):
-            if earned * amounts[worker] > 0:
-                payout_ids[worker] = payout_id
+        names = ("worker_id", "payout_id", "earned", "fee", "held_reason")
+        for worker, id_, earned, fee, reason in zip(
+            *(theirs[name].to_pylist() for name in names), strict=True
+        ):
+            is_newer = earned * amounts[worker] > 0 or not (earned or fee)
+            if id_ and (is_newer or not payout_ids[worker]):
+                payout_ids[worker] = id_
             if reason:
                 reasons[worker] = reason
     return {w: Balance(payout_ids[w], amount) for w, amount in amounts.items()}, reasons
@@ -161,7 +195,9 @@ def open_balances(
 
 def sent_directly(before: Workers, earned: Ints) -> Ints:
     """Without a payment format the payout file is the payment, less what is to be recovered."""
-    return before.sent + np.minimum(earned - before.earned, earned - before.sent).clip(0)
+    return before.sent + np.minimum(
+        earned - before.earned, earned - before.earned + before.balance
+    ).clip(0)
 
 
 def _spread(cells: Text, places: Bools) -> Text:

@@ -1,16 +1,18 @@
-"""Reads a day's entries, and works out what has become of each."""
+"""Reads the entries of a day or a pay run, and works out what has become of each."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Generic, Literal, TypeVar
 
 from budgetmech.common.sealed import digest, unseal
-from budgetmech.errors import DamagedError
 from budgetmech.ledger.format1.records import old_entries
-from budgetmech.ledger.records.book import DayBook, Folder
+from budgetmech.ledger.records.book import Folder, MoneyBook, RunBook
+from budgetmech.ledger.records.chain import Chain, read_chain
 from budgetmech.ledger.records.entries import (
+    Claim,
+    Entry,
     Heading,
-    OldClaim,
+    PayRun,
     Reconciliation,
     SignOff,
     Transaction,
@@ -46,49 +48,64 @@ class Step(Generic[E]):
         return digest(self.data)
 
     @property
+    def has_result(self) -> bool:
+        return isinstance(self.entry, Transaction)
+
+    @property
     def is_waiting(self) -> bool:
         return self.state in ("awaiting-approval", "rejected")
 
 
-AnyStep = Step[Transaction | OldClaim]
+AnyStep = Step[Transaction | Claim]
 
 
-def read_steps(book: DayBook, keys: Collection[str]) -> tuple[list[AnyStep], list[bytes]]:
-    """Take the day's keys under `audit/`. Return its steps in order, and its numbered entries."""
-    stored = _read_sequence(book, keys)
-    owned = {e.folder for e, _ in stored if isinstance(e, Transaction) and not e.adopts}
-    following = book.entry_key(len(stored) + 1)
+def read_steps(book: MoneyBook, keys: Collection[str]) -> tuple[list[AnyStep], Chain[Entry]]:
+    """Take the book's keys under `audit/`. Return its steps in order, and its numbered entries."""
+    is_run = isinstance(book, RunBook)
+    chain = read_chain(
+        book, keys, read_entry, _run_start(book, keys) if is_run else lambda _: False
+    )
+    owned = {e.folder for e in chain.entries if isinstance(e, Transaction) and not e.adopts}
+    following = book.entry_key(chain.length + 1)
     steps: dict[Folder, AnyStep] = {}
-    for entry, data in [*old_entries(book, keys, owned, following), *stored]:
+    older = () if is_run else old_entries(book, keys, owned, following)
+    for entry, data in [*older, *zip(chain.entries, chain.stored, strict=True)]:
         if isinstance(entry, SignOff):
             steps[entry.folder] = _answered(book, steps.get(entry.folder), entry, data)
         else:
             _add(steps, entry, data)
     checked = [_with_manifest(book, keys, step, following) for step in steps.values()]
-    return checked, [data for _, data in stored]
+    if is_run and _has_lost_entry(checked, chain, keys):
+        raise book.missing(following)
+    return checked, chain
 
 
-def _read_sequence(
-    book: DayBook, keys: Collection[str]
-) -> list[tuple[Transaction | SignOff, bytes]]:
-    prefix = f"{book.audit}entries/"
-    names = (key.removeprefix(prefix).removesuffix(".json") for key in keys)
-    last = max((int(name) for name in names if name.isascii() and name.isdecimal()), default=0)
-    stored: list[tuple[Transaction | SignOff, bytes]] = []
-    for number in range(1, last + 1):
-        key = book.entry_key(number)
-        data, url = book.require(key), book.store.url(key)
-        entry = read_entry(data, url)
-        if (entry.market, entry.date, entry.number) != (book.market, str(book.date), number):
-            raise DamagedError(f"{url} was copied from elsewhere. Restore it from a backup.")
-        if entry.previous != (digest(stored[-1][1]) if stored else None):
-            before = book.store.url(book.entry_key(number - 1))
-            raise DamagedError(f"{url} does not follow from {before}. Restore both from a backup.")
-        stored.append((entry, data))
-    return stored
+def _run_start(book: MoneyBook, keys: Collection[str]) -> Callable[[Entry], bool]:
+    """Stop at a date's first draft, once the book's date and a published run have been read."""
+    has_date, has_published = book.folder(1).key("claim.json") in keys, False
+
+    def is_far_enough(entry: Entry) -> bool:
+        nonlocal has_published
+        if not isinstance(entry, PayRun):
+            return False
+        has_published |= entry.folder.key("manifest.json") in keys
+        date = entry.folder.revision.date
+        is_reached = date == book.date if has_date else date <= book.date
+        return has_published and is_reached and entry.revision == 1
+
+    return is_far_enough
 
 
-def _add(steps: dict[Folder, AnyStep], entry: Transaction | OldClaim, data: bytes) -> None:
+def _has_lost_entry(steps: list[AnyStep], chain: Chain[Entry], keys: Collection[str]) -> bool:
+    """A run publishes in order of date, so all its steps from some date on must have been read."""
+    published = [step for step in steps if step.state == "published"]
+    since = "" if chain.is_whole else min((step.entry.date for step in published), default="")
+    known = {step.folder.key("manifest.json") for step in published}
+    manifests = (key for key in keys if key.endswith("/manifest.json") and key not in known)
+    return any(key.split("/")[2] >= since for key in manifests)
+
+
+def _add(steps: dict[Folder, AnyStep], entry: Transaction | Claim, data: bytes) -> None:
     state: State = "awaiting-approval" if entry.needs_approval else "unfinished"
     if adopted := steps.pop(entry.folder, None):
         steps[entry.folder] = replace(adopted, entry=entry, data=data)
@@ -96,12 +113,12 @@ def _add(steps: dict[Folder, AnyStep], entry: Transaction | OldClaim, data: byte
     # A waiting result rests on the account as it was. Only a reconciliation leaves it sound.
     if entry.number and not isinstance(entry, Reconciliation):
         for folder, step in steps.items():
-            if step.is_waiting or isinstance(step.entry, OldClaim):
+            if step.is_waiting or isinstance(step.entry, Claim):
                 steps[folder] = replace(step, state="withdrawn")
     steps[entry.folder] = Step(entry, data, state)
 
 
-def _answered(book: DayBook, step: AnyStep | None, answer: SignOff, data: bytes) -> AnyStep:
+def _answered(book: MoneyBook, step: AnyStep | None, answer: SignOff, data: bytes) -> AnyStep:
     if step is None or not step.is_waiting or step.digest != answer.result:
         raise foreign_record(book.store.url(book.entry_key(answer.number)))
     if answer.approved:
@@ -111,14 +128,16 @@ def _answered(book: DayBook, step: AnyStep | None, answer: SignOff, data: bytes)
     return replace(step, state="rejected", rejections=(*step.rejections, answer))
 
 
-def _with_manifest(book: DayBook, keys: Collection[str], step: AnyStep, following: str) -> AnyStep:
+def _with_manifest(
+    book: MoneyBook, keys: Collection[str], step: AnyStep, following: str
+) -> AnyStep:
     """The manifest comes last, and says that all of a step's files are there."""
     key = step.folder.key("manifest.json")
     if key not in keys:
         if step.is_waiting and step.folder.key("signoff.json") in keys:
             raise book.missing(following)
         return step
-    if isinstance(step.entry, OldClaim) or step.state != "unfinished":
+    if isinstance(step.entry, Claim) or step.state != "unfinished":
         raise book.missing(following if step.entry.number else step.folder.key("signoff.json"))
     if step.entry.number:
         url = book.store.url(key)

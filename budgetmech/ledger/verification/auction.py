@@ -3,7 +3,12 @@
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.errors import BudgetmechError
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.checked_inputs import stored_inputs, stored_limits, stored_workers
+from budgetmech.ledger.checked_inputs import (
+    has_exact_inputs,
+    stored_inputs,
+    stored_limits,
+    stored_workers,
+)
 from budgetmech.ledger.records.decisions import same_decisions
 from budgetmech.ledger.records.entries import Clearing
 from budgetmech.ledger.records.steps import Step
@@ -36,6 +41,6 @@ def replay_problems(account: Account, step: Step[Clearing]) -> list[str]:
         return []
     if not (terms.additive or terms.needs_covers):
         raise NoReplayError(f"{terms.utility} gives another result, so it has changed since.")
-    if entry.is_old and not terms.additive:
+    if not has_exact_inputs(entry):
         raise NoReplayError(_OTHER_READING)
     return [f"{url} is not what its bids and seed give."]

@@ -1,4 +1,4 @@
-"""Checks one day. It needs the store only: not the export, and not the settings of today."""
+"""Checks a day or a pay run. It needs the store only: no export, and no settings of today."""
 
 import re
 from collections.abc import Iterator
@@ -6,28 +6,33 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import cast
 
-from budgetmech.common.sealed import digest, seal
+from budgetmech.common.sealed import digest
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.appending import manifest_of
-from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Clearing, OldClaim, Transaction
+from budgetmech.ledger.appending import inbox_marker, manifest_of, sealed_manifest
+from budgetmech.ledger.records.book import MoneyBook
+from budgetmech.ledger.records.entries import Clearing, Transaction
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.ledger.result import spell_rejection
 from budgetmech.ledger.resuming import spell_state
 from budgetmech.ledger.verification.auction import NoReplayError, replay_problems
 from budgetmech.ledger.verification.money import money_problems
+from budgetmech.ledger.verification.pay_run import pay_run_problems
 
 _LEFT_BY_DESKTOPS = re.compile(r"/(\.DS_Store|Thumbs\.db|desktop\.ini|~\$[^/]*)$")
 
 
 @dataclass
 class Verification:
-    """`checked` labels the published steps, such as `r1`. The day is sound if no `problems`."""
+    """`checked` labels the published steps, such as `r1`. All is sound if no `problems`.
+
+    `pay_run` names the run that pays the day.
+    """
 
     checked: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    pay_run: str | None = None
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -38,16 +43,23 @@ class Verification:
                 self.problems.append(str(error))
 
 
-def verify_day(book: DayBook) -> Verification:
+def verify_day(book: MoneyBook) -> Verification:
+    """Check a day, or a pay run from its book's date on."""
     found = Verification()
-    # Listed before any entry is read, so that what is published meanwhile is no stranger.
+    # Listed before any entry is read, so that what is published meanwhile is not unexpected.
     public = book.public_keys()
     with found.collecting():
         account = read_account(book)
+        found.pay_run = account.clearing.entry.pay_run if account.clearing else None
         for step in account.steps:
             _check_step(account, step, found)
         if not found.problems:
             found.problems += money_problems(account)
+            if account.is_pay_run:
+                found.problems += pay_run_problems(account)
+            found.notes += [
+                f"{each.reference} is in dispute: {each.note}." for each in account.disputes
+            ]
             for clearing in account.published(Clearing):
                 try:
                     found.problems += replay_problems(account, clearing)
@@ -58,6 +70,7 @@ def verify_day(book: DayBook) -> Verification:
             "Move it away before it is paid."
             for key in public
             if not any(_owns(step, key) for step in account.steps)
+            and not account.is_before_chain(key.split("/")[-2])
             and not _LEFT_BY_DESKTOPS.search(key)
         ]
     return found
@@ -65,13 +78,15 @@ def verify_day(book: DayBook) -> Verification:
 
 def _check_step(account: Account, step: AnyStep, found: Verification) -> None:
     book, label = account.book, step.folder.label
+    if account.is_pay_run:
+        label = f"{step.entry.date} {label}"
     found.notes += map(spell_rejection, step.rejections)
     if step.state == "published":
         found.checked.append(label)
     elif step.state == "unfinished":
         found.problems.append(
             f"{book.store.url(step.folder.key('manifest.json'))} is missing. If a run was "
-            "interrupted, run the day again to finish it."
+            "interrupted, repeat its command to finish it."
         )
     else:
         found.notes.append(f"{label} is {spell_state(step.state)}, and has no payouts.")
@@ -84,7 +99,7 @@ def _check_step(account: Account, step: AnyStep, found: Verification) -> None:
 def _digests(account: Account, step: Step[Transaction]) -> dict[str, str]:
     entry, folder = step.entry, step.folder
     digests = {file.key: file.sha256 for file in entry.inputs}
-    if not entry.number:
+    if "postings" not in entry.tables:  # format 1 stored no result
         return digests | entry.files
     digests |= {folder.stored_key(key, sha256): sha256 for key, sha256 in entry.files.items()}
     digests |= {folder.table_key(name, sha256): sha256 for name, sha256 in entry.tables.items()}
@@ -93,13 +108,16 @@ def _digests(account: Account, step: Step[Transaction]) -> dict[str, str]:
         return digests | {
             k: sha256 for k, sha256 in manifest["outputs"].items() if k in account.keys
         }
-    return digests | manifest["outputs"] | {folder.key("manifest.json"): digest(seal(manifest))}
+    if entry.pay_run and entry.payouts.lines:
+        digests[folder.inbox_key(entry.pay_run)] = digest(inbox_marker(step))
+    digests[folder.key("manifest.json")] = digest(sealed_manifest(step))
+    return digests | manifest["outputs"]
 
 
 def _owns(step: AnyStep, key: str) -> bool:
     if step.state not in ("published", "unfinished"):
         return False
-    if isinstance(step.entry, OldClaim):  # it cannot say which files it has
+    if not isinstance(step.entry, Transaction):  # it cannot say which files it has
         name = key.rpartition("/")[2]
         return name == f"{step.folder.label}.csv" or name.startswith(f"{step.folder.batch_name}-")
     return key in step.entry.files

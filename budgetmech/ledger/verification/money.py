@@ -1,7 +1,9 @@
-"""Checks a day's money from its stored numbers alone. No reader and no mechanism runs."""
+"""Checks the money of a day or a pay run from its stored numbers. No reader or mechanism runs."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
 from typing import cast
 
 import numpy as np
@@ -9,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.clearing_files.files import hires_csv, payouts_csv
-from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.common.sealed import digest
 from budgetmech.finance.batch import Item
@@ -18,20 +19,23 @@ from budgetmech.finance.formats.table import FORMATS
 from budgetmech.finance.routing import RESEND
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.delivery import earnings, hires_of
+from budgetmech.ledger.drafting.finance_plan import formats_of
 from budgetmech.ledger.records.decisions import broken_promises
 from budgetmech.ledger.records.entries import (
     Clearing,
+    PayRun,
     Reconciliation,
     Settlement,
     Transaction,
     Void,
 )
 from budgetmech.ledger.records.figures import PayoutTotals
-from budgetmech.ledger.records.payments import read_events, resend_csv
+from budgetmech.ledger.records.payments import PaymentEvent, after_events, resend_csv
 from budgetmech.ledger.records.postings import (
     AMOUNTS,
     NOBODY,
     Workers,
+    column,
     find_rows,
     lines_of,
     promise,
@@ -41,13 +45,15 @@ from budgetmech.ledger.records.steps import Step
 
 
 def money_problems(account: Account) -> Iterator[str]:
-    workers, voided = NOBODY, list[str]()
-    url = account.book.store.url
+    workers, voided = reduce(Workers.plus, account.brought("postings"), NOBODY), list[str]()
+    url, kind = account.book.store.url, "run" if account.is_pay_run else "day"
     steps = account.published(Transaction)
-    for step, postings, payments in zip(steps, account.postings, account.payments, strict=True):
+    for step, postings, payments, events in zip(
+        steps, account.postings, account.payments, account.step_events, strict=True
+    ):
         entry, workers = step.entry, workers.plus(postings)
-        if entry.number:
-            yield from _wrong_movements(account, entry, postings, workers)
+        if "postings" in entry.tables:
+            yield from _wrong_movements(entry, postings, events, workers)
         if isinstance(entry, Void):
             voided += entry.workers
         wrong = [
@@ -63,10 +69,11 @@ def money_problems(account: Account) -> Iterator[str]:
             wrong += _wrong_hires(entry, decisions, workers, voided)
         if isinstance(entry, Settlement) and not _earns_its_report(account, entry, workers, voided):
             wrong.append(step.folder.key("manifest.json"))
-        if (workers.earned > workers.promised).any() or workers.earned[workers.mask(voided)].any():
+        is_over = not account.is_pay_run and (workers.earned > workers.promised).any()
+        if is_over or workers.earned[workers.mask(voided)].any():
             yield f"{step.folder} pays a worker more than is promised."
         for key in dict.fromkeys(wrong):
-            yield f"{url(key)} is not what the day's stored amounts give."
+            yield f"{url(key)} is not what the {kind}'s stored amounts give."
     yield from _wrong_totals(account, workers)
 
 
@@ -74,34 +81,33 @@ def _wrong_totals(account: Account, workers: Workers) -> Iterator[str]:
     if _repeats_an_id(account):
         yield f"{account.book} pays twice under one id."
     if totals := account.totals:
-        if totals.earned + totals.fees > totals.budget:
+        if account.clearing and totals.earned + totals.fees > totals.budget:
             yield f"{account.book} spends more than the budget."
-        if account.tracks_balances and totals.sent != workers.sent.sum():
+        if totals.sent != workers.sent.sum():
             yield f"{account.book} has not sent what it earned, less what is held or to recover."
 
 
 def _wrong_movements(
-    account: Account, entry: Transaction, postings: pa.Table, workers: Workers
+    entry: Transaction, postings: pa.Table, events: Sequence[PaymentEvent], workers: Workers
 ) -> Iterator[str]:
     """Each kind of entry may change only what it is for. `workers` are as it leaves them."""
-    ids = worker_ids(postings)
     promised, earned, fee, sent = (to_numpy(postings[name]) for name in AMOUNTS)
-    rows = workers.rows_of(ids)
-    if (workers.balance[rows][sent > 0] < 0).any():
+    rows = workers.rows_of(worker_ids(postings))
+    if not events and (workers.balance[rows][sent > 0] < 0).any():
         yield f"{entry.folder} sends a worker more than is earned."
     may_earn = workers.mask(entry.workers if isinstance(entry, Void) else ())[rows]
-    may_earn |= isinstance(entry, Clearing | Settlement)
+    may_earn |= isinstance(entry, Clearing | Settlement | PayRun)
     if ((earned | fee) * ~may_earn).any() or (promised.any() and not isinstance(entry, Clearing)):
         yield f"{entry.folder} changes pay that it has no say in."
-    refunds = np.zeros(len(ids), np.int64)
-    if isinstance(entry, Reconciliation):
-        outcomes = read_events(account.table(entry, "outcomes"))
-        back = [each for each in outcomes if each.status != "paid" and each.amount]
-        places = find_rows(strings.text_array([each.worker_id for each in back]), ids)
-        refunds = np.append(refunds, 0)  # for a worker who has no posting
-        np.add.at(refunds, places, np.array([each.amount for each in back], np.int64))
-        sent = np.append(sent, 0)
-    if not np.array_equal(sent.clip(max=0), -refunds):
+    if not np.array_equal(column(postings, "handed_over"), earned * bool(entry.pay_run)):
+        yield f"{entry.folder} leaves a pay run other money than was earned."
+
+    nothing = Workers.with_nothing(workers.ids)
+    moved, due = nothing.plus(postings), after_events(nothing, events)
+    if not isinstance(entry, Reconciliation):
+        moved = replace(moved, sent=moved.sent.clip(max=0))
+    names = ("sent", "by_hand", "written_off")
+    if not all(np.array_equal(getattr(moved, name), getattr(due, name)) for name in names):
         yield f"{entry.folder} takes back money that no result accounts for."
 
 
@@ -115,8 +121,10 @@ def _repeats_an_id(account: Account) -> bool:
 
 def _wrong_payouts(entry: Transaction, postings: pa.Table) -> Iterator[str]:
     lines, key = lines_of(postings), entry.folder.key("payouts.csv")
-    expected = digest(payouts_csv(entry.folder.revision, entry.unit, lines))
-    if (len(lines) or key in entry.files) and entry.files.get(key) != expected:
+    has_file = (len(lines) and not isinstance(entry, PayRun)) or key in entry.files
+    if has_file and entry.files.get(key) != digest(
+        payouts_csv(entry.folder.revision, entry.unit, lines)
+    ):
         yield key
     if PayoutTotals.of(lines) != entry.payouts:
         yield entry.folder.key("manifest.json")
@@ -157,7 +165,8 @@ def _wrong_finance(
 ) -> Iterator[str]:
     """Read every payment file and journal back, and add it up."""
     entry = step.entry
-    if to_numpy(payments["amount"]).sum() != to_numpy(postings["sent"]).clip(0).sum():
+    sent = to_numpy(postings["sent"]).clip(0).sum() - column(postings, "prepaid").sum()
+    if to_numpy(payments["amount"]).sum() != (0 if isinstance(entry, Reconciliation) else sent):
         yield entry.folder.key("manifest.json")
     expected: dict[str, list[Item]] = defaultdict(list)
     if entry.keeps_balances:
@@ -165,12 +174,13 @@ def _wrong_finance(
         for key, reference, amount in zip(*columns, strict=True):
             expected[key].append(Item(reference, amount))
     booked: dict[str, int] = defaultdict(int)
+    formats = formats_of(entry)
     for key in sorted({*entry.files, *expected}):
         top, name, *_ = key.split("/")
         if top != "finance" or name not in FORMATS:
             continue
         try:
-            rows = FORMATS[name].read(account.read_file(step, key), entry.unit)
+            rows = formats[name].read(account.read_file(step, key), entry.unit)
         except (KeyError, IndexError, ValueError):
             yield key
             continue

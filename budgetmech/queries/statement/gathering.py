@@ -18,7 +18,7 @@ from budgetmech.ledger.records.book import DayBook
 from budgetmech.money import Currency
 from budgetmech.queries.statement.days import StatementDay, describe_day
 from budgetmech.queries.statement.workers import WorkerSums, worker_rows
-from budgetmech.storage.base import ListedFile
+from budgetmech.storage.base import THREADS, ListedFile
 
 _LONGEST_RANGE_DAYS = 3660
 
@@ -72,11 +72,11 @@ def gather_statement(
 
 def _side_by_side(work: Callable[[Job], Done], jobs: Iterable[Job]) -> Iterator[Done]:
     """Unlike `Executor.map` it runs only a little ahead, so large days do not pile up."""
-    with ThreadPoolExecutor(catalog.THREADS) as pool:
+    with ThreadPoolExecutor(THREADS) as pool:
         running: deque[Future[Done]] = deque()
         for job in jobs:
             running.append(pool.submit(work, job))
-            if len(running) > catalog.THREADS:
+            if len(running) > THREADS:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

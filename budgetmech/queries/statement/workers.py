@@ -23,7 +23,7 @@ def worker_rows(account: Account, is_lapsed: bool) -> pa.Table:
     """Return a published day's `WORKER_FIGURES`, for the workers who have any."""
     workers = account.workers
     nothing = np.zeros(len(workers.ids), np.int64)
-    balance = workers.balance if account.tracks_balances else nothing
+    balance = workers.balance
     voided = workers.promised * workers.mask(account.voided)
     unearned = workers.promised - workers.earned - voided
     changes = {name: nothing.copy() for name in ("corrected_by", "returned", "recovered")}
@@ -40,7 +40,7 @@ def worker_rows(account: Account, is_lapsed: bool) -> pa.Table:
         "open": nothing if is_lapsed else unearned,
         "lapsed": unearned if is_lapsed else nothing,
         "voided": voided,
-        "sent": workers.earned - balance,
+        "sent": workers.sent,
     }
     table = make_table(worker_id=workers.ids, **{name: figures[name] for name in WORKER_FIGURES})
     if workers.promised.all():

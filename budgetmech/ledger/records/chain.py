@@ -1,0 +1,145 @@
+"""A numbered sequence of entries, each created create-only and bound to the one before it.
+
+A day, a pay run and a market's work log are each such a chain. Creating the next entry is the only
+lock, and no command needs two: a chain only reads what another has published.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, Generic, TypeVar
+
+from pydantic import TypeAdapter
+
+from budgetmech.common.sealed import digest, seal
+from budgetmech.errors import DamagedError
+from budgetmech.ledger.records.create_only import put_all, require_create_only
+from budgetmech.storage.base import Store
+
+
+@dataclass(frozen=True, kw_only=True)
+class Link:
+    """What every entry has: its `number` in the chain, and the digest of the `previous` one.
+
+    `by` is who asked for it, `run` the Airflow run if there was one, and `at` the time in ISO 8601.
+    """
+
+    number: int = 0
+    previous: str | None = None
+    by: str | None = None
+    run: str | None = None
+    at: str
+    reason: str | None = None
+
+
+L = TypeVar("L", bound=Link)
+
+
+@dataclass(frozen=True)
+class Book(ABC):
+    """Where a chain has its files in the output store."""
+
+    store: Store
+
+    @property
+    @abstractmethod
+    def audit(self) -> str:
+        """The prefix of the chain's private files."""
+
+    @property
+    @abstractmethod
+    def identity(self) -> dict[str, str]:
+        """The fields by which an entry shows that it belongs to this chain."""
+
+    def entry_key(self, number: int) -> str:
+        return f"{self.audit}entries/{number:04d}.json"
+
+    def list_keys(self) -> set[str]:
+        return {file.key for file in self.store.list(self.audit)}
+
+    def read_checked(self, key: str, sha256: str) -> bytes:
+        data = self.require(key)
+        if digest(data) != sha256:
+            raise DamagedError(f"{self.store.url(key)} was edited. Restore it from a backup.")
+        return data
+
+    def require(self, key: str) -> bytes:
+        data = self.store.read(key)
+        if data is None:
+            raise self.missing(key)
+        return data
+
+    def missing(self, key: str) -> DamagedError:
+        return DamagedError(f"{self.store.url(key)} is missing. Restore it from a backup.")
+
+
+@dataclass(frozen=True)
+class Chain(Generic[L]):
+    """The last entries of a chain, or all of them, oldest first. `stored` has their bytes."""
+
+    entries: list[L]
+    stored: list[bytes]
+
+    @property
+    def length(self) -> int:
+        """The number of the last entry."""
+        return self.entries[-1].number if self.entries else 0
+
+    @property
+    def is_whole(self) -> bool:
+        return self.length == len(self.entries)
+
+
+def read_chain(
+    book: Book,
+    keys: Collection[str],
+    parse: Callable[[bytes, str], L],
+    is_far_enough: Callable[[L], bool] = lambda _: False,
+) -> Chain[L]:
+    """Read a chain from its last entry backwards, to the first or to one that `is_far_enough`.
+
+    `keys` are those under `book.audit`. `parse` takes an entry's bytes and its URL.
+    """
+    prefix = f"{book.audit}entries/"
+    names = (key.removeprefix(prefix).removesuffix(".json") for key in keys)
+    last = max((int(name) for name in names if name.isascii() and name.isdecimal()), default=0)
+    entries: list[L] = []
+    stored: list[bytes] = []
+    for number in range(last, 0, -1):
+        key = book.entry_key(number)
+        data, url = book.require(key), book.store.url(key)
+        entry, place = parse(data, url), book.identity | {"number": number}
+        if any(getattr(entry, name, None) != value for name, value in place.items()):
+            raise DamagedError(f"{url} was copied from elsewhere. Restore it from a backup.")
+        if entries and entries[-1].previous != digest(data):
+            later = book.store.url(book.entry_key(number + 1))
+            raise DamagedError(f"{later} does not follow from {url}. Restore both from a backup.")
+        entries.append(entry)
+        stored.append(data)
+        if is_far_enough(entry):
+            break
+    return Chain(entries[::-1], stored[::-1])
+
+
+def extend(book: Book, chain: Chain[Any], entry: Link, files: Mapping[str, bytes] = {}) -> bool:
+    """Store the `files` that an entry binds, and then the entry. Return False if a rival won."""
+    require_create_only(book.store)
+    put_all(book.store, files)
+    number, previous = chain.length + 1, digest(chain.stored[-1]) if chain.stored else None
+    data = write_entry(replace(entry, number=number, previous=previous))
+    book.store.create(book.entry_key(number), data)
+    # Reading it back settles both a lost race and a lost reply.
+    return book.require(book.entry_key(number)) == data
+
+
+def write_entry(entry: Link) -> bytes:
+    """Seal an entry, with its `kind` first."""
+    kind: type = type(entry)
+    record = _adapter(kind).dump_python(entry, mode="json")
+    return seal({"kind": record["kind"], **record})
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)

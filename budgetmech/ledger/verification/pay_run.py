@@ -1,0 +1,93 @@
+"""Checks that a pay run took in what its days published, once, and where each cent of it went."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, reduce
+
+import numpy as np
+import pyarrow as pa
+
+from budgetmech.columns.conversion import sum_by_first_column, to_arrow, to_numpy
+from budgetmech.common.days import parse_date
+from budgetmech.common.sealed import digest
+from budgetmech.finance.routing import REMITTANCE
+from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.drafting.intake import Arrival, taken_keys
+from budgetmech.ledger.drafting.pay_request import brought_tables, earnings_in, lines_in
+from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.entries import PayRun, Transaction
+from budgetmech.ledger.records.postings import NOBODY, Workers, worker_ids
+from budgetmech.ledger.records.steps import Step
+from budgetmech.ledger.remittances import net, remittance_csv, unpaid_lines
+
+
+def pay_run_problems(account: Account) -> Iterator[str]:
+    steps = zip(account.published(Transaction), account.postings, account.payments, strict=True)
+    for step, postings, payments in steps:
+        if isinstance(step.entry, PayRun):
+            yield from _wrong_intake(account, step.entry, postings)
+        if not _remits_its_payments(account, step, payments):
+            yield f"The remittance of {step.folder} does not add up to its payments."
+    workers, unpaid = account.workers, unpaid_lines(account)
+    rest = workers.balance
+    np.subtract.at(rest, workers.rows_of(worker_ids(unpaid)), to_numpy(unpaid["amount"]))
+    if rest.any():
+        yield f"The balances of {account.book.market} are not the earnings that it has not paid."
+
+
+def _wrong_intake(account: Account, entry: PayRun, postings: pa.Table) -> Iterator[str]:
+    store = account.book.store
+    earlier = replace(account, steps=[s for s in account.steps if s.entry.number < entry.number])
+    for name, table in brought_tables(earlier).items():
+        if not _same_rows(account.table(entry, name), table):
+            yield f"{entry.folder} does not start from where the entries before it end."
+            break
+    keys = [file.key for file in entry.taken]
+    if len(set(keys)) < len(keys) or taken_keys(earlier).intersection(keys):
+        yield f"{entry.folder} takes in a payout file twice."
+
+    day_of = cache(lambda market, date: read_account(DayBook(store, market, parse_date(date))))
+    arrivals = []
+    for file in entry.taken:
+        day = day_of(*file.key.split("/")[1:3])
+        own = (
+            Arrival(day, step)
+            for step in day.published(Transaction)
+            if file.key in step.entry.files
+        )
+        arrival = next((each for each in own if each.step.entry.pay_run == entry.market), None)
+        if arrival is None or arrival.file != file:
+            yield f"{store.url(file.key)} is not the payout file that {entry.folder} took in."
+            return
+        arrivals.append(arrival)
+    due, _ = reduce(Workers.plus, map(earnings_in, arrivals), NOBODY).including(
+        worker_ids(postings)
+    )
+    taken = Workers.with_nothing(due.ids).plus(postings)
+    is_equal = np.array_equal(taken.earned, due.earned) and np.array_equal(taken.fee, due.fee)
+    if not (
+        is_equal and _same_rows(account.table(entry, "lines"), net(list(map(lines_in, arrivals))))
+    ):
+        yield f"{entry.folder} does not book what its payout files hold."
+
+
+def _remits_its_payments(account: Account, step: Step[Transaction], payments: pa.Table) -> bool:
+    entry = step.entry
+    if "remittance" not in entry.tables:
+        return not len(payments)
+    remittance = account.table(entry, "remittance")
+    files = [
+        sha256 for key, sha256 in entry.files.items() if key.startswith(f"finance/{REMITTANCE}/")
+    ]
+    return files == [digest(remittance_csv(remittance, entry.unit))] and _same_rows(
+        _by_payment(remittance), _by_payment(payments)
+    )
+
+
+def _by_payment(rows: pa.Table) -> pa.Table:
+    sums = sum_by_first_column(rows.select(["payout_id", "amount"]))
+    return sums.filter(to_arrow(to_numpy(sums["amount"]) != 0)).sort_by("payout_id")
+
+
+def _same_rows(left: pa.Table, right: pa.Table) -> bool:
+    return left.column_names == right.column_names and left.cast(right.schema).equals(right)
