@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # No test may reach a real account: a client that is given no endpoint finds a closed local port.
@@ -24,4 +25,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-pytest_plugins = ["tests.s3", "tests.sites", "tests.cli.terminal"]
+pytest_plugins = ["tests.s3", "tests.sites", "tests.cli.terminal", "tests.cli.payer"]
+
+
+@pytest.fixture(autouse=True)
+def _no_waiting_for_the_disk(monkeypatch):
+    """The tests run thousands of commands, and none of them cuts the power."""
+    monkeypatch.setattr("os.fsync", lambda _: None)

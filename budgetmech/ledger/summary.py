@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 
+from budgetmech.clearing.eligibility import summarise_workers
 from budgetmech.common.wording import counted
 from budgetmech.ledger.records.figures import ClearingSummary, FinanceTotals, PayoutTotals
 from budgetmech.money import Currency
@@ -19,6 +20,7 @@ def summarise(
     hired = f"{totals.hires:,}" + ("" if tasks is None else f" for {counted(tasks, 'task')}")
     lines = [
         summarise_rows(asdict(clearing.rows)),
+        *summarise_workers(clearing.details),
         f"hired    {hired} by {clearing.settings.clearing['mechanism']}",
         f"{'promised' if on_delivery else 'spent   '} {money(totals.spent_minor)} "
         f"of {money(totals.budget_minor)}{fees}",

@@ -8,11 +8,6 @@ from budgetmech.config.loading import load_config
 
 
 @pytest.fixture(autouse=True)
-def _no_waiting_for_the_disk(monkeypatch):
-    monkeypatch.setattr("os.fsync", lambda _: None)
-
-
-@pytest.fixture(autouse=True)
 def _each_configuration_is_loaded_once(monkeypatch):
     loaded = {}
 

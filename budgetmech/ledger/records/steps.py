@@ -99,7 +99,8 @@ def _run_start(book: MoneyBook, keys: Collection[str]) -> Callable[[Entry], bool
 def _has_lost_entry(steps: list[AnyStep], chain: Chain[Entry], keys: Collection[str]) -> bool:
     """A run publishes in order of date, so all its steps from some date on must have been read."""
     published = [step for step in steps if step.state == "published"]
-    since = "" if chain.is_whole else min((step.entry.date for step in published), default="")
+    dates = [step.entry.date for step in published if isinstance(step.entry, PayRun)]
+    since = dates[0] if dates and not chain.is_whole else ""
     known = {step.folder.key("manifest.json") for step in published}
     manifests = (key for key in keys if key.endswith("/manifest.json") and key not in known)
     return any(key.split("/")[2] >= since for key in manifests)
