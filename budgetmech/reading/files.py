@@ -1,16 +1,16 @@
 """Reads the wanted columns from the files of one table, each by its content."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, groupby
 
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
 from budgetmech.reading.formats.code_pages import check_decoding, encoding_remedy
 from budgetmech.reading.formats.delimited import read_delimited
-from budgetmech.reading.formats.encodings import to_utf8
+from budgetmech.reading.formats.encodings import is_utf8, to_utf8
 from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells
@@ -37,14 +37,48 @@ def read_files(sources: Sequence[Source], wanted: TableSpec) -> Iterator[tuple[s
 
 def _each_file(sources: Sequence[Source], wanted: TableSpec) -> Iterator[tuple[str, Cells | None]]:
     allowance, rows = limits.Allowance(), 0
-    for table in unpack(sources, wanted, allowance):
-        cells = _read_table(table, wanted, allowance)
-        rows += 0 if cells is None else len(cells)
-        limits.check_rows("The export", rows)
-        yield table.name, cells
+    tables = unpack(sources, wanted, allowance)
+    for is_object, run in groupby(tables, lambda table: _is_one_object(table, wanted)):
+        for name, cells in (_read_objects if is_object else _read_each)(run, wanted, allowance):
+            rows += 0 if cells is None else len(cells)
+            limits.check_rows("The export", rows)
+            yield name, cells
+
+
+def _is_one_object(table: Table, wanted: TableSpec) -> bool:
+    """Tell whether a file is one small JSON object, such as some tools write by the thousand."""
+    data = table.data
+    if not (wanted.rows and len(data) <= limits.MAX_ROW_BYTES and data.startswith(b"{")):
+        return False
+    from budgetmech.reading.formats.json_objects import is_object
+
+    return is_object(data) and is_utf8(data)
+
+
+def _read_each(
+    tables: Iterable[Table], wanted: TableSpec, allowance: limits.Allowance
+) -> Iterator[tuple[str, Cells | None]]:
+    return ((table.name, _read_table(table, wanted, allowance)) for table in tables)
+
+
+def _read_objects(
+    run: Iterable[Table], wanted: TableSpec, allowance: limits.Allowance
+) -> Iterator[tuple[str, Cells | None]]:
+    from budgetmech.reading.formats.json_lines import read_object_files
+
+    tables = list(run)
+    if len(tables) == 1:
+        yield from _read_each(tables, wanted, allowance)
+        return
+    names, files = [table.name for table in tables], [table.data for table in tables]
+    cells = read_object_files(
+        names, files, wanted, partial(allowance.add_rows, tables[0].stored_in)
+    )
+    yield cells.name, cells
 
 
 def read_side_table(source: Source, wanted: TableSpec) -> Cells:
+    """Read a table that is given as one file, which must hold exactly one."""
     parts = [cells for _, cells in read_files([source], wanted) if cells is not None]
     if not parts:
         raise InputError(f"{source.name} is empty. Give a table with a header.")
@@ -78,13 +112,9 @@ def _read_text(table: Table, wanted: TableSpec, allowance: limits.Allowance) -> 
     if not data or data.isspace():
         return None
     is_json = re.match(rb'\s*(((#|//)[^\n]*\n\s*)*\{\s*["}]|\[\s*[{\]])', data[:4096])
+    read = _read_json if is_json else _read_delimited
     try:
-        if is_json:
-            cells = _read_json(
-                table.name, data, wanted, partial(allowance.add_rows, table.stored_in)
-            )
-        else:
-            cells = _read_delimited(table.name, data, wanted)
+        cells = read(table.name, data, wanted, partial(allowance.add_rows, table.stored_in))
     except InputError as error:
         if decoded.is_assumed and (is_json or not str(error).isascii()):
             remedy = encoding_remedy(table.data, wanted)
@@ -101,13 +131,12 @@ def _read_json(
 ) -> Cells | None:
     from budgetmech.reading.formats import json_lines, json_rows
 
-    if re.match(rb"\s*\[", data) and not json_rows.has_object_lines(data):
-        rows = json_rows.split_list(name, data, count)
-        return json_lines.read_objects(name, rows, "row", wanted)
-    return json_lines.read_objects(name, json_rows.split_lines(data), "line", wanted)
+    return json_lines.read_objects(name, json_rows.split_rows(name, data, count), wanted, count)
 
 
-def _read_delimited(name: str, data: bytes, wanted: TableSpec) -> Cells | None:
+def _read_delimited(
+    name: str, data: bytes, wanted: TableSpec, count: Callable[[int], None]
+) -> Cells | None:
     try:
         return read_delimited(name, data, wanted)
     except InputError:
@@ -116,4 +145,4 @@ def _read_delimited(name: str, data: bytes, wanted: TableSpec) -> Cells | None:
         if not json_rows.has_object_lines(data):
             raise
     # JSON Lines whose first line is broken.
-    return json_lines.read_objects(name, json_rows.split_lines(data), "line", wanted)
+    return json_lines.read_objects(name, json_rows.split_lines(data, count), wanted, count)

@@ -15,6 +15,8 @@ from budgetmech.reading.values.currency_signs import split_header
 
 HEADER_SEARCH_ROWS = 100
 FILTER = "where."
+# A path that starts so names a field of the object whose list holds the row.
+PARENT = "^."
 
 _LISTED_NAMES = 40
 
@@ -26,6 +28,11 @@ def plain(name: str) -> str:
     return "".join(filter(str.isalnum, folded)) or folded.strip()
 
 
+def path_steps(name: str) -> list[str]:
+    """Split a dotted name. `reviews[].accepted` is `reviews.accepted`, and `a[0]` is `a.0`."""
+    return re.sub(r"\[(-?[0-9]+)\]", r".\1", name.replace("[]", "")).split(".")
+
+
 @dataclass(frozen=True)
 class ColumnSpec:
     """How one column is recognised, and what its cells mean to the readers.
@@ -33,6 +40,7 @@ class ColumnSpec:
     Attributes:
         aliases: its other names, spelled as `plain` returns them.
         hints: parts of names that are too vague to be taken unasked, but worth suggesting.
+        paths: where JSON has it, unless `columns` says. In each row, the first with a value wins.
         is_owner: it says whose a row is. Where a file leaves doubt, each owner has one vote.
         is_price: its header may name a currency, as in `cost (EUR)`.
         defaults_to_one: without it every row counts 1, so a similar name is pointed out.
@@ -41,6 +49,7 @@ class ColumnSpec:
 
     aliases: tuple[str, ...] = ()
     hints: tuple[str, ...] = ()
+    paths: tuple[str, ...] = ()
     is_owner: bool = False
     is_price: bool = False
     defaults_to_one: bool = False
@@ -59,6 +68,8 @@ class TableSpec:
         prefix: what the table's settings start with, for messages.
         flag: the command-line flag that takes the settings under `prefix`, if there is one.
         known: what is known of the columns besides their names.
+        rows: keys of lists. A JSON object that has one yields a row for each item of that list,
+            and any other object is a row itself. Files of one object each are then read together.
     """
 
     format: TableFormat
@@ -68,6 +79,7 @@ class TableSpec:
     prefix: str = ""
     flag: str = ""
     known: Mapping[str, ColumnSpec] = field(default_factory=dict)
+    rows: tuple[str, ...] = ()
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -88,6 +100,22 @@ class TableSpec:
         """Return what is known of a column."""
         return self.known.get(key.casefold(), _PLAIN_COLUMN)
 
+    def nested_names(self) -> list[str]:
+        """Return the names that may lie deeper than a row's own keys, or in its parent."""
+        names = []
+        for key in self.keys:
+            own = key.removeprefix(FILTER)
+            name = self.format.columns.get(own, own)
+            is_given = key != own or own in self.format.columns
+            if len(path_steps(name)) > 1 or (self.rows and is_given):
+                names.append(name)
+        return names
+
+    def default_paths(self) -> dict[str, tuple[str, ...]]:
+        """Return the `paths` of the columns that are not mapped, by their names in a header."""
+        unmapped = (key for key in self.keys if key.removeprefix(FILTER) not in self.format.columns)
+        return {" or ".join(each): each for key in unmapped if (each := self.column(key).paths)}
+
     def setting(self, key: str, value: str) -> str:
         """Spell a setting for both the configuration and the command line."""
         table, _, column = key.partition(".")
@@ -106,7 +134,7 @@ class TableSpec:
         """Return the positions in the header of the names that could be this column."""
         own = key.removeprefix(FILTER)
         given = self.format.columns.get(own)
-        asked = given or (own if own != key else None)
+        asked = given or " or ".join(self.column(key).paths) or (own if own != key else None)
         if asked and (exact := [at for at, name in enumerate(header) if name.strip() == asked]):
             return exact
         names = {plain(given or own)}
@@ -116,6 +144,7 @@ class TableSpec:
             # A column that is mapped to something else is not also taken for what it is called.
             names -= set(map(plain, self.format.columns.values()))
         found = [at for at, name in enumerate(header) if plain(name) in names]
+        found = [at for at in found if not header[at].startswith(PARENT)]
         if not found and self.column(key).is_price:
             return [at for at, name in enumerate(header) if plain(split_header(name)[0]) in names]
         return found

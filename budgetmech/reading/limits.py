@@ -15,6 +15,12 @@ MAX_NESTED_BYTES = 256 * 2**20
 # A workbook may always take this much memory, and a large one more, in step with its content.
 WORKBOOK_MEMORY = 768 * 2**20
 
+# A JSON object that holds a list of rows, such as a task with its annotations or a page of jobs.
+MAX_PARENT_BYTES = 64 * 2**20
+MAX_PARENT_OBJECTS = 2_000_000
+# Past this, such an object fails its file, and any other row is rejected.
+MAX_JSON_DEPTH = 100
+
 # These reject a row, not the file.
 MAX_ROW_BYTES = 4 * 2**20
 MAX_CELL_BYTES = 1024
@@ -93,6 +99,29 @@ def check_stored(size: int) -> None:
 def check_rows(name: str, rows: int) -> None:
     if rows > MAX_ROWS:
         raise InputError(f"{name} has more than {MAX_ROWS:,} rows or lines. Split the market.")
+
+
+def is_too_large_a_parent(text: bytes) -> bool:
+    """Tell whether a JSON object holds more than can be decoded at once."""
+    return len(text) > MAX_ROW_BYTES and (
+        len(text) > MAX_PARENT_BYTES or text.count(b"{") > MAX_PARENT_OBJECTS
+    )
+
+
+def parent_too_large(place: str) -> InputError:
+    """Return the error for such an object."""
+    return InputError(
+        f"{place} has an object of more than {MAX_PARENT_BYTES:,} bytes, or with more than "
+        f"{MAX_PARENT_OBJECTS:,} others in it. Export it in smaller pages, or with fewer fields."
+    )
+
+
+def too_deep(place: str) -> InputError:
+    """Return the error for a JSON object that holds rows and is nested past the limit."""
+    return InputError(
+        f"{place} has an object that is nested more than {MAX_JSON_DEPTH} deep, unlike any real "
+        "export. Remove it, and export again."
+    )
 
 
 def check_ratio(name: str, expanded: int, packed: int) -> None:

@@ -16,10 +16,12 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Floats, Ints
 from budgetmech.columns.conversion import to_arrow, to_numpy
 from budgetmech.columns.strings import TEXT, Text
+from budgetmech.common.wording import show_controls
 from budgetmech.errors import InputError
 
 # A column of a workbook or of JSON may hold both. `number` is NaN where the cell is text.
 MIXED = pa.struct([("text cell", TEXT), ("number cell", pa.float64())])
+_LISTED_FIELDS = 4
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Cells:
     `shown_signs` are the currency signs of a workbook's number formats, on whichever cells.
     Readers add to `warnings`, to `inferred` (short phrases, without the file's name) and to
     `refusals` (why the rejected rows must fail the whole table).
+    `header` has all the file's names. `file_names` has each row's file where several were joined.
     """
 
     name: str
@@ -45,12 +48,24 @@ class Cells:
     inferred: list[str] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
     in_large_export: bool = False
+    header: tuple[str, ...] = ()
+    takes_dotted_names: bool = False
+    file_names: Text | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def place(self, row: int) -> str:
+        """Say where a row is, for a message."""
+        if self.file_names is not None:
+            return self.file_names[int(row)].as_py()
         return f"{self.name}, {self.unit} {self.lines[row]}"
+
+    def files(self, rows: Ints) -> Text:
+        """Return the name of each of these rows' files."""
+        if self.file_names is None:
+            return strings.repeated(self.name, len(rows))
+        return strings.take(self.file_names, rows)
 
     def example(self, key: str, among: Bools) -> str:
         """Name and quote the first of these cells."""
@@ -63,21 +78,42 @@ class Cells:
             logging.getLogger(__name__).warning("warning: %s", warning)
 
     def select(self, rows: Ints) -> "Cells":
+        """Keep these rows. The lists of warnings and the like stay shared with the original."""
         return replace(
             self,
             columns={key: strings.take(column, rows) for key, column in self.columns.items()},
             lines=self.lines[rows],
             faults=None if self.faults is None else strings.take(self.faults, rows),
+            file_names=None if self.file_names is None else strings.take(self.file_names, rows),
         )
 
     def text(self, key: str) -> Text:
+        """Return a column as text. Raise InputError if it holds objects, lists or the like."""
         try:
             return as_text(self.columns[key])
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            kind = self.columns[key].type
+            if pa.types.is_struct(kind) and kind.num_fields:
+                raise self.object_error(key, [each.name for each in kind]) from None
             raise InputError(
                 f"{self.name}: the column {self.headers[key]!r} holds {self.columns[key].type}, "
                 "which is neither UTF-8 text nor numbers. Convert it, or map another column."
             ) from None
+
+    def object_error(self, key: str, fields: Sequence[str]) -> InputError:
+        """Return the error for a column of objects that have these fields."""
+        remedy = "Give a column that holds the value alone."
+        if self.takes_dotted_names and fields:
+            # The last of several default paths is the one that is left to hold the objects.
+            name = self.headers[key].rpartition(" or ")[2]
+            likeliest = sorted(fields, key=lambda each: each != "id")[:_LISTED_FIELDS]
+            first, *others = (f"{name}.{each[:40]}" for each in likeliest)
+            choices = f", or {' or '.join(others)}" if others else ""
+            remedy = f"Name one of their fields with a dot: {first}{choices}."
+        return InputError(
+            f"{self.name}: the column {self.headers[key]!r} holds objects, and {key} must be one "
+            f"value. {show_controls(remedy)}"
+        )
 
 
 def flat(column: pa.Array | pa.ChunkedArray) -> pa.Array:
@@ -137,6 +173,8 @@ def from_values(values: Sequence[Any]) -> pa.Array:
         return strings.text_array(values)
     if kinds == {float}:
         return to_arrow(np.array(values))
+    if kinds == {int} and -(2**63) <= min(values) <= max(values) < 2**63:
+        return to_arrow(np.array(values, np.int64)).cast(TEXT)
     if kinds <= {str, int, Decimal}:
         return strings.text_array(list(map(str, values)))
     text = strings.text_array(
@@ -163,7 +201,7 @@ def _spell(value: Any) -> str:
     if isinstance(value, Mapping):
         value = {str(key): amount for key, amount in value.items()}
     if isinstance(value, list | tuple | set | frozenset | dict | np.ndarray):
-        return json.dumps(value, ensure_ascii=False, default=_jsonable)
+        return _to_json(value)
     return str(value)
 
 
@@ -171,3 +209,6 @@ def _jsonable(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return list(value) if isinstance(value, set | frozenset) else str(value)
+
+
+_to_json = json.JSONEncoder(ensure_ascii=False, default=_jsonable).encode

@@ -19,6 +19,7 @@ from budgetmech.reading.options import Source
 # An export that expands to more is measured first, and then expanded again.
 _KEPT_BYTES = 256 * 2**20
 _START_BYTES = 512
+_SHORT_BYTES = 2**14
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,8 @@ class _Unpacker:
 
 
 def _count_lines(text: bytes) -> int:
-    data = np.frombuffer(text, np.uint8)
     end = ord("\n" if b"\n" in text else "\r")
+    if len(text) < _SHORT_BYTES:
+        return text.count(end)
+    data = np.frombuffer(text, np.uint8)
     return sum(int(np.count_nonzero(data[part] == end)) for part in chunks(len(data), 2**18))

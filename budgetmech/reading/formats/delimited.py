@@ -57,6 +57,7 @@ def read_delimited(name: str, data: bytes, wanted: TableSpec) -> Cells:
         faults=faults,
         point_is_usual=header.delimiter == ",",
         warnings=wanted.near_misses(name, header.names),
+        header=tuple(header.names),
     )
 
 

@@ -48,7 +48,7 @@ def to_utf8(name: str, data: bytes, wanted: TableSpec) -> Decoded:
     encoding = _announced(data) or (given if given and given[:6] in ("utf-16", "utf-32") else None)
     if encoding not in (None, "utf-8"):
         decoded = Decoded(_from_wide(name, data, str(encoding)), str(encoding))
-    elif _is_utf8(data):
+    elif is_utf8(data):
         decoded = Decoded(data, "utf-8")
     else:
         decoded = _from_code_page(data, encoding or given)
@@ -125,7 +125,10 @@ def _from_wide(name: str, data: bytes, encoding: str) -> bytes:
     return text.encode()
 
 
-def _is_utf8(data: bytes) -> bool:
+def is_utf8(data: bytes) -> bool:
+    """Tell whether all of the data is sound UTF-8."""
+    if data.isascii():
+        return True
     try:
         strings.from_bytes(data, np.array([0, len(data)])).validate(full=True)
     except pa.ArrowInvalid:

@@ -1,9 +1,9 @@
-"""JSON Lines, and a JSON list of objects. Arrow reads lines whose keys keep their types."""
+"""JSON objects as the rows of a table. Arrow reads flat rows whose keys keep their types."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -12,98 +12,147 @@ import pyarrow.compute as pc
 from pyarrow import json as arrow_json
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Ints, chunks
+from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import arrow_copy
 from budgetmech.columns.strings import Text
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
-from budgetmech.reading.formats.json_values import as_mixed, is_exact, load_object, spelled, type_of
+from budgetmech.reading.formats import json_objects
+from budgetmech.reading.formats.json_objects import ABSENT, Fields, ObjectBlock
+from budgetmech.reading.formats.json_rows import Count, JsonRows, as_bytes, one_row_each
+from budgetmech.reading.formats.json_values import as_mixed, is_exact, spelled, type_of
 from budgetmech.reading.formats.odd_rows import with_fault
 from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.raw_columns import MIXED, Cells, flat, from_values
 
 _BLOCK_LINES = 10_000
+_BLOCK_BYTES = 2**21
 _SAMPLE_LINES = 50
 _FAULTS = (
     "",
     "the line is not one whole JSON object",
     f"the row is longer than {limits.MAX_ROW_BYTES:,} bytes",
     f"the row has more than {limits.MAX_COLUMNS:,} keys",
+    f"the row is nested more than {limits.MAX_JSON_DEPTH} deep",
 )
-_SOUND, _BROKEN, _LONG, _WIDE = range(len(_FAULTS))
+_SOUND, _BROKEN, _LONG, _WIDE, _DEEP = range(len(_FAULTS))
+_NO_PARENT: Fields = {}
 
 
-def read_objects(name: str, rows: Text, unit: str, wanted: TableSpec) -> Cells | None:
-    """Read one object from each row of text. Return None if all the rows are blank."""
-    rows = pc.utf8_trim(rows, f"\t\r\n\x1a{strings.SPACES}")
-    filled = np.flatnonzero(strings.byte_lengths(rows))
-    if not len(filled):
-        return None
-    if len(filled) < len(rows):
-        rows = strings.take(rows, filled)
-    reader = _Reader(name, wanted)
-    for block in chunks(len(rows), _BLOCK_LINES):
-        reader.add(rows[block])
-    return reader.cells(filled + 1, unit)
+def read_objects(name: str, rows: JsonRows, spec: TableSpec, count: Count) -> Cells | None:
+    """Read one object from each row of text. Return None if all the rows are blank.
+
+    `count` is told of the further rows that come out of nested lists.
+    """
+    reader = _Reader(name, rows, spec, count)
+    for block in _blocks(rows.text):
+        text, numbers = pc.utf8_trim(rows.text[block], rows.padding), rows.numbers[block]
+        filled = np.flatnonzero(strings.byte_lengths(text))
+        if len(filled) < len(text):
+            text, numbers = strings.take(text, filled), numbers[filled]
+        if len(text):
+            reader.add(text, numbers)
+    return reader.cells()
+
+
+def read_object_files(names: list[str], files: list[bytes], spec: TableSpec, count: Count) -> Cells:
+    """Read files that hold one object each as one table, whose rows know their files."""
+    name = f"{names[0]} (and {len(names) - 1:,} more)"
+    cells = read_objects(name, one_row_each(names, files), spec, count)
+    assert cells is not None
+    file_names = strings.take(strings.text_array(names), cells.lines)
+    return replace(cells, lines=np.ones(len(cells), np.int64), file_names=file_names)
+
+
+def _blocks(text: Text) -> Iterator[slice]:
+    bounds, start = strings.to_bytes(text)[1], 0
+    while start < len(text):
+        fitting = int(np.searchsorted(bounds, bounds[start] + _BLOCK_BYTES))
+        stop = min(fitting, start + _BLOCK_LINES, len(text))
+        yield slice(start, stop)
+        start = stop
 
 
 class _Reader:
     """Gathers blocks of rows. A key may first appear in any of them, so the header comes last."""
 
-    def __init__(self, name: str, wanted: TableSpec) -> None:
+    def __init__(self, name: str, rows: JsonRows, spec: TableSpec, count: Count) -> None:
         self._name = name
-        self._wanted = wanted
+        self._unit = rows.unit
+        self._files = rows.files
+        self._spec = spec
+        self._count = count
+        self._is_flat = not (spec.rows or spec.nested_names() or spec.default_paths())
         self._is_wanted: dict[str, bool] = {}
         self._blocks: list[tuple[int, dict[str, pa.Array]]] = []
         self._faults: list[Ints] = []
+        self._numbers: list[Ints] = []
         self._holders: dict[str, list[Ints]] = defaultdict(list)  # The rows that have each key.
-        self._count = 0
+        self._size = 0
+        self._first_row: Fields = {}
 
-    def add(self, lines: Text) -> None:
-        faults = np.zeros(len(lines), np.int64)
-        shaped = pc.and_(pc.starts_with(lines, "{"), pc.ends_with(lines, "}"))
-        columns = None
-        if not shaped.false_count and strings.byte_lengths(lines).max() <= limits.MAX_ROW_BYTES:
-            columns = self._read_with_arrow(lines)
+    def add(self, text: Text, numbers: Ints) -> None:
+        columns, faults = None, np.zeros(len(text), np.int64)
+        if self._is_flat and strings.byte_lengths(text).max() <= limits.MAX_ROW_BYTES:
+            columns = self._read_with_arrow(text)
         if columns is None:
-            faults[strings.byte_lengths(lines) > limits.MAX_ROW_BYTES] = _LONG
-            columns = self._read_one_by_one(lines, faults)
-        self._blocks.append((len(lines), columns))
+            rows, parents, origins, faults = self._decode(as_bytes(text), numbers)
+            columns, numbers = self._read_fields(rows, parents), numbers[origins]
+        self._blocks.append((len(numbers), columns))
         self._faults.append(faults)
-        self._count += len(lines)
+        self._numbers.append(numbers)
+        self._size += len(numbers)
 
-    def cells(self, lines: Ints, unit: str) -> Cells:
+    def cells(self) -> Cells | None:
+        if not self._blocks:
+            return None
+        numbers, faults = np.concatenate(self._numbers), np.concatenate(self._faults)
+        if not self._size:  # Each nested list is empty: a project in which no work is done yet.
+            none = dict.fromkeys(self._spec.required, strings.text_array([]))
+            return Cells(self._name, none, {key: key for key in none}, numbers, self._unit)
         if not self._is_wanted:
             raise InputError(
                 f"{self._name} holds no JSON object. Write one whole object on each line."
             )
         strays = self._stray_keys()
         header = [key for key in self._is_wanted if key not in strays]
-        places = self._wanted.locate(self._name, header)
-        faults = np.concatenate(self._faults)
+        places = self._locate(header)
         cells = Cells(
             self._name,
             {key: self._column(header[at]) for key, at in places.items()},
             {key: header[at] for key, at in places.items()},
-            lines,
-            unit,
+            numbers,
+            self._unit,
             strings.take(strings.text_array(_FAULTS), faults) if faults.any() else None,
-            warnings=self._wanted.near_misses(self._name, header),
+            warnings=self._spec.near_misses(self._name, header),
+            header=tuple(header),
+            takes_dotted_names=True,
         )
         for key, rows in strays.items():
             cells = with_fault(cells, rows, f"the row has the key {key[:40]!r}, unlike the others")
         return cells
 
+    def _locate(self, header: list[str]) -> dict[str, int]:
+        try:
+            return self._spec.locate(self._name, header)
+        except InputError:
+            # Fail again with the nested names too, so that the message can offer them.
+            values = json_objects.decode_all(list(self._first_row.values()))
+            names = json_objects.dotted_names(dict(zip(self._first_row, values, strict=True)))
+            nested = [name for name in islice(names, limits.MAX_COLUMNS) if name not in header]
+            self._spec.locate(self._name, header + nested)
+            raise
+
     def _stray_keys(self) -> dict[str, Ints]:
-        """Find the keys that only one worker of many has, and that would spoil the other rows."""
+        """Find the keys that only one owner of many has, and that would spoil the other rows."""
         holders = {key: np.concatenate(rows) for key, rows in self._holders.items()}
         suspects, header = [], list(holders)
-        for column in self._wanted.keys:
-            rivals = [header[at] for at in self._wanted.candidates(column, header)]
+        for column in self._spec.keys:
+            rivals = [header[at] for at in self._spec.candidates(column, header)]
             # Where an empty cell rejects its row, one owner's key would reject everyone else.
-            if len(rivals) > 1 or self._wanted.column(column).rejects_empty:
-                suspects += [key for key in rivals if len(holders[key]) < self._count]
-        named = [header[at] for at in self._wanted.candidates(self._wanted.keys[0], header)]
+            if len(rivals) > 1 or self._spec.column(column).rejects_empty:
+                suspects += [key for key in rivals if len(holders[key]) < self._size]
+        named = [header[at] for at in self._spec.candidates(self._spec.keys[0], header)]
         if not suspects or not named:
             return {}
         encoded = (strings.encode(spelled(self._column(key))) for key in named)
@@ -117,45 +166,105 @@ class _Reader:
         for key in keys:
             is_wanted = self._is_wanted.get(key)
             if is_wanted is None:
-                is_wanted = bool(self._wanted.found_in([key]))
+                is_wanted = bool(self._spec.found_in([key]))
                 if is_wanted or len(self._is_wanted) < limits.MAX_COLUMNS:
                     self._is_wanted[key] = is_wanted
-            found += [key] * is_wanted
+            if is_wanted:
+                found.append(key)
         return found
 
-    def _read_one_by_one(self, lines: Text, faults: Ints) -> dict[str, pa.Array]:
-        objects = []
-        for at, line in enumerate(lines.to_pylist()):
-            each = None if faults[at] else load_object(line)
-            if each is None or len(each) > limits.MAX_COLUMNS:
-                faults[at] = faults[at] or (_BROKEN if each is None else _WIDE)
-                # Enough to say whose row it is.
-                each = dict(re.findall(r'"([^"]+)"\s*:\s*"?([^",}]*)', line[:4096]))
-            objects.append(each)
+    def _decode(
+        self, texts: list[bytes], numbers: Ints
+    ) -> tuple[list[Fields], list[Fields], Ints, Ints]:
+        """Return the rows, their parents, the text that each came from, and their faults."""
+        rows: list[Fields] = []
+        parents: list[Fields] = []
+        sizes, faults = [], {}
+        for at, text in enumerate(texts):
+            fields, fault = self._decode_one(text, numbers[at])
+            items = None if fault else self._nested_rows(fields)
+            if items is None:
+                items, fields = [fields], _NO_PARENT
+            for item in items:
+                if fault or item is None:
+                    faults[len(rows)] = fault or _BROKEN
+                rows.append(item or {})
+                parents.append(fields)
+            sizes.append(len(items))
+        self._count(max(len(rows) - len(texts), 0))
+        codes = np.zeros(len(rows), np.int64)
+        codes[list(faults)] = list(faults.values())
+        return rows, parents, np.repeat(np.arange(len(texts)), sizes), codes
+
+    def _decode_one(self, text: bytes, number: int) -> tuple[Fields, int]:
+        if self._spec.rows:
+            # Such an object holds the rows of several owners, so it cannot just be rejected.
+            if limits.is_too_large_a_parent(text):
+                raise limits.parent_too_large(self._place(number))
+            if json_objects.is_too_deep(text):
+                raise limits.too_deep(self._place(number))
+        elif len(text) > limits.MAX_ROW_BYTES:
+            return json_objects.salvaged_fields(text), _LONG
+        elif json_objects.is_too_deep(text):
+            return json_objects.salvaged_fields(text), _DEEP
+        fields = json_objects.fields_of(text)
+        if fields is None or len(fields) > limits.MAX_COLUMNS:
+            return json_objects.salvaged_fields(text), _BROKEN if fields is None else _WIDE
+        return fields, _SOUND
+
+    def _place(self, number: int) -> str:
+        return self._files[number] if self._files else f"{self._name}, {self._unit} {number}"
+
+    def _nested_rows(self, fields: Fields) -> Any:
+        for key in self._spec.rows:
+            if key in fields and (items := json_objects.items_of(fields[key])) is not None:
+                return items
+        return None
+
+    def _read_fields(self, rows: list[Fields], parents: list[Fields]) -> dict[str, pa.Array]:
+        self._first_row = self._first_row or next(filter(None, rows), {})
+        block = ObjectBlock(rows, parents)
+        keys = self._note_keys(dict.fromkeys(chain.from_iterable(rows)))
+        found = {key: block.values(key) for key in keys}
+        found |= {name: block.at_name(name) for name in self._spec.nested_names()}
+        found |= {name: block.at_paths(each) for name, each in self._spec.default_paths().items()}
         columns = {}
-        for key in self._note_keys(dict.fromkeys(chain.from_iterable(objects))):
-            columns[key] = from_values([each.get(key) for each in objects])
-            self._holders[key].append(
-                self._count + np.flatnonzero([key in each for each in objects])
-            )
+        for name, values in found.items():
+            holders = np.flatnonzero([value is not ABSENT for value in values])
+            if len(holders):
+                if len(holders) < len(values):
+                    values = [None if value is ABSENT else value for value in values]
+                columns[name] = from_values(values)
+                self._holders[name].append(self._size + holders)
+                self._is_wanted[name] = True
         return columns
 
     def _read_with_arrow(self, lines: Text) -> dict[str, pa.Array] | None:
         """Read with the types of the first lines, or return None if any line departs from them."""
-        sample: list[Any] = [load_object(line) for line in lines[:_SAMPLE_LINES].to_pylist()]
-        if None in sample:
+        if pc.and_(pc.starts_with(lines, "{"), pc.ends_with(lines, "}")).false_count:
             return None
-        keys = {key: None for each in sample for key in each}
+        texts = as_bytes(lines[:_SAMPLE_LINES])
+        if any(map(json_objects.is_too_deep, texts)):
+            return None
+        sample = [json_objects.decode_all([text]) for text in texts]
+        if any(len(each) != 1 or not isinstance(each[0], dict) for each in sample):
+            return None
+        objects = [each[0] for each in sample]
+        keys = {key: None for each in objects for key in each}
         if len(keys) > limits.MAX_COLUMNS:
             return None
         wanted = self._note_keys(keys)
         data = pa.py_buffer(strings.to_bytes(strings.join(lines, "\n"))[0])
         try:
-            schema = [(key, type_of([each.get(key) for each in sample])) for key in keys]
+            schema = [(key, type_of([each.get(key) for each in objects])) for key in keys]
             table = arrow_json.read_json(
                 pa.BufferReader(arrow_copy(data)),
                 arrow_json.ReadOptions(block_size=max(data.size // 2, limits.MAX_ROW_BYTES // 8)),
-                arrow_json.ParseOptions(pa.schema(schema), unexpected_field_behavior="error"),
+                arrow_json.ParseOptions(
+                    pa.schema(schema),
+                    newlines_in_values=strings.has_byte(lines, "\n"),
+                    unexpected_field_behavior="error",
+                ),
             )
             table.validate(full=True)
         except (pa.ArrowException, RecursionError, UnicodeError):
@@ -163,10 +272,11 @@ class _Reader:
         columns = {key: flat(table[key]) for key in wanted}
         if table.num_rows != len(lines) or not all(map(is_exact, columns.values())):
             return None
+        self._first_row = self._first_row or json_objects.fields_of(texts[0]) or {}
         for key, column in columns.items():
             has_key = strings.flags(column.is_valid())
-            has_key[: len(sample)] = [key in each for each in sample]
-            self._holders[key].append(self._count + np.flatnonzero(has_key))
+            has_key[: len(objects)] = [key in each for each in objects]
+            self._holders[key].append(self._size + np.flatnonzero(has_key))
         return columns
 
     def _column(self, key: str) -> pa.Array:

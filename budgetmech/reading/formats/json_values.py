@@ -1,7 +1,5 @@
 """JSON values and their Arrow types."""
 
-import json
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,32 +16,11 @@ from budgetmech.reading.raw_columns import (
     typed_floats,
 )
 
-_MAX_DEPTH = 50
 _EXACT_FLOATS = 1e15
 
 
-def load_object(line: str) -> dict[str, Any] | None:
-    if not (line.startswith("{") and line.endswith("}")):
-        return None
-    try:
-        found = json.loads(line)
-    except (ValueError, RecursionError):
-        return None
-    # How deep Python can go depends on its caller, and a replayed day must read the same.
-    is_deep = line.count("[") + line.count("{") > _MAX_DEPTH and _is_deep(found)
-    return None if is_deep else found
-
-
-def _is_deep(value: Any) -> bool:
-    level = [value]
-    for _ in range(_MAX_DEPTH):
-        inner = (each.values() if type(each) is dict else each for each in level)
-        level = [each for each in chain.from_iterable(inner) if type(each) in (dict, list)]
-    return bool(level)
-
-
 def type_of(values: list[Any]) -> pa.DataType:
-    """Arrow's own inference would turn long ids into floats, and ids like dates into times."""
+    """Return the values' type. Left to infer it, Arrow makes floats and times of some ids."""
     kinds = set(map(type, values)) - {type(None)}
     if kinds == {list}:
         return pa.list_(type_of([item for value in values for item in value or ()]))
@@ -59,6 +36,7 @@ def type_of(values: list[Any]) -> pa.DataType:
 
 
 def is_exact(column: pa.Array) -> bool:
+    """Tell whether Arrow has read a column as the decoder of single rows would."""
     if column.type == pa.float64():
         # One float among the first lines has made floats of the whole numbers too.
         return not (np.abs(as_floats(column)) >= _EXACT_FLOATS).any()
@@ -66,10 +44,12 @@ def is_exact(column: pa.Array) -> bool:
 
 
 def spelled(piece: pa.Array) -> Text:
+    """Return a piece of a column as text, with lists as JSON."""
     return from_values(piece.to_pylist()) if pa.types.is_list(piece.type) else as_text(piece)
 
 
 def as_mixed(piece: pa.Array) -> pa.Array:
+    """Return a piece of a column as one that may hold both text and numbers."""
     if piece.type == MIXED:
         return piece
     floats = typed_floats(piece)

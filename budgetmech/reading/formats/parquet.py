@@ -82,6 +82,7 @@ def read_parquet(name: str, data: bytes, wanted: TableSpec) -> Cells:
         np.arange(1, table.num_rows + 1),
         "row",
         warnings=wanted.near_misses(name, header),
+        header=tuple(header),
     )
     if all(column.null_count for column in columns.values()):
         filled = [strings.flags(column.is_valid()) for column in columns.values()]

@@ -90,6 +90,7 @@ def read_workbook(name: str, data: bytes, wanted: TableSpec, count: Count) -> Ce
         point_is_usual=False,
         shown_signs=_signs(marks.formats),
         warnings=wanted.near_misses(name, sheet.header),
+        header=tuple(sheet.header),
     )
     if len(listed) > 1 and not wanted.format.sheet:
         cells.inferred.append(f"the sheet {sheet.name!r} is read, of {len(listed):,}")

@@ -1,5 +1,6 @@
 """Ids and other names: text, checked but never reinterpreted."""
 
+import json
 import unicodedata
 from collections.abc import Sequence
 from functools import partial
@@ -24,6 +25,8 @@ _LISTED_PAIRS = 5
 _LARGEST_SAFE_ID = 1e15
 # `1e5` and `12e34567` are ids. No program but a number formatter writes a fraction or a plus.
 _ROUNDED = r"^[0-9]([.,][0-9]+)?[eE]\+[0-9]{2,3}$|^[0-9][.,][0-9]+[eE][0-9]{2}$"
+# As JSON or Python writes them. A GUID in braces, or `[deleted]`, is neither.
+_OBJECT_OR_LIST = r"""(?s)^(\{\s*(["'].*:.*)?\}|\[\s*(["'{\[].*|[-0-9][-0-9, .]*)?\])$"""
 # Most end in `!` or `?` in every language. The rest are `#N/A`, its translations, and `####`.
 ERROR_VALUE = (
     r"^#(?i:\S+[!?]|\pL{1,2}[/.]\pL\.?|NV|YOK|SAKNAS|PUUTTUU|HIÁNYZIK|GETTING_DATA|#+)$"
@@ -54,6 +57,7 @@ def read_names(cells: Cells, key: str, rejections: Rejections) -> Text:
     if data.max(initial=0) >= 0xEF:
         rejections.add_quoting(strings.matches(names, "\ufffd"), key, names, UNDECODED)
     if key.endswith("_id"):
+        _reject_objects(cells, names, key, rejections)
         _reject_spoilt_ids(names, key, rejections)
     long = lengths > limits.MAX_CELL_BYTES
     if long.any():
@@ -147,6 +151,21 @@ def _repeated(keys: Text) -> Ints:
     if len(distinct) == len(keys):
         return np.zeros(0, np.int64)
     return np.flatnonzero(np.bincount(codes)[codes] > 1)
+
+
+def _reject_objects(cells: Cells, ids: Text, key: str, rejections: Rejections) -> None:
+    """Reject the ids that are objects or lists. If most are, the wrong column is read."""
+    if not (strings.has_byte(ids, "{") or strings.has_byte(ids, "[")):
+        return
+    nested = strings.matches(ids, _OBJECT_OR_LIST)
+    odd = pc.unique(ids.filter(to_arrow(nested)))
+    if 2 * len(odd) > len(pc.unique(ids)) and odd[0].as_py().startswith("{"):
+        try:
+            fields = list(json.loads(odd[0].as_py()))
+        except (ValueError, RecursionError):
+            fields = []
+        raise cells.object_error(key, fields)
+    rejections.add_quoting(nested, key, ids, "is an object or a list, not an id")
 
 
 def _reject_spoilt_ids(ids: Text, key: str, rejections: Rejections) -> None:

@@ -1,0 +1,179 @@
+"""Decodes JSON objects no further than the wanted values, and follows dotted names into them."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from budgetmech.reading import limits
+from budgetmech.reading.headers import PARENT, path_steps
+
+# An object's keys, each with the text of its value.
+Fields = Mapping[str, Any]
+
+ABSENT: Any = object()
+
+_decode = msgspec.json.Decoder().decode
+_decode_fields = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
+_decode_items = msgspec.json.Decoder(list[dict[str, msgspec.Raw]]).decode
+_UNSOUND = (msgspec.MsgspecError, ValueError, RecursionError)
+_NOT_MARKS = bytes(set(range(256)) - set(b'"[]{}'))
+_LONGEST_INTEGER = 4000  # Python refuses to convert a few hundred more digits.
+
+
+def is_too_deep(text: bytes) -> bool:
+    """Tell whether a value is nested past the limit.
+
+    How deep a decoder can go depends on its caller, and a replayed day must read the same.
+    """
+    if text.count(b"{") + text.count(b"[") <= limits.MAX_JSON_DEPTH:
+        return False
+    marks = text.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_MARKS)
+    brackets = np.frombuffer(b"".join(marks.split(b'"')[::2]), np.uint8)
+    steps = np.where(brackets | 0x20 == ord("{"), np.int8(1), np.int8(-1))
+    return bool(np.cumsum(steps, dtype=np.int32).max(initial=0) > limits.MAX_JSON_DEPTH)
+
+
+def fields_of(text: bytes) -> Fields | None:
+    """Return an object's fields, or None if the text is not one whole object."""
+    try:
+        return _decode_fields(text)
+    except _UNSOUND:
+        return _as_fields(_load_leniently(text))
+
+
+def is_object(text: bytes) -> bool:
+    """Tell whether the text is one whole object, of a size that can be read."""
+    return len(text) <= limits.MAX_PARENT_BYTES and fields_of(text) is not None
+
+
+def items_of(text: Any) -> Sequence[Fields | None] | None:
+    """Return the items of a list, with None for what is no object. Null has none.
+
+    Return None for any other value.
+    """
+    try:
+        return _decode_items(text)
+    except _UNSOUND:
+        if bytes(text) == b"null":
+            return []
+        items = _load_leniently(bytes(text))
+        return list(map(_as_fields, items)) if isinstance(items, list) else None
+
+
+def salvaged_fields(text: bytes) -> Fields:
+    """Pick enough out of a broken row to say whose it is."""
+    pairs = re.findall(r'"([^"]+)"\s*:\s*"?([^",}]*)', text[:4096].decode(errors="ignore"))
+    return {key: json.dumps(value).encode() for key, value in pairs}
+
+
+def decode_all(texts: Sequence[Any]) -> list[Any]:
+    """Decode many values in one call."""
+    try:
+        return _decode(b"[%s]" % b",".join(texts))
+    except _UNSOUND:
+        return [_load_leniently(bytes(text)) for text in texts]
+
+
+def dotted_names(value: Any, prefix: str = "") -> Iterator[str]:
+    """Yield the dotted names that reach the values inside an object."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = value[0]
+    if isinstance(value, dict) and value:
+        for key, inner in value.items():
+            yield from dotted_names(inner, f"{prefix}.{key}" if prefix else key)
+    else:
+        yield prefix
+
+
+class ObjectBlock:
+    """Some rows, each with the object whose list it came from. Other rows have an empty parent."""
+
+    def __init__(self, rows: Sequence[Fields], parents: Sequence[Fields]) -> None:
+        self._rows = rows
+        self._parents = parents
+        self._decoded: dict[tuple[str, bool], list[Any]] = {}
+
+    def values(self, key: str, of_parent: bool = False) -> list[Any]:
+        """Return each row's value of a key, or `ABSENT`."""
+        if (key, of_parent) not in self._decoded:
+            texts = [each.get(key) for each in (self._parents if of_parent else self._rows)]
+            held = [text for text in texts if text is not None]
+            values = decode_all(held)
+            if len(held) < len(texts):
+                found = iter(values)
+                values = [ABSENT if text is None else next(found) for text in texts]
+            self._decoded[key, of_parent] = values
+        return self._decoded[key, of_parent]
+
+    def at_name(self, name: str) -> list[Any]:
+        """Return the values of a name that the user gave: a key, a path, or else the parent's."""
+        values = self.values(name)
+        for path in (name, PARENT + name):
+            if any(value is ABSENT for value in values):
+                values = _first_present(values, self._at_path(path))
+        return values
+
+    def at_paths(self, paths: Sequence[str]) -> list[Any]:
+        """Return, for each row, the value of the first path that has one."""
+        values = self._at_path(paths[0])
+        for path in paths[1:]:
+            if any(value is ABSENT or value is None for value in values):
+                pairs = zip(values, self._at_path(path), strict=True)
+                values = [
+                    other if one is ABSENT or (one is None and _is_scalar(other)) else one
+                    for one, other in pairs
+                ]
+        return values
+
+    def _at_path(self, path: str) -> list[Any]:
+        first, *steps = path_steps(path.removeprefix(PARENT))
+        values = self.values(first, path.startswith(PARENT))
+        for step in steps:
+            values = [
+                each.get(step, ABSENT) if type(each) is dict else _step(each, step)
+                for each in values
+            ]
+        return values
+
+
+def _step(value: Any, step: str) -> Any:
+    """Take one step of a path. In a list, a number picks an item, and a key picks from each."""
+    if isinstance(value, dict):
+        return value.get(step, ABSENT)
+    if not isinstance(value, list):
+        return None if value is None else ABSENT
+    if re.fullmatch("-?[0-9]{1,9}", step):
+        return value[int(step)] if -len(value) <= int(step) < len(value) else None
+    inner = [_step(item, step) for item in value]
+    if inner and all(each is ABSENT for each in inner):
+        return ABSENT
+    return [None if each is ABSENT else each for each in inner]
+
+
+def _first_present(values: list[Any], others: list[Any]) -> list[Any]:
+    return [other if one is ABSENT else one for one, other in zip(values, others, strict=True)]
+
+
+def _is_scalar(value: Any) -> bool:
+    return isinstance(value, str | int | float)
+
+
+def _load_leniently(text: bytes) -> Any:
+    """Python's decoder also takes what Python writes: NaN, and half of a surrogate pair."""
+    try:
+        return json.loads(
+            text.decode(),
+            parse_int=lambda digits: int(digits) if len(digits) < _LONGEST_INTEGER else digits,
+        )
+    except _UNSOUND:
+        return None
+
+
+def _as_fields(value: Any) -> Fields | None:
+    if not isinstance(value, dict):
+        return None
+    return {key: json.dumps(each).encode() for key, each in value.items()}
