@@ -16,7 +16,7 @@ from budgetmech.columns.csv_columns import plain_cells, render_csv, text_cells
 from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.inputs.options import DeliveryOptions
-from budgetmech.inputs.work.report import Report, read_report
+from budgetmech.inputs.work.report import Report, near_miss_warnings, read_report
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.delivery import (
     charge_fees,
@@ -50,7 +50,9 @@ class SettleRequest:
 
     @cached_property
     def report(self) -> Report:
-        return read_report(self.sources, DeliveryOptions(**self.terms.reading))
+        return read_report(
+            self.sources, DeliveryOptions(**self.terms.reading), self.config.timezone
+        )
 
     @property
     def files(self) -> list[tuple[str, Source]]:
@@ -100,6 +102,7 @@ class SettleRequest:
         plan = FinancePlan.in_force(self.config, account, batch.currency, sends=pays)
         movement = move_money(account, batch, plan, before, after, Sending(tries=pays))
         counts, unpaid = _count_tasks(report, hire_of, tasks_hired(hires), is_voided)
+        not_hired = strings.take(report.worker_ids, np.flatnonzero(~is_hire))
         folder = Folder(batch.revision, batch.step)
         files = payout_file(batch, movement)
         if unpaid:
@@ -115,7 +118,7 @@ class SettleRequest:
             files=files,
             tables={"delivered": self._delivered},
             inferred=report.inferred,
-            warnings=report.warnings,
+            warnings=(*report.warnings, *near_miss_warnings(not_hired, worker_ids(hires))),
         )
         entry = Settlement(
             **fields,
