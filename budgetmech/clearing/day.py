@@ -13,7 +13,7 @@ from budgetmech.common.days import Revision
 from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.sources import Inputs
-from budgetmech.inputs.workers import Workers
+from budgetmech.inputs.workers import WorkersTable
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class ClearedDay:
     reason: str | None
     notices: tuple[str, ...] = ()
     on_delivery: bool = False
-    workers: Workers | None = None
+    workers: WorkersTable | None = None
     limits: TaskLimits | None = None
 
     @property

@@ -18,7 +18,7 @@ from budgetmech.columns.conversion import to_arrow, to_numpy
 from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted, show_controls
 from budgetmech.inputs.checked import Bids
-from budgetmech.inputs.workers import Workers
+from budgetmech.inputs.workers import WorkersTable
 from budgetmech.reading.values.names import describe_pairs, near_matches
 from budgetmech.terms import MAX_TASKS, Terms
 
@@ -58,7 +58,7 @@ class Screening:
 
 
 def screen_bids(
-    bids: Bids, terms: Terms, workers: Workers | None, limits: TaskLimits | None
+    bids: Bids, terms: Terms, workers: WorkersTable | None, limits: TaskLimits | None
 ) -> Screening:
     """Apply the market's settings, the workers table and the track record to each bid.
 
@@ -186,13 +186,15 @@ def _words(codes: Ints, *words: str) -> Text:
     return strings.take(strings.text_array(words), codes)
 
 
-def _rows_for(ids: Text, workers: Workers | None) -> tuple[Workers, Bools]:
+def _rows_for(ids: Text, workers: WorkersTable | None) -> tuple[WorkersTable, Bools]:
     """Return a row for each bidder, and who is listed. The others' rows say nothing."""
     if workers is None:
         nobody = strings.text_array([])
-        workers = Workers(nobody, np.zeros(0, bool), nobody, np.zeros(0), np.zeros(0, np.int64))
+        workers = WorkersTable(
+            nobody, np.zeros(0, bool), nobody, np.zeros(0), np.zeros(0, np.int64)
+        )
     places = _places(ids, workers.worker_ids)
-    own = Workers(
+    own = WorkersTable(
         ids,
         np.append(workers.blocked, False)[places],
         _text_at(workers.reasons, "", places),
@@ -203,7 +205,7 @@ def _rows_for(ids: Text, workers: Workers | None) -> tuple[Workers, Bools]:
 
 
 def _lowest_limits(
-    own: Workers, limits: TaskLimits | None, terms: Terms
+    own: WorkersTable, limits: TaskLimits | None, terms: Terms
 ) -> tuple[Ints, dict[str, Any]]:
     """Of equal limits, the market's is named first, and the record's last."""
     limit = np.minimum(own.max_tasks, terms.max_tasks or 1)
@@ -228,7 +230,7 @@ def _tally(bids: Bids, affected: Bools, why: Callable[[int], str]) -> dict[str, 
     return {"count": len(rows), "first": first}
 
 
-def _near_matches(bids: Bids, workers: Workers) -> list[str]:
+def _near_matches(bids: Bids, workers: WorkersTable) -> list[str]:
     """A blocked worker's other spelling gets a warning of its own, so that no list hides it."""
     pairs = sorted(
         {
@@ -255,7 +257,7 @@ def _near_matches(bids: Bids, workers: Workers) -> list[str]:
     ]
 
 
-def _unused_values(own: Workers, terms: Terms) -> list[str]:
+def _unused_values(own: WorkersTable, terms: Terms) -> list[str]:
     warnings = []
     limited = int(np.count_nonzero((own.max_tasks > 1) & (own.max_tasks < MAX_TASKS)))
     if limited and terms.max_tasks is None:

@@ -17,7 +17,7 @@ from budgetmech.columns.ids import draw_priorities
 from budgetmech.columns.randomness import new_seed
 from budgetmech.errors import BudgetmechError, InputError
 from budgetmech.inputs.checked import Bids, Topics
-from budgetmech.inputs.workers import Workers
+from budgetmech.inputs.workers import WorkersTable
 from budgetmech.mechanisms.additive.arithmetic import fixed_sum
 from budgetmech.mechanisms.additive.knapsack import optimum_bound
 from budgetmech.mechanisms.auction import Auction, Award
@@ -29,7 +29,7 @@ def clear_bids(
     terms: Terms,
     seed: int | None = None,
     topics: Topics | None = None,
-    workers: Workers | None = None,
+    workers: WorkersTable | None = None,
     limits: TaskLimits | None = None,
 ) -> Outcome:
     """Run the mechanism on the eligible bids, check its result, and add fees and warnings."""

@@ -14,7 +14,7 @@ from budgetmech.inputs.bids.standing import ADDS_TOPICS, find_standing
 from budgetmech.inputs.checked import Bids, Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.topics import topic_spec, topics_from_cells
-from budgetmech.inputs.workers import Workers, WorkersSpec, workers_from_cells, workers_spec
+from budgetmech.inputs.workers import WorkersSpec, WorkersTable, workers_from_cells, workers_spec
 from budgetmech.money import Currency
 from budgetmech.reading.headers import TableSpec, plain
 from budgetmech.reading.options import TableFormat
@@ -87,7 +87,7 @@ def topics_from_frame(frame: "pd.DataFrame") -> Topics:
     return topics_from_cells(_cells("topics", frame, wanted), wanted)
 
 
-def workers_from_frame(frame: "pd.DataFrame", *, closed_pool: bool) -> Workers:
+def workers_from_frame(frame: "pd.DataFrame", *, closed_pool: bool) -> WorkersTable:
     """Check a workers table, as `read_workers` does for a file."""
     wanted = _WorkersFrameSpec(**vars(workers_spec(ReadOptions())))
     return workers_from_cells(_cells("workers", frame, wanted), wanted, closed_pool=closed_pool)

@@ -9,7 +9,7 @@ from budgetmech.inputs.bids.export import Export, survey_export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.topics import read_topics
-from budgetmech.inputs.workers import Workers, read_workers
+from budgetmech.inputs.workers import WorkersTable, read_workers
 from budgetmech.reading.options import Source
 from budgetmech.terms import Terms
 
@@ -40,7 +40,7 @@ class Inputs:
             raise InputError(refusal)
         return export, topics
 
-    def read_workers(self) -> Workers | None:
+    def read_workers(self) -> WorkersTable | None:
         """Read the workers table. It is apart from `read`, as a published day keeps its own."""
         if self.workers is None:
             return None

@@ -50,7 +50,7 @@ _NO = (
 
 
 @dataclass(frozen=True)
-class Workers:
+class WorkersTable:
     """A workers table, sorted by distinct id.
 
     Attributes:
@@ -103,13 +103,13 @@ def workers_spec(options: ReadOptions) -> WorkersSpec:
     )
 
 
-def read_workers(source: Source, options: ReadOptions, *, closed_pool: bool) -> Workers:
+def read_workers(source: Source, options: ReadOptions, *, closed_pool: bool) -> WorkersTable:
     """Read the table. Only that of a `closed_pool` may be a bare list of ids."""
     spec = workers_spec(options)
     return workers_from_cells(read_side_table(source, spec), spec, closed_pool=closed_pool)
 
 
-def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> Workers:
+def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> WorkersTable:
     """Check the cells of a file or a DataFrame. Raise `InputError` for any bad row."""
     if not closed_pool and cells.columns.keys().isdisjoint(_LOOKALIKES):
         raise InputError(
@@ -149,7 +149,7 @@ def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> W
     fault = "is listed more than once, with differing values"
     rejections.add_quoting(rejections.mask(contested), "worker_id", ids, fault)
     rejections.raise_any(cells)
-    return Workers(
+    return WorkersTable(
         workers,
         blocked[rows],
         strings.take(reasons, rows),

@@ -12,7 +12,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import bounds_of
 from budgetmech.columns.conversion import make_table, one_chunk, to_numpy
 from budgetmech.inputs.checked import Bids, Covers, Topics
-from budgetmech.inputs.workers import Workers
+from budgetmech.inputs.workers import WorkersTable
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.format1.inputs import is_old, reread_export, unused_rows_of
 from budgetmech.ledger.records.entries import Clearing
@@ -83,12 +83,12 @@ def stored_inputs(
     return bids_of(decisions, covers), topics
 
 
-def stored_workers(account: Account, entry: Clearing) -> Workers | None:
+def stored_workers(account: Account, entry: Clearing) -> WorkersTable | None:
     """Return the workers table that a revision was cleared with, if it had one."""
     if "workers" not in entry.tables:
         return None
     table = account.table(entry, "workers")
-    return Workers(
+    return WorkersTable(
         worker_ids(table),
         strings.flags(one_chunk(table["blocked"])),
         _text(table, "reason"),

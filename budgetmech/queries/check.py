@@ -13,7 +13,7 @@ from budgetmech.columns.conversion import one_chunk
 from budgetmech.common.wording import counted, show_controls
 from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Bids, Covers, Topics
-from budgetmech.inputs.workers import Workers
+from budgetmech.inputs.workers import WorkersTable
 from budgetmech.reading.headers import FILTER
 from budgetmech.reading.rejections import tally_causes
 from budgetmech.terms import MAX_TASKS, Terms
@@ -23,7 +23,7 @@ _LISTED_NAMES = 5
 
 
 def describe_export(
-    export: Export, topics: Topics | None, terms: Terms, workers: Workers | None = None
+    export: Export, topics: Topics | None, terms: Terms, workers: WorkersTable | None = None
 ) -> list[str]:
     """Return the lines that `check` prints."""
     counts = asdict(export.counts)
@@ -84,7 +84,7 @@ def _topics(covers: Covers | None, topics: Topics | None) -> Iterator[str]:
         yield f"         {listed:,} of them among the {len(topics.names):,} of the topics table"
 
 
-def _workers(bids: Bids, workers: Workers | None, terms: Terms) -> Iterator[str]:
+def _workers(bids: Bids, workers: WorkersTable | None, terms: Terms) -> Iterator[str]:
     if workers is None:
         return
     bidding = pc.is_in(workers.worker_ids, bids.worker_ids).true_count

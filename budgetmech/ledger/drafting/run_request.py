@@ -13,7 +13,7 @@ from budgetmech.errors import ExportMissingError, InputError
 from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.sources import Inputs
-from budgetmech.inputs.workers import Workers
+from budgetmech.inputs.workers import WorkersTable
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.checked_inputs import stored_limits, stored_workers
 from budgetmech.ledger.delivery import delivery_terms
@@ -139,7 +139,7 @@ class RunRequest:
 
     def _with_workers(
         self, account: Account, inputs: Inputs
-    ) -> tuple[Inputs, Workers | None, TaskLimits | None]:
+    ) -> tuple[Inputs, WorkersTable | None, TaskLimits | None]:
         """A published day keeps its workers table and its limits, whatever has changed since."""
         if account.clearing:
             entry = account.clearing.entry

@@ -16,7 +16,7 @@ from budgetmech.columns.conversion import to_numpy
 from budgetmech.common.progress import Progress
 from budgetmech.errors import InputError
 from budgetmech.inputs.checked import Bids, Topics
-from budgetmech.inputs.workers import Workers
+from budgetmech.inputs.workers import WorkersTable
 from budgetmech.money import MAX_MINOR
 from budgetmech.terms import Terms
 
@@ -101,7 +101,7 @@ def compare(
     seed: int,
     topics: Topics | None = None,
     only: str | None = None,
-    workers: Workers | None = None,
+    workers: WorkersTable | None = None,
 ) -> Comparison:
     """Try every mechanism that applies, or `only` that one beside the default."""
     default, *others = terms.usable_mechanisms()
@@ -136,7 +136,7 @@ def _try_days(
     terms: Terms,
     seed: int,
     topics: Topics | None,
-    workers: Workers | None,
+    workers: WorkersTable | None,
     end: float | None,
 ) -> Trial:
     draws = _count_draws(days, terms)
