@@ -130,7 +130,7 @@ def command(tmp_path, capfd):
     return run
 
 
-@pytest.mark.parametrize("name", ["check"])
+@pytest.mark.parametrize("name", ["clear", "check"])
 def test_the_summary_says_who_and_why(command, name):
     code, said = command(name)
     assert code == 0

@@ -36,6 +36,7 @@ def explain(site, worker, capsys):
 
 def test_a_day_is_cleared_explained_and_verified_with_its_table(site, capsys):
     assert prepare(site).cli("run") == 0
+    assert "blocked  1: 'a' (fraud)" in capsys.readouterr().out
     site.delete("workers.csv")
     assert site.owed() == {"b": 20, "c": 10}
     assert site.problems() == []
