@@ -34,6 +34,11 @@ class Auction:
     def tasks_on_offer(self) -> int:
         return len(self.costs) if self.tasks is None else int(self.tasks.sum())
 
+    @property
+    def opening_price(self) -> int:
+        """Where a descending clock starts: the most that one task could be paid."""
+        return min(self.budget, self.ceiling or self.budget)
+
     def times_tasks(self, values: NDArray[Any]) -> NDArray[Any]:
         """Turn each seller's figure for one task into that for all. Give money as floats."""
         return values if self.tasks is None else values * self.tasks

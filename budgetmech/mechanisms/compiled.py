@@ -31,6 +31,11 @@ def inlined(function: Kernel) -> Kernel:
     return compiled(function, forceinline=True)
 
 
+def subroutine(function: Kernel) -> Kernel:
+    """As `inlined`, for a kernel that only kernels call. Without a way in, it compiles sooner."""
+    return compiled(function, forceinline=True, no_cpython_wrapper=True)
+
+
 def _fingerprint(function: Callable[..., Any]) -> str:
     """Digest a kernel's file and the kernels and constants it imports, to name its cache entry.
 

@@ -31,7 +31,7 @@ def award_clock(auction: Auction, sequence: GreedySequence) -> Award:
     assert isinstance(utility, TopicUtility)
     matrix, count = utility.matrix, len(auction.costs)
     alone = utility.fine_gains(NOBODY, np.arange(count))
-    opening = min(auction.budget, auction.ceiling or auction.budget)
+    opening = auction.opening_price
     offers = np.where(alone > 0, opening, 0)
     turns = np.argsort(auction.priorities)
     turns = turns[np.argsort(-alone[turns], kind="stable")]
