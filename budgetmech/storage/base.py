@@ -1,6 +1,7 @@
 """What the rest of the package may ask of a store. Nothing is ever overwritten or deleted."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Protocol
 
 THREADS = 8  # for reading side by side: boto3 keeps ten connections
@@ -8,11 +9,15 @@ THREADS = 8  # for reading side by side: boto3 keeps ten connections
 
 @dataclass(frozen=True, order=True)
 class ListedFile:
-    """A listed file. `version` changes whenever its content does."""
+    """A listed file. `version` changes whenever its content does.
+
+    It was not written after `modified`, a Unix time. Copying a store can only make that later.
+    """
 
     key: str
     size: int
     version: str
+    modified: float = field(default=math.inf, compare=False)
 
 
 class Store(Protocol):

@@ -58,7 +58,8 @@ class FolderStore:
                     continue
                 with suppress(FileNotFoundError):
                     status = child.stat()
-                    yield ListedFile(key, status.st_size, f"{status.st_ino}-{status.st_mtime_ns}")
+                    version = f"{status.st_ino}-{status.st_mtime_ns}"
+                    yield ListedFile(key, status.st_size, version, status.st_mtime)
 
 
 def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -80,7 +80,12 @@ class S3Store:
                 Bucket=self._bucket, Prefix=self._prefix + prefix
             )
             return sorted(
-                ListedFile(item["Key"].removeprefix(self._prefix), item["Size"], item["ETag"])
+                ListedFile(
+                    item["Key"].removeprefix(self._prefix),
+                    item["Size"],
+                    item["ETag"],
+                    item["LastModified"].timestamp(),
+                )
                 for page in pages
                 for item in page.get("Contents", [])
                 if not item["Key"].endswith("/")  # consoles write these to show empty folders
