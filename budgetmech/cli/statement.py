@@ -6,8 +6,8 @@ from budgetmech.cli.day_options import add_config_argument, add_markets_argument
 from budgetmech.cli.output import out_folder
 from budgetmech.common.days import parse_date
 from budgetmech.config.loading import load_config
-from budgetmech.queries.statement.files import statement_files
 from budgetmech.queries.statement.gathering import gather_statement
+from budgetmech.queries.statement.sheets import statement_files
 from budgetmech.queries.statement.text import largest_workers, overview
 from budgetmech.storage.folder import replace_files
 

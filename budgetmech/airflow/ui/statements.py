@@ -12,8 +12,8 @@ from budgetmech.common.sealed import unseal
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.catalog import find_markets
 from budgetmech.queries.statement import sheets
-from budgetmech.queries.statement.files import csv_files
 from budgetmech.queries.statement.publishing import month_dates
+from budgetmech.queries.statement.sheets import csv_files
 from budgetmech.storage.base import Store
 
 _ROOT = "finance/statement/"

@@ -16,8 +16,7 @@ from budgetmech.ledger import catalog
 from budgetmech.ledger.delivery import has_lapsed
 from budgetmech.ledger.records.book import DayBook
 from budgetmech.money import Currency
-from budgetmech.queries.statement.days import StatementDay, describe_day
-from budgetmech.queries.statement.workers import WorkerSums, worker_rows
+from budgetmech.queries.statement.days import StatementDay, WorkerSums, describe_day, worker_rows
 from budgetmech.storage.base import THREADS, ListedFile
 
 _LONGEST_RANGE_DAYS = 3660

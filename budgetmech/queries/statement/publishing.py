@@ -15,9 +15,8 @@ from budgetmech.common.sealed import Record, digest, seal, unseal
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError, InputError
 from budgetmech.ledger.records.create_only import put, require_create_only
-from budgetmech.queries.statement.files import WORKBOOK, csv_files, workbook
 from budgetmech.queries.statement.gathering import Statement, gather_statement
-from budgetmech.queries.statement.sheets import make_sheets
+from budgetmech.queries.statement.sheets import WORKBOOK, csv_files, make_sheets, workbook
 from budgetmech.storage.base import Store
 
 

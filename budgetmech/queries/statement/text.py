@@ -4,11 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from budgetmech.queries.statement import sheets
-from budgetmech.queries.statement.days import PROGRESS
-from budgetmech.queries.statement.files import spell
+from budgetmech.queries.statement.days import PROGRESS, WORKER_SPENDING
 from budgetmech.queries.statement.gathering import Statement
-from budgetmech.queries.statement.sheets import TOTALS, Sheet
-from budgetmech.queries.statement.workers import WORKER_SPENDING
+from budgetmech.queries.statement.sheets import TOTALS, Sheet, spell
 
 _WORKERS_SHOWN = 20
 

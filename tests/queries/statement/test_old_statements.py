@@ -5,9 +5,8 @@ import io
 import shutil
 
 from budgetmech.config.loading import load_config
-from budgetmech.queries.statement.files import csv_files
 from budgetmech.queries.statement.gathering import gather_statement
-from budgetmech.queries.statement.sheets import make_sheets
+from budgetmech.queries.statement.sheets import csv_files, make_sheets
 from tests.ledger.test_old_formats import old  # noqa: F401
 from tests.sites import DATE
 

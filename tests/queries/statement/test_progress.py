@@ -9,7 +9,7 @@ from budgetmech.config.loading import Config
 from budgetmech.ledger.reconciling import reconcile
 from budgetmech.ledger.voiding import void_workers
 from budgetmech.money import Currency, UnlistedCurrencyError
-from budgetmech.queries.statement import workers
+from budgetmech.queries.statement import days
 from budgetmech.queries.statement.days import PROGRESS
 from tests.finance.readers import configure, give_payees, pay, payments
 from tests.queries.statement.test_statement import command, day, rows, statement_files
@@ -143,6 +143,6 @@ def test_a_retired_currency_keeps_its_decimals(folder_site, monkeypatch):
 def test_workers_add_up_alike_in_batches(folder_site, monkeypatch):
     for number in range(1, 6):
         pay(folder_site, number + 1, f"w{number % 2}", day(number), finance=[])
-    monkeypatch.setattr(workers, "_FEWEST_ROWS_TO_ADD", 1)
+    monkeypatch.setattr(days, "_FEWEST_ROWS_TO_ADD", 1)
     found = rows(statement_files(folder_site)["workers.csv"])
     assert [(row["paid_days"], row["earned"]) for row in found] == [("2", "8.00"), ("3", "12.00")]

@@ -14,7 +14,7 @@ from budgetmech import InputError
 from budgetmech.cli.main import main
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.releasing import release_day
-from budgetmech.queries.statement import files
+from budgetmech.queries.statement import sheets
 from budgetmech.queries.statement.gathering import gather_statement
 from budgetmech.queries.statement.publishing import publish_statement
 from tests.finance.readers import give_payees, pay
@@ -29,7 +29,7 @@ def day(number):
 
 
 def statement_files(site, last=8, markets=()):
-    return files.statement_files(gather_statement(site.config, DATE, day(last), markets))
+    return sheets.statement_files(gather_statement(site.config, DATE, day(last), markets))
 
 
 def rows(data):
@@ -154,7 +154,7 @@ def test_the_workbook_has_real_numbers_and_keeps_ids_as_text(march):
 
 
 def test_a_long_table_goes_on_in_further_sheets(march, monkeypatch):
-    monkeypatch.setattr(files, "MAX_SHEET_ROWS", 4)
+    monkeypatch.setattr(sheets, "MAX_SHEET_ROWS", 4)
     made = statement_files(march[0], 1, ["dinars"])
     book = openpyxl.load_workbook(io.BytesIO(made["statement.xlsx"]))
     pages = [list(book[name].values) for name in ("workers", "workers 2")]
