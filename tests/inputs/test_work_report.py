@@ -136,3 +136,124 @@ def test_real_exports_are_reports(name, worker, task, status):
     assert accepted
     assert tasks_of(report) == Counter(worker for worker, _ in accepted)
     assert (report.counts.rejected, report.warnings) == (0, ())
+
+
+@pytest.mark.parametrize(
+    ("column", "values"),
+    [
+        ("status", ["Approved", "Rejected"]),
+        ("AssignmentStatus", ["Submitted"]),
+        ("Status", ["approved", ""]),
+        ("status", ["good", "bad"]),
+        ("Review status", ["ok", "declined"]),
+        ("approved", ["true", "false"]),
+        ("rejected", ["", "yes"]),
+    ],
+)
+def test_verdicts_that_no_filter_mentions_are_refused(column, values):
+    parts = [f"worker_id,project,{column}\na,birds,{value}\n" for value in values]
+    for where in {}, {"project": "birds"}:
+        with pytest.raises(InputError) as error:
+            read(*parts, where=where)
+        assert all(repr(each) in str(error.value) for each in (column, *values))
+        assert "`delivery: {where: {" in str(error.value)
+    assert tasks_of(read(*parts, where={column: values[0]})) == {"a": 1}
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "warns"),
+    [
+        ("status", ["Approved", "accepted"], False),
+        ("status", ["completed", "completed"], False),
+        ("status", ["green", "green"], True),
+        ("state", ["Ohio", "Texas"], False),
+    ],
+)
+def test_a_column_that_rejects_nothing_needs_no_filter(column, values, warns):
+    report = read(f"worker_id,{column}\n" + "".join(f"a,{value}\n" for value in values))
+    assert (tasks_of(report), bool(report.warnings)) == ({"a": 2}, warns)
+
+
+@pytest.mark.parametrize("column", ["status", "decision"])
+def test_verdicts_are_compared_before_the_filter(column):
+    header, where = f"worker_id,task_id,{column}\n", {column: "approved"}
+    parts = f"{header}a,1,approved\na,2,pending\n", f"{header}a,1,rejected\na,2,approved\n"
+    report = read(*parts, where=where)
+    assert (tasks_of(report), report.counts) == ({"a": 1}, Counts(4, 1, 0, 3, 0))
+    assert report.accepted["task_id"].to_pylist() == ["2"]
+    assert "disagree on 1 task id, as on task '1' of worker 'a'" in report.warnings[0]
+
+
+def test_the_latest_verdict_of_a_report_stands():
+    rows = "a,1,approved,2026-03-02\na,1,rejected,2026-03-01\nb,2,approved,2026-03-01\n"
+    text = f"worker_id,task_id,status,updated_at\n{rows}b,2,rejected,2026-03-02\n"
+    report = read(text, where={"status": "approved"})
+    assert (tasks_of(report), report.warnings) == ({"a": 1}, ())
+
+
+def test_a_filter_that_pays_rejected_work_warns():
+    report = read("worker_id,status\na,rejected\n", where={"status": "rejected"})
+    assert "pays for rows that say they were rejected" in report.warnings[0]
+
+
+def test_a_task_id_is_the_same_as_a_number_of_any_type():
+    parts = [
+        "worker_id,task_id\na,101\na,1.10\na,1.1\n",
+        'worker_id;task_id\na;101.0\na;101,00\na;"101 "\n',
+        '{"worker_id": "a", "task_id": 101.0}\n{"worker_id": "a", "task_id": " 101"}\n',
+    ]
+    assert read(*parts).accepted["task_id"].to_pylist() == ["101", "1.10", "1.1"]
+
+
+def test_task_ids_that_nearly_match_are_paid_with_a_warning():
+    report = read("worker_id,task_id\na,007\na,x\n", "worker_id,task_id\na,7\n")
+    assert tasks_of(report) == {"a": 3}
+    assert "'7' and '007'" in report.warnings[0]
+
+
+@pytest.mark.parametrize("column", ["AssignmentId", "Submission id", "ASSIGNMENT:task_id"])
+def test_a_platforms_own_id_is_found(column):
+    assert tasks_of(read(f"worker_id,{column}\na,1\na,1\na,2\n")) == {"a": 2}
+
+
+@pytest.mark.parametrize(
+    ("column", "key"),
+    [
+        *((name, "tasks") for name in ("tasks_completed", "num_items", "Frame Count", "Quantity")),
+        *((name, "task_id") for name in ("id", "job_id", "ASSIGNMENT:assignment_id")),
+    ],
+)
+def test_a_count_or_an_id_that_is_not_read_is_named(column, key):
+    text = f"worker_id,{column}\na,40\n"
+    (warning,) = read(text).warnings
+    assert f"If {column!r} is meant, set `delivery: {{columns: {{{key}: " in warning
+    assert read(text, columns={key: column}).warnings == ()
+
+
+def test_rows_that_differ_and_are_merged_draw_a_warning():
+    text = "worker_id,note,task_id,label\na,x,7,cat\nb,x,7,cow\na,x,7,dog\n"
+    (warning,) = read(text).warnings
+    assert "differ from it in 'label', as lines 2 and 4 do" in warning
+    assert read(text, columns={"task_id": "task_id"}).warnings == ()
+    assert read(text.replace("dog", "cat")).warnings == ()
+    assert read(text.replace("label", "job_id"), columns={"task_id": "task_id"}).warnings
+
+
+def test_one_workers_bad_row_does_not_stop_a_small_report():
+    report = read("worker_id,tasks\na,x\nb,2\n")
+    assert tasks_of(report) == {"b": 2}
+    assert "part0.csv, line 2: tasks 'x' is not a number" in report.warnings[0]
+    with pytest.raises(InputError, match="cannot be used"):
+        read("worker_id,tasks\na,x\nb,2\n", max_rejected_share=0)
+
+
+def test_tasks_are_added_up_by_topic():
+    report = read(
+        "worker_id,task_id,tasks,topic\nb,1,2,fr\na,2,3,fr\na,3,4,de\na,2,3,fr\n",
+        "worker_id,task_id\na,9\n",
+    )
+    assert [tuple(row.values()) for row in report.tasks_by_topic().to_pylist()] == [
+        *(("a", "", 1), ("a", "de", 4), ("a", "fr", 3), ("b", "fr", 2))
+    ]
+    assert read("worker_id\na\n").tasks_by_topic() is read().tasks_by_topic() is None
+    assert tasks_of(read('{"worker_id": "a", "topic": ["x"], "review": ["y"]}')) == {"a": 1}

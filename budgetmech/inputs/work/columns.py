@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
@@ -58,13 +58,17 @@ class WorkSpec(TableSpec):
         optional = dict.fromkeys(["task_id", "tasks", "topic", *names])
         if not is_log:
             optional.pop("done_at")
-        others = tuple(key for key in optional if key not in required)
+        known = dict(_KNOWN)
+        for key, paths in names.items():
+            if any("." in path for path in paths):
+                known[key] = replace(known.get(key, ColumnSpec()), paths=paths)
         return cls(
             options,
             tuple(required),
-            others,
+            tuple(key for key in optional if key not in required),
             prefix="delivery",
-            known=_KNOWN,
+            known=known,
+            rows=tool.rows_in if tool else (),
             names=names,
             tool=tool,
         )
@@ -72,6 +76,8 @@ class WorkSpec(TableSpec):
     def candidates(self, key: str, header: Sequence[str]) -> list[int]:
         if key not in self.names or key in self.format.columns:
             return super().candidates(key, header)
+        if self.column(key).paths and (found := super().candidates(key, header)):
+            return found
         # A column that is mapped to something else is not also taken for what it is called.
         taken = () if self.tool else set(map(plain, self.format.columns.values()))
         plain_header = list(map(plain, header))
@@ -92,7 +98,7 @@ class WorkSpec(TableSpec):
         try:
             return super().locate(name, header)
         except InputError as error:
-            if self.tool or not (advice := _tool_advice(header)):
+            if self.tool or not (advice := tool_advice(header)):
                 raise
             raise InputError(f"{error} {advice}") from None
 
@@ -103,11 +109,11 @@ class WorkSpec(TableSpec):
         used = {at for key in self.keys for at in self.candidates(key, header)}
         unused = [each.strip() for at, each in enumerate(header) if at not in used]
         warnings = []
-        for key, pattern, effect in (
-            ("tasks", _COUNT, "each row counts as one task"),
-            ("task_id", _WORK_ID, "a row that is repeated is paid again"),
+        for key, fits, effect in (
+            ("tasks", is_count, "each row counts as one task"),
+            ("task_id", is_work_id, "a row that is repeated is paid again"),
         ):
-            alike = [each for each in unused if pattern.fullmatch(plain(each))]
+            alike = [each for each in unused if fits(each)]
             if alike and not self.candidates(key, header):
                 warnings.append(
                     f"{name} has no {key} column, so {effect}. If {alike[0]!r} is meant, set "
@@ -126,7 +132,18 @@ def is_status(column: str) -> bool:
     return plain(column) == "status"
 
 
-def _tool_advice(header: Sequence[str]) -> str:
+def is_count(name: str) -> bool:
+    """Tell whether a column's name is that of a number of tasks."""
+    return bool(_COUNT.fullmatch(plain(name)))
+
+
+def is_work_id(name: str) -> bool:
+    """Tell whether a column's name is that of an id for one piece of work."""
+    return bool(_WORK_ID.fullmatch(plain(name)))
+
+
+def tool_advice(header: Sequence[str]) -> str:
+    """Return a sentence that names the tool whose export has such columns, or else empty text."""
     names = set(map(plain, header))
     for key, tool in TOOLS.items():
         if any(names.issuperset(map(plain, group)) for group in tool.signs):

@@ -17,6 +17,7 @@ from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
+from budgetmech.inputs.work.merged_rows import merged_rows_warnings
 from budgetmech.inputs.work.rows import WorkReader
 from budgetmech.inputs.work.standing import Claims, Standing, resolve_verdicts
 from budgetmech.inputs.worker_rows import Counts, count_workers
@@ -90,30 +91,33 @@ def read_report(
         is_payable = (claims.standing == Standing.PAYABLE)[claims.of_row]
         usable = int(np.count_nonzero(pays & is_payable))
         warnings += _claim_warnings(claims, pays & ~is_payable, reader)
+        warnings += near_task_warnings(accepted)
+        for cells in reader.layouts.values() if usable > len(accepted) else ():
+            warnings += merged_rows_warnings(work.rows, sources, cells, reader.spec)
     else:
         accepted = _only(work.rows, pays)
         usable = len(accepted)
 
     workers, ids = strings.encode(one_chunk(accepted["worker_id"]))
-    if reader.headers and not has_task_ids:
+    if reader.layouts and not has_task_ids:
         inferred.insert(0, "without a task_id column, every row counts, even a repeat")
         warnings += _overlap_warnings(accepted, workers, reader)
     total = len(work.rows) + work.filtered + len(work.rejected)
     filtered = total - usable - len(work.rejected)
     order = sort_order(ids)
-    report = Report(
+    counts = Counts(total, len(accepted), usable - len(accepted), filtered, len(work.rejected))
+    if counts.rejected:
+        warnings += _check_rejected(work.rejected, ids, counts, reader, options.max_rejected_share)
+    return Report(
         strings.shuffle(ids, order),
         _totals(workers, accepted, len(ids))[order],
         accepted,
         has_task_ids,
         work.rejected,
-        Counts(total, len(accepted), usable - len(accepted), filtered, len(work.rejected)),
+        counts,
         tuple(warnings),
         tuple(inferred),
     )
-    if len(work.rejected):
-        _check_rejected(report, reader, options.max_rejected_share)
-    return report
 
 
 def near_miss_warnings(not_hired: Text, hires: Text) -> list[str]:
@@ -124,6 +128,16 @@ def near_miss_warnings(not_hired: Text, hires: Text) -> list[str]:
         f"The work of {counted(len(pairs), 'id')} without a hire is not paid, though each "
         f"resembles the id of a hire: {describe_pairs(pairs)}. If they are the same people, spell "
         "the ids as in the hire list."
+    ]
+
+
+def near_task_warnings(paid: pa.Table) -> list[str]:
+    """Warn of rows whose task ids differ only as a spreadsheet or a typist would make them."""
+    if not (pairs := near_matches(one_chunk(paid["task_id"]))):
+        return []
+    return [
+        f"Some task ids nearly match, and each is paid as a task of its own: "
+        f"{describe_pairs(pairs)}. If they are the same work, spell them alike."
     ]
 
 
@@ -138,8 +152,8 @@ def _totals(groups: np.ndarray, rows: pa.Table, size: int) -> Ints:
 
 
 def _has_task_ids(reader: WorkReader) -> bool:
-    having = [name for name, headers in reader.headers.items() if "task_id" in headers]
-    lacking = [name for name, headers in reader.headers.items() if "task_id" not in headers]
+    having = [name for name, cells in reader.layouts.items() if "task_id" in cells.headers]
+    lacking = [name for name, cells in reader.layouts.items() if "task_id" not in cells.headers]
     if having and lacking:
         raise InputError(
             f"{having[0]} has a task_id column and {lacking[0]} has none, so work that "
@@ -177,7 +191,7 @@ def _claim_warnings(claims: Claims, unpaid: np.ndarray, reader: WorkReader) -> I
 
 def _overlap_warnings(rows: pa.Table, workers: np.ndarray, reader: WorkReader) -> list[str]:
     """Yesterday's report, left beside today's, would count the same work again."""
-    if len(reader.headers) == 1 or not len(rows):
+    if len(reader.layouts) == 1 or not len(rows):
         return []
     labels = one_chunk(rows["file"])
     files, names = to_numpy(labels.indices), labels.dictionary
@@ -192,19 +206,31 @@ def _overlap_warnings(rows: pa.Table, workers: np.ndarray, reader: WorkReader) -
     ]
 
 
-def _check_rejected(report: Report, reader: WorkReader, share: float) -> None:
-    is_work = pc.not_equal(report.rejected["reason"], strings.scalar(SUMMARY))
-    ids = one_chunk(report.rejected["worker_id"].filter(is_work))
-    faulty, workers = count_workers(ids, report.worker_ids)
-    rows = report.counts.total - report.counts.filtered
+def _place(file: str, line: int, reader: WorkReader) -> str:
+    """A file that holds one object has no layout of its own, and needs no line."""
+    return f"{file}, {reader.layouts[file].unit} {line}" if file in reader.layouts else file
+
+
+def _check_rejected(
+    rejected: pa.Table, paid: Text, counts: Counts, reader: WorkReader, share: float
+) -> list[str]:
+    """Refuse a report with too many bad rows, or only warn if they are all one worker's."""
+    is_work = pc.not_equal(rejected["reason"], strings.scalar(SUMMARY))
+    ids = one_chunk(rejected["worker_id"].filter(is_work))
+    faulty, workers = count_workers(ids, paid)
+    rows = counts.total - counts.filtered
     # A few workers may do all the work, so it takes too many rows as well as too many workers.
-    if faulty > Fraction(str(share)) * workers and len(ids) > Fraction(str(share)) * rows:
-        needed = min(-(-100 * faulty // workers), -(-100 * len(ids) // rows)) / 100
-        first = report.rejected[:5].to_pylist()
-        places = [f"{row['file']}, {reader.units[row['file']]} {row['line']}" for row in first]
-        raise InputError(
-            f"{report.counts.rejected:,} of the report's {counted(rows, 'row')} cannot be used, "
-            f"from {faulty:,} of {counted(workers, 'worker')}, and delivery.max_rejected_share is "
-            f"{share:g}:\n{summarize(places, report.rejected['reason'])}\nCorrect the report, or "
-            f"allow it with {reader.spec.setting('max_rejected_share', f'{needed:g}')}."
-        )
+    if faulty <= Fraction(str(share)) * workers or len(ids) <= Fraction(str(share)) * rows:
+        return []
+    places = [_place(row["file"], row["line"], reader) for row in rejected[:5].to_pylist()]
+    found = f"{counts.rejected:,} of the report's {counted(rows, 'row')} cannot be used"
+    if share and faulty == 1 < workers:
+        first = summarize(places[:1], rejected["reason"][:1]).strip()
+        return [f"{found}, as in {first}. The other workers are paid. Correct the report."]
+    needed = min(-(-100 * faulty // workers), -(-100 * len(ids) // rows)) / 100
+    raise InputError(
+        f"{found}, from {faulty:,} of {counted(workers, 'worker')}, and "
+        f"delivery.max_rejected_share is {share:g}:\n{summarize(places, rejected['reason'])}\n"
+        "Correct the report, or allow it with "
+        f"{reader.spec.setting('max_rejected_share', f'{needed:g}')}."
+    )

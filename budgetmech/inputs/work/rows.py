@@ -16,11 +16,12 @@ from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.columns import WorkSpec
 from budgetmech.inputs.work.judging import Judge
+from budgetmech.inputs.work.reviews import keep_latest_review
 from budgetmech.inputs.work.times import NO_DAY, NO_TIME, business_days, read_times
 from budgetmech.inputs.work.verdicts import Custody, Verdict
 from budgetmech.reading.files import read_files
 from budgetmech.reading.options import Source
-from budgetmech.reading.raw_columns import Cells
+from budgetmech.reading.raw_columns import MIXED, Cells
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.names import read_names
 from budgetmech.reading.values.numbers import NumberReader
@@ -87,14 +88,18 @@ def empty_table(schema: pa.Schema) -> pa.Table:
     return pa.Table.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
 
 
+def is_nested(column: pa.Array) -> bool:
+    """Tell whether a column holds lists or objects."""
+    return pa.types.is_nested(column.type) and column.type != MIXED
+
+
 class WorkReader:
-    """Reads one set of files. Then `headers` and `units` say how each file with rows is written."""
+    """Reads one set of files. Then `layouts` has the names of each file with rows, and no cells."""
 
     def __init__(self, options: DeliveryOptions, zone: dt.tzinfo, *, is_log: bool) -> None:
         self.spec = WorkSpec.of(options, is_log=is_log)
         self.judge = Judge(options, self.spec, is_log=is_log)
-        self.headers: dict[str, dict[str, str]] = {}
-        self.units: dict[str, str] = {}
+        self.layouts: dict[str, Cells] = {}
         self._options, self._zone, self._is_log = options, zone, is_log
 
     def read(self, sources: Sequence[Source]) -> Work:
@@ -105,8 +110,8 @@ class WorkReader:
             if cells is None:
                 warnings.append(f"{name} is empty, and was skipped.")
             elif len(cells):
-                self.headers[name], self.units[name] = dict(cells.headers), cells.unit
-                usable, faulty = self._check(cells)
+                self.layouts[name] = replace(cells.select(cells.lines[:0]), columns={})
+                usable, faulty = self._check(keep_latest_review(self._without_nested(cells)))
                 rows.append(usable)
                 rejected.append(faulty)
                 total += len(cells)
@@ -121,6 +126,14 @@ class WorkReader:
             (*warnings, *self.judge.conclude()),
             (*inferred, *self.judge.filter.summary()),
         )
+
+    def _without_nested(self, cells: Cells) -> Cells:
+        """A column that we take unasked, and that holds lists or objects, is something else."""
+        asked = (*self.spec.required, *self._options.columns, "task_id", "tasks")
+        kept = {
+            key: each for key, each in cells.columns.items() if key in asked or not is_nested(each)
+        }
+        return replace(cells, columns=kept)
 
     def _check(self, cells: Cells) -> tuple[pa.Table, pa.Table]:
         """Return a file's usable rows, and its rejected ones."""
@@ -153,14 +166,14 @@ class WorkReader:
             pays=judged.pays,
             custody=judged.custody,
             topic=_topics(cells),
-            file=_labels(np.zeros(len(cells), np.int32), strings.text_array([cells.name])),
+            file=_files(cells),
             line=cells.lines.astype(np.int32),
         )
         kept = is_verdict | (rejections.usable & judged.pays)
         faulty, reasons = rejections.listed()
         chosen = np.flatnonzero((is_listed & ~kept)[faulty])
         rejected = make_table(
-            file=strings.repeated(cells.name, len(chosen)),
+            file=cells.files(faulty[chosen]),
             line=cells.lines[faulty[chosen]],
             worker_id=strings.take(worker_ids, faulty[chosen]),
             reason=strings.take(reasons, chosen),
@@ -244,6 +257,12 @@ def _topics(cells: Cells) -> pa.DictionaryArray:
     if "topic" not in cells.columns:
         return _labels(np.zeros(len(cells), np.int32), strings.text_array([""]))
     return _labels(*strings.encode(strings.trim(cells.text("topic"))))
+
+
+def _files(cells: Cells) -> pa.DictionaryArray:
+    if cells.file_names is None:
+        return _labels(np.zeros(len(cells), np.int32), strings.text_array([cells.name]))
+    return _labels(*strings.encode(cells.file_names))
 
 
 def _labels(codes: np.ndarray, values: Text) -> pa.DictionaryArray:

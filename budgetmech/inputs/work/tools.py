@@ -17,7 +17,8 @@ class Tool:
 
     Attributes:
         title: The tool's name in messages.
-        columns: The tool's names for our columns, in order of preference.
+        columns: The tool's names for our columns, in order of preference. A dot
+            reaches into JSON, and `^.` into the object whose list holds the row.
         fields: The same for the columns that `verdict` and `custody` are given. Their cells come
             in lower case without punctuation, and are empty where a file lacks the column.
         needs: A file must have one field of each group, or it cannot say what was rejected.
@@ -89,7 +90,7 @@ TOOLS = {
             "updated_at": ("updated_at",),
             # A review leaves the annotation's own `updated_at` as it was.
             "reviewed_at": ("reviews.created_at",),
-            "topic": ("data.topic", "task.data.topic"),
+            "topic": ("^.data.topic", "task.data.topic"),
         },
         fields={
             "cancelled": ("was_cancelled",),
