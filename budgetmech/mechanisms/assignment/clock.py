@@ -16,7 +16,7 @@ from budgetmech.common.progress import Progress
 from budgetmech.mechanisms.additive.arithmetic import fixed_sum
 from budgetmech.mechanisms.assignment.greedy import tasks_in_turn
 from budgetmech.mechanisms.assignment.market import TaskMarket
-from budgetmech.mechanisms.assignment.plan import CHANGES, IDLE, Plan
+from budgetmech.mechanisms.assignment.plan import CHANGES, IDLE, NONE, Plan
 from budgetmech.mechanisms.assignment.worth import (
     Trials,
     limit_capacity,
@@ -163,7 +163,7 @@ def _offer_rate(
         offer = int(rate * worth)
         offers.prices[worker], offers.priced_at[worker] = offer, worth
         if offer < offers.bids[worker]:
-            limit_capacity(plan, trials, worker, np.int64(0))
+            limit_capacity(plan, trials, worker, NONE)
             bill, remaining = bill - float(price) * offers.tasks[worker], remaining - 1
             offers.tasks[worker] = 0
         else:
@@ -190,7 +190,7 @@ def _cost_assignment(market: TaskMarket, offers: Offers, present: Ints) -> float
     """Give the workers their tasks in the cheapest best assignment, and return its cost."""
     order = present[np.argsort(offers.prices[present], kind="stable")]
     offers.tasks[order] = tasks_in_turn(market.take(order))
-    return fixed_sum(offers.prices[order] * offers.tasks[order].astype(np.float64))
+    return fixed_sum(offers.prices[order].astype(np.float64) * offers.tasks[order])
 
 
 def _offer_to_the_last(offers: Offers, worker: int, budget: int) -> None:

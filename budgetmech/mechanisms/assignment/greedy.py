@@ -11,7 +11,7 @@ import numpy as np
 from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.mechanisms.additive.knapsack import fractional_optimum
 from budgetmech.mechanisms.assignment.market import TaskMarket
-from budgetmech.mechanisms.assignment.plan import IDLE, Plan, best_plan, give_up_tasks
+from budgetmech.mechanisms.assignment.plan import IDLE, NONE, Plan, best_plan, give_up_tasks
 from budgetmech.mechanisms.compiled import compiled
 
 _GAINS_AT_A_TIME = 2**14
@@ -62,7 +62,7 @@ def _remove_from_the_last(plan: Plan, worker: int, losses: Ints) -> tuple[int, i
     """Go on until `losses` is full. Return the worker whose turn it is, and the rows written."""
     count = 0
     while worker >= 0 and count < len(losses):
-        level, tasks = give_up_tasks(plan, worker, np.int64(0))
+        level, tasks = give_up_tasks(plan, worker, NONE)
         losses[count, 0], losses[count, 1], losses[count, 2] = worker, tasks, level
         count += level != IDLE
         worker -= plan.capacities[worker] == 0

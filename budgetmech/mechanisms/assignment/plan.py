@@ -11,7 +11,7 @@ records that for every topic that it saw, and later searches stop at the first s
 Published days replay the assignment that `best_plan` finds, so its order of steps must not change.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,8 @@ from budgetmech.columns.arrays import Floats, Ints, bounds_of
 from budgetmech.mechanisms.assignment.market import TaskMarket
 from budgetmech.mechanisms.compiled import compiled, subroutine
 
-IDLE = 0
+# Numba would compile a kernel once more for an argument that is a plain 0.
+IDLE = NONE = cast(int, np.int64(0))
 # A search takes turns among its topics, so that one with very many workers does not hold it up.
 _MEMBERS_AT_A_TIME = 8
 _MEMBERS_BEFORE_LOOKING_BACK = 16
@@ -132,16 +133,16 @@ def _fill(plan: Plan, order: Ints, demands: Ints) -> None:
             topic["end_member"] += 1
             topic["idle"] += plan.capacities[worker]
     for taker in order:
-        wanted, level = demands[taker], np.int64(IDLE)
+        wanted, level = demands[taker], IDLE
         while wanted and level == IDLE:
-            level, tasks = take_tasks(plan, taker, wanted, level, np.int64(0))
+            level, tasks = take_tasks(plan, taker, wanted, level, NONE)
             wanted -= tasks
 
 
 @compiled
 def give_up_tasks(plan: Plan, worker: int, keep: int) -> tuple[int, int]:
     """Bring a worker's capacity one step nearer to `keep`. Return the level lost, and the tasks."""
-    level, tasks = np.int64(IDLE), plan.capacities[worker] - keep
+    level, tasks = IDLE, plan.capacities[worker] - keep
     if plan.idle[worker]:
         tasks = min(tasks, plan.idle[worker])
         plan.idle[worker] -= tasks
@@ -152,7 +153,7 @@ def give_up_tasks(plan: Plan, worker: int, keep: int) -> tuple[int, int]:
             entry += 1
         taker = plan.topics[entry]
         least = plan.least_levels[plan.topic[taker]["first_size"]]
-        level, tasks = take_tasks(plan, taker, min(tasks, plan.tasks[entry]), least, np.int64(0))
+        level, tasks = take_tasks(plan, taker, min(tasks, plan.tasks[entry]), least, NONE)
         plan.tasks[entry] -= tasks
     plan.capacities[worker] -= tasks
     plan.counts[CHANGES] += 1
@@ -249,8 +250,8 @@ def _find_source(plan: Plan, taker: int, least: int, taken: int) -> tuple[int, i
     plan.counts[SEARCHES] += 1
     plan.topic[taker]["search"], plan.seen[0] = plan.counts[SEARCHES], taker
     source, lowest = taker, plan.topic[taker]["level"]
-    seen, visited, head, tail, ring = np.int64(1), 0, 0, 0, len(plan.queue)
-    effort, next_look_back, complete = np.int64(0), _MEMBERS_BEFORE_LOOKING_BACK, False
+    seen, visited, head, tail, ring = NONE + 1, 0, 0, 0, len(plan.queue)
+    effort, next_look_back, complete = NONE, _MEMBERS_BEFORE_LOOKING_BACK, False
     while not complete:
         while visited < seen:
             number, level = _visit(plan, plan.seen[visited], least)

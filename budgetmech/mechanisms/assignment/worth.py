@@ -15,6 +15,7 @@ from budgetmech.mechanisms.assignment.market import TaskMarket
 from budgetmech.mechanisms.assignment.plan import (
     CHANGES,
     IDLE,
+    NONE,
     SAVED,
     SEARCHES,
     TRIAL,
@@ -54,7 +55,7 @@ def plan_with_trials(market: TaskMarket) -> tuple[Plan, Trials]:
 @subroutine
 def worth_level(plan: Plan, trials: Trials, worker: int) -> int:
     """Return the level of a worker's worth, which is IDLE for a spare worker."""
-    capacity, level = plan.capacities[worker], np.int64(IDLE)
+    capacity, level = plan.capacities[worker], IDLE
     for entry in range(plan.starts[worker], plan.starts[worker + 1]):
         level = max(level, plan.least_levels[trials.size_of[entry]])
     for entry in range(plan.starts[worker], plan.starts[worker + 1]):
@@ -111,7 +112,7 @@ def _run_trial(plan: Plan, trials: Trials, number: int, tasks: int) -> tuple[int
     """Find further tasks for a topic. Return the level of the last, and how many were idle ones."""
     topic, latest = plan.topic[number], trials.latest[number]
     plan.counts[TRIAL], plan.counts[SAVED] = plan.counts[SEARCHES] + 1, 0
-    size, taken, from_idle, level = topic["first_size"], np.int64(0), 0, np.int64(IDLE)
+    size, taken, from_idle, level = topic["first_size"], NONE, 0, IDLE
     while taken < tasks:
         while size + 1 < topic["end_size"] and plan.sizes[size] <= taken:
             size += 1
