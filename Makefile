@@ -6,8 +6,8 @@ READY := $(VENV)/.ready
 
 export UV_COMPILE_BYTECODE := 1
 
-.PHONY: help install demo cluster test test-oldest-airflow verify-across-versions benchmark evidence \
-	lint lock
+.PHONY: help install demo cluster label-studio test test-oldest-airflow verify-across-versions \
+	benchmark evidence lint lock
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 24
@@ -36,6 +36,9 @@ demo: $(READY) ## Take a synthetic day from bids to payment, in Airflow on a loc
 
 cluster: .venv-cluster/.ready ## Put the DAGs through faults on Celery, PostgreSQL and Redis
 	.venv-cluster/bin/python -m deploy.cluster
+
+label-studio: $(READY) .venv-label-studio/.ready ## Annotate in a real Label Studio, and pay from its exports
+	$(BIN)/python -m deploy.label_studio .venv-label-studio/bin/label-studio
 
 test: $(READY) ## Run the tests
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -74,4 +77,6 @@ lock: | $(UV) ## Bring the lock files in line with pyproject.toml
 	$(DEV) --group benchmark --constraint requirements/dev.txt --output-file requirements/benchmark.txt
 	$(COMPILE) --extra demo --group test --constraint requirements/airflow-3.2.1-constraints.txt \
 		--output-file requirements/oldest-airflow.txt
+	$(filter-out pyproject.toml,$(COMPILE)) --group label-studio \
+		--output-file requirements/label-studio.txt
 	$(COMPILE) --resolution lowest-direct --upgrade --output-file requirements/oldest-libraries.txt

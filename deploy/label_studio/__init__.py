@@ -1,0 +1,1 @@
+"""Pays from the exports of a real Label Studio."""
