@@ -41,11 +41,12 @@ class Site:
         self.storage = Storage(lambda: client)
         self.configure()
 
-    def configure(self, markets=None, **settings):
+    def configure(self, markets=None, pay_runs=None, **settings):
         """Write the configuration: `markets` whole, or the `settings` of the one market."""
         markets = markets or {MARKET: {"budget": "300.00", **settings}}
         keys = {"bids": f"{self.root}/in", "output": f"{self.root}/out", "markets": markets}
         keys["deliveries"] = f"{self.root}/work"
+        keys |= {"pay_runs": pay_runs} if pay_runs else {}
         self.config_path.write_text(yaml.safe_dump(keys))
 
     @property

@@ -1,12 +1,14 @@
 """Pay runs: what they take in, whom they pay, and what they hold."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
-from budgetmech.ledger.paying_runs import due_date
+from budgetmech.ledger.paying_runs import due_date, pay
 from tests.cli.payer import RUN, WORKERS, day
 from tests.finance.readers import give_payees, journal_lines, table
+from tests.ledger.faults import WatchedStore
 
 
 def test_a_worker_gets_one_payment_for_all_markets_and_days(payer):
@@ -298,3 +300,17 @@ def test_bad_settings_are_named(payer, run, market, message):
     payer.markets["labels"] |= market
     payer.configure(**run)
     assert message in payer.pay(5, code=2)
+
+
+def test_a_run_reads_no_more_as_its_history_grows(payer):
+    reads = []
+    for week in range(0, 35, 7):
+        payer.hire(week, 10)
+        config, keys = payer.site.config, []
+        store = WatchedStore(config.output)
+        store.read = lambda key, keys=keys, config=config: (
+            keys.append(key) or config.output.read(key)
+        )
+        pay(replace(config, output=store), RUN, day(week + 5))
+        reads.append(len(keys))
+    assert reads[2] == reads[4]

@@ -95,6 +95,17 @@ class Model:
         self.waiting = Proposal(name, self.budget, self.hires, delivered, transfers, self.turn)
         return None if self.needs_approval and pays else self.approve()
 
+    def sign(self):
+        """What waits is stale once an address in it has changed or bounced."""
+        refused = self._refused()
+        for each in self.waiting.transfers if self.details is not None else ():
+            if (
+                self.details.get(each.worker) != each.details
+                or refused.get(each.worker) == each.details
+            ):
+                return ConflictError
+        return self.approve()
+
     def approve(self):
         proposal, self.waiting = self.waiting, None
         self.budget, self.hires, self.delivered = (
@@ -156,13 +167,16 @@ class Model:
         if self.details is None:  # only a new line of a payout file sends anything unasked
             going = due if resend else due & (earned - self.earned)
             return [Transfer(*each, 0, self.turn) for each in going.items()]
-        bounced = sorted((transfer for _, transfer in self.bounces), key=lambda each: each.turn)
-        refused = {} if resend else {each.worker: each.details for each in bounced}
+        refused = {} if resend else self._refused()
         return [
             Transfer(worker, amount, self.details[worker], self.turn)
             for worker, amount in due.items()
             if worker in self.details and refused.get(worker) != self.details[worker]
         ]
+
+    def _refused(self):
+        bounced = sorted((transfer for _, transfer in self.bounces), key=lambda each: each.turn)
+        return {each.worker: each.details for each in bounced}
 
     def _send(self, transfers, turn):
         self.transfers += transfers

@@ -3,6 +3,7 @@
 No scene draws a lottery, so the public files of an undisturbed run are the measure of any other.
 """
 
+import datetime as dt
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,9 +16,12 @@ import yaml
 
 from budgetmech.config.loading import Config
 from budgetmech.errors import ConflictError
+from budgetmech.ledger.account import read_account
+from budgetmech.ledger.paying_runs import pay
 from budgetmech.ledger.reconciling import reconcile
+from budgetmech.ledger.records.book import INBOXES, RunBook
 from budgetmech.ledger.records.entries import Author
-from budgetmech.ledger.releasing import release_day
+from budgetmech.ledger.releasing import release_day, release_run
 from budgetmech.ledger.resuming import PendingError
 from budgetmech.ledger.running import run_day
 from budgetmech.ledger.settling import settle_day
@@ -29,6 +33,7 @@ from tests.ledger.faults import WatchedStore
 from tests.sites import DATE, Site
 
 PUBLISHED = Path(__file__).parent / "published"
+RUN = "daily"
 BIDS = b"worker_id,cost\nw1,1\nw2,1\nw3,1\n"
 
 
@@ -86,6 +91,31 @@ def _settlement_waits(site):
     site.report(b"worker_id,tasks\nw1,2\nw2,2\nw3,3\n")
 
 
+def _in_a_run(site, approval=False):
+    run = {"every": "day", "finance": ["paypal", "xero"], "payees": f"{site.root}/payees.csv"}
+    settings = {"mechanism": "proportional-share", "fee_rate": "0.1", "budget": 66}
+    site.configure(pay_runs={RUN: run | {"approval": approval}}, pay_run=RUN, **settings)
+    give_payees(site, ["w1", "w3"])
+    site.upload(BIDS)
+
+
+def _run_is_due(site, approval=False):
+    """After a first run, w2's details have arrived and w3's payment has bounced."""
+    _in_a_run(site)
+    for date in DATE - dt.timedelta(1), DATE:
+        site.upload(BIDS, date=date)
+        site.run(date)
+    pay(site.config, RUN, DATE - dt.timedelta(1))
+    _in_a_run(site, approval)
+    give_payees(site, ["w1", "w2", "w3"])
+    site.results({site.rows("finance/remittance/")[-1]["payout_id"]: "returned"})
+
+
+def _run_waits(site):
+    _run_is_due(site, approval=True)
+    pay(site.config, RUN, DATE)
+
+
 def format_1(market, site):
     """Install one market of the archive that commit 5437a98 wrote."""
     with zipfile.ZipFile(PUBLISHED / "format-1-wide.zip") as archive:
@@ -106,6 +136,10 @@ DAYS = {
     "delivered": _delivered,
     "delivered, with sign-off": partial(_delivered, approval=True),
     "settlement waits": _settlement_waits,
+    "fresh, in a pay run": _in_a_run,
+    "run is due": _run_is_due,
+    "run is due, with sign-off": partial(_run_is_due, approval=True),
+    "run waits": _run_waits,
     "old claim": partial(format_1, "crashed-after-claim"),
     "old release": partial(format_1, "crashed-release-between-files"),
 }
@@ -134,6 +168,9 @@ COMMANDS: dict[str, Callable[[Config, str], object]] = {
     "void": _on_day(void_workers, ["w2", "w3"], "fraud"),
     "release": _on_day(release_day),
     "resend": _on_day(release_day, resend=True),
+    "pay": lambda config, _: pay(config, RUN, DATE),
+    "approve run": lambda config, _: sign_off(config, RUN, DATE, 1, author=Author("controller")),
+    "release run": lambda config, _: release_run(config, RUN, ["w2"]),
     "reconcile": lambda config, root: reconcile(config, [f"{root}/results.csv"]),
 }
 
@@ -170,6 +207,12 @@ SCENES = {
     "release": Scene("paid", "release"),
     "resend": Scene("returned, without a format", "resend"),
     "reconciliation": Scene("paid", "reconcile"),
+    "clearing for a pay run": Scene("fresh, in a pay run", "run"),
+    "pay run": Scene("run is due", "pay"),
+    "waiting pay run": Scene("run is due, with sign-off", "pay"),
+    "approved pay run": Scene("run waits", "approve run"),
+    "release of a run": Scene("run is due", "release run"),
+    "reconciliation of a run": Scene("run is due", "reconcile"),
     "adopted claim": Scene("old claim", "run"),
     "adopted release": Scene("old release", "release"),
 }
@@ -206,18 +249,25 @@ def public_files(site):
     return site.published("hires/") | site.published("payouts/") | site.published("finance/")
 
 
-def account_of(site):
-    return site.account(market=market_of(site.config))
+def books_of(site):
+    config = site.config
+    runs = (RunBook(config.output, name, dt.date.min) for name in config.pay_runs)
+    return [site.book(market=market_of(config)), *runs]
+
+
+def count_entries(site):
+    return sum(read_account(book).chain.length for book in books_of(site))
 
 
 def outcome(site):
     """Return all that a payer or an approver can tell two runs apart by."""
-    steps = [(s.folder.label, s.state, len(s.rejections)) for s in account_of(site).steps]
-    return steps, public_files(site)
+    steps = (step for book in books_of(site) for step in read_account(book).steps)
+    states = [(str(step.folder), step.state, len(step.rejections)) for step in steps]
+    return (states, list(site.published(INBOXES))), public_files(site)
 
 
 def problems(site):
-    return verify_day(site.book(market=market_of(site.config))).problems
+    return [problem for book in books_of(site) for problem in verify_day(book).problems]
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,15 @@ import pytest
 from budgetmech import ConflictError
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.catalog import open_days
+from budgetmech.ledger.resuming import resume
 from budgetmech.ledger.running import run_day
 from tests.finance.readers import DAY, configure, give_payees, sent
 from tests.ledger.faults import Crash, DyingStore, FatalKeyStore
 from tests.ledger.scenes import (
     SCENES,
-    account_of,
+    books_of,
     copies,
+    count_entries,
     install,
     market_of,
     outcome,
@@ -36,7 +38,11 @@ def die_and_recover(site, scene, step):
     has_entry, visible = step > 2 * expected.entry, public_files(site)
     assert visible.items() <= expected.outcome[1].items()
     assert has_entry or visible == before
-    if has_entry and step % 4 == 1:
+    if has_entry and step % 4 == 1 and site.config.pay_runs:
+        give_payees(site)
+        for book in books_of(site):
+            resume(book)
+    elif has_entry and step % 4 == 1:
         market = market_of(site.config)
         site.upload(bids_csv(extra=5), market=market)
         site.report(b"worker_id\nw3\n")
@@ -69,9 +75,9 @@ def test_a_crash_just_after_the_entry_on_s3(s3_site, kind):
 def test_each_scene_adds_an_entry_and_a_repeat_writes_nothing(folder_site, kind):
     scene = SCENES[kind]
     site = install(folder_site, scene.day)
-    entries = len(account_of(site).chain.stored)
+    entries = count_entries(site)
     scene.play(site)
-    assert len(account_of(site).chain.stored) == entries + 1
+    assert count_entries(site) == entries + 1
     scene.play(site, partial(DyingStore, step=0))
 
 

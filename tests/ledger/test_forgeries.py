@@ -7,9 +7,11 @@ import pytest
 
 from budgetmech.columns.parquet import from_parquet, to_parquet
 from budgetmech.common.sealed import digest
+from budgetmech.ledger.account import read_account
 from budgetmech.ledger.appending import append
+from budgetmech.ledger.verification.day import verify_day
 from tests.finance.readers import DAY, payments
-from tests.ledger.scenes import SCENES, install
+from tests.ledger.scenes import SCENES, books_of, install
 
 pytestmark = pytest.mark.usefixtures("set_today")
 
@@ -70,7 +72,8 @@ def forge(site, kind, edits, change=lambda entry: entry):
     scene = SCENES[kind]
     before = install(site, scene.day).published()
     scene.play(site)
-    entry, after = site.account().steps[-1].entry, site.published()
+    book = books_of(site)[-1]
+    entry, after = read_account(book).steps[-1].entry, site.published()
     for key in after.keys() - before.keys():
         site.delete(f"out/{key}")
     stored = {file.key: after[file.key] for file in entry.inputs}
@@ -85,8 +88,8 @@ def forge(site, kind, edits, change=lambda entry: entry):
 
     files = dict(resealed(entry.files, entry.folder.stored_key))
     tables = dict(resealed(entry.tables, entry.folder.table_key))
-    assert append(site.account(), change(replace(entry, files=files, tables=tables)), stored)
-    return "\n".join(site.problems())
+    assert append(read_account(book), change(replace(entry, files=files, tables=tables)), stored)
+    return "\n".join(verify_day(book).problems)
 
 
 def text(old, new):
@@ -102,7 +105,9 @@ def first_cell(column, value):
     return edit
 
 
-@pytest.mark.parametrize("kind", ["clearing", "settlement", "void", "release", "reconciliation"])
+@pytest.mark.parametrize(
+    "kind", ["clearing", "settlement", "void", "release", "reconciliation", "pay run"]
+)
 def test_an_entry_that_is_sealed_again_as_it_was_verifies(folder_site, kind):
     assert forge(folder_site, kind, {}) == ""
 
@@ -131,6 +136,16 @@ NOT_ITS_AMOUNTS = " is not what the day's stored amounts give"
         ("void", {"postings": first_cell("worker_id", "w1")}, "pay that it has no say in"),
         ("void", {"postings": first_cell("earned", -1)}, "more than is promised"),
         ("reconciliation", {"outcomes": first_cell("status", "paid")}, "no result accounts for"),
+        ("pay run", {"paypal/": text("20.00", "21.00")}, "the run's stored amounts"),
+        ("pay run", {"remittance/": text("20.00", "21.00")}, "does not add up to its payments"),
+        ("pay run", {"brought-postings": first_cell("sent", 0)}, "does not start from where"),
+        ("pay run", {"brought-taken": first_cell("key", "")}, "does not start from where"),
+        ("pay run", {"lines": first_cell("tasks", 9)}, "does not book what its payout files hold"),
+        (
+            "reconciliation of a run",
+            {"lines": first_cell("amount", 1)},
+            "earnings that it has not paid",
+        ),
         (
             "release",
             {
@@ -146,6 +161,17 @@ def test_the_money_is_checked_though_every_digest_fits(folder_site, kind, edits,
     problems = forge(folder_site, kind, edits)
     assert message in problems
     assert "was edited" not in problems
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda taken: taken * 2, "takes in a payout file twice"),
+        (lambda taken: (replace(taken[0], sha256="0"),), "is not the payout file that daily"),
+    ],
+)
+def test_what_a_run_took_in_is_held_against_its_days(folder_site, change, message):
+    assert message in forge(folder_site, "pay run", {}, lambda e: replace(e, taken=change(e.taken)))
 
 
 def test_an_id_that_is_used_again_is_found(folder_site):

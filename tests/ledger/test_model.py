@@ -58,7 +58,7 @@ class Operator:
     def take_turn(self):
         model, chance = self.model, self.chance
         model.turn += 1
-        if self.channels:
+        if self.channels and not (model.waiting and chance.random() < 0.6):
             self.change_details()
         name = chance.choice(self.choices())
         change, command = getattr(self, name)()
@@ -147,9 +147,7 @@ class Operator:
         return change, on_day(settle_day, correction=reason)
 
     def approve(self):
-        return Model.approve, on_day(
-            sign_off, *self.model.waiting.name, author=Author("controller")
-        )
+        return Model.sign, on_day(sign_off, *self.model.waiting.name, author=Author("controller"))
 
     def reject(self):
         answer = {"author": Author("controller"), "approved": False, "reason": "not yet"}
@@ -236,7 +234,7 @@ class Operator:
         )
         if totals := account.totals:
             assert (totals.promised, totals.earned) == (promised.total(), earned)
-        if account.tracks_balances:
+        if totals:
             assert (totals.sent, totals.held) == (model.sent.total(), model.held.total())
 
     def check_vendors_files(self):

@@ -17,12 +17,14 @@ from budgetmech.config.loading import Config, load_config
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.drafting.drafts import heading, now
+from budgetmech.ledger.paying_runs import pay
 from budgetmech.ledger.records.entries import Author, SignOff
 from budgetmech.ledger.running import run_day
 from budgetmech.storage.folder import FolderStore
 from tests.ledger.faults import Crash, FatalKeyStore, InterruptedStore, WatchedStore
 from tests.ledger.scenes import (
     COMMANDS,
+    RUN,
     SCENES,
     Scene,
     copies,
@@ -49,6 +51,12 @@ RIVALS = {
     "release": "correct",
     "resend": "resend",
     "reconciliation": "correct",
+    "clearing for a pay run": "run",
+    "pay run": "reconcile",
+    "waiting pay run": "release run",
+    "approved pay run": "reconcile",
+    "release of a run": "pay",
+    "reconciliation of a run": "pay",
     "adopted claim": "run",
     "adopted release": "run",
 }
@@ -58,6 +66,7 @@ CONTENDERS = {
     "correction waits": ["approve", "reject", "correct", "void", "reconcile"],
     "delivered": ["settle", "void", "release", "reconcile"],
     "settlement waits": ["approve settlement", "reject settlement", "settle", "void"],
+    "run is due": ["pay", "release run", "reconcile"],
 }
 
 
@@ -97,6 +106,23 @@ def test_any_rival_takes_the_entrys_number_and_dies(folder_site, day, ours, riva
     site, ours = install(folder_site, day), Scene(day, ours)
     dying = partial(FatalKeyStore, part="/entries/")
     race(site, ours, Scene(day, rival), rehearse(ours).entry, dying)
+    assert problems(site) == []
+
+
+def test_a_void_that_a_run_has_just_missed_goes_into_the_next(folder_site):
+    site = install(folder_site, "run is due")
+    rival = partial(Scene("run is due", "void").play, site)
+    SCENES["pay run"].play(site, partial(InterruptedStore, step=0, rival=rival))
+    pay(site.config, RUN, DATE + dt.timedelta(1))
+    assert site.owed(f"finance/recover/{RUN}/") == {"w2": 20, "w3": 20}
+    assert problems(site) == []
+
+
+def test_a_run_finishes_and_takes_in_a_day_that_died_after_its_marker(folder_site):
+    site = install(folder_site, "fresh, in a pay run")
+    with pytest.raises(Crash):
+        SCENES["clearing"].play(site, partial(FatalKeyStore, part="/.inbox/"))
+    assert pay(site.config, RUN, DATE).sent_minor == 40_00
     assert problems(site) == []
 
 
