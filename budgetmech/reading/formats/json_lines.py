@@ -23,10 +23,12 @@ from budgetmech.reading.formats.json_rows import Count, JsonRows, as_bytes, one_
 from budgetmech.reading.formats.json_values import as_mixed, is_exact, spelled, type_of
 from budgetmech.reading.formats.odd_rows import with_fault
 from budgetmech.reading.headers import TableSpec
-from budgetmech.reading.raw_columns import MIXED, Cells, flat, from_values
+from budgetmech.reading.raw_columns import MIXED, Cells, flat
 
 _BLOCK_LINES = 10_000
 _BLOCK_BYTES = 2**21
+# Decoded rows take far more memory than their text, and are quickest while the cache holds them.
+_NESTED_BLOCK_BYTES = 2**18
 _SAMPLE_LINES = 50
 _FAULTS = (
     "",
@@ -45,7 +47,7 @@ def read_objects(name: str, rows: JsonRows, spec: TableSpec, count: Count) -> Ce
     `count` is told of the further rows that come out of nested lists.
     """
     reader = _Reader(name, rows, spec, count)
-    for block in _blocks(rows.text):
+    for block in _blocks(rows.text, _NESTED_BLOCK_BYTES if spec.rows else _BLOCK_BYTES):
         text, numbers = pc.utf8_trim(rows.text[block], rows.padding), rows.numbers[block]
         filled = np.flatnonzero(strings.byte_lengths(text))
         if len(filled) < len(text):
@@ -64,10 +66,10 @@ def read_object_files(names: list[str], files: list[bytes], spec: TableSpec, cou
     return replace(cells, lines=np.ones(len(cells), np.int64), file_names=file_names)
 
 
-def _blocks(text: Text) -> Iterator[slice]:
+def _blocks(text: Text, size: int) -> Iterator[slice]:
     bounds, start = strings.to_bytes(text)[1], 0
     while start < len(text):
-        fitting = int(np.searchsorted(bounds, bounds[start] + _BLOCK_BYTES))
+        fitting = int(np.searchsorted(bounds, bounds[start] + size))
         stop = min(fitting, start + _BLOCK_LINES, len(text))
         yield slice(start, stop)
         start = stop
@@ -96,7 +98,7 @@ class _Reader:
         if self._is_flat and strings.byte_lengths(text).max() <= limits.MAX_ROW_BYTES:
             columns = self._read_with_arrow(text)
         if columns is None:
-            rows, parents, origins, faults = self._decode(as_bytes(text), numbers)
+            rows, parents, origins, faults = self._decode(text, numbers)
             columns, numbers = self._read_fields(rows, parents), numbers[origins]
         self._blocks.append((len(numbers), columns))
         self._faults.append(faults)
@@ -173,15 +175,14 @@ class _Reader:
                 found.append(key)
         return found
 
-    def _decode(
-        self, texts: list[bytes], numbers: Ints
-    ) -> tuple[list[Fields], list[Fields], Ints, Ints]:
+    def _decode(self, texts: Text, numbers: Ints) -> tuple[list[Fields], list[Fields], Ints, Ints]:
         """Return the rows, their parents, the text that each came from, and their faults."""
         rows: list[Fields] = []
         parents: list[Fields] = []
         sizes, faults = [], {}
-        for at, text in enumerate(texts):
-            fields, fault = self._decode_one(text, numbers[at])
+        deep = json_objects.too_deep(texts)
+        for at, (text, number) in enumerate(zip(as_bytes(texts), numbers.tolist(), strict=True)):
+            fields, fault = self._decode_one(text, number, at in deep)
             items = None if fault else self._nested_rows(fields)
             if items is None:
                 items, fields = [fields], _NO_PARENT
@@ -196,16 +197,16 @@ class _Reader:
         codes[list(faults)] = list(faults.values())
         return rows, parents, np.repeat(np.arange(len(texts)), sizes), codes
 
-    def _decode_one(self, text: bytes, number: int) -> tuple[Fields, int]:
+    def _decode_one(self, text: bytes, number: int, is_deep: bool) -> tuple[Fields, int]:
         if self._spec.rows:
             # Such an object holds the rows of several owners, so it cannot just be rejected.
             if limits.is_too_large_a_parent(text):
                 raise limits.parent_too_large(self._place(number))
-            if json_objects.is_too_deep(text):
+            if is_deep:
                 raise limits.too_deep(self._place(number))
         elif len(text) > limits.MAX_ROW_BYTES:
             return json_objects.salvaged_fields(text), _LONG
-        elif json_objects.is_too_deep(text):
+        elif is_deep:
             return json_objects.salvaged_fields(text), _DEEP
         fields = json_objects.fields_of(text)
         if fields is None or len(fields) > limits.MAX_COLUMNS:
@@ -234,7 +235,7 @@ class _Reader:
             if len(holders):
                 if len(holders) < len(values):
                     values = [None if value is ABSENT else value for value in values]
-                columns[name] = from_values(values)
+                columns[name] = json_objects.as_column(values)
                 self._holders[name].append(self._size + holders)
                 self._is_wanted[name] = True
         return columns
@@ -244,7 +245,7 @@ class _Reader:
         if pc.and_(pc.starts_with(lines, "{"), pc.ends_with(lines, "}")).false_count:
             return None
         texts = as_bytes(lines[:_SAMPLE_LINES])
-        if any(map(json_objects.is_too_deep, texts)):
+        if json_objects.too_deep(lines[:_SAMPLE_LINES]):
             return None
         sample = [json_objects.decode_all([text]) for text in texts]
         if any(len(each) != 1 or not isinstance(each[0], dict) for each in sample):

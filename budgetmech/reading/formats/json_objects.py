@@ -2,14 +2,22 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import msgspec
 import numpy as np
+import pyarrow as pa
 
+from budgetmech.columns import strings
+from budgetmech.columns.arrays import bounds_of
+from budgetmech.columns.strings import Text
 from budgetmech.reading import limits
 from budgetmech.reading.headers import PARENT, path_steps
+from budgetmech.reading.raw_columns import from_values
 
 # An object's keys, each with the text of its value.
 Fields = Mapping[str, Any]
@@ -19,18 +27,27 @@ ABSENT: Any = object()
 _decode = msgspec.json.Decoder().decode
 _decode_fields = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 _decode_items = msgspec.json.Decoder(list[dict[str, msgspec.Raw]]).decode
+_encode, _format = msgspec.json.Encoder().encode, msgspec.json.format
+_WORDS = {True: "true", False: "false", None: ""}
+_EXACT = {str, bool, type(None)}  # Both encoders spell these alike.
 _UNSOUND = (msgspec.MsgspecError, ValueError, RecursionError)
+_INDEX = re.compile("-?[0-9]{1,9}")
 _NOT_MARKS = bytes(set(range(256)) - set(b'"[]{}'))
 _LONGEST_INTEGER = 4000  # Python refuses to convert a few hundred more digits.
 
 
-def is_too_deep(text: bytes) -> bool:
-    """Tell whether a value is nested past the limit.
+def too_deep(texts: Text) -> set[int]:
+    """Return the places of the values that are nested past the limit.
 
     How deep a decoder can go depends on its caller, and a replayed day must read the same.
     """
-    if text.count(b"{") + text.count(b"[") <= limits.MAX_JSON_DEPTH:
-        return False
+    data, bounds = strings.to_bytes(texts)
+    openers = np.diff(np.searchsorted(np.flatnonzero(data | 0x20 == ord("{")), bounds))
+    suspects = np.flatnonzero(openers > limits.MAX_JSON_DEPTH).tolist()
+    return {at for at in suspects if _is_too_deep(data[bounds[at] : bounds[at + 1]].tobytes())}
+
+
+def _is_too_deep(text: bytes) -> bool:
     marks = text.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_MARKS)
     brackets = np.frombuffer(b"".join(marks.split(b'"')[::2]), np.uint8)
     steps = np.where(brackets | 0x20 == ord("{"), np.int8(1), np.int8(-1))
@@ -78,6 +95,18 @@ def decode_all(texts: Sequence[Any]) -> list[Any]:
         return [_load_leniently(bytes(text)) for text in texts]
 
 
+def as_column(values: list[Any]) -> pa.Array:
+    """Do what `from_values` does, faster for the lists and booleans that JSON is full of."""
+    kinds = set(map(type, values))
+    if kinds <= {bool, type(None)}:
+        return strings.text_array([_WORDS[each] for each in values])
+    if kinds <= {list, type(None)} and set(map(type, chain(*filter(None, values)))) <= _EXACT:
+        with suppress(UnicodeError):
+            lists = [b"" if each is None else _format(_encode(each), indent=0) for each in values]
+            return strings.from_bytes(b"".join(lists), bounds_of(np.array(list(map(len, lists)))))
+    return from_values(values)
+
+
 def dotted_names(value: Any, prefix: str = "") -> Iterator[str]:
     """Yield the dotted names that reach the values inside an object."""
     if isinstance(value, list) and value and isinstance(value[0], dict):
@@ -113,7 +142,7 @@ class ObjectBlock:
         """Return the values of a name that the user gave: a key, a path, or else the parent's."""
         values = self.values(name)
         for path in (name, PARENT + name):
-            if any(value is ABSENT for value in values):
+            if ABSENT in values:
                 values = _first_present(values, self._at_path(path))
         return values
 
@@ -121,7 +150,7 @@ class ObjectBlock:
         """Return, for each row, the value of the first path that has one."""
         values = self._at_path(paths[0])
         for path in paths[1:]:
-            if any(value is ABSENT or value is None for value in values):
+            if ABSENT in values or None in values:
                 pairs = zip(values, self._at_path(path), strict=True)
                 values = [
                     other if one is ABSENT or (one is None and _is_scalar(other)) else one
@@ -133,25 +162,36 @@ class ObjectBlock:
         first, *steps = path_steps(path.removeprefix(PARENT))
         values = self.values(first, path.startswith(PARENT))
         for step in steps:
-            values = [
-                each.get(step, ABSENT) if type(each) is dict else _step(each, step)
-                for each in values
-            ]
+            values = _step(values, step)
         return values
 
 
-def _step(value: Any, step: str) -> Any:
+def _step(values: list[Any], step: str) -> list[Any]:
     """Take one step of a path. In a list, a number picks an item, and a key picks from each."""
-    if isinstance(value, dict):
-        return value.get(step, ABSENT)
-    if not isinstance(value, list):
-        return None if value is None else ABSENT
-    if re.fullmatch("-?[0-9]{1,9}", step):
-        return value[int(step)] if -len(value) <= int(step) < len(value) else None
-    inner = [_step(item, step) for item in value]
-    if inner and all(each is ABSENT for each in inner):
+    in_list = partial(_item, int(step)) if _INDEX.fullmatch(step) else partial(_of_each, step)
+    others: dict[type, Callable[[Any], Any]] = {list: in_list, type(None): lambda _: None}
+    return [
+        each.get(step, ABSENT) if type(each) is dict else others.get(type(each), _absent)(each)
+        for each in values
+    ]
+
+
+def _absent(_: Any) -> Any:
+    return ABSENT
+
+
+def _item(index: int, items: list[Any]) -> Any:
+    return items[index] if -len(items) <= index < len(items) else None
+
+
+def _of_each(key: str, items: list[Any]) -> Any:
+    try:
+        return [item[key] for item in items]
+    except (KeyError, TypeError):
+        values = _step(items, key)
+    if all(each is ABSENT for each in values):
         return ABSENT
-    return [None if each is ABSENT else each for each in inner]
+    return [None if each is ABSENT else each for each in values]
 
 
 def _first_present(values: list[Any], others: list[Any]) -> list[Any]:

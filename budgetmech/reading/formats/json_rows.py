@@ -118,7 +118,7 @@ def _split_list(name: str, data: bytes, count: Count) -> JsonRows:
         commas = places[(depths == 1) & (marks == ord(","))]
         if len(commas):
             # The lines are counted already.
-            count(max(len(commas) - block.count(b"\n"), 0))
+            count(max(len(commas) - (block.count(b"\n") if b"\n" in block else 0), 0))
             bounds.append(commas + offset)
     if in_string or depth != 1 or data[stop] != ord("]"):
         raise _unsound(name, "the list is cut short, or a bracket or a quote is not closed")
