@@ -14,6 +14,7 @@ from budgetmech.inputs.bids.standing import ADDS_TOPICS, find_standing
 from budgetmech.inputs.checked import Bids, Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.topics import topic_spec, topics_from_cells
+from budgetmech.inputs.worker_rows import near_duplicate_warnings
 from budgetmech.inputs.workers import WorkersSpec, WorkersTable, workers_from_cells, workers_spec
 from budgetmech.money import Currency
 from budgetmech.reading.headers import TableSpec, plain
@@ -78,6 +79,7 @@ def bids_from_frame(
     rejections.add_quoting(faulty, "worker_id", rows.ids, "has differing bids")
     rejections.raise_any(cells)
     if notes is not None:
+        cells.warnings.extend(near_duplicate_warnings(standing.bids.worker_ids, "the bids"))
         notes += as_notes(cells.warnings, [*cells.inferred, *inferred, *standing.inferred])
     return standing.bids
 

@@ -14,7 +14,7 @@ from budgetmech.common.payee import PAYEE_DETAILS, Payee
 from budgetmech.common.wording import counted
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.payee_encoding import in_doubt, read_guessing
-from budgetmech.inputs.worker_rows import WORKER_COLUMNS
+from budgetmech.inputs.worker_rows import WORKER_COLUMNS, near_duplicate_warnings
 from budgetmech.reading import limits
 from budgetmech.reading.duplicates import agreeing_rows
 from budgetmech.reading.headers import ColumnSpec, TableSpec
@@ -91,7 +91,12 @@ def read_payees(source: Source, options: ReadOptions) -> Payees:
     payees = map(Payee, *(column.to_pylist() for column in columns))
     return Payees(
         dict(zip(workers.to_pylist(), payees, strict=True)),
-        (*cells.warnings, *_skipped_rows(cells, nameless), *_accounts_as_numbers(cells)),
+        (
+            *cells.warnings,
+            *_skipped_rows(cells, nameless),
+            *_accounts_as_numbers(cells),
+            *near_duplicate_warnings(workers, cells.name),
+        ),
         inferred,
         tuple(key for key in PAYEE_DETAILS if key in cells.columns),
     )

@@ -17,7 +17,7 @@ from budgetmech.common.wording import counted
 from budgetmech.reading.headers import FILTER, ColumnSpec, plain
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
-from budgetmech.reading.values.names import name_nobody
+from budgetmech.reading.values.names import describe_pairs, name_nobody, near_matches
 
 WORKER_COLUMNS = {
     "worker_id": ColumnSpec(
@@ -142,6 +142,17 @@ def count_workers(rejected: Text, accepted: Text) -> tuple[int, int]:
     named = pc.unique(rejected.filter(to_arrow(~lost)))
     faulty = int(np.count_nonzero(lost)) + len(named)
     return faulty, faulty + len(accepted) - pc.is_in(accepted, named).true_count
+
+
+def near_duplicate_warnings(ids: Text, table: str) -> list[str]:
+    """Warn of workers whose ids nearly match, since one person may be hired or paid as two."""
+    pairs = near_matches(ids)
+    if not pairs:
+        return []
+    return [
+        f"Some ids in {table} nearly match: {describe_pairs(pairs)}. They count as different "
+        "workers. If they are one, spell the id the same way in each row."
+    ]
 
 
 def _folded(values: Text) -> Text:

@@ -28,7 +28,8 @@ from budgetmech.ledger.records.payments import PaymentEvent, PaymentFile, after_
 from budgetmech.ledger.remittances import reconciled_lines
 from budgetmech.ledger.result import DayResult, make_result, plain_result
 from budgetmech.ledger.resuming import resume
-from budgetmech.reading.options import Source, TableFormat, is_export_part
+from budgetmech.reading.folders import is_export_part, refuse_table_formats
+from budgetmech.reading.options import Source, TableFormat
 from budgetmech.storage.locations import fetch_entry
 from budgetmech.storage.scratch import ScratchStore
 
@@ -104,7 +105,9 @@ def reconcile_folder(config: Config, *, author: Author | None = None) -> Reconci
     if folder is None:
         return done
     known = {file.key for file in config.output.list(_READ_MARKERS)}
-    for file in folder.list(""):
+    files = folder.list("")
+    refuse_table_formats(folder.url(""), (file.key for file in files))
+    for file in files:
         marker = _READ_MARKERS + digest(f"{file.key}\n{file.size}\n{file.version}".encode())
         if marker in known or not is_export_part(file.key):
             continue

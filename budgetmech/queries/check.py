@@ -33,6 +33,7 @@ def describe_export(
         *_columns(export),
         *(f"inferred {each}" for each in export.inferred),
         f"rows     {total:,}: {fates}",
+        *(f"         {each}" for each in export.filtered),
         *_ranges(export.bids, terms),
         *_topics(export.bids.covers, topics),
         *_rejected(export.rejected),

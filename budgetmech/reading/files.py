@@ -6,8 +6,10 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain, groupby
 
+from budgetmech.columns import strings
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
+from budgetmech.reading.folders import partitions_of
 from budgetmech.reading.formats.code_pages import check_decoding, encoding_remedy
 from budgetmech.reading.formats.delimited import read_delimited
 from budgetmech.reading.formats.encodings import is_utf8, to_utf8
@@ -37,12 +39,30 @@ def read_files(sources: Sequence[Source], wanted: TableSpec) -> Iterator[tuple[s
 
 def _each_file(sources: Sequence[Source], wanted: TableSpec) -> Iterator[tuple[str, Cells | None]]:
     allowance, rows = limits.Allowance(), 0
-    tables = unpack(sources, wanted, allowance)
-    for is_object, run in groupby(tables, lambda table: _is_one_object(table, wanted)):
-        for name, cells in (_read_objects if is_object else _read_each)(run, wanted, allowance):
+    for (folders, are_objects), tables in groupby(
+        unpack(sources, wanted, allowance),
+        lambda table: (partitions_of(table.name), _is_one_object(table, wanted)),
+    ):
+        spec = replace(wanted, partitions=folders) if folders else wanted
+        for name, cells in (_read_objects if are_objects else _read_each)(tables, spec, allowance):
             rows += 0 if cells is None else len(cells)
             limits.check_rows("The export", rows)
-            yield name, cells
+            yield name, _with_partitions(cells, spec) if cells is not None and folders else cells
+
+
+def _with_partitions(cells: Cells, spec: TableSpec) -> Cells:
+    """Add the columns that the file's folders give. A column of the file's own comes first."""
+    added = {key: name for key, name in spec.in_partitions().items() if key not in cells.columns}
+    columns = {
+        key: strings.repeated(spec.partitions[name], len(cells)) for key, name in added.items()
+    }
+    folders = (name for name in spec.partitions if name not in cells.header)
+    return replace(
+        cells,
+        columns={**cells.columns, **columns},
+        headers={**cells.headers, **added},
+        header=(*cells.header, *folders),
+    )
 
 
 def _is_one_object(table: Table, wanted: TableSpec) -> bool:

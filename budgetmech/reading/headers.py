@@ -70,6 +70,7 @@ class TableSpec:
         known: what is known of the columns besides their names.
         rows: keys of lists. A JSON object that has one yields a row for each item of that list,
             and any other object is a row itself. Files of one object each are then read together.
+        partitions: the columns that the folders of the file in hand give, with their values.
     """
 
     format: TableFormat
@@ -80,6 +81,7 @@ class TableSpec:
     flag: str = ""
     known: Mapping[str, ColumnSpec] = field(default_factory=dict)
     rows: tuple[str, ...] = ()
+    partitions: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -155,9 +157,19 @@ class TableSpec:
 
     def is_header(self, row: Sequence[str]) -> bool:
         """Tell whether a row names all the columns that the table needs."""
+        if self.partitions:
+            if not self.found_in(row):
+                return False
+            row = [*row, *self.partitions]
         return all(self.candidates(key, row) for key in self.required) and (
             not self.one_of or any(self.candidates(key, row) for key in self.one_of)
         )
+
+    def in_partitions(self) -> dict[str, str]:
+        """Return the columns that the file's folders give, each with its name there."""
+        names = list(self.partitions)
+        found = {key: self.candidates(key, names) for key in self.keys} if names else {}
+        return {key: names[places[-1]] for key, places in found.items() if places}
 
     def likeliest_header(self, rows: Sequence[Sequence[str]]) -> int:
         """Return the first row that has the columns, or else the one to show in the error."""
@@ -172,12 +184,15 @@ class TableSpec:
     def locate(self, name: str, header: Sequence[str]) -> dict[str, int]:
         """Return each column's position. Raise if one is missing or has two candidates."""
         found = {key: self.candidates(key, header) for key in self.keys}
+        present = {key for key, places in found.items() if places}
+        if present:  # The file itself must have a column, to say how many rows there are.
+            present.update(self.in_partitions())
         missing = [
             key
-            for key, places in found.items()
-            if not places and (key in self.required or key in self.format.columns)
+            for key in found
+            if key not in present and (key in self.required or key in self.format.columns)
         ]
-        if not missing and self.one_of and not any(found[key] for key in self.one_of):
+        if not missing and self.one_of and present.isdisjoint(self.one_of):
             missing = list(self.one_of)
         if missing:
             raise InputError(self._missing_message(name, header, missing))
@@ -191,7 +206,9 @@ class TableSpec:
         warnings = []
         names = {plain(each): each for each in header}
         for key in self.keys:
-            if self.column(key).defaults_to_one and not self.candidates(key, header):
+            if self.column(key).defaults_to_one and not self.candidates(
+                key, [*header, *self.partitions]
+            ):
                 close = get_close_matches(key, names, 1, 0.8) or [n for n in names if key in n]
                 warnings += [
                     f"{name} has no {key} column, so every {key} is 1. If {names[each]!r} is "

@@ -14,15 +14,6 @@ class Source:
     data: bytes = field(repr=False)
 
 
-def is_export_part(name: str) -> bool:
-    """Tell data from what tools leave beside it. `name` is relative to the export's folder."""
-    steps = [step for step in name.split("/") if step not in (".", "..")]
-    if not steps or not steps[-1] or any(step.startswith((".", "_", "~$")) for step in steps):
-        return False
-    last = steps[-1].lower()
-    return last not in ("thumbs.db", "desktop.ini") and not last.endswith((".crc", "_$folder$"))
-
-
 @dataclass(frozen=True)
 class TableFormat:
     """How one table is written. Whatever is None is worked out from the file."""

@@ -105,7 +105,7 @@ def data_rows_only(cells: Cells, spec: TableSpec) -> Cells:
 
 def _further_headers(cells: Cells, spec: TableSpec, header: int) -> range:
     """Return the rows under a header that hold its questions, units or a tool's own names."""
-    owner, price = spec.owner, spec.price
+    owner, price = spec.owner, spec.price if spec.price in cells.columns else None
     if owner is None or owner not in cells.columns:
         return range(0)
     below = cells.select(np.arange(header + 1, min(header + 3, len(cells))))
@@ -128,7 +128,7 @@ def _further_headers(cells: Cells, spec: TableSpec, header: int) -> range:
 
 def _signs_in(cells: Cells, price: str | None, rows: list[int]) -> tuple[str, ...]:
     """Return the currencies that a row of units names for the costs, as in `[EUR/h]`."""
-    if price is None:
+    if price is None or price not in cells.columns:
         return ()
     units = cells.select(np.array(rows)).text(price).to_pylist()
     signs = {unit.strip("()[] ").removeprefix("in ").partition("/")[0].strip() for unit in units}
@@ -149,7 +149,9 @@ def _repeated_headers(cells: Cells, owner: str | None) -> Ints:
     anywhere = sum(strings.flags(pc.is_in(suspects.text(key), all_names)) for key in names)
     numbers = sum(strings.matches(suspects.text(key), r"^\PL*[0-9]\PL*$") for key in names)
     is_header = (anywhere > in_place) & (anywhere > 1) & (numbers == 0)
-    if owner:  # A worker may type the columns' names, but does not choose the id.
+    if (
+        owner and owner in names
+    ):  # A worker may type the columns' names, but does not choose the id.
         ids = suspects.text(owner)
         is_header = is_header & (
             ~strings.matches(ids, "[0-9]") | strings.flags(pc.is_in(ids, all_names))

@@ -3,7 +3,7 @@
 import io
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from budgetmech.columns.arrays import chunks
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
+from budgetmech.reading.folders import partitions_of
 from budgetmech.reading.formats import archives
 from budgetmech.reading.formats.kinds import Kind, kind_of
 from budgetmech.reading.headers import TableSpec
@@ -76,7 +77,7 @@ class _Unpacker:
         if kind == "zip":
             archive = archives.open_zip(name, data)
             if not archives.is_workbook(name, archive):
-                members = archives.export_members(archive)
+                members = archives.export_members(name, archive)
                 self.allowance.add_members(name, len(members))
                 self.allowance.add_bytes(self._file, sum(each.file_size for _, each in members))
                 for path, member in members:
@@ -89,7 +90,8 @@ class _Unpacker:
         if kind == "parquet":
             from budgetmech.reading.formats.parquet import measure_parquet
 
-            measure_parquet(name, data, self.wanted, self.allowance, self._file)
+            spec = replace(self.wanted, partitions=partitions_of(name))
+            measure_parquet(name, data, spec, self.allowance, self._file)
         yield Table(name, kind, self._file, data)
 
     def _counted(self, pieces: Iterator[bytes]) -> Iterator[bytes]:

@@ -22,6 +22,7 @@ inferred the comma in cost, as in 1,234, separates thousands, by its currency si
 inferred a comma separates the topics in covers
 inferred all costs are per hour; the period is dropped
 rows     6: 2 accepted, 1 duplicate, 1 filtered, 2 rejected
+         the row filter leaves out 1 row with status 'no'
 costs    51.00 USD to 1,056.00 USD, median 51.00 USD
 utility  1 in every bid
 topics   2, the commonest 'de', 'fr'

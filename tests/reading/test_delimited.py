@@ -140,3 +140,34 @@ def test_a_table_in_any_dialect_reads_back(bids, delimiter, end, quoting, encodi
     data = (end.join(lines) + random.choice(["", end])).encode(encoding)
     export = read(random.choice([bytes, gzip.compress])(data), currency="EUR")
     assert (costs(export), export.counts.total) == (bids, len(bids))
+
+
+STRAY_QUOTE = 'note\tworker_id\tcost\n"Open quote\ta\t1\nplain\tb\t2\nends with 5"\tc\t3\n'
+
+
+@pytest.mark.parametrize("delimiter", "\t|")
+def test_a_stray_quote_that_another_closes_is_refused(delimiter):
+    with pytest.raises(InputError, match="lines 2 to 4: quotes join these lines"):
+        read(STRAY_QUOTE.replace("\t", delimiter))
+
+
+@pytest.mark.parametrize("file", [STRAY_QUOTE.replace("\t", ","), STRAY_QUOTE + '"5"""\tc\t3\n'])
+def test_where_cells_are_known_to_be_quoted_it_gets_a_warning(file):
+    export = read(file)
+    assert costs(export) == {"c": 300}
+    assert "lines 2 to 4: quotes join" in export.warnings[0]
+
+
+def test_a_cell_of_several_lines_in_tsv_is_no_stray_quote():
+    export = read('note\tworker_id\tcost\n"two\nlines"\ta\t1\n')
+    assert (costs(export), export.warnings) == ({"a": 100}, ())
+
+
+def test_quotes_may_be_escaped_by_a_backslash():
+    export = read('worker_id,note,cost\n"a\\"\\\\","said \\"yes\\", then\nleft",1\nb\\,"",2\n')
+    assert costs(export) == {'a"\\': 100, "b\\": 200}
+
+
+def test_a_backslash_in_a_sound_file_is_text():
+    rows = [("worker_id", "note", "cost"), ("a,\\", 'x\\"', 1), ("b", "C:\\, D:\\", 2)]
+    assert costs(read(as_csv(rows))) == {"a,\\": 100, "b": 200}

@@ -6,7 +6,7 @@ import pytest
 from budgetmech.cli.reading import add_reading_arguments, reading_options
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import ReadOptions
-from budgetmech.reading.options import is_export_part
+from budgetmech.reading.folders import is_export_part
 
 
 def from_flags(flags):

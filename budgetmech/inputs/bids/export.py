@@ -24,7 +24,7 @@ from budgetmech.inputs.bids.export_file import Part, RowLog, read_part
 from budgetmech.inputs.bids.standing import Times, find_standing
 from budgetmech.inputs.checked import Bids
 from budgetmech.inputs.options import ReadOptions
-from budgetmech.inputs.worker_rows import Counts, RowFilter, count_workers
+from budgetmech.inputs.worker_rows import Counts, RowFilter, count_workers, near_duplicate_warnings
 from budgetmech.money import Currency
 from budgetmech.reading.files import read_files
 from budgetmech.reading.headers import TableSpec
@@ -42,6 +42,7 @@ class Export:
 
     `set_aside` holds the rows that were filtered out, repeated or superseded. `inferred` says what
     was worked out for a whole file or column, and `columns` has each file's names for ours.
+    `filtered` counts, in words, the rows that `where` leaves out by their values.
     """
 
     bids: Bids
@@ -51,6 +52,7 @@ class Export:
     warnings: tuple[str, ...]
     inferred: tuple[str, ...] = ()
     columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    filtered: tuple[str, ...] = ()
 
 
 def read_export(
@@ -119,6 +121,7 @@ def survey_export(
         for reason, numbers in fates.items():
             log.add_rows(numbers, rows, reason)
 
+    warnings += near_duplicate_warnings(standing.bids.worker_ids, "the bids")
     export = Export(
         standing.bids,
         rejected.table(),
@@ -127,6 +130,7 @@ def survey_export(
         tuple(dict.fromkeys(warnings)),
         (*_inferred_in(parts), *inferred, *standing.inferred),
         columns,
+        tuple(row_filter.summary()),
     )
     return export, next(chain(refusals, mixed), "") or _why_too_few(export, parts, wanted, options)
 

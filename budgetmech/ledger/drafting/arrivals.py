@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import MarketSettings
-from budgetmech.errors import ExportMissingError, StorageError
+from budgetmech.errors import ExportMissingError, InputError, StorageError
 from budgetmech.inputs.sources import Inputs
-from budgetmech.reading.options import Source, is_export_part
+from budgetmech.reading.folders import is_export_part, refuse_table_formats
+from budgetmech.reading.options import Source
 from budgetmech.storage.base import ListedFile, Store
 from budgetmech.storage.locations import check_total_size, fetch_entry
 from budgetmech.terms import Terms
@@ -33,6 +34,7 @@ class Inbox:
         """List the parts, at any depth. Raise if there are none, or the marker is absent."""
         url, marker = self.store.url(self.folder), self.marker
         files = {file.key.removeprefix(self.folder): file for file in self.store.list(self.folder)}
+        refuse_table_formats(url, files)
         parts = [file for name, file in files.items() if name != marker and is_export_part(name)]
         if not parts:
             raise ExportMissingError(
@@ -50,6 +52,8 @@ class Inbox:
             return bool(self.parts())
         except ExportMissingError:
             return False
+        except InputError:  # Waiting would not help, and the run says what is wrong.
+            return True
 
     def fetch(self) -> tuple[Source, ...]:
         """Read the parts between two equal listings, so that old and new ones are never mixed."""

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
+from budgetmech.reading.folders import is_export_part, refuse_table_formats
 from budgetmech.reading.formats.kinds import unsupported
-from budgetmech.reading.options import is_export_part
 
 _PIECE_BYTES = 2**20
 _PACKED_BYTES = 2**16
@@ -64,9 +64,10 @@ def is_workbook(name: str, archive: zipfile.ZipFile) -> bool:
     return False
 
 
-def export_members(archive: zipfile.ZipFile) -> list[tuple[str, zipfile.ZipInfo]]:
+def export_members(name: str, archive: zipfile.ZipFile) -> list[tuple[str, zipfile.ZipInfo]]:
     """Return the members that are parts of an export, by name."""
     named = [(member.filename.replace("\\", "/"), member) for member in archive.infolist()]
+    refuse_table_formats(name, (path for path, _ in named))
     return sorted((pair for pair in named if is_export_part(pair[0])), key=lambda pair: pair[0])
 
 

@@ -17,6 +17,7 @@ from budgetmech.errors import InputError
 from budgetmech.reading import limits
 from budgetmech.reading.formats import row_boundaries
 from budgetmech.reading.formats.delimited_header import Header, find_header
+from budgetmech.reading.formats.quoting import check_swallowed_rows, without_backslash_quotes
 from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.raw_columns import Cells, as_text, flat
 
@@ -36,6 +37,11 @@ def read_delimited(name: str, data: bytes, wanted: TableSpec) -> Cells:
         data = data[:start] + data[start:].replace(padded_quote, padded_quote[::2])
     if not data.endswith((b"\n", b"\r")):
         data = data.removesuffix(b"\x1a") + b"\n"
+    inferred, warnings = [], wanted.near_misses(name, header.names)
+    has_escapes = header.file_has_quotes and b"\\" in data and b'\\"' in data
+    if has_escapes and (doubled := without_backslash_quotes(data[start:], header.delimiter)):
+        data = data[:start] + doubled
+        inferred.append("a backslash escapes the quotes in a cell")
     body = np.frombuffer(data, np.uint8)[start:]
     line_count = row_boundaries.count_line_ends(body)
     limits.check_rows(name, line_count)
@@ -46,6 +52,7 @@ def read_delimited(name: str, data: bytes, wanted: TableSpec) -> Cells:
     lines = np.arange(first_line, first_line + line_count)
     if columns is None:
         rows = row_boundaries.scan(name, body, header.delimiter, first_line)
+        warnings += check_swallowed_rows(name, rows, header)
         columns, lines, faults = _read_irregular(
             rows, header, positions, next(iter(places.values()))
         )
@@ -56,7 +63,8 @@ def read_delimited(name: str, data: bytes, wanted: TableSpec) -> Cells:
         lines,
         faults=faults,
         point_is_usual=header.delimiter == ",",
-        warnings=wanted.near_misses(name, header.names),
+        warnings=warnings,
+        inferred=inferred,
         header=tuple(header.names),
     )
 

@@ -1,6 +1,7 @@
 """Ids and other names: text, checked but never reinterpreted."""
 
 import json
+import re
 import unicodedata
 from collections.abc import Sequence
 from functools import partial
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints, chunks
 from budgetmech.columns.conversion import to_arrow
+from budgetmech.columns.csv_rows import FORMULA_STARTS
 from budgetmech.columns.ids import encode_many, sort_order
 from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted
@@ -49,6 +51,10 @@ def read_names(cells: Cells, key: str, rejections: Rejections) -> Text:
     if strings.has_byte(names, '"'):
         # `="007"` is how exports stop a spreadsheet from dropping the zeros.
         names = pc.replace_substring_regex(names, r'^="([^"]*)"$', r"\1")
+        data, bounds = strings.to_bytes(names)
+    if key.endswith("_id") and strings.has_byte(names, "'"):
+        # Our own lists guard an id such as `+49170` so, and people build their tables from them.
+        names = pc.replace_substring_regex(names, f"^'([{re.escape(FORMULA_STARTS)}])", r"\1")
         data, bounds = strings.to_bytes(names)
     lengths = np.diff(bounds)
     rejections.add(lengths == 0, f"{key} is empty")
