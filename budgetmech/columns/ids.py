@@ -99,6 +99,14 @@ def _deal(texts: pa.LargeStringArray, part: slice) -> list[_Piece]:
     return [(rows[start:stop], dealt[start:stop]) for start, stop in pairwise(bounds)]
 
 
+def may_repeat(ids: pa.LargeStringArray) -> bool:
+    """Return False if all the ids differ. Sorting their hashes is quicker than numbering them."""
+    parts = [_hash(_Text(ids[part]), np.uint64(0)) for part in chunks(max(len(ids), 1))]
+    hashes = np.concatenate(parts)
+    hashes.sort()
+    return bool((hashes[1:] == hashes[:-1]).any())
+
+
 def draw_priorities(ids: pa.LargeStringArray, seed: int) -> Words:
     """Hash each id with the seed.
 

@@ -5,7 +5,14 @@ import pyarrow as pa
 from hypothesis import given
 from hypothesis import strategies as st
 
-from budgetmech.columns.ids import _made_distinct, draw_priorities, encode_many, sort_order
+from budgetmech.columns import strings
+from budgetmech.columns.ids import (
+    _made_distinct,
+    draw_priorities,
+    encode_many,
+    may_repeat,
+    sort_order,
+)
 
 texts = st.text(max_size=20) | st.text("a\0b", max_size=12).map("same-long-prefix".__add__)
 
@@ -44,3 +51,10 @@ def test_colliding_hashes_are_made_distinct():
     hashes = _made_distinct(np.array([5, 9, 5, 5, 9], dtype=np.uint64))
     assert list(hashes[:2]) == [5, 9]
     assert len(set(hashes)) == 5
+
+
+def test_a_repeated_id_is_noticed_however_far_apart():
+    ids = [f"a-task-with-a-long-name-{number}" for number in range(40_000)]
+    assert not may_repeat(strings.text_array(ids))
+    assert not may_repeat(strings.text_array([]))
+    assert may_repeat(strings.text_array([*ids, ids[3]]))

@@ -257,3 +257,9 @@ def test_tasks_are_added_up_by_topic():
     ]
     assert read("worker_id\na\n").tasks_by_topic() is read().tasks_by_topic() is None
     assert tasks_of(read('{"worker_id": "a", "topic": ["x"], "review": ["y"]}')) == {"a": 1}
+
+
+def test_a_row_that_is_not_data_has_no_verdict():
+    rows = "".join(f"w{at},1,approved\n" for at in range(5))
+    report = read(f"worker_id,tasks,status\n{rows}x,1,5,approved\nTotal,6,\n")
+    assert (report.tasks.sum(), report.rejected["line"].to_pylist()) == (5, [7, 8])

@@ -59,11 +59,11 @@ class Judge:
         self._verdicts = np.zeros(len(Verdict), np.int64)
         self._paid = np.zeros(len(Verdict), np.int64)
 
-    def judge(self, cells: Cells) -> Judgements:
-        """Judge one file's rows."""
+    def judge(self, cells: Cells, sound: Bools) -> Judgements:
+        """Judge one file's rows. Only the `sound` ones have cells that can be trusted."""
         size, tool = len(cells), self._spec.tool
         verdicts, custody = np.zeros(size, np.int8), np.zeros(size, np.int8)
-        pays, in_scope = np.ones(size, bool), np.ones(size, bool)
+        pays, in_scope = np.ones(size, bool), sound.copy()
         for column in sorted(self._where, key=self._on_verdicts.__contains__):
             if FILTER + column not in cells.columns:
                 continue

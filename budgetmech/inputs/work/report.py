@@ -175,7 +175,7 @@ def _claim_warnings(claims: Claims, unpaid: np.ndarray, reader: WorkReader) -> I
             f"{counted(len(claims.differing), 'id')} in task_id, as for "
             f"{example(claims.differing)}. The least of each counts. Keep one row for each."
         )
-    doubted = np.unique(claims.of_row[unpaid])
+    doubted = np.flatnonzero(np.bincount(claims.of_row[unpaid]))
     if len(held := doubted[claims.standing[doubted] == Standing.DISAGREES]):
         yield (
             f"The report's verdicts disagree on {counted(len(held), 'task id')}, as on "

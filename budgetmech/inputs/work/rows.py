@@ -137,8 +137,8 @@ class WorkReader:
 
     def _check(self, cells: Cells) -> tuple[pa.Table, pa.Table]:
         """Return a file's usable rows, and its rejected ones."""
-        judged = self.judge.judge(cells)
         rejections = Rejections.of(cells)
+        judged = self.judge.judge(cells, rejections.usable)
         # A row that could not be split has no verdict to trust, so it is listed whatever it says.
         is_listed = judged.pays | ~rejections.usable
         is_listed |= judged.in_scope & (judged.verdicts == Verdict.REJECTED) & self._is_log

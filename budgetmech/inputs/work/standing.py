@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import one_chunk, to_arrow, to_numpy
-from budgetmech.columns.ids import encode_many, sort_order
+from budgetmech.columns.ids import encode_many, may_repeat, sort_order
 from budgetmech.inputs.work.times import NO_TIME
 from budgetmech.inputs.work.verdicts import Custody, Verdict
 
@@ -60,12 +60,13 @@ def resolve_verdicts(rows: pa.Table, *, one_worker_per_task: bool = True) -> Cla
     `unreviewed` gives way to any verdict, and verdicts that disagree pay nothing. Of several
     workers with a payable claim, the one with the earliest `done_at` has the task.
     """
-    tasks, distinct = encode_many(one_chunk(rows["task_id"]))
+    ids = one_chunk(rows["task_id"])
     standing = np.where(_flags(rows, "pays"), Standing.PAYABLE, to_numpy(rows["verdict"]))
     standing, of_row = standing.astype(np.int8), np.arange(len(rows))
-    if len(distinct) == len(rows):
+    if not may_repeat(ids):
         return Claims(rows.append_column("standing", to_arrow(standing)), of_row, of_row[:0])
 
+    tasks, distinct = encode_many(ids)
     shared = np.flatnonzero(np.bincount(tasks)[tasks] > 1)
     some = _Shared(rows, shared, tasks[shared], len(distinct))
     rows = some.credit_annotators()
@@ -90,7 +91,10 @@ def resolve_verdicts(rows: pa.Table, *, one_worker_per_task: bool = True) -> Cla
 
 def without_repeats(rows: pa.Table) -> pa.Table:
     """Drop each row that says just what an earlier one does, wherever the two are written."""
-    groups, distinct = encode_many(one_chunk(rows["task_id"]))
+    ids = one_chunk(rows["task_id"])
+    if not may_repeat(ids):
+        return rows
+    groups, distinct = encode_many(ids)
     size, left = len(distinct), np.arange(len(rows))
     kept = np.zeros(len(rows), bool)
     # Most tasks have one or two versions, so each round settles nearly all that are left.
@@ -155,7 +159,7 @@ class _Shared:
 
     def choose(self, claims: Ints) -> tuple[Ints, Bools, Ints, Ints]:
         """Return each claim's row, whether its verdicts disagree, and its least and most tasks."""
-        size, at, updated = int(claims.max()) + 1, self._at, self._updated
+        size, at, updated = int(claims.max(initial=0)) + 1, self._at, self._updated
 
         def best(among: Ints, values: NDArray[Any]) -> Ints:
             values = values[among].astype(np.int64)
