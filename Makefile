@@ -6,8 +6,8 @@ READY := $(VENV)/.ready
 
 export UV_COMPILE_BYTECODE := 1
 
-.PHONY: help install demo cluster label-studio test test-oldest-airflow verify-across-versions \
-	benchmark evidence lint lock
+.PHONY: help install demo cluster label-studio test test-oldest-airflow test-newest-airflow \
+	verify-across-versions benchmark evidence lint lock
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 24
@@ -46,6 +46,9 @@ test: $(READY) ## Run the tests
 test-oldest-airflow: .venv-oldest-airflow/.ready ## Run the DAG tests on Airflow 3.2.1
 	.venv-oldest-airflow/bin/pytest tests/airflow
 
+test-newest-airflow: .venv-newest-airflow/.ready ## Run the DAG tests on the newest Airflow 3.4
+	.venv-newest-airflow/bin/pytest tests/airflow
+
 verify-across-versions: $(READY) .venv-oldest-libraries/.ready ## Publish with the newest libraries, verify with the oldest, and the reverse
 	$(BIN)/python -m deploy.across_versions $(VENV) .venv-oldest-libraries
 
@@ -79,4 +82,5 @@ lock: | $(UV) ## Bring the lock files in line with pyproject.toml
 		--output-file requirements/oldest-airflow.txt
 	$(filter-out pyproject.toml,$(COMPILE)) --group label-studio \
 		--output-file requirements/label-studio.txt
+	$(COMPILE) --extra demo --group newest-airflow --output-file requirements/newest-airflow.txt
 	$(COMPILE) --resolution lowest-direct --upgrade --output-file requirements/oldest-libraries.txt
