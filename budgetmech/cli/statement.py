@@ -8,7 +8,8 @@ from budgetmech.common.days import parse_date
 from budgetmech.config.loading import load_config
 from budgetmech.queries.statement.gathering import gather_statement
 from budgetmech.queries.statement.sheets import statement_files
-from budgetmech.queries.statement.text import largest_workers, overview
+from budgetmech.queries.statement.text import largest_workers, overview, worker_text
+from budgetmech.queries.statement.worker import gather_worker, worker_files
 from budgetmech.storage.folder import replace_files
 
 
@@ -18,17 +19,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--from", dest="first", required=True, metavar="YYYY-MM-DD", help="the first business date")
     add("--to", dest="last", required=True, metavar="YYYY-MM-DD", help="the last one, included")
     add_markets_argument(parser)
+    add("--worker", metavar="ID", help="show this worker alone, in a form that can be sent to them")
     add("--out", type=out_folder, metavar="DIR", help="write the CSV files and the workbook there")
 
 
 def run(arguments: argparse.Namespace) -> int:
     first, last = parse_date(arguments.first), parse_date(arguments.last)
-    statement = gather_statement(load_config(arguments.config), first, last, arguments.markets)
-    if arguments.out:
-        files = statement_files(statement)
-        replace_files(arguments.out, files)
-        details = "\n".join(str(arguments.out / name) for name in files)
+    config, markets, files = load_config(arguments.config), arguments.markets, {}
+    if arguments.worker is not None:
+        own = gather_worker(config, arguments.worker, first, last, markets)
+        sections = [worker_text(own)]
+        if arguments.out:
+            files = worker_files(own, gather_statement(config, first, last, markets))
     else:
-        details = largest_workers(statement)
-    print("\n\n".join(filter(None, [overview(statement), details])))
+        statement = gather_statement(config, first, last, markets)
+        sections = [overview(statement)]
+        if arguments.out:
+            files = statement_files(statement)
+        else:
+            sections.append(largest_workers(statement))
+    if files:
+        replace_files(arguments.out, files)
+        sections.append("\n".join(str(arguments.out / name) for name in files))
+    print("\n\n".join(filter(None, sections)))
     return 0

@@ -127,7 +127,7 @@ def make_day(
     """Return None for an empty day outside the market's life."""
     if reading.problem or reading.account is None:
         return DayView(book.market, book.date, "damaged", reading)
-    summary = statement.describe_day(config, reading.account, reading.totals)
+    summary = statement.describe_day(config, reading.account, reading.totals, {})
     if summary is None:
         return None
     state = summary.status

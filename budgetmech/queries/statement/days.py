@@ -1,27 +1,39 @@
 """What one market and date adds up to, in all and for each worker. It reads no bid."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
-from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, sum_by_first_column, to_arrow, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import Account, Totals
 from budgetmech.ledger.delivery import has_lapsed
-from budgetmech.ledger.records.entries import Clearing, Heading, Settlement, Transaction, Void
+from budgetmech.ledger.records.entries import (
+    Clearing,
+    Heading,
+    PayRun,
+    Settlement,
+    Transaction,
+    Void,
+)
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.records.steps import AnyStep
 from budgetmech.ledger.result import spell_rejection
+from budgetmech.ledger.tracing import RunTrace, day_whereabouts, pay_run_of, workers_whereabouts
 from budgetmech.money import Currency
 
 # Programs read the files by position, so each group keeps its place among the columns.
 SPENDING = ("budget", "payments", "fees", "spent", "unspent", "corrected_by", "held", "to_recover")
 PROGRESS = ("promised", "earned", "open", "lapsed", "voided", "sent", "returned", "recovered")
+BALANCES = ("awaiting_run", "carried", "paid_by_hand", "written_off", "disputed")
+WORKER_SPENDING = ("paid_days", "payments", "fees", "corrected_by", "held", "to_recover")
+WORKER_FIGURES = (*WORKER_SPENDING, *PROGRESS, *BALANCES)
+
+_FEWEST_ROWS_TO_ADD = 50_000
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,7 @@ class StatementDay:
     """Only a published day has a `revision`, a `currency` and `amounts`, which are minor units.
 
     `pending` names what is not published yet on such a day, and is left out of its amounts.
+    `taken_in` has the dates on which its `pay_run` took its payout files in.
     """
 
     market: str
@@ -41,10 +54,17 @@ class StatementDay:
     voids: tuple[str, ...] = ()
     pending: tuple[str, ...] = ()
     rejections: tuple[str, ...] = ()
+    pay_run: str = ""
+    taken_in: tuple[str, ...] = ()
 
 
-def describe_day(config: Config, account: Account, totals: Totals | None) -> StatementDay | None:
-    """Take an account and its totals. Return None for an empty day outside the market's life."""
+def describe_day(
+    config: Config, account: Account, totals: Totals | None, traces: Mapping[str, RunTrace]
+) -> StatementDay | None:
+    """Take a day's account and totals, and each pay run's trace by its name.
+
+    Return None for an empty day outside the market's life.
+    """
     market, date = account.book.market, account.book.date
     if not account.steps:
         status = _calendar_status(config, market, date)
@@ -52,18 +72,22 @@ def describe_day(config: Config, account: Account, totals: Totals | None) -> Sta
     rejections = tuple(spell_rejection(each) for step in account.steps for each in step.rejections)
     if account.clearing is None or totals is None:
         return StatementDay(market, date, account.state, rejections=rejections)
-    corrections = corrections_of(account)
+    corrections, trace = corrections_of(account), _trace_of(account, traces)
+    keys = (step.folder.key("payouts.csv") for step in account.published(Transaction))
     return StatementDay(
         market,
         date,
         "published",
         account.clearing.entry.unit,
         account.clearing.entry.revision,
-        _amounts(totals, corrections, has_lapsed(config, account)),
+        _amounts(totals, corrections, has_lapsed(config, account))
+        | day_whereabouts(account, totals, trace),
         corrections=tuple(map(_with_reason, corrections)),
         voids=tuple(_with_reason(step.entry) for step in account.published(Void)),
         pending=tuple(map(_name_pending, _unpublished(account))),
         rejections=rejections,
+        pay_run=pay_run_of(account) or "",
+        taken_in=tuple(sorted({trace.taken[key] for key in keys if key in trace.taken})),
     )
 
 
@@ -78,10 +102,17 @@ def corrections_of(account: Account) -> list[Transaction]:
 
 
 def step_name(entry: Heading) -> str:
+    """Name a step as a person would, such as `correction r2` or `settlement 1`."""
     if kind := entry.step.rstrip("0123456789"):
         return f"{kind} {entry.step.removeprefix(kind)}"
+    if isinstance(entry, PayRun):
+        return f"draft {entry.revision}"
     is_correction = entry.corrects if isinstance(entry, Clearing) else entry.revision > 1
     return f"{'correction' if is_correction else 'clearing'} r{entry.revision}"
+
+
+def _trace_of(account: Account, traces: Mapping[str, RunTrace]) -> RunTrace:
+    return traces.get(pay_run_of(account) or "") or RunTrace()
 
 
 def _calendar_status(config: Config, name: str, date: dt.date) -> str | None:
@@ -102,16 +133,11 @@ def _amounts(totals: Totals, corrections: list[Transaction], is_lapsed: bool) ->
         "spent": spent,
         "unspent": totals.budget - spent,
         "corrected_by": sum(e.payouts.amount_minor + e.payouts.fee_minor for e in corrections),
-        "held": totals.held,
-        "to_recover": totals.to_recover,
         "promised": totals.promised,
         "earned": totals.earned,
         "open": 0 if is_lapsed else totals.unearned,
         "lapsed": totals.unearned if is_lapsed else 0,
         "voided": totals.voided,
-        "sent": totals.sent,
-        "returned": totals.returned,
-        "recovered": totals.recovered,
     }
 
 
@@ -128,34 +154,22 @@ def _name_pending(step: AnyStep) -> str:
     return f"{step_name(step.entry)} is {step.state.replace('-', ' ')}"
 
 
-WORKER_SPENDING = ("paid_days", "payments", "fees", "corrected_by", "held", "to_recover")
-WORKER_FIGURES = (*WORKER_SPENDING, *PROGRESS)
-
-_FEWEST_ROWS_TO_ADD = 50_000
-
-
-def worker_rows(account: Account, is_lapsed: bool) -> pa.Table:
+def worker_rows(account: Account, is_lapsed: bool, traces: Mapping[str, RunTrace]) -> pa.Table:
     """Return a published day's `WORKER_FIGURES`, for the workers who have any."""
     workers = account.workers
     nothing = np.zeros(len(workers.ids), np.int64)
-    balance = workers.balance
     voided = workers.promised * workers.mask(account.voided)
     unearned = workers.promised - workers.earned - voided
-    changes = {name: nothing.copy() for name in ("corrected_by", "returned", "recovered")}
-    for name, ids, amounts in _changes(account):
-        np.add.at(changes[name], workers.rows_of(ids), amounts)
-    figures = changes | {
+    figures = workers_whereabouts(account, _trace_of(account, traces)) | {
         "paid_days": (workers.earned > 0).astype(np.int64),
         "payments": workers.earned,
         "fees": workers.fee,
-        "held": balance.clip(0),
-        "to_recover": (-balance).clip(0),
+        "corrected_by": _corrected_by(account),
         "promised": workers.promised,
         "earned": workers.earned,
         "open": nothing if is_lapsed else unearned,
         "lapsed": unearned if is_lapsed else nothing,
         "voided": voided,
-        "sent": workers.sent,
     }
     table = make_table(worker_id=workers.ids, **{name: figures[name] for name in WORKER_FIGURES})
     if workers.promised.all():
@@ -163,16 +177,14 @@ def worker_rows(account: Account, is_lapsed: bool) -> pa.Table:
     return table.filter(to_arrow(np.any(list(figures.values()), axis=0)))
 
 
-def _changes(account: Account) -> Iterator[tuple[str, strings.Text, Ints]]:
-    corrections = {entry.folder for entry in corrections_of(account)}
+def _corrected_by(account: Account) -> Ints:
+    workers, corrections = account.workers, {entry.folder for entry in corrections_of(account)}
+    amounts = np.zeros(len(workers.ids), np.int64)
     for step, postings in zip(account.published(Transaction), account.postings, strict=True):
         if step.folder in corrections:
             change = to_numpy(postings["earned"]) + to_numpy(postings["fee"])
-            yield "corrected_by", worker_ids(postings), change
-    for status in ("returned", "recovered"):
-        if found := [each for each in account.events if each.status == status]:
-            ids = strings.text_array([each.worker_id for each in found])
-            yield status, ids, np.array([each.amount for each in found], np.int64)
+            amounts[workers.rows_of(worker_ids(postings))] += change
+    return amounts
 
 
 class WorkerSums:

@@ -2,9 +2,10 @@
 
 import datetime as dt
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import astuple, dataclass
+from itertools import chain
 from typing import TypeVar
 
 import pyarrow as pa
@@ -13,10 +14,13 @@ from budgetmech.common.days import date_range
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.ledger import catalog
+from budgetmech.ledger.account import Account
 from budgetmech.ledger.delivery import has_lapsed
 from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.tracing import read_runs, trace_run
 from budgetmech.money import Currency
 from budgetmech.queries.statement.days import StatementDay, WorkerSums, describe_day, worker_rows
+from budgetmech.queries.statement.payments import Payments, days_that_paid_late, payments_between
 from budgetmech.storage.base import THREADS, ListedFile
 
 _LONGEST_RANGE_DAYS = 3660
@@ -27,46 +31,97 @@ Done = TypeVar("Done")
 
 @dataclass(frozen=True)
 class Statement:
-    """`workers` has a table for each market and currency, sorted by worker, in minor units."""
+    """The tables are sorted by worker, and in minor units.
+
+    `workers` has one for each market and currency, and counts by business date. `payments` has one
+    for each currency and format, and counts by the date of payment.
+    """
 
     first: dt.date
     last: dt.date
     days: list[StatementDay]
     workers: dict[tuple[str, Currency], pa.Table]
+    payments: dict[tuple[Currency, str], pa.Table]
+
+
+class Period:
+    """The days of a range. With no `markets` it has all, also those that have left since."""
+
+    def __init__(
+        self, config: Config, first: dt.date, last: dt.date, markets: Sequence[str] = ()
+    ) -> None:
+        if (last - first).days >= _LONGEST_RANGE_DAYS:
+            raise InputError(
+                f"{first} to {last} is over ten years. Check the dates, or split them."
+            )
+        self._store, self._dates = config.output, date_range(first, last)
+        self.published = catalog.published_days(config.output)
+        self.markets = sorted(catalog.find_markets(config, self.published, first, last, markets))
+
+    def map(self, work: Callable[[Account], Done]) -> Iterator[Done]:
+        """Read each day's account and work on it, in order of market and date."""
+        return self.map_days(work, dict.fromkeys(self.markets, self._dates))
+
+    def map_days(
+        self, work: Callable[[Account], Done], days: Mapping[str, Collection[dt.date]]
+    ) -> Iterator[Done]:
+        """Do the same for other days, which are given by market."""
+
+        def read(listed: tuple[DayBook, list[ListedFile]]) -> Done:
+            book, files = listed
+            has_published = book.date in self.published.get(book.market, ())
+            return work(catalog.listed_account(book, files, has_published))
+
+        listings = (
+            (DayBook(self._store, name, date), files)
+            for name, dates in days.items()
+            for date, files in catalog.list_audit(self._store, name, dates).items()
+        )
+        return _side_by_side(read, listings)
 
 
 def gather_statement(
     config: Config, first: dt.date, last: dt.date, markets: Sequence[str] = ()
 ) -> Statement:
-    """With no `markets`, take all: also those that published in the range and have left since."""
-    if (last - first).days >= _LONGEST_RANGE_DAYS:
-        raise InputError(f"{first} to {last} is over ten years. Check the dates, or split them.")
-    store, dates = config.output, date_range(first, last)
-    published = catalog.published_days(store)
-    names = sorted(catalog.find_markets(config, published, first, last, markets))
+    """Add up a range of days, for some markets or for all."""
+    period = Period(config, first, last, markets)
+    # Runs are read before days, so that no run has taken in more than the days are seen to have.
+    runs = read_runs(config, first)
+    traces = {name: trace_run(run) for name, run in runs.items()}
 
-    def read(
-        listed: tuple[DayBook, list[ListedFile]],
-    ) -> tuple[StatementDay | None, pa.Table | None]:
-        book, files = listed
-        account = catalog.listed_account(book, files, book.date in published.get(book.market, ()))
-        rows = worker_rows(account, has_lapsed(config, account)) if account.clearing else None
-        return describe_day(config, account, account.totals), rows
+    def paid(account: Account) -> list[Payments]:
+        return payments_between(config, account, first, last, markets)
 
-    listings = (
-        (DayBook(store, name, date), files)
-        for name in names
-        for date, files in catalog.list_audit(store, name, dates).items()
-    )
+    def read(account: Account) -> tuple[StatementDay | None, pa.Table | None, list[Payments]]:
+        day = describe_day(config, account, account.totals, traces)
+        if not account.clearing:
+            return day, None, []
+        return day, worker_rows(account, has_lapsed(config, account), traces), paid(account)
+
     days: list[StatementDay] = []
     sums: dict[tuple[str, Currency], WorkerSums] = defaultdict(WorkerSums)
-    for day, rows in _side_by_side(read, listings):
+    payments: dict[tuple[Currency, str], WorkerSums] = defaultdict(WorkerSums)
+
+    def add(found: list[Payments]) -> None:
+        for currency, format_name, table in found:
+            payments[currency, format_name].add(table)
+
+    for day, rows, found in period.map(read):
+        add(found)
         if day:
             days.append(day)
             if day.currency and rows is not None:
                 sums[day.market, day.currency].add(rows)
-    in_order = sorted(sums, key=lambda key: (key[0], astuple(key[1])))
-    return Statement(first, last, days, {key: sums[key].table() for key in in_order})
+    earlier = days_that_paid_late(config, period.published, first, markets)
+    for found in chain(map(paid, runs.values()), period.map_days(paid, earlier)):
+        add(found)
+    return Statement(
+        first,
+        last,
+        days,
+        {key: sums[key].table() for key in sorted(sums, key=lambda k: (k[0], astuple(k[1])))},
+        {key: each.table() for key, each in payments.items()},
+    )
 
 
 def _side_by_side(work: Callable[[Job], Done], jobs: Iterable[Job]) -> Iterator[Done]:

@@ -3,8 +3,8 @@
 import datetime as dt
 import io
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import astuple, dataclass, replace
 from functools import cache, lru_cache
 from itertools import groupby
 from typing import Any
@@ -13,27 +13,42 @@ import xlsxwriter
 
 from budgetmech.columns.csv_rows import csv_bytes, split, text_cell
 from budgetmech.money import Currency
-from budgetmech.queries.statement.days import PROGRESS, SPENDING, WORKER_FIGURES, StatementDay
+from budgetmech.queries.statement.days import (
+    BALANCES,
+    PROGRESS,
+    SPENDING,
+    WORKER_FIGURES,
+    StatementDay,
+)
 from budgetmech.queries.statement.gathering import Statement
 
 # Text, a count, a date, a `Currency`, an amount in minor units, or None for an empty cell.
 Row = tuple[Any, ...]
 
+WORKBOOK = "statement.xlsx"
+# Excel's limit, less the header.
+MAX_SHEET_ROWS = 1_048_575
+_WIDTHS = {"market": 24, "worker_id": 28, "not_included": 60} | dict.fromkeys(
+    ("correction_reasons", "pending", "void_reasons", "rejections", "payout_id"), 40
+)
+
 TOTALS = ("published_days", "corrections", *SPENDING)
-_MONEY = {*SPENDING, *PROGRESS}
+_MONEY = frozenset((*SPENDING, *PROGRESS, *BALANCES))
+_LATER = (*PROGRESS, *BALANCES)
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The columns of `SPENDING` and `PROGRESS` are money, in the row's `currency`."""
+    """The columns that are named in `amounts` are money, in the row's `currency`."""
 
     name: str
     columns: tuple[str, ...]
     rows: list[Row]
+    amounts: Collection[str] = _MONEY
 
     @property
     def money(self) -> list[int]:
-        return [place for place, name in enumerate(self.columns) if name in _MONEY]
+        return [place for place, name in enumerate(self.columns) if name in self.amounts]
 
     @property
     def currency(self) -> int:
@@ -42,11 +57,22 @@ class Sheet:
     def select(self, columns: Sequence[str]) -> "Sheet":
         places = [self.columns.index(name) for name in columns]
         rows = [tuple(row[place] for place in places) for row in self.rows]
-        return Sheet(self.name, tuple(columns), rows)
+        return replace(self, columns=tuple(columns), rows=rows)
+
+    def in_use(self, columns: Iterable[str]) -> list[str]:
+        """Return those of the columns that are not zero or empty in every row."""
+        return [name for name in columns if any(r[self.columns.index(name)] for r in self.rows)]
 
 
 def make_sheets(statement: Statement) -> list[Sheet]:
-    return [markets(statement), currencies(statement), days(statement.days), workers(statement)]
+    """Return all of a statement's tables."""
+    return [
+        markets(statement),
+        currencies(statement),
+        days(statement.days),
+        workers(statement),
+        payments(statement),
+    ]
 
 
 def markets(statement: Statement) -> Sheet:
@@ -56,25 +82,28 @@ def markets(statement: Statement) -> Sheet:
         by_market[day.market].append(day)
     gaps = gaps_by_market(statement)
     rows = [
-        (market, currency, *_totals(found), "; ".join(gaps.get(market, ())), *_add(found, PROGRESS))
+        (market, currency, *_totals(found), "; ".join(gaps.get(market, ())), *_add(found, _LATER))
         for market, listed in by_market.items()
         for currency, found in _by_currency(listed) or [(None, [])]
     ]
-    return Sheet("markets", ("market", "currency", *TOTALS, "not_included", *PROGRESS), rows)
+    return Sheet("markets", ("market", "currency", *TOTALS, "not_included", *_LATER), rows)
 
 
 def currencies(statement: Statement) -> Sheet:
+    """Return the totals of each currency."""
     rows = [
-        (currency, *_totals(found), *_add(found, PROGRESS))
+        (currency, *_totals(found), *_add(found, _LATER))
         for currency, found in _by_currency(statement.days)
     ]
-    return Sheet("currencies", ("currency", *TOTALS, *PROGRESS), rows)
+    return Sheet("currencies", ("currency", *TOTALS, *_LATER), rows)
 
 
 def days(listed: Iterable[StatementDay]) -> Sheet:
+    """Return a row for each market and date."""
     columns = (
         *("market", "date", "status", "revision", "currency", *SPENDING),
         *("correction_reasons", "pending", *PROGRESS, "void_reasons", "rejections"),
+        *(*BALANCES, "pay_run", "taken_in"),
     )
     rows = [
         (
@@ -83,6 +112,8 @@ def days(listed: Iterable[StatementDay]) -> Sheet:
             *map("; ".join, (day.corrections, day.pending)),
             *map(day.amounts.get, PROGRESS),
             *map("; ".join, (day.voids, day.rejections)),
+            *map(day.amounts.get, BALANCES),
+            *(day.pay_run, "; ".join(day.taken_in)),
         )
         for day in listed
     ]
@@ -90,6 +121,7 @@ def days(listed: Iterable[StatementDay]) -> Sheet:
 
 
 def workers(statement: Statement) -> Sheet:
+    """Return a row for each market, currency and worker."""
     columns = ("worker_id", *WORKER_FIGURES)
     rows = [
         (market, worker, currency, *figures)
@@ -97,6 +129,18 @@ def workers(statement: Statement) -> Sheet:
         for worker, *figures in zip(*(table[name].to_pylist() for name in columns), strict=True)
     ]
     return Sheet("workers", ("market", "worker_id", "currency", *WORKER_FIGURES), rows)
+
+
+def payments(statement: Statement) -> Sheet:
+    """Return how many payments each worker was sent in the range, and their sum."""
+    rows = [
+        (worker, currency, format_name, count, amount)
+        for (currency, format_name), table in statement.payments.items()
+        for worker, count, amount in zip(*(c.to_pylist() for c in table.columns), strict=True)
+    ]
+    rows.sort(key=lambda row: (row[0], row[1].code, row[1].decimals, row[2]))
+    columns = ("worker_id", "currency", "format", "payments", "amount")
+    return Sheet("payments", columns, rows, {"amount"})
 
 
 def gaps_by_market(statement: Statement) -> dict[str, list[str]]:
@@ -145,22 +189,14 @@ def _runs(listed: Iterable[StatementDay]) -> Iterator[str]:
         yield f"{first} to {others[-1]}" if others else str(first)
 
 
-WORKBOOK = "statement.xlsx"
-
-# Excel's limit, less the header.
-MAX_SHEET_ROWS = 1_048_575
-
-_WIDTHS = {"market": 24, "worker_id": 28, "not_included": 60} | dict.fromkeys(
-    ("correction_reasons", "pending", "void_reasons", "rejections"), 40
-)
-
-
 def statement_files(statement: Statement) -> dict[str, bytes]:
+    """Return each table as a CSV file, and all of them as a workbook, by name."""
     sheets = make_sheets(statement)
     return {**csv_files(sheets), WORKBOOK: workbook(statement, sheets)}
 
 
 def csv_files(sheets: Sequence[Sheet]) -> dict[str, bytes]:
+    """Return a CSV file for each table, by name."""
     return {
         f"{sheet.name}.csv": csv_bytes([sheet.columns, *spell(sheet, text_cell, Currency.format)])
         for sheet in sheets
@@ -170,6 +206,7 @@ def csv_files(sheets: Sequence[Sheet]) -> dict[str, bytes]:
 def spell(
     sheet: Sheet, text: Callable[[str], str], amount: Callable[[Currency, int], str]
 ) -> Iterator[list[str]]:
+    """Spell each row, with one function for text and another for amounts."""
     money, code = sheet.money, sheet.currency
     amount = lru_cache(2**16)(amount)  # most amounts recur
     for row in sheet.rows:

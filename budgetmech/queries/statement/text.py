@@ -4,23 +4,34 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from budgetmech.queries.statement import sheets
-from budgetmech.queries.statement.days import PROGRESS, WORKER_SPENDING
+from budgetmech.queries.statement.days import BALANCES, PROGRESS, WORKER_SPENDING
 from budgetmech.queries.statement.gathering import Statement
 from budgetmech.queries.statement.sheets import TOTALS, Sheet, spell
+from budgetmech.queries.statement.worker import WorkerStatement
 
 _WORKERS_SHOWN = 20
 
 # A worker's row has room for these only where somebody has such an amount.
-_RARE = ("open", "lapsed", "voided", "returned", "recovered")
+_RARE = ("open", "lapsed", "voided", "returned", "recovered", *BALANCES)
+_IDENTITY = (
+    *("earned", "sent", "paid_by_hand", "awaiting_run", "carried", "held", "to_recover"),
+    *("written_off", "disputed"),
+)
+_IDENTITY_IN_WORDS = (
+    "earned = sent + paid_by_hand + awaiting_run + carried + held - to_recover - written_off.\n"
+    "Money in dispute counts as sent."
+)
 
 
 def overview(statement: Statement) -> str:
     """Return the totals and what they leave out. It names no worker."""
     markets, currencies = sheets.markets(statement), sheets.currencies(statement)
     sections = [f"Statement from {statement.first} to {statement.last}"]
-    sections += _in_two_tables("market", markets) if markets.rows else ["No market was open."]
+    sections += _tables("market", markets) if markets.rows else ["No market was open."]
     if sum(bool(row[markets.currency]) for row in markets.rows) > len(currencies.rows):
-        sections += _in_two_tables("currency", currencies)
+        sections += _tables("currency", currencies)
+    if markets.in_use(BALANCES):
+        sections.append(_IDENTITY_IN_WORDS)
     if gaps := sheets.gaps_by_market(statement):
         lines = (f"  {name}: {_printable(gap)}" for name, listed in gaps.items() for gap in listed)
         sections.append("\n".join(["Not included", *lines]))
@@ -39,19 +50,40 @@ def largest_workers(statement: Statement) -> str:
     total, title = sum(map(len, statement.workers.values())), "By worker"
     if total > len(sheet.rows):
         title += f": each market's {_WORKERS_SHOWN} best paid. --out writes all {total:,}."
-    rare = [name for name in _RARE if any(row[sheet.columns.index(name)] for row in sheet.rows)]
-    shown = sheet.select(["market", "worker_id", "currency", *WORKER_SPENDING, *rare])
+    shown = sheet.select(
+        ["market", "worker_id", "currency", *WORKER_SPENDING, *sheet.in_use(_RARE)]
+    )
     return _table(title, shown) if total else ""
 
 
-def _in_two_tables(subject: str, sheet: Sheet) -> list[str]:
+def worker_text(statement: WorkerStatement) -> str:
+    """Return a statement that can be sent to its worker."""
+    worker = _printable(statement.worker)
+    sections = [f"Statement for worker {worker}, from {statement.first} to {statement.last}"]
+    if not statement.days:
+        sections.append("This id has no hire on those dates. Case, spaces and leading zeros count.")
+    else:
+        days, totals = statement.day_sheet(), statement.total_sheet()
+        shown = statement.figures_in_use
+        sections += [
+            _table("In all", totals.select(["currency", *shown])),
+            _table("By day", days.select(["market", "date", "currency", *shown])),
+        ]
+        if (payments := statement.payment_sheet()).rows:
+            sections.append(_table("Payments of these earnings", payments))
+    sections += ["\n".join(map(_printable, notes)) for notes in [statement.notes] if notes]
+    return "\n\n".join(sections)
+
+
+def _tables(subject: str, sheet: Sheet) -> list[str]:
     names = sheet.columns[: sheet.currency + 1]
-    progress = sheet.select([*names, *PROGRESS])
-    progress = replace(progress, rows=[row for row in progress.rows if row[sheet.currency]])
+    published = replace(sheet, rows=[row for row in sheet.rows if row[sheet.currency]])
     tables = {
         f"By {subject}": sheet.select([*names, *TOTALS]),
-        f"From promise to payment, by {subject}": progress,
+        f"From promise to payment, by {subject}": published.select([*names, *PROGRESS]),
     }
+    if published.in_use(BALANCES):
+        tables[f"Where the earnings are, by {subject}"] = published.select([*names, *_IDENTITY])
     return [_table(title, table) for title, table in tables.items() if table.rows]
 
 

@@ -1,0 +1,188 @@
+"""One worker's statement, across markets. It can be sent to that worker.
+
+So it holds nothing of anybody else, no budget, and no reason that a person has typed.
+"""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple, dataclass, replace
+
+from budgetmech.columns import strings
+from budgetmech.config.loading import Config
+from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.delivery import deadline, has_lapsed
+from budgetmech.ledger.records.book import RunBook
+from budgetmech.ledger.records.postings import find_rows, worker_ids
+from budgetmech.ledger.tracing import Earnings, SentPayment, WorkerTrace, pay_run_of, tasks_of
+from budgetmech.money import Currency
+from budgetmech.queries.statement import sheets
+from budgetmech.queries.statement.days import worker_rows
+from budgetmech.queries.statement.gathering import Period, Statement
+from budgetmech.queries.statement.sheets import Sheet
+
+_COUNTS = ("hired", "accepted")
+_AMOUNTS = (
+    *("promised", "earned", "paid", "awaiting_run", "carried", "held", "to_recover"),
+    *("written_off", "disputed", "open", "lapsed", "voided"),
+)
+_ALWAYS_SHOWN = (*_COUNTS, "earned", "paid", "carried", "held")
+
+
+@dataclass(frozen=True)
+class WorkerDay:
+    """`figures` count tasks, or are minor units. `paid` is what was sent, or paid by hand."""
+
+    market: str
+    date: dt.date
+    currency: Currency
+    figures: dict[str, int]
+    earnings: Earnings
+    pay_run: str | None
+    deadline: dt.date | None
+
+
+@dataclass(frozen=True)
+class WorkerStatement:
+    """`days` are those on which the worker was promised pay, oldest first."""
+
+    worker: str
+    first: dt.date
+    last: dt.date
+    days: list[WorkerDay]
+
+    @property
+    def figures_in_use(self) -> list[str]:
+        """The figures that are worth a column: the usual ones, and any other that is not zero."""
+        shown = {*_ALWAYS_SHOWN, *self.day_sheet().in_use(_AMOUNTS)}
+        return [name for name in (*_COUNTS, *_AMOUNTS) if name in shown]
+
+    @property
+    def totals(self) -> dict[Currency, Counter[str]]:
+        sums: dict[Currency, Counter[str]] = defaultdict(Counter)
+        for day in self.days:
+            sums[day.currency].update(day.figures)
+        return {currency: sums[currency] for currency in sorted(sums, key=astuple)}
+
+    @property
+    def payments(self) -> list[tuple[SentPayment, Currency]]:
+        """Each payment that carried any of the days, with the `share` that is theirs."""
+        found: dict[str, tuple[SentPayment, Currency]] = {}
+        for day in self.days:
+            for each in day.earnings.payments:
+                share = found[each.payout_id][0].share if each.payout_id in found else 0
+                found[each.payout_id] = replace(each, share=share + each.share), day.currency
+        return sorted(found.values(), key=lambda pair: pair[0].folder.revision.date)
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on the money that has not simply been paid."""
+        sums: dict[tuple[Currency, str], int] = Counter()
+        for day in self.days:
+            amounts = day.figures | {"set_off": day.earnings.set_off}
+            amounts |= {"prepaid": day.earnings.prepaid}
+            amounts |= {"by_hand": day.earnings.figures["paid_by_hand"]}
+            for name, words in _NOTES.items():
+                if amounts[name] > 0:
+                    said = words.format(run=day.pay_run, reason=day.earnings.held_reason)
+                    sums[day.currency, said] += amounts[name]
+        return [f"{unit.display(amount)} {words}." for (unit, words), amount in sums.items()]
+
+    def total_sheet(self) -> Sheet:
+        """Return a row for each currency."""
+        names = (*_COUNTS, *_AMOUNTS)
+        rows = [(unit, *(sums[name] for name in names)) for unit, sums in self.totals.items()]
+        return Sheet("totals", ("currency", *names), rows, _AMOUNTS)
+
+    def day_sheet(self) -> Sheet:
+        """Return a row for each day."""
+        names = (*_COUNTS, *_AMOUNTS)
+        rows = [(d.market, d.date, d.currency, *map(d.figures.get, names)) for d in self.days]
+        return Sheet("earnings", ("market", "date", "currency", *names), rows, _AMOUNTS)
+
+    def payment_sheet(self) -> Sheet:
+        """Return a row for each of the `payments`. `paid_by` is a pay run or a day."""
+        columns = (
+            "paid_by",
+            "payout_id",
+            "format",
+            "state",
+            "currency",
+            "amount",
+            "for_these_days",
+        )
+        rows = [
+            (payer, each.payout_id, each.format, each.state, unit, each.amount, each.share)
+            for each, unit in self.payments
+            for payer in [f"{each.folder.revision.market} {each.folder.revision.date}"]
+        ]
+        return Sheet("remittance", columns, rows, columns[-2:])
+
+
+_NOTES = {
+    "prepaid": "was paid by the platform itself, as its reward",
+    "by_hand": "was paid by hand",
+    "set_off": "counts as paid, because it was set off against an overpayment",
+    "disputed": "counts as paid, but is in dispute: the provider's reports disagree",
+    "awaiting_run": "waits for the next run of {run}",
+    "carried": "is carried to a later run of {run}, since the balance is under its minimum",
+    "held": "is held: {reason}",
+    "to_recover": "was overpaid, and is to be paid back",
+    "open": "can still be earned with accepted work",
+}
+
+
+def gather_worker(
+    config: Config, worker: str, first: dt.date, last: dt.date, markets: Sequence[str] = ()
+) -> WorkerStatement:
+    """Read a range of days, and return one worker's part in them."""
+    found = Period(config, first, last, markets).map(
+        lambda day: day if has_worker(day, worker) else None
+    )
+
+    def read_run(name: str) -> Account:
+        return read_account(RunBook(config.output, name, first))
+
+    return describe_worker(config, worker, first, last, filter(None, found), read_run)
+
+
+def has_worker(day: Account, worker: str) -> bool:
+    """Say whether a day has ever promised the worker anything."""
+    return bool(day.clearing and day.workers.rows_of(strings.text_array([worker]))[0] >= 0)
+
+
+def describe_worker(
+    config: Config,
+    worker: str,
+    first: dt.date,
+    last: dt.date,
+    days: Iterable[Account],
+    read_run: Callable[[str], Account],
+) -> WorkerStatement:
+    """Take the days that have the worker, and a way to read a pay run from `first` on."""
+    trace = WorkerTrace(worker, read_run)
+    described = (_describe(config, worker, day, trace.earnings(day)) for day in days)
+    return WorkerStatement(worker, first, last, sorted(described, key=lambda d: (d.date, d.market)))
+
+
+def worker_files(own: WorkerStatement, whole: Statement) -> dict[str, bytes]:
+    """Return a worker's tables as files. Its `payments.csv` has that worker's rows of `whole`."""
+    payments = sheets.payments(whole)
+    payments = replace(payments, rows=[row for row in payments.rows if row[0] == own.worker])
+    tables = [own.total_sheet(), own.day_sheet(), own.payment_sheet(), payments]
+    return {**sheets.csv_files(tables), sheets.WORKBOOK: sheets.workbook(whole, tables)}
+
+
+def _describe(config: Config, worker: str, day: Account, earnings: Earnings) -> WorkerDay:
+    assert day.clearing is not None
+    figures = dict.fromkeys((*_COUNTS, *_AMOUNTS), 0)
+    for table in tasks_of(day), worker_rows(day, has_lapsed(config, day), {}):
+        (row,) = find_rows(strings.text_array([worker]), worker_ids(table))
+        if row >= 0:
+            figures |= {n: table[n][row].as_py() for n in table.column_names if n in figures}
+    traced = earnings.figures | {
+        "paid": earnings.figures["sent"] + earnings.figures["paid_by_hand"]
+    }
+    figures |= {name: amount for name, amount in traced.items() if name in figures}
+    market, date, unit = day.book.market, day.book.date, day.clearing.entry.unit
+    return WorkerDay(market, date, unit, figures, earnings, pay_run_of(day), deadline(config, day))
