@@ -153,6 +153,10 @@ def test_a_refused_second_upload_or_a_contradiction_returns_nothing(document):
         (report("", block("", transfer("a", ""))), "line 4: there is no status"),
         (report("", block("", transfer("", "RJCT"))), "line 4: the transfer has no OrgnlEnd"),
         (report(""), "line 2: there is no status"),
+        (
+            "<Document><BkToCstmrStmt><Ntry/></BkToCstmrStmt></Document>",
+            "neither CRDT nor DBIT",
+        ),
         (report("ACSC")[:-9], "cut short"),
         ('<!DOCTYPE d [<!ENTITY s "RJCT">]>' + report("&s;"), "DOCTYPE"),
         ("<Document><CstmrCdtTrfInitn/></Document>", "no payment status report"),
@@ -207,6 +211,7 @@ def test_a_correction_says_what_to_change_and_not_the_new_details():
     ("header", "cells", "amount", "currency"),
     [
         ("amount", "1.50", "1.5", None),
+        ("amount", "1.2345E+03", "1234.5", None),
         ("amount", "", None, None),
         ("amount,currency", "-1234.5,usd", "1234.5", "USD"),
         ("Amount (EUR)", '"1.234,50"', "1234.5", "EUR"),

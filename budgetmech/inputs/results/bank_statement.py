@@ -7,6 +7,7 @@ a statement is other business, so a debit counts only if its id has the shape of
 import re
 from decimal import Decimal
 
+from budgetmech.errors import InputError
 from budgetmech.inputs.results.iso_xml import Element, amount_at, find, id_at, text_at
 from budgetmech.inputs.results.statuses import (
     ISO_NO_FUNDS,
@@ -33,7 +34,7 @@ def read_bank_statement(name: str, root: Element) -> Results | None:
         for transfer in transfers:
             place = f"{name}, line {transfer.sourceline}"
             reference = id_at(transfer, "Refs/EndToEndId")
-            verdict = _verdict(entry, transfer)
+            verdict = _verdict(place, entry, transfer)
             if verdict and verdict.status == "returned" and not reference:
                 warnings.append(
                     f"{place}: money came back without an EndToEndId. If it is a payout, give a "
@@ -50,9 +51,12 @@ def read_bank_statement(name: str, root: Element) -> Results | None:
     return Results(_without_undone_debits(lines), tuple(warnings))
 
 
-def _verdict(entry: Element, transfer: Element) -> Verdict | None:
+def _verdict(place: str, entry: Element, transfer: Element) -> Verdict | None:
     """Return None for money that came in, and is no return."""
-    is_credit = (text_at(transfer, "CdtDbtInd") or text_at(entry, "CdtDbtInd")) == "CRDT"
+    side = text_at(transfer, "CdtDbtInd") or text_at(entry, "CdtDbtInd")
+    if side not in ("CRDT", "DBIT"):
+        raise InputError(f"{place}: CdtDbtInd is neither CRDT nor DBIT. Download the file again.")
+    is_credit = side == "CRDT"
     details = find(transfer, "RtrInf")
     is_return = details is not None or any(
         text_at(level, "BkTxCd/Domn/Fmly/SubFmlyCd") in _RETURN_CODES for level in (transfer, entry)

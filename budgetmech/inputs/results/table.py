@@ -40,7 +40,7 @@ _PROVIDERS_NAMES = {
 }
 # Only a person writes these, and means the amount as it stands.
 _OWN_STATUSES = ("recovered", "paid-by-hand", "written-off")
-_CURRENCY_SIGN = re.compile(r"[^\s\d.,+\-()'\u2212\u2013\u2019]+")
+_CURRENCY_SIGN = re.compile(r"(?![eE][+-]?[0-9])[^\s\d.,+\-()'\u2212\u2013\u2019]+")
 # Beyond these decimals is only the noise of a spreadsheet's floats.
 _DECIMALS = 6
 
