@@ -59,7 +59,18 @@ class Currency:
 
     def format(self, minor: int) -> str:
         """Spell an amount for a file: `1234.50`."""
-        return f"{self.to_major(minor):f}"
+        if minor < 0 or not self.decimals:
+            return f"{self.to_major(minor):f}"
+        digits = str(minor).zfill(self.decimals + 1)
+        return f"{digits[: -self.decimals]}.{digits[-self.decimals :]}"
+
+    def parse(self, text: str) -> int:
+        """Read an amount of a file back. It is `to_minor`, and fast for what `format` writes."""
+        whole, _, fraction = text.partition(".")
+        digits = whole + fraction
+        if len(fraction) == self.decimals and len(digits) < 16 and digits.isdecimal():
+            return int(digits)
+        return self.to_minor(text, "amount")
 
     def display(self, minor: int) -> str:
         """Spell an amount for a person: `1,234.50 USD`."""

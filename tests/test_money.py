@@ -45,3 +45,11 @@ def test_multiply_divide_is_exact(left, right, divisor):
     left = min(left, divisor)
     quotient, remainder = multiply_divide(np.array([left]), right, divisor)
     assert (quotient[0], remainder[0]) == divmod(left * right, divisor)
+
+
+@given(st.sampled_from(["JPY", "USD", "KWD"]), st.integers(-(10**15), 10**15))
+def test_a_files_amounts_are_spelled_and_read_as_decimals_are(code, minor):
+    currency = find_currency(code)
+    assert currency.format(minor) == f"{Decimal(minor).scaleb(-currency.decimals):f}"
+    assert currency.parse(currency.format(abs(minor))) == abs(minor)
+    assert currency.parse("7.0") == 7 * 10**currency.decimals

@@ -1,5 +1,6 @@
 """The payee table: where each worker's money goes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import to_arrow
 from budgetmech.columns.strings import Text
-from budgetmech.common.payee import PAYEE_DETAILS, Payee
+from budgetmech.common.payee import PAYEE_DETAILS, ROUNDED, Payee, spell_further
 from budgetmech.common.wording import counted
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.payee_encoding import in_doubt, read_guessing
@@ -45,8 +46,8 @@ class Payees:
     columns: tuple[str, ...] = ()
 
 
-def read_payees(source: Source, options: ReadOptions) -> Payees:
-    """Return each listed worker's details.
+def read_payees(source: Source, options: ReadOptions, further: Sequence[str] = ()) -> Payees:
+    """Return each listed worker's details, with those of the `further` columns that the table has.
 
     A worker with a `problem` has no details at all, so that nobody can be paid on a guess.
     """
@@ -54,14 +55,14 @@ def read_payees(source: Source, options: ReadOptions) -> Payees:
         TableFormat(**options.payees_format),
         ("worker_id",),
         optional=tuple(key for key in PAYEE_DETAILS if key not in _WAYS_TO_PAY),
-        one_of=_WAYS_TO_PAY,
+        one_of=(*_WAYS_TO_PAY, *further),
         prefix="payees_format",
         known=_PAYEE_COLUMNS,
     )
     cells, page_is_guessed = read_guessing(source, wanted)
     nameless, problems = Rejections(len(cells)), Rejections.of(cells)
     ids = read_names(cells, "worker_id", nameless)
-    details = {key: _detail(cells, key) for key in PAYEE_DETAILS}
+    details = {key: _detail(cells, key) for key in (*PAYEE_DETAILS, *further)}
     inferred = _hold_doubtful(cells, details, problems) if page_is_guessed else ()
     for key, text in details.items():
         long = strings.byte_lengths(text) > limits.MAX_CELL_BYTES
@@ -84,22 +85,33 @@ def read_payees(source: Source, options: ReadOptions) -> Payees:
         "the payee table lists the worker more than once, with differing details",
     )
     sound, nothing = to_arrow(problems.usable[rows]), strings.scalar("")
-    columns = [
-        *(pc.if_else(sound, strings.take(text, rows), nothing) for text in details.values()),
-        strings.take(problems.by_row(), rows),
-    ]
-    payees = map(Payee, *(column.to_pylist() for column in columns))
+    kept = {
+        key: _as_list(pc.if_else(sound, strings.take(text, rows), nothing))
+        for key, text in details.items()
+    }
+    others = [""] * len(rows)
+    if further:
+        by_row = zip(*(kept[key] for key in further), strict=True)
+        others = [spell_further(dict(zip(further, row, strict=True))) for row in by_row]
+    reasons = _as_list(strings.take(problems.by_row(), rows))
+    columns = (*(kept[key] for key in PAYEE_DETAILS), reasons, others)
+    payees = map(Payee._make, zip(*columns, strict=True))
     return Payees(
         dict(zip(workers.to_pylist(), payees, strict=True)),
         (
             *cells.warnings,
             *_skipped_rows(cells, nameless),
-            *_accounts_as_numbers(cells),
+            *_stored_as_numbers(cells, further),
             *near_duplicate_warnings(workers, cells.name),
         ),
         inferred,
-        tuple(key for key in PAYEE_DETAILS if key in cells.columns),
+        tuple(key for key in details if key in cells.columns),
     )
+
+
+def _as_list(text: Text) -> list[str]:
+    """Most tables lack most details, and Arrow is slow to spell out even empty cells."""
+    return text.to_pylist() if strings.byte_lengths(text).any() else [""] * len(text)
 
 
 def _detail(cells: Cells, key: str) -> Text:
@@ -107,13 +119,13 @@ def _detail(cells: Cells, key: str) -> Text:
     if key not in cells.columns:
         return strings.repeated("", len(cells))
     text = strings.trim(cells.text(key), strings.BLANKS)
-    if key in _US_NUMBERS:
+    if key in _US_NUMBERS or key not in PAYEE_DETAILS:
         # `="007"` and `'007` are how exports stop a spreadsheet from dropping the zeros.
         text = pc.replace_substring_regex(text, r"""^(?:="([^"]*)"|'(.*))$""", r"\1\2")
         if (floats := typed_floats(cells.columns[key])) is not None:
             # No account has this number, so only a format that needs it holds the payout.
             rounded = to_arrow(np.abs(floats) >= _LARGEST_SAFE_NUMBER)
-            text = pc.if_else(rounded, strings.scalar("#ROUNDED"), text)
+            text = pc.if_else(rounded, strings.scalar(ROUNDED), text)
     return pc.replace_substring_regex(text, f"[{strings.BLANKS}]+", " ")
 
 
@@ -122,6 +134,8 @@ def _hold_doubtful(cells: Cells, details: dict[str, Text], problems: Rejections)
     banked = ~(strings.are_empty(details["iban"]) & strings.are_empty(details["account_number"]))
     names = in_doubt(details["name"])
     doubtful = (names & banked) | in_doubt(details["email"])
+    for key in details.keys() - PAYEE_DETAILS:
+        doubtful |= in_doubt(details[key])
     problems.add(
         doubtful, f"the payee table is not UTF-8, so the details may be garbled; {_SET_ENCODING}"
     )
@@ -148,17 +162,18 @@ def _skipped_rows(cells: Cells, nameless: Rejections) -> list[str]:
     ]
 
 
-def _accounts_as_numbers(cells: Cells) -> list[str]:
-    column = cells.columns.get("account_number")
-    if column is None:
-        return []
-    floats = typed_floats(column)
-    if pa.types.is_integer(column.type) or (floats is not None and not np.isnan(floats).all()):
-        return [
-            f"{cells.name} stores account numbers as numbers, which have no leading zeros. "
-            "Check them, and store the column as text."
-        ]
-    return []
+def _stored_as_numbers(cells: Cells, further: Sequence[str]) -> list[str]:
+    warnings = []
+    for key in ("account_number", *further):
+        if (column := cells.columns.get(key)) is None:
+            continue
+        floats = typed_floats(column)
+        if pa.types.is_integer(column.type) or (floats is not None and not np.isnan(floats).all()):
+            warnings.append(
+                f"{cells.name} stores {key if key in further else 'account numbers'} as numbers, "
+                "which have no leading zeros. Check them, and store the column as text."
+            )
+    return warnings
 
 
 def _comparable(key: str, text: Text) -> Text:

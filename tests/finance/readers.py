@@ -13,6 +13,34 @@ SEPA = {"sepa": {"name": "Example Buyer", "iban": "DE89 3704 0044 0532 0130 00"}
 NACHA = {
     "nacha": {"name": "Example Buyer", "company_id": "1234567890", "routing_number": "011000015"}
 }
+WISE = {
+    "csv": {
+        "columns": {
+            "name": "{payee.name}",
+            "recipientEmail": "{payee.email?}",
+            "paymentReference": "{payout_id}",
+            "referenceNumber": "",
+            "receiverType": "PERSON",
+            "amountCurrency": "target",
+            "amount": "{amount}",
+            "sourceCurrency": "{currency}",
+            "targetCurrency": "{currency}",
+            "IBAN": "{payee.iban}",
+        }
+    }
+}
+TIPALTI = {
+    "csv": {
+        "columns": {
+            "Idap": "{worker_id}",
+            "Amount": "{amount}",
+            "SubmittedAmountCurrency": "{currency}",
+            "RefCode": "{short_id}",
+            "EmailMessage": "Payment of {date}",
+        },
+        "max_rows": 100_000,
+    }
+}
 DAY = f"{MARKET}/{DATE}"
 
 

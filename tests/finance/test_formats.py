@@ -12,9 +12,19 @@ from budgetmech import InputError
 from budgetmech.columns.csv_columns import text_cells
 from budgetmech.columns.csv_rows import text_cell
 from budgetmech.common.days import Revision
+from budgetmech.finance.batch import Payment
 from budgetmech.finance.formats.table import missing_column_warnings, read_formats, spell_formats
 from budgetmech.money import find_currency
-from tests.finance.readers import NACHA, SEPA, configure, journal_lines, participant, table
+from tests.finance.readers import (
+    NACHA,
+    SEPA,
+    TIPALTI,
+    WISE,
+    configure,
+    journal_lines,
+    participant,
+    table,
+)
 from tests.finance.rendering import batch_of, format_of, obstacle, payee, render, with_settings
 from tests.sites import DATE, MARKET
 
@@ -34,6 +44,11 @@ AWKWARD_IDS = ["007", "<b>", "=1+1", 'a,"b"\nc']
             {"paypal": {"decimal_mark": "comma", "note": "=thanks, {market}"}},
             "EUR",
             'w0@example.com,"19,99",EUR,20260301-00000000000000000000,"\'=thanks, labels",PAYPAL\n',
+        ),
+        (
+            {"paypal": {"purpose": "services", "note": "Thanks"}},
+            "USD",
+            "w0@example.com,19.99,USD,20260301-00000000000000000000,Thanks,PAYPAL,,,,SERVICES\n",
         ),
         ("prolific", "GBP", "w00000,19.99\n"),
         (
@@ -141,6 +156,8 @@ def test_prolific_holds_what_is_no_participant_id():
         ({"prolific": {}}, "GBP"),
         (SEPA, "EUR"),
         (NACHA, "USD"),
+        (WISE, "EUR"),
+        (TIPALTI, "JPY"),
     ],
 )
 def test_a_payment_file_gives_its_rows_back_in_order(entry, currency):
@@ -180,6 +197,35 @@ def test_settings_read_back_as_they_were_stored():
     assert read_formats(spell_formats(formats)) == formats
 
 
+def test_a_new_setting_is_stored_only_if_it_is_used():
+    assert spell_formats(read_formats(["prolific", "paypal"])) == [
+        {"prolific": {"max_rows": 200}},
+        {
+            "paypal": {
+                "note": "Payment for {market} on {date}",
+                "max_item": None,
+                "decimal_mark": "point",
+                "max_rows": 5000,
+            }
+        },
+    ]
+    formats = read_formats([{"prolific": {"reward": 1}}, {"paypal": {"purpose": "awards"}}])
+    assert read_formats(spell_formats(formats)) == formats
+
+
+def test_a_study_has_paid_its_reward_for_each_task():
+    payment, pounds = Payment("1", participant(1), 1000, payee(), tasks=3), find_currency("GBP")
+    assert format_of({"prolific": {"reward": 1.5}}, "GBP").prepaid(payment, pounds) == 450
+    assert format_of("prolific", "GBP").prepaid(payment, pounds) == 0
+
+
+@pytest.mark.parametrize(("entry", "currency"), [(SEPA, "EUR"), (NACHA, "USD"), (WISE, "EUR")])
+def test_two_names_do_not_make_one_account_two(entry, currency):
+    account = format_of(entry, currency).account
+    partner = payee(name="B", email="b@example.com", bic="COBADEFF", account_type="savings")
+    assert account(payee()) == account(partner) != account(payee(2))
+
+
 def test_ids_stay_text_in_every_file():
     (data,) = render("prolific", [1] * 4, ids=AWKWARD_IDS)
     assert [row[0] for row in table(data)] == ["007", "<b>", "'=1+1", 'a,"b"\nc']
@@ -216,6 +262,8 @@ def test_references_differ_between_markets_revisions_and_releases():
         (["paypal"], "HUF", "PayPal cannot pay HUF"),
         ([{"paypal": {"max_item": 0}}], "USD", "max_item is 0"),
         ([{"paypal": {"note": "{worker}"}}], "USD", "{worker} is not known"),
+        ([{"paypal": {"purpose": "work"}}], "USD", "paypal.purpose: Choose from services"),
+        ([{"prolific": {"reward": 0.125}}], "GBP", "prolific.reward is 0.125"),
         (["prolific"], "EUR", "GBP or USD"),
         ([with_settings(SEPA, name="\u0627b")], "EUR", "sepa.name cannot be spelled"),
         ([with_settings(SEPA, address="1 Main St")], "EUR", "Give its parts as street, building"),

@@ -1,7 +1,11 @@
 """achkit is the independent reader. It shares no code with the writer."""
 
 import datetime as dt
+import itertools
 import re
+from collections import defaultdict
+from dataclasses import replace
+from string import ascii_uppercase, digits
 
 import achkit
 import pytest
@@ -9,15 +13,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
+from budgetmech import InputError
+from budgetmech.finance.batch import Payment
 from budgetmech.finance.formats.banking_days import is_federal_reserve_holiday
 from budgetmech.finance.formats.nacha import Nacha
 from budgetmech.money import find_currency
 from tests.finance.readers import NACHA
-from tests.finance.rendering import obstacle, payee, render, with_settings
+from tests.finance.rendering import batch_of, format_of, obstacle, payee, render, with_settings
 
 LARGEST = 99_999_999_99
 RECORDS = """\
-101 01100001512345678902603021200S094101EXAMPLE BANK           EXAMPLE BUYER          DALJINKV
+101 01100001512345678902603021200A094101EXAMPLE BANK           EXAMPLE BUYER          DALJINKV
 5220EXAMPLE BUYER                       1234567890PPDPAYROLL   260301260303   1011000010000001
 62202100002100000001         0000001999260301QWH1LPH1VZOE MONTGOMERY-FEATHER  0011000010956596
 6320910000191234             0000000005260301QHF93RA2BPAYEE 1                 0011000010956597
@@ -96,9 +102,23 @@ def test_the_files_of_a_day_have_different_modifiers():
         return {parsed(data)["file_id_modifier"] for data in files}
 
     assert len(modifiers(render(with_settings(NACHA, max_rows=1), [1] * 36))) == 36
-    steps = ["", *(f"{kind}{n}" for kind in ("release", "settlement") for n in range(1, 5))]
-    files = [render(NACHA, [1], step=s, revision=r)[0] for s in steps for r in (1, 2, 3)]
-    assert len(modifiers(files)) == 27
+    with pytest.raises(InputError, match="needs 37 NACHA files"):
+        render(with_settings(NACHA, max_rows=1), [1] * 37)
+
+
+def test_modifiers_count_the_files_of_one_creation_date_and_originator():
+    counters = defaultdict(itertools.count)
+
+    def modifier(entry=NACHA, **batch):
+        batch = replace(batch_of("USD", **batch), serial=lambda series, _: next(counters[series]))
+        (data,) = format_of(entry, "USD").render(batch, [Payment("1", "w1", 1, payee())])
+        return parsed(data)["file_id_modifier"]
+
+    assert "".join(modifier(revision=n) for n in range(36)) == ascii_uppercase + digits
+    with pytest.raises(InputError, match="All 36 NACHA file id modifiers of 2026-03-02 are taken"):
+        modifier()
+    assert modifier(at=dt.datetime(2026, 3, 3, tzinfo=dt.UTC)) == "A"
+    assert modifier(with_settings(NACHA, company_id="9876543210")) == "A"
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints
@@ -38,6 +39,8 @@ class FormatSettings(BaseModel):
 
 class Format(FormatSettings):
     extension: ClassVar[str] = "csv"
+    # Settings that are stored only if they are used, so other markets' files do not change.
+    omitted_if_unset: ClassVar[tuple[str, ...]] = ()
 
     def for_currency(self, currency: Currency) -> Self:
         """Refuse a currency that the vendor cannot take, and fill in defaults that depend on it."""
@@ -52,13 +55,29 @@ class Format(FormatSettings):
 class PaymentFormat(Format):
     """Its files move money, so each payment goes into the files of one such format only."""
 
-    needs_payees: ClassVar[bool] = True
-    # The columns of the payee table without which it can pay nobody.
-    required_details: ClassVar[tuple[str, ...]] = ()
     # Whether each file carries `Batch.reference`, by which the provider can report on all of it.
     has_file_ids: ClassVar[bool] = False
     # What to tell a buyer who pays through this format, and has set no `fee_rate`.
     fee_warning: ClassVar[str | None] = None
+
+    @property
+    def required_details(self) -> tuple[str, ...]:
+        """The columns of the payee table without which it can pay nobody."""
+        return ()
+
+    @property
+    def further_details(self) -> tuple[str, ...]:
+        """The columns of the payee table that it uses besides `PAYEE_DETAILS`."""
+        return ()
+
+    @cached_property
+    def needs_payees(self) -> bool:
+        """Whether it reads the payee table at all."""
+        return bool(self.required_details)
+
+    def account(self, payee: Payee) -> tuple[str, ...]:
+        """Return the part of the destination that two workers have in common if they share it."""
+        return self.destination(payee)
 
     def destination(self, payee: Payee) -> tuple[str, ...]:
         """Return the details that this format sends money to, so that a change can be told."""

@@ -1,6 +1,5 @@
 """US direct deposit: a NACHA file with one batch of PPD credits, in records of 94 characters."""
 
-import hashlib
 import re
 from collections.abc import Iterator, Sequence
 from string import ascii_uppercase, digits
@@ -15,6 +14,7 @@ from budgetmech.finance.formats.bank_text import bank_text, check_payer_name, cu
 from budgetmech.finance.formats.banking_days import execution_date, is_federal_reserve_holiday
 from budgetmech.finance.formats.base import PaymentFormat, Text
 from budgetmech.finance.formats.nacha_accounts import BankAccount, is_routing_number, ungrouped
+from budgetmech.finance.formats.short_ids import characters_for, number_for, short_id
 from budgetmech.money import Currency
 
 _RECORD_LENGTH = 94
@@ -22,21 +22,14 @@ _BLOCK_RECORDS = 10
 _LARGEST_ENTRY = 10**10 - 1
 _LARGEST_TOTAL = 10**12 - 1
 _MOST_ROWS = 100_000
-_CHARACTERS = ascii_uppercase + digits
+_MODIFIERS = ascii_uppercase + digits
 _CREDITS_ONLY = "220"
-_STEP_OFFSETS = {"settlement": 16, "void": 31}
 
 
 class Nacha(PaymentFormat):
     """`routing_number` is that of the payer's bank, which also assigns the `company_id`."""
 
     extension: ClassVar[str] = "ach"
-    required_details: ClassVar[tuple[str, ...]] = (
-        "name",
-        "routing_number",
-        "account_number",
-        "account_type",
-    )
 
     name: Text
     company_id: str
@@ -76,6 +69,13 @@ class Nacha(PaymentFormat):
         check_payer_name(self.name, "nacha.name")
         return self
 
+    @property
+    def required_details(self) -> tuple[str, ...]:
+        return ("name", "routing_number", "account_number", "account_type")
+
+    def account(self, payee: Payee) -> tuple[str, ...]:
+        return self.destination(payee)[:2]
+
     def destination(self, payee: Payee) -> tuple[str, ...]:
         # Not the name: a bank credits the account by its number alone.
         return tuple(BankAccount.of(payee))
@@ -86,9 +86,14 @@ class Nacha(PaymentFormat):
         return "the amount is over NACHA's limit" if payment.amount > _LARGEST_ENTRY else None
 
     def render(self, batch: Batch, payments: Sequence[Payment]) -> list[bytes]:
-        return [
-            self._file(batch, number, part) for number, part in enumerate(self._parts(payments), 1)
-        ]
+        parts = list(self._parts(payments))
+        # Before any modifier is taken, so that the day's are still free for fewer files.
+        if len(parts) > len(_MODIFIERS):
+            raise InputError(
+                f"{batch.name} needs {len(parts):,} NACHA files, and a bank can tell only "
+                f"{len(_MODIFIERS)} of one day apart. Raise nacha.max_rows."
+            )
+        return [self._file(batch, number, part) for number, part in enumerate(parts, 1)]
 
     @classmethod
     def read(cls, data: bytes, currency: Currency) -> list[Item]:
@@ -110,11 +115,11 @@ class Nacha(PaymentFormat):
         batch_id = f"{bank}{1:07}"
         effective = execution_date(batch.at, self.days_to_execution, is_federal_reserve_holiday)
         # A bank matches a return by its trace number, so files should not all count from 1.
-        first_trace = 1 + _number_for(batch.reference(part)) % (10**7 - _MOST_ROWS)
+        first_trace = 1 + number_for(batch.reference(part)) % (10**7 - _MOST_ROWS)
         accounts = [BankAccount.of(payment.payee) for payment in payments]
         entries = [
             f"6{account.credit_code}{account.routing_number}{account.number:<17}{amount:010}"
-            f"{entry_id(batch, payout_id)}{_text(payee.name, 22)}  0{bank}{trace:07}"
+            f"{short_id(batch, payout_id)}{_text(payee.name, 22)}  0{bank}{trace:07}"
             for trace, (account, (payout_id, _, amount, payee, _)) in enumerate(
                 zip(accounts, payments, strict=True), first_trace
             )
@@ -138,36 +143,22 @@ class Nacha(PaymentFormat):
         return (
             f"101 {self.immediate_destination or self.routing_number}"
             f"{self.immediate_origin or self.company_id:>10}{batch.at:%y%m%d%H%M}"
-            f"{_file_id_modifier(batch, part)}{_RECORD_LENGTH:03}{_BLOCK_RECORDS}1"
+            f"{self._file_id_modifier(batch, part)}{_RECORD_LENGTH:03}{_BLOCK_RECORDS}1"
             f"{_text(self.bank_name or '', 23)}{_text(self.name, 23)}"
-            f"{_characters_for(batch.reference(part), 8)}"
+            f"{characters_for(batch.reference(part), 8)}"
         )
 
-
-def entry_id(batch: Batch, payout_id: str) -> str:
-    """Return 15 characters, as a payout id does not fit. `reconcile` finds the day by the date."""
-    return f"{batch.revision.date:%y%m%d}{_characters_for(payout_id, 9)}"
-
-
-def _file_id_modifier(batch: Batch, part: int) -> str:
-    """A bank takes two files with the same date and modifier for one file sent twice.
-
-    There are 36 modifiers, and no file knows the others. The strides keep apart up to 36 parts of
-    one batch, and the batches that a market's day usually has. Other files differ by chance.
-    """
-    revision, kind = batch.revision, batch.step.rstrip(digits)
-    step = _STEP_OFFSETS.get(kind, 0) + int(batch.step.removeprefix(kind) or 0)
-    place = _number_for(f"{revision.market}/{revision.date}") + 5 * revision.number + step
-    return _CHARACTERS[(place + 13 * part) % len(_CHARACTERS)]
-
-
-def _number_for(text: str) -> int:
-    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])
-
-
-def _characters_for(text: str, length: int) -> str:
-    number, base = _number_for(text), len(_CHARACTERS)
-    return "".join(_CHARACTERS[number // base**place % base] for place in range(length))
+    def _file_id_modifier(self, batch: Batch, part: int) -> str:
+        """A bank takes two files with one origin, date and modifier for one file sent twice."""
+        origin, created = self.immediate_origin or self.company_id, batch.at.date()
+        serial = batch.serial(f"nacha/{origin}/{created}", part)
+        if serial >= len(_MODIFIERS):
+            raise InputError(
+                f"All {len(_MODIFIERS)} NACHA file id modifiers of {created} are taken, and the "
+                f"bank would take a file of {batch.name} for a duplicate. Repeat this tomorrow "
+                "(UTC). A pay run, or a higher nacha.max_rows, makes fewer files."
+            )
+        return _MODIFIERS[serial]
 
 
 def _text(text: str, width: int) -> str:

@@ -1,8 +1,7 @@
-"""PayPal Payouts: recipient, amount, currency, customer id, note and wallet, with no header."""
+"""PayPal Payouts: recipient, amount, currency, customer id, note, wallet and purpose; no header."""
 
-import re
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from string import ascii_uppercase
 from typing import ClassVar, Literal, Self
 
@@ -13,7 +12,8 @@ from budgetmech.common.payee import Payee
 from budgetmech.errors import InputError
 from budgetmech.finance.batch import Batch, Item, Payment
 from budgetmech.finance.formats.base import DEFAULT_NOTE, PaymentFormat, Text, check_note, fill_note
-from budgetmech.money import Currency
+from budgetmech.finance.formats.emails import email_problem
+from budgetmech.money import Currency, find_currency
 
 # The currencies that PayPal takes, each with the default for `max_item`. PayPal's limit is
 # 20,000 USD. The others are round figures that stay under it when exchange rates move.
@@ -29,23 +29,36 @@ _MAX_ITEMS = {
     "JPY": 2_000_000,
 }
 
-# No sign may come first: a spreadsheet would run the cell, and escaping it changes the recipient.
-_EMAIL = re.compile(r"\w[\w!#$%&'*+/=?^`{|}~-]*(\.[\w!#$%&'*+/=?^`{|}~-]+)*@([\w-]+\.)+[\w-]{2,}")
-_LONGEST_EMAIL = 127
+_PURPOSES = (
+    *("SERVICES", "GOODS", "AWARDS", "PRIZES", "DONATIONS", "REBATES", "CASHBACK", "DISCOUNTS"),
+    "NON_GOODS_OR_SERVICES",
+)
+# Between the wallet and the purpose are three columns for Venmo.
+_VENMO_COLUMNS = ("", "", "")
 
 
 class PayPal(PaymentFormat):
-    required_details: ClassVar[tuple[str, ...]] = ("email",)
+    """Without a `purpose`, PayPal files the payments as goods."""
+
+    omitted_if_unset: ClassVar[tuple[str, ...]] = ("purpose",)
 
     note: Text = DEFAULT_NOTE
     max_item: str | None = None
     decimal_mark: Literal["point", "comma"] = "point"
     max_rows: int = Field(default=5000, ge=1, le=5000)
+    purpose: str | None = None
 
     @field_validator("note")
     @classmethod
     def _check_note(cls, note: str) -> str:
         return check_note(note, 400)
+
+    @field_validator("purpose")
+    @classmethod
+    def _check_purpose(cls, purpose: str | None) -> str | None:
+        if purpose is not None and (purpose := purpose.strip().upper()) not in _PURPOSES:
+            raise InputError(f"Choose from {', '.join(_PURPOSES).lower()}.")
+        return purpose
 
     def for_currency(self, currency: Currency) -> Self:
         if currency.code not in _MAX_ITEMS:
@@ -55,24 +68,27 @@ class PayPal(PaymentFormat):
             )
         return self.model_copy(update={"max_item": currency.format(self._limit(currency))})
 
+    @property
+    def required_details(self) -> tuple[str, ...]:
+        return ("email",)
+
     def destination(self, payee: Payee) -> tuple[str, ...]:
         return (payee.email.lower(),)
 
     def obstacle(self, payment: Payment, currency: Currency) -> str | None:
-        amount, payee = payment.amount, payment.payee
-        if not payee.email:
-            return "no email"
-        if len(payee.email) > _LONGEST_EMAIL or not _EMAIL.fullmatch(payee.email):
-            return "the email is not valid"
-        if amount > self._limit(currency) * len(ascii_uppercase):
+        if problem := email_problem(payment.payee.email):
+            return problem
+        if payment.amount > self._limit(currency) * len(ascii_uppercase):
             return f"the amount is over {len(ascii_uppercase)} times PayPal's max_item"
         return None
 
     def render(self, batch: Batch, payments: Sequence[Payment]) -> list[bytes]:
         currency, limit = batch.currency, self._limit(batch.currency)
         note = text_cell(fill_note(self.note, batch.revision))
+        purpose = (*_VENMO_COLUMNS, self.purpose) if self.purpose else ()
+        spell = cache(partial(self._spell, currency=currency))
         rows = [
-            (payment.payee.email, self._spell(amount, currency), currency.code, id_, note, "PAYPAL")
+            (payment.payee.email, spell(amount), currency.code, id_, note, "PAYPAL", *purpose)
             for payment in payments
             for id_, amount in _items(payment, limit)
         ]
@@ -80,13 +96,11 @@ class PayPal(PaymentFormat):
 
     @classmethod
     def read(cls, data: bytes, currency: Currency) -> list[Item]:
-        return [
-            Item(row[3], currency.to_minor(row[1].replace(",", "."), "amount"))
-            for row in csv_cells(data)
-        ]
+        parse = cache(lambda amount: currency.parse(amount.replace(",", ".")))
+        return [Item(row[3], parse(row[1])) for row in csv_cells(data)]
 
     def _limit(self, currency: Currency) -> int:
-        return _limit_minor(self.max_item or str(_MAX_ITEMS[currency.code]), currency)
+        return _limit_minor(self.max_item, currency.code)
 
     def _spell(self, amount: int, currency: Currency) -> str:
         text = currency.format(amount)
@@ -94,8 +108,8 @@ class PayPal(PaymentFormat):
 
 
 @cache
-def _limit_minor(max_item: str, currency: Currency) -> int:
-    if limit := currency.to_minor(max_item, "max_item"):
+def _limit_minor(max_item: str | None, code: str) -> int:
+    if limit := find_currency(code).to_minor(max_item or _MAX_ITEMS[code], "max_item"):
         return limit
     raise InputError("max_item is 0. Give an amount above zero.")
 

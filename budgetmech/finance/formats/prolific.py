@@ -16,10 +16,13 @@ _PARTICIPANT_ID = re.compile(r"[0-9a-fA-F]{24}")
 
 
 class Prolific(PaymentFormat):
-    needs_payees: ClassVar[bool] = False
+    """`reward` is what the study itself pays for each task, on approval. The bonus is the rest."""
+
+    omitted_if_unset: ClassVar[tuple[str, ...]] = ("reward",)
     fee_warning: ClassVar[str] = "Prolific's fee comes on top of the budget. Set fee_rate."
 
     max_rows: int = Field(default=200, ge=1, le=200)
+    reward: str | None = None
 
     def for_currency(self, currency: Currency) -> Self:
         # The file names no currency, so 500 JPY would be paid as 500 pounds or dollars.
@@ -28,7 +31,13 @@ class Prolific(PaymentFormat):
                 f"Prolific pays in GBP or USD, and not in {currency.code}. "
                 "Give the market the currency of your workspace."
             )
-        return self
+        if self.reward is None:
+            return self
+        reward = currency.to_minor(self.reward, "prolific.reward")
+        return self.model_copy(update={"reward": currency.format(reward)})
+
+    def prepaid(self, payment: Payment, currency: Currency) -> int:
+        return payment.tasks * currency.parse(self.reward) if self.reward else 0
 
     def obstacle(self, payment: Payment, currency: Currency) -> str | None:
         # One id that Prolific does not know fails the whole upload.
@@ -44,4 +53,4 @@ class Prolific(PaymentFormat):
 
     @classmethod
     def read(cls, data: bytes, currency: Currency) -> list[Item]:
-        return [Item("", currency.to_minor(amount, "amount")) for _, amount in csv_cells(data)]
+        return [Item("", currency.parse(amount)) for _, amount in csv_cells(data)]

@@ -32,6 +32,7 @@ from budgetmech.finance.formats.sepa_accounts import (
     iban_problem,
     is_bic,
     is_outside_eea,
+    short_bic,
 )
 from budgetmech.money import Currency
 
@@ -87,7 +88,6 @@ class Sepa(PaymentFormat):
 
     extension: ClassVar[str] = "xml"
     has_file_ids: ClassVar[bool] = True
-    required_details: ClassVar[tuple[str, ...]] = ("name", "iban")
 
     name: Text
     iban: str
@@ -123,10 +123,15 @@ class Sepa(PaymentFormat):
         check_payer_name(self.name, "sepa.name")
         return self
 
+    @property
+    def required_details(self) -> tuple[str, ...]:
+        return ("name", "iban")
+
+    def account(self, payee: Payee) -> tuple[str, ...]:
+        return (compact(payee.iban),)
+
     def destination(self, payee: Payee) -> tuple[str, ...]:
-        bic = compact(payee.bic)
-        # XXX is the branch that a BIC of eight characters stands for.
-        return compact(payee.iban), bic[:8] + bic[8:].replace("XXX", ""), payee.name.casefold()
+        return compact(payee.iban), short_bic(payee.bic), payee.name.casefold()
 
     def obstacle(self, payment: Payment, currency: Currency) -> str | None:
         payee = payment.payee
@@ -153,7 +158,7 @@ class Sepa(PaymentFormat):
     @classmethod
     def read(cls, data: bytes, currency: Currency) -> list[Item]:
         found = _ID_AND_AMOUNT.findall(data.decode())
-        return [Item(id_, currency.to_minor(amount, "amount")) for id_, amount in found]
+        return [Item(id_, currency.parse(amount)) for id_, amount in found]
 
     def _lacking_outside_eea(self, iban: str, bic: str) -> str | None:
         """The scheme needs the payer's address if either bank is outside the EEA."""

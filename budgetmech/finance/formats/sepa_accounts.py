@@ -2,6 +2,8 @@
 
 import re
 
+from budgetmech.finance.formats.bank_text import compact
+
 # By the codes in IBANs and BICs. Territories have their own code in a BIC, if not in an IBAN.
 _EEA = {
     *("AT", "BE", "BG", "CY", "CZ", "DE", "DK", "EE", "ES", "FI", "FR", "GR", "HR", "HU", "IE"),
@@ -38,6 +40,12 @@ def iban_problem(iban: str) -> str | None:
 
 def is_bic(bic: str) -> bool:
     return bool(_BIC.fullmatch(bic))
+
+
+def short_bic(bic: str) -> str:
+    """Spell a BIC so that equal ones compare equal. Eight characters stand for the branch XXX."""
+    bic = compact(bic)
+    return bic[:8] + bic[8:].replace("XXX", "")
 
 
 def is_outside_eea(iban: str, bic: str) -> bool:

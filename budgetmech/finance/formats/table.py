@@ -7,8 +7,10 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from budgetmech.common.payee import PAYEE_DETAILS
 from budgetmech.errors import InputError
 from budgetmech.finance.formats.base import Format, FormatSettings, PaymentFormat
+from budgetmech.finance.formats.custom_csv import CustomCsv
 from budgetmech.finance.formats.nacha import Nacha
 from budgetmech.finance.formats.paypal import PayPal
 from budgetmech.finance.formats.prolific import Prolific
@@ -23,6 +25,7 @@ FORMATS: dict[str, type[Format]] = {
     "prolific": Prolific,
     "sepa": Sepa,
     "nacha": Nacha,
+    "csv": CustomCsv,
     "xero": Xero,
     "quickbooks": QuickBooks,
 }
@@ -47,7 +50,11 @@ def read_formats(entries: object) -> dict[str, Format]:
 
 def spell_formats(formats: Formats) -> list[dict[str, Any]]:
     """Return JSON that `read_formats` reads, with every default written out."""
-    return [{name: format_.model_dump(mode="json")} for name, format_ in formats.items()]
+    spelled = []
+    for name, format_ in formats.items():
+        unset = {key for key in format_.omitted_if_unset if getattr(format_, key) is None}
+        spelled.append({name: format_.model_dump(mode="json", exclude=unset)})
+    return spelled
 
 
 def for_currency(formats: Formats, currency: Currency) -> dict[str, Format]:
@@ -62,16 +69,22 @@ def needing_payees(formats: Formats) -> list[str]:
     return [name for name, payer in payment_formats(formats).items() if payer.needs_payees]
 
 
+def further_details(formats: Formats) -> list[str]:
+    """List the columns of the payee table that the formats use besides the standard ones."""
+    payers = payment_formats(formats).values()
+    return sorted({key for payer in payers for key in payer.further_details})
+
+
 def missing_column_warnings(formats: Formats, columns: Collection[str]) -> list[str]:
     """Warn of each format that can pay nobody, because the payee table lacks a column."""
     warnings = []
     for name, payer in payment_formats(formats).items():
         if missing := [key for key in payer.required_details if key not in columns]:
-            named = ", ".join(f"{key}: NAME" for key in missing)
+            named = ", ".join(f"{key}: NAME" for key in missing if key in PAYEE_DETAILS)
+            remedy = f", or name it with `payees_format: {{columns: {{{named}}}}}`" if named else ""
             warnings.append(
                 f"The payee table has no {' and no '.join(f'{key} column' for key in missing)}, "
-                f"so {name} can pay nobody. Add what is missing, or name it with "
-                f"`payees_format: {{columns: {{{named}}}}}`."
+                f"so {name} can pay nobody. Add what is missing{remedy}."
             )
     return warnings
 
