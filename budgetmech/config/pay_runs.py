@@ -16,7 +16,6 @@ from budgetmech.config.schema import (
 )
 from budgetmech.errors import InputError
 from budgetmech.finance.formats.base import Format
-from budgetmech.finance.formats.journal import AccrualJournal
 from budgetmech.finance.formats.table import payment_formats
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.money import Currency, find_currency
@@ -71,14 +70,8 @@ class PayRunSettings(Section):
 
     @field_validator("finance")
     @classmethod
-    def _book_by_market(cls, formats: dict[str, Format]) -> dict[str, Format]:
-        """A run's journals have totals for each market, unless `per_worker` is set."""
-        return {
-            name: each.model_copy(update={"per_worker": False})
-            if isinstance(each, AccrualJournal) and "per_worker" not in each.model_fields_set
-            else each
-            for name, each in formats.items()
-        }
+    def _use_own_defaults(cls, formats: dict[str, Format]) -> dict[str, Format]:
+        return {name: each.for_pay_run() for name, each in formats.items()}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

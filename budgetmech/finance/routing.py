@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -167,13 +167,18 @@ def match_items(
         raise BudgetmechError(f"The payment files of {batch.name} do not add up to its payments.")
 
 
-def shared_destinations(formats: Formats, payees: Iterable[Payee]) -> frozenset[str]:
-    """Return the destinations that the payee table gives to more than one worker."""
-    payers = [payer for payer in payment_formats(formats).values() if payer.needs_payees]
-    counts: Counter[str] = Counter()
-    for payee in payees:
-        counts.update({spell_destination(payer, payee) for payer in payers})
-    return frozenset(destination for destination, count in counts.items() if count > 1)
+def shared_destinations(formats: Formats, payees: Collection[Payee]) -> frozenset[str]:
+    """Return the destinations whose account the payee table gives to more than one worker."""
+    shared: set[str] = set()
+    for payer in payment_formats(formats).values():
+        accounts = list(map(payer.account, payees))
+        repeated = {each for each, count in Counter(accounts).items() if count > 1 and any(each)}
+        shared.update(
+            spell_destination(payer, payee)
+            for payee, account in zip(payees, accounts, strict=True)
+            if account in repeated
+        )
+    return frozenset(shared)
 
 
 def spell_destination(payer: PaymentFormat, payee: Payee) -> str:

@@ -16,7 +16,6 @@ from pandas.tseries.holiday import USFederalHolidayCalendar
 from budgetmech import InputError
 from budgetmech.finance.batch import Payment
 from budgetmech.finance.formats.banking_days import is_federal_reserve_holiday
-from budgetmech.finance.formats.nacha import Nacha
 from budgetmech.money import find_currency
 from tests.finance.readers import NACHA
 from tests.finance.rendering import batch_of, format_of, obstacle, payee, render, with_settings
@@ -88,7 +87,9 @@ def test_an_amount_and_a_total_stay_inside_their_fields():
 def test_an_id_is_the_date_and_depends_on_the_payout_alone():
     def ids(**batch):
         (data,) = render(NACHA, [1] * 500, **batch)
-        found = [item.reference for item in Nacha.read(data, find_currency("USD"))]
+        found = [
+            item.reference for item in format_of(NACHA, "USD").read(data, find_currency("USD"))
+        ]
         assert found == [each["id_number"] for each in entries(data)]
         return found
 

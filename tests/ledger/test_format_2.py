@@ -26,7 +26,7 @@ def old(tmp_path, monkeypatch, set_today):
 def test_published_days_replay_explain_and_are_left_alone(old, capsys):
     before = old.files()
     assert {"clock-round-bids", "resent", "truthful-tasks", "tasks-wanted"} < set(old.markets)
-    assert FORMATS.keys() <= {key.split("/")[1] for key in before}
+    assert FORMATS.keys() - {"csv"} <= {key.split("/")[1] for key in before}
     for market in (market for market in old.markets if market not in old.open):
         assert old.cli(market, "verify") == 0, market
         assert "not replayed" not in capsys.readouterr().out, market

@@ -79,7 +79,7 @@ def test_published_days_verify_explain_and_are_left_alone(old, capsys):
 def money_in(key, data):
     top, folder, *_ = key.split("/")
     if top == "finance" and folder in FORMATS:
-        return FORMATS[folder].read(data, Currency("EUR", 2))
+        return FORMATS[folder].model_construct().read(data, Currency("EUR", 2))
     return [row[:6] for row in csv.reader(io.StringIO(data.decode()))] if top == "finance" else data
 
 

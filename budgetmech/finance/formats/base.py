@@ -16,6 +16,8 @@ from budgetmech.finance.batch import Batch, Item, Payment, Payout
 from budgetmech.money import Currency
 
 DEFAULT_NOTE = "Payment for {market} on {date}"
+# A run's name, such as `weekly`, means nothing to a payee.
+_PAY_RUN_NOTE = "Earnings up to {date}"
 
 _LONGEST_MARKET_NAME = 64
 
@@ -46,10 +48,15 @@ class Format(FormatSettings):
         """Refuse a currency that the vendor cannot take, and fill in defaults that depend on it."""
         return self
 
-    @classmethod
+    def for_pay_run(self) -> Self:
+        """Fill in the defaults that differ in a pay run."""
+        if "note" in type(self).model_fields.keys() - self.model_fields_set:
+            return self.model_copy(update={"note": _PAY_RUN_NOTE})
+        return self
+
     @abstractmethod
-    def read(cls, data: bytes, currency: Currency) -> list[Item]:
-        """Return the rows of a file that any release wrote, under any settings."""
+    def read(self, data: bytes, currency: Currency) -> list[Item]:
+        """Return the rows of a file that any release wrote with these settings."""
 
 
 class PaymentFormat(Format):

@@ -114,7 +114,7 @@ class CustomCsv(PaymentFormat):
         rows = [self._row(batch, payment) for payment in payments]
         return [self._file([*header, *part]) for part in split(rows, self.max_rows)]
 
-    def read(self, data: bytes, currency: Currency) -> list[Item]:  # type: ignore[override]
+    def read(self, data: bytes, currency: Currency) -> list[Item]:
         contents = [content for _, content in self.columns]
         amount_at = next(at for at, content in enumerate(contents) if content in _AMOUNTS)
         id_at = next((contents.index(each) for each in _IDS if each in contents), None)

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 from budgetmech.columns.csv_rows import csv_bytes, csv_cells, split, text_cell
 from budgetmech.finance.batch import Batch, Item, Payout
@@ -41,6 +41,12 @@ class AccrualJournal(JournalFormat):
     ) -> Iterator[Sequence[str]]:
         """Spell one journal."""
 
+    def for_pay_run(self) -> Self:
+        """A run's journals have totals for each market, unless `per_worker` is set."""
+        if "per_worker" in self.model_fields_set:
+            return self
+        return self.model_copy(update={"per_worker": False})
+
     def render(self, batch: Batch, payouts: Sequence[Payout]) -> list[bytes]:
         """A pay run gets a journal for each month, dated with the last business date in it."""
         months: dict[str, list[Payout]] = defaultdict(list)
@@ -56,14 +62,13 @@ class AccrualJournal(JournalFormat):
                     files.append(csv_bytes([[self.header], *rows]))
         return files
 
-    @classmethod
-    def read(cls, data: bytes, currency: Currency) -> list[Item]:
+    def read(self, data: bytes, currency: Currency) -> list[Item]:
         header, *rows = csv_cells(data)
         named = (dict(zip(header, row, strict=True)) for row in rows)
         return [
             Item(
                 "payable" if row["Description"].startswith("Payable for ") else "",
-                int(Fraction(cls.debit(row)) * 10**currency.decimals),
+                int(Fraction(self.debit(row)) * 10**currency.decimals),
             )
             for row in named
         ]

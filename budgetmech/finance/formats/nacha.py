@@ -95,8 +95,7 @@ class Nacha(PaymentFormat):
             )
         return [self._file(batch, number, part) for number, part in enumerate(parts, 1)]
 
-    @classmethod
-    def read(cls, data: bytes, currency: Currency) -> list[Item]:
+    def read(self, data: bytes, currency: Currency) -> list[Item]:
         entries = (record for record in data.decode().splitlines() if record.startswith("6"))
         return [Item(entry[39:54], int(entry[29:39])) for entry in entries]
 

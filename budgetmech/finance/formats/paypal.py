@@ -94,8 +94,7 @@ class PayPal(PaymentFormat):
         ]
         return [csv_bytes(part) for part in split(rows, self.max_rows)]
 
-    @classmethod
-    def read(cls, data: bytes, currency: Currency) -> list[Item]:
+    def read(self, data: bytes, currency: Currency) -> list[Item]:
         parse = cache(lambda amount: currency.parse(amount.replace(",", ".")))
         return [Item(row[3], parse(row[1])) for row in csv_cells(data)]
 

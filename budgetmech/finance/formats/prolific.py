@@ -51,6 +51,5 @@ class Prolific(PaymentFormat):
         ]
         return [csv_bytes(part) for part in split(rows, self.max_rows)]
 
-    @classmethod
-    def read(cls, data: bytes, currency: Currency) -> list[Item]:
+    def read(self, data: bytes, currency: Currency) -> list[Item]:
         return [Item("", currency.parse(amount)) for _, amount in csv_cells(data)]

@@ -155,8 +155,7 @@ class Sepa(PaymentFormat):
             for number, part in enumerate(split(payments, self.max_rows), 1)
         ]
 
-    @classmethod
-    def read(cls, data: bytes, currency: Currency) -> list[Item]:
+    def read(self, data: bytes, currency: Currency) -> list[Item]:
         found = _ID_AND_AMOUNT.findall(data.decode())
         return [Item(id_, currency.parse(amount)) for id_, amount in found]
 

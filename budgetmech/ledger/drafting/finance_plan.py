@@ -12,6 +12,7 @@ from budgetmech.errors import InputError
 from budgetmech.finance.formats.table import (
     Formats,
     for_currency,
+    further_details,
     needing_payees,
     read_formats,
     spell_formats,
@@ -83,7 +84,8 @@ class FinancePlan:
     def payees(self) -> Payees:
         if self.payee_table is None:
             return Payees({})
-        return read_payees(self.payee_table, ReadOptions(payees_format=self.payees_format))
+        options = ReadOptions(payees_format=self.payees_format)
+        return read_payees(self.payee_table, options, further_details(self.formats))
 
     def as_settings(self) -> FinanceSettings | None:
         if not self.formats:
