@@ -16,13 +16,13 @@ from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
 from budgetmech.reading.formats import archives
+from budgetmech.reading.formats.capped_process import (
+    CappedProcess,
+    OutOfRoomError,
+    UnreadableError,
+)
 from budgetmech.reading.formats.odd_rows import are_few, with_fault
 from budgetmech.reading.formats.sheet_marks import Marks, read_marks
-from budgetmech.reading.formats.sheet_process import (
-    OutOfRoomError,
-    SheetProcess,
-    UnreadableSheetError,
-)
 from budgetmech.reading.formats.xls_marks import read_xls_marks, workbook_stream
 from budgetmech.reading.headers import HEADER_SEARCH_ROWS, TableSpec, plain
 from budgetmech.reading.raw_columns import MIXED, Cells, from_values
@@ -33,7 +33,7 @@ _MEMORY_FOR_XML, _MEMORY_FOR_XLS = 8, 32
 _CELL_BYTES = 4
 # Spreadsheets drop what comes after this row, and so does calamine in an ods file.
 _LAST_ROW = 2**20
-_DAMAGE = (UnreadableSheetError, ExpatError, LookupError, OverflowError, ValueError, struct.error)
+_DAMAGE = (UnreadableError, ExpatError, LookupError, OverflowError, ValueError, struct.error)
 
 Count = Callable[[int], None]
 
@@ -52,7 +52,7 @@ def read_workbook(name: str, data: bytes, wanted: TableSpec, count: Count) -> Ce
     try:
         marks_of, need = _open(name, data)
         memory = max(memory, need)
-        with SheetProcess(memory) as process:
+        with CappedProcess(memory) as process:
             listed = process.ask("open", data)
             sheet = _choose_sheet(name, process, listed, wanted, count)
             if sheet is None:
@@ -110,7 +110,7 @@ def _open(name: str, data: bytes) -> tuple[Callable[[str], Marks], int]:
 
 def _choose_sheet(
     name: str,
-    process: SheetProcess,
+    process: CappedProcess,
     listed: list[tuple[str, bool]],
     wanted: TableSpec,
     count: Count,

@@ -20,7 +20,7 @@ class OutOfRoomError(Exception):
     pass
 
 
-class UnreadableSheetError(Exception):
+class UnreadableError(Exception):
     pass
 
 
@@ -72,7 +72,7 @@ class _Workbook:
         return sheet.iter_rows() if sheet.height else iter(())
 
 
-class SheetProcess(subprocess.Popen[bytes]):
+class CappedProcess(subprocess.Popen[bytes]):
     def __init__(self, memory: int) -> None:
         pipe = subprocess.PIPE
         super().__init__(
@@ -97,7 +97,7 @@ class SheetProcess(subprocess.Popen[bytes]):
             raise ImportError(answer)
         if failure:
             is_large = failure == "MemoryError" or "limit exceeded" in answer.lower()
-            raise OutOfRoomError if is_large else UnreadableSheetError(answer)
+            raise OutOfRoomError if is_large else UnreadableError(answer)
         return answer
 
 
