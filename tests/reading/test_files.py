@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 
 from budgetmech.errors import InputError
+from budgetmech.inputs.bids.covers import MAX_TOPICS_PER_WORKER
 from budgetmech.reading import limits
 from budgetmech.reading.files import read_side_table
 from budgetmech.reading.formats import json_lines
@@ -195,7 +196,7 @@ def test_the_limits_on_a_row_and_its_cells():
         read('worker_id,cost\na,1\nb,"' + "c,1\n" * (limits.MAX_ROW_BYTES // 3))
     with pytest.raises(InputError, match="columns"):
         read("," * 50_000)
-    many = ";".join(map(str, range(limits.MAX_TOPICS_PER_WORKER + 1)))
+    many = ";".join(map(str, range(MAX_TOPICS_PER_WORKER + 1)))
     rows = [("a", 1, ""), ("x" * 2000, 1, ""), ("b", "0" * 200, ""), ("c", 1, many)]
     rows += [("d", 1, "x" * 2000), ("e", 1, "x;" * 2**20)]
     export = read_leniently(as_csv([HEADER, *rows]))

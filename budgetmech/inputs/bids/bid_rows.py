@@ -10,9 +10,8 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Floats, Ints
 from budgetmech.columns.strings import Text
 from budgetmech.errors import InputError
-from budgetmech.inputs.bids.cover_amounts import CoversColumn
 from budgetmech.inputs.bids.cover_matrix import covers_differ, join_covers, take_covers
-from budgetmech.inputs.bids.covers import read_covers
+from budgetmech.inputs.bids.covers import CoversColumn, read_covers
 from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.worker_rows import WORKER_COLUMNS

@@ -11,8 +11,8 @@ from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.strings import Text
 from budgetmech.inputs.bids.bid_rows import Rows
 from budgetmech.inputs.bids.cover_matrix import covers_differ, merge_covers
+from budgetmech.inputs.bids.covers import MAX_TOPICS_PER_WORKER
 from budgetmech.inputs.checked import Bids
-from budgetmech.reading import limits
 from budgetmech.reading.duplicates import Groups, sort_names
 from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.values import times
@@ -64,7 +64,7 @@ def find_standing(rows: Rows, usable: Bools, voters: Voters, submitted: Times | 
             targets = parts.reduce(np.minimum, parts.rows)
             covers, clashing = merge_covers(covers, parts.rows, targets)
             rows = replace(rows, covers=covers)
-            long = np.diff(covers.starts)[targets] > limits.MAX_TOPICS_PER_WORKER
+            long = np.diff(covers.starts)[targets] > MAX_TOPICS_PER_WORKER
             agreed[merging] = ~(np.isin(targets, clashing) | long)
             places = np.flatnonzero(latest)[merging]
             merged[places], overfull[places] = agreed[merging], long
@@ -77,7 +77,7 @@ def find_standing(rows: Rows, usable: Bools, voters: Voters, submitted: Times | 
     settled, overfull = groups.any(winners), groups.any(overfull)
 
     reason = f"{_DIFFERING}; map a submitted_at column to use the latest"
-    rejected = {f"covers has more than {limits.MAX_TOPICS_PER_WORKER:,} topics": overfull}
+    rejected = {f"covers has more than {MAX_TOPICS_PER_WORKER:,} topics": overfull}
     if submitted:
         reason = f"{_DIFFERING}, and submitted_at does not tell which is the latest"
         settings = " or ".join(submitted.wanted.setting("date_order", each) for each in _ORDERS)
