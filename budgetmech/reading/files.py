@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, groupby
+from typing import TYPE_CHECKING
 
 from budgetmech.columns import strings
 from budgetmech.errors import InputError
@@ -19,6 +21,9 @@ from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.summary_rows import data_rows_only
 from budgetmech.reading.unpacking import Table, unpack
 from budgetmech.reading.values.votes import LARGE_EXPORT
+
+if TYPE_CHECKING:
+    from budgetmech.reading.formats.capped_process import CappedProcess
 
 
 def read_files(sources: Sequence[Source], wanted: TableSpec) -> Iterator[tuple[str, Cells | None]]:
@@ -37,17 +42,34 @@ def read_files(sources: Sequence[Source], wanted: TableSpec) -> Iterator[tuple[s
         yield name, None if cells is None else replace(cells, in_large_export=size >= LARGE_EXPORT)
 
 
+@dataclass
+class _Shared:
+    """What the files of one table share while they are read."""
+
+    allowance: limits.Allowance
+    stack: ExitStack
+    _process: "CappedProcess | None" = None
+
+    def process(self) -> "CappedProcess":
+        """Return the process that reads Parquet, which is slow to start for each part."""
+        from budgetmech.reading.formats.capped_process import CappedProcess
+
+        self._process = self._process or self.stack.enter_context(CappedProcess())
+        return self._process
+
+
 def _each_file(sources: Sequence[Source], wanted: TableSpec) -> Iterator[tuple[str, Cells | None]]:
-    allowance, rows = limits.Allowance(), 0
-    for (folders, are_objects), tables in groupby(
-        unpack(sources, wanted, allowance),
-        lambda table: (partitions_of(table.name), _is_one_object(table, wanted)),
-    ):
-        spec = replace(wanted, partitions=folders) if folders else wanted
-        for name, cells in (_read_objects if are_objects else _read_each)(tables, spec, allowance):
-            rows += 0 if cells is None else len(cells)
-            limits.check_rows("The export", rows)
-            yield name, _with_partitions(cells, spec) if cells is not None and folders else cells
+    with ExitStack() as stack:
+        shared, rows = _Shared(limits.Allowance(), stack), 0
+        for (folders, are_objects), tables in groupby(
+            unpack(sources, shared.allowance),
+            lambda table: (partitions_of(table.name), _is_one_object(table, wanted)),
+        ):
+            spec = replace(wanted, partitions=folders) if folders else wanted
+            for name, cells in (_read_objects if are_objects else _read_each)(tables, spec, shared):
+                rows += 0 if cells is None else len(cells)
+                limits.check_rows("The export", rows)
+                yield name, cells if cells is None or not folders else _with_partitions(cells, spec)
 
 
 def _with_partitions(cells: Cells, spec: TableSpec) -> Cells:
@@ -76,23 +98,23 @@ def _is_one_object(table: Table, wanted: TableSpec) -> bool:
 
 
 def _read_each(
-    tables: Iterable[Table], wanted: TableSpec, allowance: limits.Allowance
+    tables: Iterable[Table], wanted: TableSpec, shared: _Shared
 ) -> Iterator[tuple[str, Cells | None]]:
-    return ((table.name, _read_table(table, wanted, allowance)) for table in tables)
+    return ((table.name, _read_table(table, wanted, shared)) for table in tables)
 
 
 def _read_objects(
-    run: Iterable[Table], wanted: TableSpec, allowance: limits.Allowance
+    run: Iterable[Table], wanted: TableSpec, shared: _Shared
 ) -> Iterator[tuple[str, Cells | None]]:
     from budgetmech.reading.formats.json_lines import read_object_files
 
     tables = list(run)
     if len(tables) == 1:
-        yield from _read_each(tables, wanted, allowance)
+        yield from _read_each(tables, wanted, shared)
         return
     names, files = [table.name for table in tables], [table.data for table in tables]
     cells = read_object_files(
-        names, files, wanted, partial(allowance.add_rows, tables[0].stored_in)
+        names, files, wanted, partial(shared.allowance.add_rows, tables[0].stored_in)
     )
     yield cells.name, cells
 
@@ -107,14 +129,17 @@ def read_side_table(source: Source, wanted: TableSpec) -> Cells:
     return parts[0]
 
 
-def _read_table(table: Table, wanted: TableSpec, allowance: limits.Allowance) -> Cells | None:
+def _read_table(table: Table, wanted: TableSpec, shared: _Shared) -> Cells | None:
+    allowance = shared.allowance
     # Each reader is imported when it is needed: a CSV file should not wait for the others.
     if table.kind == "text":
         return _read_text(table, wanted, allowance)
     if table.kind == "parquet":
         from budgetmech.reading.formats.parquet import read_parquet
 
-        return read_parquet(table.name, table.data, wanted)
+        return read_parquet(
+            table.name, table.data, wanted, shared.process, allowance, table.stored_in
+        )
     from budgetmech.reading.formats.workbook import read_workbook
 
     cells = read_workbook(

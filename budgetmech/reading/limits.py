@@ -7,13 +7,14 @@ from budgetmech.reading.options import MAX_FILE_BYTES
 MAX_EXPANDED_BYTES = 2 * 2**30
 MAX_ROWS = 25_000_000
 MAX_MEMBERS = 10_000
-MAX_TOPIC_ENTRIES = 200_000_000
 
 MAX_COLUMNS = 20_000
 MAX_NESTING = 3
 MAX_NESTED_BYTES = 256 * 2**20
 # A workbook may always take this much memory, and a large one more, in step with its content.
 WORKBOOK_MEMORY = 768 * 2**20
+# Likewise a Parquet file.
+PARQUET_MEMORY = 256 * 2**20
 
 # A JSON object that holds a list of rows, such as a task with its annotations or a page of jobs.
 MAX_PARENT_BYTES = 64 * 2**20
@@ -25,8 +26,6 @@ MAX_JSON_DEPTH = 100
 MAX_ROW_BYTES = 4 * 2**20
 MAX_CELL_BYTES = 1024
 MAX_NUMBER_BYTES = 100
-MAX_COVERS_BYTES = 2**20
-MAX_TOPICS_PER_WORKER = 10_000
 
 # Real tables shrink 5 to 50 times. A ratio stops a runaway file long before the size limit would.
 MAX_EXPANSION = 250
@@ -45,7 +44,7 @@ class Allowance:
     """
 
     def __init__(self) -> None:
-        self._bytes = self._rows = self._members = self._entries = self._excess = self._expected = 0
+        self._bytes = self._rows = self._members = self._excess = self._expected = 0
         self._unused: dict[str, int] = {}
 
     def expect(self, file: str, size: int) -> None:
@@ -56,7 +55,7 @@ class Allowance:
     def add_bytes(self, file: str, size: int) -> None:
         self._bytes += size
         self._use(file, size)
-        if self._bytes > max(LARGE_BYTES, self._expected * LARGE_EXPANSION // MAX_EXPANSION):
+        if self._bytes > self._large_bytes():
             raise _runaway(f"With {file}, the export", LARGE_EXPANSION)
         if self._bytes > MAX_EXPANDED_BYTES:
             raise InputError(
@@ -69,9 +68,10 @@ class Allowance:
         check_rows(f"With {file}, the export", self._rows)
         self._use(file, _ROW_BYTES * rows)
 
-    def add_entries(self, name: str, entries: int) -> None:
-        self._entries += entries
-        check_topic_entries(f"With {name}, the export", self._entries)
+    def room(self, file: str) -> int:
+        """Return how many more bytes a stored file may expand to."""
+        own = self._unused[file] + ALWAYS_EXPANDED_BYTES - self._excess
+        return min(own, min(self._large_bytes(), MAX_EXPANDED_BYTES) - self._bytes)
 
     def add_members(self, name: str, members: int) -> None:
         self._members += members
@@ -81,11 +81,22 @@ class Allowance:
                 "Join them into fewer."
             )
 
+    def _large_bytes(self) -> int:
+        return max(LARGE_BYTES, self._expected * LARGE_EXPANSION // MAX_EXPANSION)
+
     def _use(self, file: str, size: int) -> None:
         self._excess += max(size - self._unused[file], 0)
         self._unused[file] = max(self._unused[file] - size, 0)
         if self._excess > ALWAYS_EXPANDED_BYTES:
             raise _runaway(file)
+
+
+def parquet_memory(size: int, room: int) -> int:
+    """Return the memory for reading a Parquet file that may expand to `room` bytes.
+
+    A batch of rows is held as pages, as columns, and on its way to the parent.
+    """
+    return PARQUET_MEMORY + size + min(3 * room, MAX_EXPANDED_BYTES)
 
 
 def check_stored(size: int) -> None:
@@ -127,14 +138,6 @@ def too_deep(place: str) -> InputError:
 def check_ratio(name: str, expanded: int, packed: int) -> None:
     if expanded > MAX_EXPANSION * packed + ALWAYS_EXPANDED_BYTES:
         raise _runaway(name)
-
-
-def check_topic_entries(name: str, entries: int) -> None:
-    if entries > MAX_TOPIC_ENTRIES:
-        raise InputError(
-            f"{name} lists more than {MAX_TOPIC_ENTRIES:,} topics over all its workers. "
-            "Split the market."
-        )
 
 
 def _runaway(name: str, ratio: int = MAX_EXPANSION) -> InputError:

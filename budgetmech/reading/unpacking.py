@@ -1,9 +1,9 @@
-"""Takes an export out of its archives, and holds all of it to the limits before a cell is read."""
+"""Takes an export out of its archives, and holds it to the limits before a cell is read."""
 
 import io
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
@@ -11,10 +11,8 @@ import numpy as np
 from budgetmech.columns.arrays import chunks
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
-from budgetmech.reading.folders import partitions_of
 from budgetmech.reading.formats import archives
 from budgetmech.reading.formats.kinds import Kind, kind_of
-from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source
 
 # An export that expands to more is measured first, and then expanded again.
@@ -35,25 +33,23 @@ class Table:
 
 def unpack(
     sources: Sequence[Source],
-    wanted: TableSpec,
     allowance: limits.Allowance,
     takes_xml: bool = False,
 ) -> Iterable[Table]:
     """Return the tables in the order of their names."""
     limits.check_stored(sum(len(source.data) for source in sources))
     ordered = sorted(sources, key=lambda source: source.name)
-    first_pass = _Unpacker(wanted, allowance, _KEPT_BYTES, takes_xml)
+    first_pass = _Unpacker(allowance, _KEPT_BYTES, takes_xml)
     tables = [table for table in first_pass.tables(ordered) if first_pass.room >= 0]
     if first_pass.room >= 0:
         return tables
-    return _Unpacker(wanted, limits.Allowance(), math.inf, takes_xml).tables(ordered)
+    return _Unpacker(limits.Allowance(), math.inf, takes_xml).tables(ordered)
 
 
 @dataclass
 class _Unpacker:
     """Once `room` is used up, text is only measured, and the tables that come are not whole."""
 
-    wanted: TableSpec
     allowance: limits.Allowance
     room: float
     takes_xml: bool
@@ -88,10 +84,9 @@ class _Unpacker:
                 return
             self.allowance.add_bytes(self._file, sum(each.file_size for each in archive.infolist()))
         if kind == "parquet":
-            from budgetmech.reading.formats.parquet import measure_parquet
+            from budgetmech.reading.formats.parquet import count_rows
 
-            spec = replace(self.wanted, partitions=partitions_of(name))
-            measure_parquet(name, data, spec, self.allowance, self._file)
+            count_rows(name, data, self.allowance, self._file)
         yield Table(name, kind, self._file, data)
 
     def _counted(self, pieces: Iterator[bytes]) -> Iterator[bytes]:

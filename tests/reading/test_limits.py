@@ -1,17 +1,12 @@
 """Files that expand without measure are refused before they are read."""
 
 import gzip
-import random
-from itertools import pairwise
-from os.path import commonprefix
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from budgetmech.errors import InputError
 from budgetmech.reading import files, limits, unpacking
-from budgetmech.reading.formats.parquet_pages import pages_of, repeated_bytes, row_groups
 from budgetmech.storage.base import ListedFile
 from budgetmech.storage.locations import check_total_size
 from tests.inputs.reading import as_parquet, as_workbook, costs, read
@@ -46,6 +41,18 @@ RUNAWAYS = {
     "zip": lambda: [as_zip(dict.fromkeys("abcd", PADDED))],
     "gzip in zip": lambda: [as_zip(dict.fromkeys("abcd", gzip.compress(PADDED)))],
     "workbook": lambda: [as_zip({"xl/workbook.xml": b" " * 2**23})],
+}
+PARQUET_RUNAWAYS = {
+    "stored dictionary": lambda: [
+        as_parquet(
+            {
+                "worker_id": ["a"],
+                "cost": [1],
+                "covers": pa.array([[LONG] * 99], pa.list_(pa.dictionary(pa.int8(), pa.string()))),
+            },
+            compression="zstd",
+        )
+    ],
     "dictionary": lambda: [parquet_of(["a"] + [LONG] * 99)],
     "plain": lambda: [parquet_of([LONG] * 99, use_dictionary=False)],
     "fixed width": lambda: [parquet_of(pa.array([LONG.encode()] * 99, pa.binary(len(LONG))))],
@@ -69,6 +76,18 @@ RUNAWAYS = {
 def test_runaway_expansion_is_refused(kind, tight, nothing_is_read):
     with pytest.raises(InputError, match="250 times its size"):
         read(*RUNAWAYS[kind]())
+
+
+@pytest.mark.parametrize("kind", PARQUET_RUNAWAYS)
+def test_runaway_parquet_is_refused(kind, tight):
+    with pytest.raises(InputError, match="250 times its size"):
+        read(*PARQUET_RUNAWAYS[kind]())
+
+
+def test_parquet_that_would_fill_the_memory_is_stopped_by_the_cap(tight):
+    hundred_gigabytes = pa.DictionaryArray.from_arrays([0] * 50_000, ["x" * 2_000_000])
+    with pytest.raises(InputError, match="far more memory"):
+        read(parquet_of(hundred_gigabytes, write_statistics=False, dictionary_pagesize_limit=2**23))
 
 
 def test_one_small_file_may_expand_as_it_likes(tight):
@@ -149,31 +168,3 @@ def repeated_ods(rows, columns):
 def test_a_workbook_that_expands_in_memory_is_refused(make, tight):
     with pytest.raises(InputError, match=r"spans more than|250 times its size"):
         read(make())
-
-
-@pytest.mark.parametrize("seed", range(24))
-def test_parquet_text_is_measured_exactly_from_its_pages(seed):
-    rng = random.Random(seed)
-    words = ["".join(rng.choices("ab", k=rng.randrange(200))) for _ in range(rng.randint(2, 400))]
-    words = [word for word in rng.choices(words, k=300) for _ in range(rng.choice([1, 1, 20]))]
-    cells = [None if rng.random() < 0.1 else word for word in words]
-    in_lists, by_prefix = seed % 2, seed // 2 % 2
-    path = "text.list.element" if in_lists else "text"
-    data = as_parquet(
-        {"text": [cells[at : at + 7] for at in range(0, len(cells), 7)] if in_lists else cells},
-        use_dictionary=not by_prefix,
-        column_encoding={path: "DELTA_BYTE_ARRAY"} if by_prefix else None,
-        compression=["none", "snappy", "gzip", "zstd", "lz4", "brotli"][seed // 4],
-        data_page_version=rng.choice(["1.0", "2.0"]),
-    )
-    metadata = pq.ParquetFile(pa.BufferReader(data)).metadata
-    chunk = row_groups(data)[0][0]
-    pages = list(pages_of(data, chunk))
-    measured = sum(repeated_bytes(pages, metadata.schema.column(0), chunk.codec))
-    filled = [cell for cell in cells if cell is not None]
-    if by_prefix:
-        shared = (len(commonprefix(pair)) for pair in pairwise(filled))  # noqa: RUF071
-        assert measured == sum(shared)
-    else:
-        # The last run is padded to eight codes.
-        assert 0 <= measured - sum(map(len, filled)) < 8 * 200

@@ -162,11 +162,11 @@ class ObjectBlock:
         first, *steps = path_steps(path.removeprefix(PARENT))
         values = self.values(first, path.startswith(PARENT))
         for step in steps:
-            values = _step(values, step)
+            values = follow_step(values, step)
         return values
 
 
-def _step(values: list[Any], step: str) -> list[Any]:
+def follow_step(values: list[Any], step: str) -> list[Any]:
     """Take one step of a path. In a list, a number picks an item, and a key picks from each."""
     in_list = partial(_item, int(step)) if _INDEX.fullmatch(step) else partial(_of_each, step)
     others: dict[type, Callable[[Any], Any]] = {list: in_list, type(None): lambda _: None}
@@ -188,7 +188,7 @@ def _of_each(key: str, items: list[Any]) -> Any:
     try:
         return [item[key] for item in items]
     except (KeyError, TypeError):
-        values = _step(items, key)
+        values = follow_step(items, key)
     if all(each is ABSENT for each in values):
         return ABSENT
     return [None if each is ABSENT else each for each in values]

@@ -21,6 +21,7 @@ _UNSUPPORTED = {
     rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive",
     rb"(?s)[^\r\n]{99}\x00.{157}ustar": "a tar archive",
     rb"%PDF-": "a PDF",
+    rb"PARE(?![A-Za-z]{2})": "an encrypted Parquet file",
 }
 _MARKUP = rb"(?i)\s*<(\?xml|!doctype|html|table)"
 _NEVER_TINY = (".gz", ".zip", ".parquet", ".xlsx", ".xls", ".ods")

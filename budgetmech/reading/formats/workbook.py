@@ -52,8 +52,8 @@ def read_workbook(name: str, data: bytes, wanted: TableSpec, count: Count) -> Ce
     try:
         marks_of, need = _open(name, data)
         memory = max(memory, need)
-        with CappedProcess(memory) as process:
-            listed = process.ask("open", data)
+        with CappedProcess() as process:
+            listed = process.ask("open_workbook", data, memory)
             sheet = _choose_sheet(name, process, listed, wanted, count)
             if sheet is None:
                 return None
