@@ -21,7 +21,7 @@ def read_results(source: Source, table_format: TableFormat) -> Results:
     Raise InputError for any line that cannot be used.
     """
     spec = TableSpec(table_format, ())
-    members = unpack([source], spec, limits.Allowance(), takes_xml=True)
+    members = unpack([source], limits.Allowance(), takes_xml=True)
     parts = [_read_member(member, spec) for member in members if member.data.strip()]
     if not parts:
         raise InputError(f"{source.name} is empty. Give a table with a header.")
