@@ -24,7 +24,7 @@ from budgetmech.finance.formats.base import Format
 from budgetmech.finance.formats.table import for_currency, needing_payees, read_formats
 from budgetmech.inputs.options import DeliveryOptions, ReadOptions
 from budgetmech.money import Currency, UnlistedCurrencyError
-from budgetmech.terms import SETTINGS, SWITCH, Setting, Terms, make_terms
+from budgetmech.terms import MAX_TASKS, SETTINGS, SWITCH, Setting, Terms, make_terms
 
 READING_KEYS = tuple(field.name for field in fields(ReadOptions))
 
@@ -118,6 +118,8 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
 
     topics: Location | None = None
     workers: Location | None = None
+    trial_tasks: int | None = Field(default=None, ge=1, le=MAX_TASKS)
+    offers: bool = False
     marker: Marker | None = None
     wait_hours: float = Field(default=6, ge=0, allow_inf_nan=False)
     closed: frozenset[str] = frozenset()
@@ -176,6 +178,16 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
                 f"Use {terms.usable_mechanisms()[0]}."
             )
         terms.check_tables(topics=bool(self.topics), workers=bool(self.workers))
+        if self.trial_tasks and not self.delivery:
+            raise InputError(
+                "trial_tasks needs delivery: a worker's limit follows from accepted work. "
+                "Set delivery, or leave out trial_tasks."
+            )
+        if self.trial_tasks and not terms.max_tasks:
+            raise InputError(
+                "trial_tasks needs max_tasks, the limit that a good record leads up to. "
+                "Without it, each hire is for one task."
+            )
         if self.pay_run and (self.finance or self.payees):
             raise InputError(
                 "pay_run takes the place of finance and payees. Remove those, or to move a market "
