@@ -47,14 +47,17 @@ def clear(
         bids: `worker_id`, `cost`, and optionally `utility`, `covers` and `tasks`.
         budget: the most that payments and fees may come to.
         currency: an ISO 4217 code, which fixes the minor unit.
-        mechanism: "truthful" by default in an additive market, and "greedy" in a submodular one.
-        utility: "additive", a submodular model's name, or your own submodular function.
+        mechanism: "truthful" by default in an additive market, "greedy" in a submodular one, and
+            "clock" in an assignment market.
+        utility: "additive", "assignment", a submodular model's name, or your own submodular
+            function.
         divisible: whether a part of a worker's task can be bought.
         seed: decides the lottery and ties. Drawn from the operating system if None.
         min_payment: a lower bid counts as this amount.
         max_payment: no payment is higher, and a higher bid is not eligible.
         fee_rate: the platform's fee as a fraction of the payments.
-        topics: `topic`, `weight` and `demand`, for a submodular model.
+        topics: `topic`, `weight` and `demand`, for a submodular model. An assignment market needs
+            it: a topic wants `demand` tasks, each worth `weight`.
         max_tasks: the most tasks for one worker. It turns on the `tasks` column, and makes costs,
             utilities and pay limits those of one task.
         tasks_wanted: the most tasks in all. It makes "proportional-share" the mechanism.
@@ -66,6 +69,7 @@ def clear(
 
     Returns:
         The totals and warnings, and in `decisions` a row for each bid. Its amounts are minor units.
+        In an assignment market, `assignments` says who does how many tasks of which topic.
 
     Raises:
         InputError: a setting or a row cannot be used.
@@ -91,6 +95,15 @@ def clear(
         >>> outcome = clear(bids, budget="30.00", utility="coverage", mechanism="clock", seed=1)
         >>> outcome.hires, outcome.utility, outcome.spent_minor <= 3000
         (3, 3.0, True)
+
+        An assignment market buys tasks by the piece, and says who does which.
+
+        >>> topics = pd.DataFrame({"topic": ["fr", "de"], "demand": [10, 5]})
+        >>> outcome = clear(bids, 100, utility="assignment", topics=topics, max_tasks=10, seed=1)
+        >>> outcome.assignments
+          worker_id topic  tasks
+        0         a    fr     10
+        1         c    de      5
     """
     arguments = locals()
     terms = make_terms(**{name: arguments[name] for name in SETTINGS})

@@ -24,6 +24,8 @@ class MarketKind:
         has_topics: whether it reads `covers` and a topics table.
         by_the_task: whether it takes `max_tasks`.
         divisible: whether it takes `divisible`.
+        assigns: whether each task is of one topic, and the outcome says who does which. It then
+            needs a topics table, and `clear` also runs when no bid is eligible.
     """
 
     name: str
@@ -32,6 +34,7 @@ class MarketKind:
     has_topics: bool = False
     by_the_task: bool = False
     divisible: bool = False
+    assigns: bool = False
 
     @property
     def with_article(self) -> str:
@@ -46,8 +49,8 @@ class MechanismSpec:
     Attributes:
         market: the kind of market that it clears.
         name: its value of `mechanism`, which another kind of market may use too.
-        award: takes the `Auction`, and in a submodular market also its `GreedySequence`. It
-            returns an `Award`.
+        award: takes the `Auction`, and also the `GreedySequence` of a submodular market or the
+            `TaskMarket` of an assignment market. It returns an `Award`.
         rule: how it decides, in a sentence or two that a worker can read.
         columns: the type of each of `Award.columns`, for a day without an eligible bid.
         explain: takes a worker's `Decision`, and says in a paragraph what became of the bid.
@@ -105,7 +108,15 @@ SUBMODULAR = MarketKind(
     clear="budgetmech.clearing.submodular:award_submodular",
     has_topics=True,
 )
-MARKET_KINDS = (ADDITIVE, SUBMODULAR)
+ASSIGNMENT = MarketKind(
+    name="assignment",
+    utilities=("assignment",),
+    clear="budgetmech.clearing.assignment:award_assignment",
+    has_topics=True,
+    by_the_task=True,
+    assigns=True,
+)
+MARKET_KINDS = (ADDITIVE, SUBMODULAR, ASSIGNMENT)
 
 _EXPLAIN = "budgetmech.queries.explain.reasons"
 _CHART = "budgetmech.clearing_files.report.bids_chart"
@@ -217,6 +228,19 @@ MECHANISMS = [
         random=True,
         needs_large_market=False,
         needs_model=True,
+    ),
+    MechanismSpec(
+        market=ASSIGNMENT,
+        name="clock",
+        award="budgetmech.mechanisms.assignment.clock:award_clock",
+        rule="Everyone started at one high price for a task. A worker's price fell while the "
+        "others could do all the work without them, and then for as long as the work cost more "
+        "than the budget.",
+        columns={"topics": "int64", "offer_minor": "int64", "worth": "float64"},
+        explain=f"{_EXPLAIN}:explain_assignment",
+        chart=f"{_CHART}:falling_prices",
+        random=True,
+        needs_large_market=False,
     ),
 ]
 

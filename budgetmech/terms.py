@@ -178,6 +178,11 @@ class Terms:
                 "unlisted_workers is refuse, but there is no workers table, so nobody could be "
                 "hired. Give workers, or leave out unlisted_workers."
             )
+        if self.kind.assigns and not topics:
+            raise InputError(
+                f"utility is {self.utility}, but there is no topics table. Give topics, with each "
+                "topic's demand in tasks and, if they differ in worth, its weight."
+            )
         if topics and not self.kind.has_topics:
             raise InputError(
                 f"{self.kind.with_article.capitalize()} market has no topics. "
@@ -260,7 +265,8 @@ def _check_market(terms: Terms) -> None:
         )
     market = f"{kind.with_article.capitalize()} market"
     if terms.divisible and not kind.divisible:
-        raise InputError(f"{market} hires whole workers only. Leave out divisible.")
+        whole = "buys whole tasks" if kind.by_the_task else "hires whole workers"
+        raise InputError(f"{market} {whole} only. Leave out divisible.")
     for setting, count in ("max_tasks", terms.max_tasks), ("tasks_wanted", terms.tasks_wanted):
         if count and (terms.divisible or not kind.by_the_task):
             subject = "A divisible market" if terms.divisible else market

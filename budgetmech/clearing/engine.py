@@ -49,12 +49,11 @@ def clear_bids(
         tasks=None if tasks is None else tasks[eligible],
         tasks_wanted=terms.tasks_wanted,
     )
+    valued = _award(auction, bids, eligible, topics, terms)
     if not len(eligible):
-        valued = ValuedAward(_award_to_nobody(terms), utility=0.0, optimum_bound=0.0, theta=0.0)
         cause = f"every bid has {list_bars(terms, screening.details)}"
         warnings = [f"Nobody was hired: {cause if len(bids) else 'there are no bids'}."]
     else:
-        valued = _award(auction, bids, eligible, topics, terms)
         warnings = find_warnings(
             AuctionResult(auction, valued, terms, lambda at: bids.worker_ids[eligible[at]].as_py())
         )
@@ -105,6 +104,7 @@ def clear_bids(
             **screening.columns,
         ),
         topics=valued.topics,
+        assignment_table=valued.assignments,
     )
 
 
@@ -126,7 +126,9 @@ def _award_to_nobody(terms: Terms) -> Award:
 def _award(
     auction: Auction, bids: Bids, eligible: Ints, topics: Topics | None, terms: Terms
 ) -> ValuedAward:
-    if not 1e-100 <= (top := auction.utilities.max()) <= 1e100:
+    if not len(eligible) and not terms.kind.assigns:
+        return ValuedAward(_award_to_nobody(terms), utility=0.0, optimum_bound=0.0, theta=0.0)
+    if len(eligible) and not 1e-100 <= (top := auction.utilities.max()) <= 1e100:
         raise InputError(f"The largest utility is {top:g}. Scale it to between 1e-100 and 1e100.")
     return resolve_name(terms.kind.clear)(auction, bids, eligible, topics, terms)
 

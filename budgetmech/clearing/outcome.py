@@ -14,11 +14,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ValuedAward:
-    """An award with its worth, as the additive or the submodular side hands it over.
+    """An award with its worth, as each kind of market hands it over.
 
     `topics` says what was covered: `topic`, `weight`, `demand`, `value` (what the hires reach) and
-    `attainable` (what all eligible workers together would). Built-in submodular models only.
-    `warnings` join the outcome's.
+    `attainable` (what all eligible workers together would), for a built-in submodular model.
+    In an assignment market, `filled` and `fillable` take the place of the last two and count tasks,
+    and `ran_out` is "workers", "money", "both" or empty. `warnings` join the outcome's.
     """
 
     award: Award
@@ -27,6 +28,7 @@ class ValuedAward:
     theta: float
     topics: pa.Table | None = None
     warnings: tuple[str, ...] = ()
+    assignments: pa.Table | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Outcome:
     # `screen_bids` adds for a workers table. Files are written from it, without pandas.
     table: pa.Table = field(repr=False)
     topics: pa.Table | None = field(repr=False, default=None)
+    # `assignments` as Arrow.
+    assignment_table: pa.Table | None = field(repr=False, default=None)
 
     @property
     def spent_minor(self) -> int:
@@ -61,3 +65,11 @@ class Outcome:
     def decisions(self) -> "pd.DataFrame":
         """One row for each bid, sorted by `worker_id`."""
         return self.table.to_pandas()
+
+    @cached_property
+    def assignments(self) -> "pd.DataFrame | None":
+        """Who does what in an assignment market: `worker_id`, `topic` and `tasks`, in that order.
+
+        It is None in any other market.
+        """
+        return None if self.assignment_table is None else self.assignment_table.to_pandas()

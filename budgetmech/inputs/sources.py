@@ -8,7 +8,7 @@ from budgetmech.inputs.bids.bid_rows import RowRules
 from budgetmech.inputs.bids.export import Export, survey_export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.options import ReadOptions
-from budgetmech.inputs.topics import read_topics
+from budgetmech.inputs.topics import check_task_topics, read_topics
 from budgetmech.inputs.workers import WorkersTable, read_workers
 from budgetmech.reading.options import Source
 from budgetmech.terms import Terms
@@ -49,6 +49,8 @@ class Inputs:
     def survey(self) -> tuple[Export, Topics | None, str]:
         """Read, and say why the export must not be cleared: empty text if it may be."""
         topics = read_topics(self.topics, self.reading) if self.topics else None
+        if topics and self.terms.kind.assigns:
+            check_task_topics(topics)
         terms, rules = self.terms, RowRules.of(self.terms, topics)
         export, refusal = survey_export(
             self.bids, self.reading, terms.currency, terms.covers, rules

@@ -1,6 +1,7 @@
 """The topics table: `topic`, and a `weight`, a `demand` or both."""
 
 from budgetmech.columns import strings
+from budgetmech.errors import InputError
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.reading.duplicates import agreeing_rows
@@ -11,6 +12,7 @@ from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.names import read_names
 from budgetmech.reading.values.numbers import NumberReader
+from budgetmech.terms import MAX_TASKS
 
 _TOPIC_COLUMNS = {
     "topic": ColumnSpec(hints=("topic", "skill", "name")),
@@ -58,3 +60,24 @@ def topics_from_cells(cells: Cells, wanted: TableSpec) -> Topics:
     rejections.raise_any(cells)
     inferred = tuple(f"{each} (in {cells.name})" for each in dict.fromkeys(cells.inferred))
     return Topics(distinct, weights[rows], demands[rows], tuple(cells.warnings), inferred)
+
+
+def check_task_topics(topics: Topics) -> None:
+    """Refuse a table that an assignment market cannot use, and name the first topic at fault."""
+    weights, demands = topics.weights, topics.demands
+    if not weights.any():
+        raise InputError(
+            "The topics table has no topic with a weight above 0, so no task is wanted. List some."
+        )
+    not_a_count = (demands != demands.round()) | (demands > MAX_TASKS)
+    out_of_range = (weights > 1e100) | ((weights > 0) & (weights < 1e-100))
+    for name, values, faulty, remedy in (
+        ("demand", demands, not_a_count, f"Give a whole number of tasks, up to {MAX_TASKS:,}."),
+        ("weight", weights, out_of_range, "Scale the weights to between 1e-100 and 1e100."),
+    ):
+        if faulty.any():
+            first = int(faulty.argmax())
+            topic = topics.names[first].as_py()[:60]
+            raise InputError(
+                f"The topics table gives {topic!r} a {name} of {values[first]:.15g}. {remedy}"
+            )

@@ -46,6 +46,8 @@ def input_tables(day: ClearedDay) -> dict[str, pa.Table]:
             tasks=np.append(limits.tasks, limits.newcomer_tasks),
             note=strings.concatenate([limits.notes, strings.text_array([limits.newcomer_note])]),
         )
+    if day.outcome.assignment_table is not None:
+        tables["assignments"] = day.outcome.assignment_table
     unused = {"rejected": export.rejected, "set-aside": export.set_aside}
     return tables | {name: rows for name, rows in unused.items() if len(rows)}
 
@@ -106,6 +108,15 @@ def stored_limits(account: Account, entry: Clearing) -> TaskLimits | None:
     return TaskLimits(
         worker_ids(table)[:-1], tasks[:-1], notes[:-1], int(tasks[-1]), notes[-1].as_py()
     )
+
+
+def stored_assignments(account: Account, entry: Clearing) -> pa.Table | None:
+    """Return a revision's `worker_id`, `topic` and `tasks`, if it is of an assignment market."""
+    if "assignments" not in entry.tables:
+        return None
+    table = account.table(entry, "assignments")
+    tasks = to_numpy(table["tasks"])
+    return make_table(worker_id=worker_ids(table), topic=_text(table, "topic"), tasks=tasks)
 
 
 def unused_rows(account: Account, step: Step[Clearing]) -> dict[str, pa.Table]:

@@ -22,6 +22,7 @@ MARKETS = [
     *({"mechanism": name, "utility": "coverage"} for name in mechanisms_of(SUBMODULAR)),
     {"max_tasks": 8, "tasks_wanted": 20},
     {"divisible": True},
+    {"utility": "assignment", "max_tasks": 8},
 ]
 
 
@@ -57,6 +58,8 @@ def test_the_table_clears_as_an_export_that_was_edited_by_hand(market, unlisted)
         ]
 
         settings = {"budget": 150, "seed": seed, **market}
+        if market.get("utility") == "assignment":
+            settings["topics"] = table(topic=[f"t{n}" for n in range(7)], demand=[9] * 7)
         outcome = clear(bids, workers=workers, unlisted_workers=unlisted, **settings)
         results = [
             each.decisions.query("allocation > 0")[["worker_id", "allocation", "payment_minor"]]

@@ -15,6 +15,7 @@ from budgetmech.clearing.outcome import Outcome
 from budgetmech.clearing.payouts import outgoing_minor
 from budgetmech.clearing_files.report.bids_chart import bids_figure
 from budgetmech.clearing_files.report.coverage import describe_coverage
+from budgetmech.clearing_files.report.filled_topics import describe_filling
 from budgetmech.clearing_files.report.payments_chart import payments_figure
 from budgetmech.clearing_files.report.rendering import render_page
 from budgetmech.columns import strings
@@ -41,6 +42,7 @@ def report_html(day: ClearedDay) -> bytes:
     outcome, terms, rejected = day.outcome, day.inputs.terms, day.export.rejected
     eligible = outcome.table["eligible"].combine_chunks().true_count
     figures = bids_figure(outcome, terms), payments_figure(outcome, terms, day.on_delivery)
+    filling = describe_filling(outcome.topics) if terms.kind.assigns else None
     return render_page(
         "report.html",
         day=day,
@@ -59,7 +61,8 @@ def report_html(day: ClearedDay) -> bytes:
         rejected=rejected[:_LISTED].to_pylist(),
         causes=_tally_causes(rejected) if len(rejected) > _LISTED else [],
         figures=[figure for figure in figures if figure],
-        coverage=describe_coverage(outcome.topics, terms),
+        coverage=None if filling else describe_coverage(outcome.topics, terms),
+        filling=filling,
     )
 
 

@@ -47,11 +47,12 @@ class RowRules:
     amounts_are_chances: bool = False
     topics: Topics | None = None
     covers_separator: str | None = None
+    refuses_amounts: bool = False
 
     @classmethod
     def of(cls, terms: Terms, topics: Topics | None) -> "RowRules":
         chances = terms.needs_covers and terms.utility == "probabilistic-coverage"
-        return cls(terms.max_tasks is not None, chances, topics)
+        return cls(terms.max_tasks is not None, chances, topics, None, terms.kind.assigns)
 
 
 PLAIN_ROWS = RowRules()
@@ -109,7 +110,13 @@ def read_rows(
     if "covers" in cells.columns:
         listed = None if rules.topics is None else rules.topics.names
         covers = read_covers(
-            CoversColumn(numbers, rules.covers_separator, listed, rules.amounts_are_chances)
+            CoversColumn(
+                numbers,
+                rules.covers_separator,
+                listed,
+                rules.amounts_are_chances,
+                rules.refuses_amounts,
+            )
         )
     tasks = numbers.counts("tasks", MAX_TASKS) if "tasks" in cells.columns else None
     return Rows(ids, costs, utilities, covers, tasks, numbers.periods)

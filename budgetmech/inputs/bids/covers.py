@@ -69,12 +69,16 @@ _FEW_AMOUNTS = 0.1
 
 @dataclass(frozen=True)
 class CoversColumn:
-    """`listed` has the names of the topics table. With `chances`, no amount is above 1."""
+    """`listed` has the names of the topics table. With `chances`, no amount is above 1.
+
+    With `refuses_amounts`, an amount rejects its row, and a colon after an unlisted name is text.
+    """
 
     numbers: NumberReader
     separator: str | None
     listed: Text | None
     chances: bool
+    refuses_amounts: bool
 
 
 @dataclass(frozen=True)
@@ -383,6 +387,9 @@ def _split_amounts(column: CoversColumn, rows: Ints, items: Text, is_listed: boo
     if column.listed is not None and strings.has_byte(column.listed, ":"):
         trimmed = strings.trim(strings.take(items, split), strings.BLANKS)
         is_amount &= ~strings.flags(pc.is_in(trimmed, column.listed))
+    if column.listed is not None and column.refuses_amounts:
+        trimmed = strings.trim(strings.take(names, split), strings.BLANKS)
+        is_amount &= strings.flags(pc.is_in(trimmed, column.listed))
     if not is_amount.all():
         whole = np.zeros(len(rows), bool)
         whole[split[~is_amount]] = True
@@ -395,6 +402,14 @@ def _split_amounts(column: CoversColumn, rows: Ints, items: Text, is_listed: boo
 
 
 def _read_amounts(column: CoversColumn, written: pa.Array, rows: Ints, mark: str = "") -> Floats:
+    if column.refuses_amounts:
+        rejections = column.numbers.rejections
+        rejections.add(
+            rejections.mask(rows),
+            "covers gives a topic an amount, which an assignment market cannot use: list only "
+            "the topics, and put the number of tasks in the tasks column",
+        )
+        return np.ones(len(rows))
     reader = column.numbers.for_entries(_AMOUNT, flat(written), rows, mark)
     amounts = reader.floats(_AMOUNT)
     if column.chances:

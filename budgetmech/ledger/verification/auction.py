@@ -5,6 +5,7 @@ from budgetmech.errors import BudgetmechError
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.checked_inputs import (
     has_exact_inputs,
+    stored_assignments,
     stored_inputs,
     stored_limits,
     stored_workers,
@@ -38,7 +39,9 @@ def replay_problems(account: Account, step: Step[Clearing]) -> list[str]:
             return [f"{url} cannot be cleared again: {error}"]
         raise NoReplayError(str(error)) from None
     if same_decisions(decisions, outcome.table, terms):
-        return []
+        if stored_assignments(account, entry) == outcome.assignment_table:
+            return []
+        return [f"The assignments of {entry.folder} are not what its bids and seed give."]
     if not (terms.additive or terms.needs_covers):
         raise NoReplayError(f"{terms.utility} gives another result, so it has changed since.")
     if not has_exact_inputs(entry):

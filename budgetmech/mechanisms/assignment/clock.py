@@ -51,13 +51,19 @@ def award_clock(auction: Auction, market: TaskMarket) -> Award:
     """
     count = len(auction.costs)
     turns = np.argsort(auction.priorities)
-    turns = turns[np.diff(market.starts)[turns] > 0]
+    topic_counts = np.diff(market.starts)
+    turns = turns[topic_counts[turns] > 0]
     prices, tasks, worths = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count)
     if len(turns):
         costs, opening = auction.costs[turns], auction.opening_price
         offers = run_clock(market.take(turns), costs, opening, auction.budget)
         prices[turns], tasks[turns], worths[turns] = offers.prices, offers.tasks, offers.priced_at
-    return Award(tasks.astype(np.float64), prices * tasks, {"offer_minor": prices, "worth": worths})
+    columns: dict[str, Floats | Ints] = {
+        "topics": topic_counts,
+        "offer_minor": prices,
+        "worth": worths,
+    }
+    return Award(tasks.astype(np.float64), prices * tasks, columns)
 
 
 def run_clock(market: TaskMarket, bids: Ints, opening: int, budget: int) -> Offers:
@@ -136,7 +142,7 @@ def _fit_budget(
             share_left = math.log(max(bill / budget, 1)) / math.log(first_bill / budget)
             progress.advance_to(int(99 * (1 - share_left)))
     if bill > budget:
-        _offer_to_the_last(offers, int(present[0]), budget)
+        _offer_to_the_last(market, offers, int(present[0]), budget)
 
 
 @compiled
@@ -193,10 +199,13 @@ def _cost_assignment(market: TaskMarket, offers: Offers, present: Ints) -> float
     return fixed_sum(offers.prices[order].astype(np.float64) * offers.tasks[order])
 
 
-def _offer_to_the_last(offers: Offers, worker: int, budget: int) -> None:
+def _offer_to_the_last(market: TaskMarket, offers: Offers, worker: int, budget: int) -> None:
     """Buy a part of the last worker's offer, and do not risk a price that others have declined."""
     declined = int(np.delete(offers.prices, worker).max(initial=0))
-    wanted = max(budget // int(offers.tasks[worker]), declined, 1)
-    price = offers.prices[worker] = min(int(offers.prices[worker]), wanted)
+    offer = max(budget // int(offers.tasks[worker]), declined, 1)
+    if offer < offers.prices[worker]:
+        topics = market.topics[market.starts[worker] : market.starts[worker + 1]]
+        offers.prices[worker], offers.priced_at[worker] = offer, market.weights[topics].max()
+    price = int(offers.prices[worker])
     affordable = budget // price if price >= offers.bids[worker] else 0
     offers.tasks[worker] = min(offers.tasks[worker], affordable)

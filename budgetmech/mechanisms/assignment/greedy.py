@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budgetmech.columns.arrays import Floats, Ints
+from budgetmech.columns.arrays import Floats, Ints, bounds_of
 from budgetmech.mechanisms.additive.knapsack import fractional_optimum
 from budgetmech.mechanisms.assignment.market import TaskMarket
 from budgetmech.mechanisms.assignment.plan import IDLE, NONE, Plan, best_plan, give_up_tasks
@@ -43,6 +43,16 @@ def linear_optimum(market: TaskMarket, costs: Ints, budget: int) -> float:
     gains = _gains_in_turn(market.take(order))
     tasks = gains.tasks.astype(np.float64)
     return fractional_optimum(costs[order][gains.workers] * tasks, gains.weights * tasks, budget)
+
+
+def largest_value(market: TaskMarket) -> float:
+    """Return the most that one worker is worth, with nobody else hired."""
+    ranks, owners = np.argsort(np.argsort(-market.weights)), market.owners
+    topics = market.topics[np.argsort(owners * len(ranks) + ranks[market.topics], kind="stable")]
+    demanded = bounds_of(market.demands[topics])
+    left = market.tasks[owners] - (demanded[:-1] - demanded[market.starts[owners]])
+    values = left.clip(0, market.demands[topics]) * market.weights[topics]
+    return float(np.bincount(owners, values).max(initial=0))
 
 
 def _gains_in_turn(market: TaskMarket) -> TaskGains:

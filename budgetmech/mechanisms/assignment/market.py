@@ -32,6 +32,12 @@ class TaskMarket(NamedTuple):
             starts=bounds_of(counts), topics=self.topics[entries], tasks=self.tasks[workers]
         )
 
+    def by_topic(self, tasks: Ints) -> Ints:
+        """Add up the entries' tasks for each topic."""
+        totals = np.zeros(len(self.demands), np.int64)
+        np.add.at(totals, self.topics, tasks)
+        return totals
+
     def unweighted(self) -> "TaskMarket":
         """Return the market in which only the number of tasks counts."""
         return self._replace(weights=np.ones(len(self.weights)))

@@ -6,7 +6,7 @@ and last accepted rate are left out on purpose: each can be exactly one other wo
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any
 
@@ -24,7 +24,8 @@ _TIED = 1 + 1e-12
 class Decision:
     """A worker's `row` of the decisions, under the terms and rules of its revision.
 
-    `total_utility`, `details` and `fell_back` are the outcome's.
+    `total_utility`, `details` and `fell_back` are the outcome's. `assigned` has the worker's tasks
+    by topic, in an assignment market.
     """
 
     row: dict[str, Any]
@@ -32,6 +33,7 @@ class Decision:
     total_utility: float
     details: Mapping[str, Any]
     fell_back: bool
+    assigned: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def hired(self) -> bool:
@@ -333,3 +335,31 @@ def explain_clock(decision: Decision) -> str:
     if not offer:
         return f"{rule} This worker's price fell to nothing, as they added too little to the rest."
     return f"{rule} This worker left at an offer of {decision.money(offer)}, below the bid."
+
+
+def explain_assignment(decision: Decision) -> str:
+    """Say what lowered the worker's price last, and which tasks a hire does."""
+    offer, worth = decision.row["offer_minor"], decision.row["worth"]
+    rule, last = decision.terms.spec.rule, decision.unit_price(offer)
+    if not decision.row["topics"]:
+        return "None of this worker's topics is one that the buyer wants. Case and spelling count."
+    cause = (
+        f"to fit the budget, in proportion to the weight of {number(worth, 6)} of the most "
+        "valuable task that depended on them"
+        if worth
+        else "because the others could do all the work"
+    )
+    if offer < decision.bid:
+        return f"{rule} This worker's price was lowered {cause}. At {last}, it was below the bid."
+    if not decision.hired:
+        return (
+            f"{rule} This worker's price of {last} met the bid, but the tasks went to workers "
+            "whose price was no higher."
+            if offer
+            else f"{rule} This worker's price fell to nothing, {cause}."
+        )
+    text = f"{rule} This worker's price stopped at {last}, which is not below the bid."
+    if decision.row["allocation"] < decision.tasks:
+        text += " The rest of the offer was not needed, or did not fit the budget."
+    tasks = (f"{count:,} in {printable(topic)!r}" for topic, count in decision.assigned.items())
+    return f"{text} The tasks are {', '.join(tasks)}."

@@ -14,7 +14,7 @@ from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.checked_inputs import unused_rows
+from budgetmech.ledger.checked_inputs import stored_assignments, unused_rows
 from budgetmech.ledger.delivery import deadline, has_lapsed
 from budgetmech.ledger.records.entries import Clearing, Settlement, Void
 from budgetmech.ledger.records.steps import AnyStep, Step
@@ -82,7 +82,12 @@ def _find_decision(account: Account, step: Step[Clearing], worker: str) -> Decis
     entry, rows = step.entry, _rows_of(account.decisions(step), worker)
     if not rows:
         return None
-    return Decision(rows[0], entry.terms, entry.totals.utility, entry.details, entry.fell_back)
+    assignments = stored_assignments(account, entry)
+    own = [] if assignments is None else _rows_of(assignments, worker)
+    tasks = {row["topic"]: row["tasks"] for row in own}
+    return Decision(
+        rows[0], entry.terms, entry.totals.utility, entry.details, entry.fell_back, tasks
+    )
 
 
 def _unused_rows(account: Account, step: Step[Clearing], worker: str) -> list[str]:
