@@ -34,6 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parse(sys.argv[1:] if argv is None else argv)
     if argv is None:  # The process is ours, and what it has imported never needs collecting.
         gc.freeze()
+        gc.set_threshold(200_000)  # Large runs make many small records, and few cycles.
     logging.basicConfig(format="%(message)s")
     logging.getLogger("budgetmech").setLevel(logging.INFO)
     try:

@@ -45,7 +45,8 @@ def draft_pay_run(
     changes = [earnings_in(each) for each in arrivals]
     before, _ = account.workers.including(reduce(Workers.plus, changes, NOBODY).ids)
     after = reduce(Workers.plus, changes, before)
-    brought = brought_tables(account)
+    destinations = Destinations.of(account)
+    brought = brought_tables(account, destinations)
     added = net([lines_in(each) for each in arrivals])
     unpaid = net([brought["brought-lines"], added]) if len(brought["brought-lines"]) else added
 
@@ -53,7 +54,7 @@ def draft_pay_run(
     overdue = waiting_since(unpaid, book.date - dt.timedelta(settings.max_wait_days))
     withheld = {} if pays_all else _not_due(account, before, after, minimum, overdue)
     plan = FinancePlan.in_force(config, account, currency)
-    intake = Intake(_journal_lines(plan, arrivals), unpaid)
+    intake = Intake(_journal_lines(plan, arrivals), unpaid, destinations)
     movement = move_money(
         account, batch, plan, before, after, Sending(withheld=withheld), intake=intake
     )
@@ -84,7 +85,7 @@ def lines_in(arrival: Arrival) -> pa.Table:
     return make_lines(worker_ids(postings), entry.market, entry.date, tasks, amounts)
 
 
-def brought_tables(account: Account) -> dict[str, pa.Table]:
+def brought_tables(account: Account, destinations: Destinations) -> dict[str, pa.Table]:
     """Return all that the account adds up to, so that later commands need not read its entries."""
     workers, (balances, reasons) = account.workers, account.open_balances
     ids = [balances[w].payout_id if w in balances else "" for w in workers.ids.to_pylist()]
@@ -95,7 +96,7 @@ def brought_tables(account: Account) -> dict[str, pa.Table]:
             Workers.with_nothing(workers.ids), workers, named, reasons
         ),
         "brought-lines": unpaid_lines(account),
-        "brought-destinations": Destinations.of(account).table(),
+        "brought-destinations": destinations.table(),
         "brought-taken": make_table(key=strings.text_array(sorted(taken_keys(account)))),
     }
 

@@ -68,10 +68,14 @@ PAYABLE, NOTHING = Sending(), Sending(tries=False)
 
 @dataclass(frozen=True)
 class Intake:
-    """What a pay run takes in: `payouts` for its journals, and all `unpaid` lines once it has."""
+    """What a pay run takes in: `payouts` for its journals, and all `unpaid` lines once it has.
+
+    `destinations` are the account's, which the run has worked out already.
+    """
 
     payouts: Sequence[Payout]
     unpaid: pa.Table
+    destinations: Destinations
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,7 @@ def move_money(
         after, [*account.all_postings, make_postings(before, after, named)]
     )
     owed = held(closing)
-    routing = _route(account, batch, plan, after, owed, sending)
+    routing = _route(account, batch, plan, after, owed, sending, intake)
     given = {w: why for w, why in sending.withheld.items() if w in owed} | routing.reasons
     by_format: dict[str, list[int]] = {name: [] for name in payment_formats(plan.formats)}
     for worker, name in routing.sent_by.items():
@@ -235,6 +239,7 @@ def _route(
     workers: Workers,
     owed: Balances,
     sending: Sending,
+    intake: Intake | None,
 ) -> Routing:
     due = {w: balance for w, balance in owed.items() if w not in sending.withheld}
     if not (sending.tries and due):
@@ -256,7 +261,7 @@ def _route(
         for (worker, balance), count in zip(due.items(), tasks, strict=True)
     ]
     shared = shared_destinations(plan.formats, payees.values()) if account.is_pay_run else None
-    holds = Destinations.of(account).holds(shared)
+    holds = (intake.destinations if intake else Destinations.of(account)).holds(shared)
     bounced = {w: details for w, details in holds.bounced.items() if w not in sending.resend}
     holds = replace(holds, bounced=bounced, vouched={**holds.vouched, **sending.vouched})
     return route(batch, plan.formats, payments, holds)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -75,13 +76,13 @@ def payments_table(folder: Folder, items: Sequence[SentItem]) -> pa.Table:
 
     `payee` has the worker's details at the time, and `destination` those that the money went to.
     """
-    keys = {place: folder.finance_key(*place) for place in {(i.folder, i.name) for i in items}}
+    key_of = cache(folder.finance_key)
     return make_table(
         reference=strings.text_array([item.reference for item in items]),
         payout_id=strings.text_array([item.payout_id for item in items]),
         worker_id=strings.text_array([item.worker_id for item in items]),
         amount=np.array([item.amount for item in items], np.int64),
-        file=strings.text_array([keys[item.folder, item.name] for item in items]),
+        file=strings.text_array([key_of(item.folder, item.name) for item in items]),
         payee=strings.text_array([item.payee for item in items]),
         destination=strings.text_array([item.destination for item in items]),
     )

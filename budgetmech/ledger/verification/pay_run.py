@@ -12,6 +12,7 @@ from budgetmech.common.days import parse_date
 from budgetmech.common.sealed import digest
 from budgetmech.finance.routing import REMITTANCE
 from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.drafting.destinations import Destinations
 from budgetmech.ledger.drafting.intake import Arrival, taken_keys
 from budgetmech.ledger.drafting.pay_request import brought_tables, earnings_in, lines_in
 from budgetmech.ledger.records.book import DayBook
@@ -38,7 +39,7 @@ def pay_run_problems(account: Account) -> Iterator[str]:
 def _wrong_intake(account: Account, entry: PayRun, postings: pa.Table) -> Iterator[str]:
     store = account.book.store
     earlier = replace(account, steps=[s for s in account.steps if s.entry.number < entry.number])
-    for name, table in brought_tables(earlier).items():
+    for name, table in brought_tables(earlier, Destinations.of(earlier)).items():
         if not _same_rows(account.table(entry, name), table):
             yield f"{entry.folder} does not start from where the entries before it end."
             break
