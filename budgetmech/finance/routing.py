@@ -1,10 +1,11 @@
 """Turns money due into payment files: each amount is sent by one format, or is held."""
 
-import json
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import msgspec
 
 from budgetmech.common.payee import Payee
 from budgetmech.errors import BudgetmechError
@@ -187,12 +188,12 @@ def spell_destination(payer: PaymentFormat, payee: Payee) -> str:
 
 
 def spell_payee(payee: Payee) -> str:
-    """Spell the details for the ledger, by name, so that a later release can add more."""
-    return json.dumps({name: text for name, text in zip(payee._fields, payee, strict=True) if text})
+    """Spell the details for the ledger. They are stored by position, so add new ones at the end."""
+    return msgspec.json.encode(payee).decode()
 
 
 def read_payee(text: str) -> Payee:
-    return Payee(**json.loads(text))
+    return Payee(*msgspec.json.decode(text))
 
 
 def _named(batch: Batch, name: str, parts: list[bytes]) -> Files:
