@@ -15,6 +15,7 @@ _ANY_BUDGET = "100000000000"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `clear`, none of them required, and those that name a market's day."""
     parser.epilog = (
         "Give files with the options of `clear`, none of which is required, or a "
         "market's --config, --market and --date. The exit code is 2 if the export would be refused."
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Print how the export is understood. Raise InputError if it would be refused."""
     inputs = _from_files(arguments) if arguments.files else _from_config(arguments)
     workers = inputs.read_workers()
     export, topics, refusal = inputs.survey()

@@ -31,6 +31,7 @@ _REPEATED_FLAGS = {
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each setting for reading."""
     group = parser.add_argument_group("reading")
     for name, (metavar, summary) in _REPEATED_FLAGS.items():
         group.add_argument(
@@ -41,6 +42,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def reading_options(arguments: argparse.Namespace) -> ReadOptions:
+    """Return the settings for reading that the flags give."""
     given = vars(arguments)
     where: dict[str, list[str]] = {}
     for column, value in _pairs(arguments, "where"):

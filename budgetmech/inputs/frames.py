@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 class _FrameSpec(TableSpec):
     def setting(self, key: str, value: str) -> str:
-        """A DataFrame has no settings, so the remedy is to change it."""
+        """Say how to change the DataFrame, since it has no settings."""
         _, _, column = key.partition(".")
         if key == "covers_separator":
             return f"`{key}={value!r}`"
@@ -39,7 +39,7 @@ class _FrameSpec(TableSpec):
         return f"the column to numbers with `pandas.read_csv(decimal={_MARKS[value]!r})`"
 
     def candidates(self, key: str, header: Any) -> list[int]:
-        """With no mapping to choose by, our own name wins over its other spellings."""
+        """Find a column. With no mapping to choose by, our own name wins over other spellings."""
         exact = [at for at, name in enumerate(header) if name == key]
         return exact or super().candidates(key, header)
 
@@ -58,7 +58,7 @@ def bids_from_frame(
     rules: RowRules = PLAIN_ROWS,
     notes: list[str] | None = None,
 ) -> Bids:
-    """Add to `notes` the warnings, and what was inferred."""
+    """Check bids, and add to `notes` the warnings and what was inferred."""
     in_files = bid_spec(ReadOptions(), covers, rules)
     optional = tuple(key for key in in_files.optional if key != "submitted_at")
     wanted = _FrameSpec(TableFormat(), in_files.required, optional, known=in_files.known)
@@ -85,6 +85,7 @@ def bids_from_frame(
 
 
 def topics_from_frame(frame: "pd.DataFrame") -> Topics:
+    """Check a topics table. Raise InputError for any bad row."""
     wanted = _FrameSpec(**vars(topic_spec(ReadOptions())))
     return topics_from_cells(_cells("topics", frame, wanted), wanted)
 
@@ -96,6 +97,7 @@ def workers_from_frame(frame: "pd.DataFrame", *, closed_pool: bool) -> WorkersTa
 
 
 def as_notes(warnings: Sequence[str], inferred: Sequence[str]) -> list[str]:
+    """Join warnings and inferences into one list without repeats."""
     return list(dict.fromkeys([*warnings, *(f"Inferred: {each}." for each in inferred)]))
 
 

@@ -46,7 +46,10 @@ def in_doubt(text: Text) -> Bools:
 
 
 def _is_certain(word: str) -> bool:
-    """Other scripts use the same bytes, but not as the odd letter among unaccented ones."""
+    """Tell whether a word reads alike in the likely code pages.
+
+    Other scripts use the same bytes, but not as the odd letter among unaccented ones.
+    """
     if word.isascii():
         return True
     accented = [each for each in word if not each.isascii()]

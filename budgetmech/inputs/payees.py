@@ -177,5 +177,5 @@ def _stored_as_numbers(cells: Cells, further: Sequence[str]) -> list[str]:
 
 
 def _comparable(key: str, text: Text) -> Text:
-    """An account is the same however it is spaced, and any detail whatever its case."""
+    """Drop what does not tell two details apart: their case, and the spacing of an account."""
     return pc.utf8_lower(pc.replace_substring_regex(text, "[ -]", "") if key in _CODES else text)

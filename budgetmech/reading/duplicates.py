@@ -24,9 +24,11 @@ class Groups:
     labels: Ints
 
     def only(self, chosen: Bools) -> "Groups":
+        """Keep the chosen rows."""
         return Groups(self.rows[chosen], self.labels[chosen])
 
     def firsts(self) -> Bools:
+        """Mark the first row of each group."""
         return np.diff(self.labels, prepend=-1) != 0
 
     def reduce(self, operation: np.ufunc, values: Ints | Bools) -> Ints:
@@ -61,6 +63,7 @@ class Sorted:
     groups: Groups
 
     def without(self, dropped: Ints, size: int) -> tuple[Ints, Text]:
+        """Return the rows and their names, less the dropped ones. The table has `size` rows."""
         if not len(dropped):
             return self.rows, self.names
         kept = np.ones(size, bool)
@@ -70,6 +73,7 @@ class Sorted:
 
 
 def sort_names(names: Text, usable: Bools) -> Sorted:
+    """Sort the usable rows by name, and group those that share one."""
     if usable.all():
         rows = sort_order(names)
     else:

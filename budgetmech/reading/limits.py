@@ -53,6 +53,7 @@ class Allowance:
         self._expected += size
 
     def add_bytes(self, file: str, size: int) -> None:
+        """Count bytes that came out of a stored file. Raise InputError past a limit."""
         self._bytes += size
         self._use(file, size)
         if self._bytes > self._large_bytes():
@@ -64,6 +65,7 @@ class Allowance:
             )
 
     def add_rows(self, file: str, rows: int) -> None:
+        """Count rows that came out of a stored file. Raise InputError past a limit."""
         self._rows += rows
         check_rows(f"With {file}, the export", self._rows)
         self._use(file, _ROW_BYTES * rows)
@@ -74,6 +76,7 @@ class Allowance:
         return min(own, min(self._large_bytes(), MAX_EXPANDED_BYTES) - self._bytes)
 
     def add_members(self, name: str, members: int) -> None:
+        """Count the files of an archive. Raise InputError past the limit."""
         self._members += members
         if self._members > MAX_MEMBERS:
             raise InputError(
@@ -100,6 +103,7 @@ def parquet_memory(size: int, room: int) -> int:
 
 
 def check_stored(size: int) -> None:
+    """Refuse an export whose files, as they are stored, are too large together."""
     if size > MAX_FILE_BYTES:
         raise InputError(
             f"The export is larger than {MAX_FILE_BYTES:,} bytes: its files have {size:,}. "
@@ -108,6 +112,7 @@ def check_stored(size: int) -> None:
 
 
 def check_rows(name: str, rows: int) -> None:
+    """Refuse a table that has too many rows."""
     if rows > MAX_ROWS:
         raise InputError(f"{name} has more than {MAX_ROWS:,} rows or lines. Split the market.")
 
@@ -136,6 +141,7 @@ def too_deep(place: str) -> InputError:
 
 
 def check_ratio(name: str, expanded: int, packed: int) -> None:
+    """Refuse a packed file that expands far more than real tables do."""
     if expanded > MAX_EXPANSION * packed + ALWAYS_EXPANDED_BYTES:
         raise _runaway(name)
 

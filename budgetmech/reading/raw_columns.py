@@ -74,6 +74,7 @@ class Cells:
         return f"{self.place(row)}: {key} {cell[:60]!r}"
 
     def log_warnings(self) -> None:
+        """Send the warnings to the log."""
         for warning in self.warnings:
             logging.getLogger(__name__).warning("warning: %s", warning)
 

@@ -33,6 +33,7 @@ class Rejections:
         return rejections
 
     def add(self, faulty: Bools, reason: str) -> None:
+        """Reject the faulty rows, all for one reason."""
         rows = np.flatnonzero(faulty)
         if len(rows):
             self.add_each(rows, strings.repeated(reason, len(rows)))
@@ -45,6 +46,7 @@ class Rejections:
             self.add_each(rows, strings.join(f"{label} ", cells, f" {fault}"))
 
     def add_each(self, rows: Ints, reasons: Text) -> None:
+        """Reject these rows, each for its own reason."""
         rows, firsts = np.unique(rows, return_index=True)
         fresh = self.usable[rows]
         self.usable[rows] = False
@@ -65,6 +67,7 @@ class Rejections:
         return strings.take(strings.concatenate([strings.text_array([""]), reasons]), places)
 
     def mask(self, rows: Ints) -> Bools:
+        """Mark these rows among all."""
         chosen = np.zeros(len(self.usable), bool)
         chosen[rows] = True
         return chosen
@@ -83,6 +86,7 @@ class Rejections:
 
 
 def quoted(cells: Text) -> Text:
+    """Put the start of each cell in quotes, for a message."""
     return strings.join("'", pc.utf8_slice_codeunits(cells, 0, _QUOTED_CHARACTERS), "'")
 
 

@@ -36,6 +36,7 @@ def take_covers(covers: Covers, rows: Ints) -> Covers:
 
 
 def join_covers(parts: Sequence[Covers]) -> Covers:
+    """Stack matrices, over the union of their topics."""
     if len(parts) == 1:
         return parts[0]
     ranks, names = ranked(strings.concatenate([part.names for part in parts]))
@@ -64,6 +65,7 @@ def merge_covers(covers: Covers, rows: Ints, targets: Ints) -> tuple[Covers, Int
 
 
 def covers_differ(covers: Covers, left: Ints, right: Ints) -> Bools:
+    """Tell, for each pair of rows, whether their topics or amounts differ."""
     sizes = np.diff(covers.starts)
     differ: Bools = sizes[left] != sizes[right]
     pairs = np.flatnonzero(~differ)

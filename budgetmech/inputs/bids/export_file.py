@@ -29,9 +29,11 @@ class Part:
     filtered: Lines
 
     def has(self, key: str) -> bool:
+        """Tell whether the file has this column."""
         return key in self.cells.headers
 
     def submission_times(self) -> Text:
+        """Return each row's `submitted_at`, which is empty if the file has none."""
         if self.has("submitted_at"):
             return self.cells.text("submitted_at")
         return strings.repeated("", len(self.cells))
@@ -68,10 +70,12 @@ class RowLog:
         return sum(map(len, self._files))
 
     def add_lines(self, part: int, lines: Lines) -> None:
+        """Log rows of one part, by their lines."""
         self._files.append(np.full(len(lines.lines), part))
         self._entries.append(lines)
 
     def add_rows(self, numbers: Ints, rows: Rows, reasons: Text | str) -> None:
+        """Log rows by their numbers, with one reason for all or one for each."""
         if len(numbers):
             lines = np.concatenate([part.cells.lines for part in self._parts])[numbers]
             if isinstance(reasons, str):
@@ -80,10 +84,12 @@ class RowLog:
             self._entries.append(Lines(lines, strings.take(rows.ids, numbers), reasons))
 
     def place_of_row(self, number: int) -> str:
+        """Say in which file and line a row is."""
         part = int(np.searchsorted(self._firsts, number, "right")) - 1
         return self._parts[part].cells.place(number - self._firsts[part])
 
     def table(self) -> pa.Table:
+        """Return `file`, `line`, `worker_id` and `reason`, by file and line."""
         files = np.concatenate(self._files)
         lines = np.concatenate([entry.lines for entry in self._entries])
         order = np.argsort((files << 32) + lines, kind="stable")

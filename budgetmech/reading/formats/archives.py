@@ -47,6 +47,7 @@ def gzip_pieces(name: str, data: bytes) -> Iterator[bytes]:
 
 
 def open_zip(name: str, data: bytes) -> zipfile.ZipFile:
+    """Open an archive. Raise InputError if it is damaged or has too many members."""
     # zipfile builds an object for every entry as it opens the archive.
     limits.Allowance().add_members(name, data.count(_ZIP_ENTRY))
     try:
@@ -56,6 +57,7 @@ def open_zip(name: str, data: bytes) -> zipfile.ZipFile:
 
 
 def is_workbook(name: str, archive: zipfile.ZipFile) -> bool:
+    """Tell a workbook from a plain archive. Raise InputError for another Office document."""
     names = set(archive.namelist())
     if "xl/workbook.xml" in names or {"content.xml", "META-INF/manifest.xml"} <= names:
         return True

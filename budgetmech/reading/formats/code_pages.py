@@ -95,6 +95,7 @@ def _assumed_cells(column: Text, among: Bools, decoded: Decoded) -> Iterator[tup
 
 
 def encoding_remedy(data: bytes, wanted: TableSpec) -> str:
+    """Advise the user to name the encoding, with our best guess at it."""
     from charset_normalizer import from_bytes
 
     first = re.search(rb"[\x80-\xff]", data)

@@ -23,6 +23,7 @@ class Header:
 
 
 def find_header(name: str, data: bytes, wanted: TableSpec) -> Header:
+    """Return the first row that names the table's columns, or else the one to show in the error."""
     found = re.finditer(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", data[:_HEAD_BYTES])
     head = [line[0] for line in islice(found, HEADER_SEARCH_ROWS + _HEADER_LINES)]
     lines = [line.decode(errors="replace") for line in head]

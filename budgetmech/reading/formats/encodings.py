@@ -43,7 +43,7 @@ class Decoded:
 
 
 def to_utf8(name: str, data: bytes, wanted: TableSpec) -> Decoded:
-    """A byte without a meaning becomes U+FFFD, which rejects the row if its cell is used."""
+    """Decode a file. A byte without a meaning becomes U+FFFD, which rejects a row that uses it."""
     given = wanted.format.encoding
     encoding = _announced(data) or (given if given and given[:6] in ("utf-16", "utf-32") else None)
     if encoding not in (None, "utf-8"):
@@ -67,7 +67,7 @@ def to_utf8(name: str, data: bytes, wanted: TableSpec) -> Decoded:
 
 
 def _from_code_page(data: bytes, given: str | None) -> Decoded:
-    """Lines that are sound UTF-8 stay so: a stray byte must not change how other rows read."""
+    """Decode the lines that are not UTF-8. A stray byte must not change how other rows read."""
     page = given or "cp1252"
     if page != "utf-8" and not data.decode(errors="ignore").isascii():
         # A JSON list may have all its rows on one line.

@@ -203,7 +203,7 @@ def _is_scalar(value: Any) -> bool:
 
 
 def _load_leniently(text: bytes) -> Any:
-    """Python's decoder also takes what Python writes: NaN, and half of a surrogate pair."""
+    """Decode with Python, which also takes NaN and half a surrogate pair; None if it fails."""
     try:
         return json.loads(
             text.decode(),

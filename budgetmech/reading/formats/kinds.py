@@ -28,7 +28,7 @@ _NEVER_TINY = (".gz", ".zip", ".parquet", ".xlsx", ".xls", ".ods")
 
 
 def kind_of(name: str, start: bytes, takes_xml: bool = False) -> Kind:
-    """`start` is the file, or a few hundred bytes of its start. With `takes_xml`, XML is text."""
+    """Tell a file's kind from its first few hundred bytes. With `takes_xml`, XML is text."""
     for magic, kind in _KINDS.items():
         if start.startswith(magic):
             return kind
@@ -43,6 +43,7 @@ def kind_of(name: str, start: bytes, takes_xml: bool = False) -> Kind:
 
 
 def unsupported(name: str, description: str) -> InputError:
+    """Return the error for a kind of file that is not read."""
     return InputError(
         f"{name} is {description}. Give CSV, TSV, JSON Lines, Parquet, xlsx, xls or ods: "
         "plain, gzipped or in a zip archive."

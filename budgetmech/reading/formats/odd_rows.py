@@ -23,6 +23,7 @@ def are_few(cells: Cells, rows: Ints) -> bool:
 
 
 def with_fault(cells: Cells, rows: Ints, reason: str) -> Cells:
+    """Give these rows a fault, unless they have one."""
     faults = Rejections.of(cells)
     faults.add(faults.mask(rows), reason)
     return replace(cells, faults=faults.by_row())

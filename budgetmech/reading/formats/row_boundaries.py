@@ -32,6 +32,7 @@ class Records:
 
 
 def count_line_ends(data: Bytes) -> int:
+    """Count the line ends, of which CR LF is one."""
     count = 0
     for start in range(0, len(data), _BLOCK_BYTES):
         block = data[start : start + _BLOCK_BYTES + 1]

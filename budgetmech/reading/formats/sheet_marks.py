@@ -72,11 +72,17 @@ class _Parts:
 
     def elements(self, path: str, *tags: str) -> list[Attributes]:
         found: list[Attributes] = []
-        self.parse(path, lambda tag, attributes: found.extend([attributes] * (tag in tags)))
+
+        def note(tag: str, attributes: Attributes) -> None:
+            if tag in tags:
+                found.append(attributes)
+
+        self.parse(path, note)
         return found
 
 
 def read_marks(name: str, archive: zipfile.ZipFile, sheet: str) -> Marks:
+    """Return the hidden rows, number formats and uncalculated formulas of an xlsx or ods sheet."""
     parts = _Parts(name, archive)
     is_xlsx = "xl/workbook.xml" in archive.namelist()
     return _xlsx_marks(parts, sheet) if is_xlsx else _ods_marks(parts, sheet)
@@ -161,7 +167,7 @@ def _ods_marks(parts: _Parts, sheet: str) -> Marks:
 
 
 def _has_result(cell: Attributes, is_calculated: bool) -> bool:
-    """Only in a file from a spreadsheet program can 0, or nothing, be what a formula gave."""
+    """Tell whether a formula has a value. Only from a spreadsheet program can that be 0 or none."""
     if is_calculated:
         return True
     if cell.get("value-type") in ("float", "currency", "percentage"):

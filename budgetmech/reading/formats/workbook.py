@@ -159,7 +159,10 @@ def _warn_of_what_is_shown(cells: Cells, marks: Marks) -> None:
 
 
 def _check_formulas(cells: Cells, marks: Marks, used: list[int], sheet: _Sheet) -> Cells:
-    """A library makes a formula of whatever starts with `=`, so a worker can type one."""
+    """Reject the rows whose formulas were never calculated, or refuse the file if many are.
+
+    A library makes a formula of whatever starts with `=`, so a worker can type one.
+    """
     spans = [
         rows
         for rows, columns in marks.uncalculated

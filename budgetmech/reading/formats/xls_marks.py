@@ -48,6 +48,7 @@ def workbook_stream(data: bytes) -> bytes:
 
 
 def read_xls_marks(stream: bytes, sheet: str) -> Marks:
+    """Return the hidden rows, number formats and uncalculated formulas of a sheet in xls."""
     marks = Marks()
     is_unicode = stream[4:6] == b"\x00\x06"  # Excel 97 and later.
     for kind, body in _records(stream, 0):

@@ -1,4 +1,4 @@
-"""One list or mapping of topics, as JSON, Python, NumPy or a person writes it."""
+"""One list or mapping of names, as JSON, Python, NumPy or a person writes it."""
 
 import json
 import re

@@ -53,6 +53,7 @@ class Shapes:
         return np.array(for_each_shape)[self._codes]
 
     def start_with_zero(self) -> Bools:
+        """Mark the cells whose first digit is 0."""
         data, bounds = strings.to_bytes(self._digits)
         return data[np.minimum(bounds[:-1], len(data) - 1)] == ord("0")
 

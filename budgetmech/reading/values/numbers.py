@@ -66,6 +66,7 @@ class NumberReader:
         return np.minimum(self._usable(values), most).astype(np.int64)
 
     def reject(self, key: str, faulty: Bools, fault: str) -> None:
+        """Reject the faulty rows, quoting their cells of this column."""
         self.rejections.add_quoting(faulty, key, self.cells.columns[key], fault)
 
     def for_entries(self, key: str, column: pa.Array, rows: Ints, mark: str) -> "NumberReader":
@@ -170,7 +171,7 @@ class NumberReader:
         )
 
     def _note_periods(self, column: Column, shapes: Shapes) -> None:
-        """A word that we do not know passes for a period only if most workers write it."""
+        """Note each price's period. An unknown word passes for one only if most workers write it."""
         codes = [period_code(each.period) for each in shapes.spellings]
         self.periods = shapes.spread(codes).astype(np.int8)
         if UNLISTED in codes:

@@ -34,6 +34,7 @@ Periods = NDArray[np.int8]
 
 
 def period_code(word: str) -> int:
+    """Return the place in `PERIODS` of the period that a word names."""
     return _CODES.get(word.lower(), UNLISTED) if word else 0
 
 
@@ -62,4 +63,5 @@ def check_periods(
     for period in rows.keys() - {usual}:
         rest = f"not per {usual} as the rest" if usual else "unlike the rest"
         rejections.add(rows[period], f"cost is per {period}, {rest}")
-    return [f"all costs are per {usual}; the period is dropped"] * bool(usual), refusals
+    inferred = [f"all costs are per {usual}; the period is dropped"] if usual else []
+    return inferred, refusals

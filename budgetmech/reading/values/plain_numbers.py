@@ -13,6 +13,7 @@ from budgetmech.reading.values.number_patterns import FLOAT_DIGITS
 
 
 def are_plain(text: Text, currency: Currency | None) -> bool:
+    """Tell whether the cells are short, and hold only what Arrow's parser may be given."""
     data, bounds = strings.to_bytes(text)
     if data.min() < ord(".") or data.max() > ord("9"):
         # Programs write small floats with an exponent. Money takes the exact path.
@@ -23,6 +24,7 @@ def are_plain(text: Text, currency: Currency | None) -> bool:
 
 
 def show_point(text: Text) -> Bools:
+    """Mark the cells whose point cannot separate thousands."""
     return strings.matches(text, r"\.[0-9]{1,2}$|\.[0-9]{4}|^0?\.[0-9]")
 
 

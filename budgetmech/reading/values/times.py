@@ -1,4 +1,4 @@
-"""Times of submission. They only ever decide between one worker's differing bids."""
+"""Times, as programs and people write them."""
 
 import re
 from dataclasses import dataclass
@@ -49,6 +49,7 @@ def possible_orders(column: Text, voters: Voters) -> list[str]:
 
 
 def read_moments(cells: Text, date_order: str) -> Moments:
+    """Read each cell as a time, and note whether it has a zone or cannot be read."""
     for kind, zone in ((ZONED, "UTC"), (LOCAL, None)):
         try:
             # A cast that fails is slow, so a few cells go first.
