@@ -61,12 +61,12 @@ def bids_from_frame(
     """Check bids, and add to `notes` the warnings and what was inferred."""
     in_files = bid_spec(ReadOptions(), covers, rules)
     optional = tuple(key for key in in_files.optional if key != "submitted_at")
-    wanted = _FrameSpec(TableFormat(), in_files.required, optional, known=in_files.known)
-    cells = _cells("bids", frame, wanted)
+    spec = _FrameSpec(TableFormat(), in_files.required, optional, known=in_files.known)
+    cells = _cells("bids", frame, spec)
     if not len(cells):
         raise InputError("bids is empty. Give at least one bid.")
     rejections = Rejections(len(cells))
-    rows = read_rows(cells, wanted, currency, rules, rejections)
+    rows = read_rows(cells, spec, currency, rules, rejections)
     voters = Voters(rows.ids, len(cells) >= LARGE_EXPORT)
     inferred, mixed = check_periods(rows.periods, voters, rejections, cells.place)
     cells.refusals.extend(mixed)
@@ -86,14 +86,14 @@ def bids_from_frame(
 
 def topics_from_frame(frame: "pd.DataFrame") -> Topics:
     """Check a topics table. Raise InputError for any bad row."""
-    wanted = _FrameSpec(**vars(topic_spec(ReadOptions())))
-    return topics_from_cells(_cells("topics", frame, wanted), wanted)
+    spec = _FrameSpec(**vars(topic_spec(ReadOptions())))
+    return topics_from_cells(_cells("topics", frame, spec), spec)
 
 
 def workers_from_frame(frame: "pd.DataFrame", *, closed_pool: bool) -> WorkersTable:
     """Check a workers table, as `read_workers` does for a file."""
-    wanted = _WorkersFrameSpec(**vars(workers_spec(ReadOptions())))
-    return workers_from_cells(_cells("workers", frame, wanted), wanted, closed_pool=closed_pool)
+    spec = _WorkersFrameSpec(**vars(workers_spec(ReadOptions())))
+    return workers_from_cells(_cells("workers", frame, spec), spec, closed_pool=closed_pool)
 
 
 def as_notes(warnings: Sequence[str], inferred: Sequence[str]) -> list[str]:
@@ -101,7 +101,7 @@ def as_notes(warnings: Sequence[str], inferred: Sequence[str]) -> list[str]:
     return list(dict.fromkeys([*warnings, *(f"Inferred: {each}." for each in inferred)]))
 
 
-def _cells(name: str, frame: "pd.DataFrame", wanted: TableSpec) -> Cells:
+def _cells(name: str, frame: "pd.DataFrame", spec: TableSpec) -> Cells:
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
@@ -112,14 +112,14 @@ def _cells(name: str, frame: "pd.DataFrame", wanted: TableSpec) -> Cells:
         if label is not None and str(label) not in header:
             header.append(str(label))
             series.append(frame.index.get_level_values(level).to_series())
-    places = wanted.locate(name, header)
+    places = spec.locate(name, header)
     return Cells(
         name,
         {key: _column(series[at]) for key, at in places.items()},
         {key: header[at] for key, at in places.items()},
         frame.index.to_numpy(),
         "row",
-        warnings=wanted.near_misses(name, header),
+        warnings=spec.near_misses(name, header),
     )
 
 

@@ -22,17 +22,17 @@ from budgetmech.reading.raw_columns import Cells
 _ALIKE_IN_LATIN_PAGES = frozenset("ÄÉÓÖÜßäéóöü\N{RIGHT SINGLE QUOTATION MARK}")
 
 
-def read_guessing(source: Source, wanted: TableSpec) -> tuple[Cells, bool]:
+def read_guessing(source: Source, spec: TableSpec) -> tuple[Cells, bool]:
     """Return the cells, and whether some of them rest on a guess of Windows-1252."""
-    if wanted.format.encoding:
-        return read_side_table(source, wanted), False
+    if spec.format.encoding:
+        return read_side_table(source, spec), False
     # A file in Unicode ignores the setting, so only a code page makes two readings differ.
-    cells = _read_as("cp1252", source, wanted)
+    cells = _read_as("cp1252", source, spec)
     texts = {key: cells.text(key) for key in cells.columns}
     if all(map(strings.is_ascii, texts.values())):
         return cells, False
     try:
-        other = _read_as("cp866", source, wanted)  # It agrees with Windows-1252 on ASCII alone.
+        other = _read_as("cp866", source, spec)  # It agrees with Windows-1252 on ASCII alone.
     except InputError:  # The name of a column is not ASCII.
         return cells, True
     return cells, any(
@@ -57,6 +57,6 @@ def _is_certain(word: str) -> bool:
     return _ALIKE_IN_LATIN_PAGES.issuperset(accented) and len(accented) < len(unaccented)
 
 
-def _read_as(encoding: str, source: Source, wanted: TableSpec) -> Cells:
-    table_format = replace(wanted.format, encoding=encoding)
-    return read_side_table(source, replace(wanted, format=table_format))
+def _read_as(encoding: str, source: Source, spec: TableSpec) -> Cells:
+    table_format = replace(spec.format, encoding=encoding)
+    return read_side_table(source, replace(spec, format=table_format))

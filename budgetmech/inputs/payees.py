@@ -51,7 +51,7 @@ def read_payees(source: Source, options: ReadOptions, further: Sequence[str] = (
 
     A worker with a `problem` has no details at all, so that nobody can be paid on a guess.
     """
-    wanted = TableSpec(
+    spec = TableSpec(
         TableFormat(**options.payees_format),
         ("worker_id",),
         optional=tuple(key for key in PAYEE_DETAILS if key not in _WAYS_TO_PAY),
@@ -59,7 +59,7 @@ def read_payees(source: Source, options: ReadOptions, further: Sequence[str] = (
         prefix="payees_format",
         known=_PAYEE_COLUMNS,
     )
-    cells, page_is_guessed = read_guessing(source, wanted)
+    cells, page_is_guessed = read_guessing(source, spec)
     nameless, problems = Rejections(len(cells)), Rejections.of(cells)
     ids = read_names(cells, "worker_id", nameless)
     details = {key: _detail(cells, key) for key in (*PAYEE_DETAILS, *further)}

@@ -26,13 +26,13 @@ if TYPE_CHECKING:
     from budgetmech.reading.formats.capped_process import CappedProcess
 
 
-def read_files(sources: Sequence[Source], wanted: TableSpec) -> Iterator[tuple[str, Cells | None]]:
+def read_files(sources: Sequence[Source], spec: TableSpec) -> Iterator[tuple[str, Cells | None]]:
     """Yield each part of one table by name, in order, with None for one that holds nothing.
 
     Each member of a zip archive is a part, named as in `bids.zip/monday.csv`.
     It reads ahead until it is known whether the table is large, however small its parts.
     """
-    files, ahead, size = _each_file(sources, wanted), [], 0
+    files, ahead, size = _each_file(sources, spec), [], 0
     while size < LARGE_EXPORT and (file := next(files, None)):
         ahead.append(file)
         size += len(file[1] or ())
@@ -58,18 +58,21 @@ class _Shared:
         return self._process
 
 
-def _each_file(sources: Sequence[Source], wanted: TableSpec) -> Iterator[tuple[str, Cells | None]]:
+def _each_file(sources: Sequence[Source], spec: TableSpec) -> Iterator[tuple[str, Cells | None]]:
     with ExitStack() as stack:
         shared, rows = _Shared(limits.Allowance(), stack), 0
         for (folders, are_objects), tables in groupby(
             unpack(sources, shared.allowance),
-            lambda table: (partitions_of(table.name), _is_one_object(table, wanted)),
+            lambda table: (partitions_of(table.name), _is_one_object(table, spec)),
         ):
-            spec = replace(wanted, partitions=folders) if folders else wanted
-            for name, cells in (_read_objects if are_objects else _read_each)(tables, spec, shared):
+            local = replace(spec, partitions=folders) if folders else spec
+            read = _read_objects if are_objects else _read_each
+            for name, cells in read(tables, local, shared):
                 rows += 0 if cells is None else len(cells)
                 limits.check_rows("The export", rows)
-                yield name, cells if cells is None or not folders else _with_partitions(cells, spec)
+                if cells is not None and folders:
+                    cells = _with_partitions(cells, local)
+                yield name, cells
 
 
 def _with_partitions(cells: Cells, spec: TableSpec) -> Cells:
@@ -87,10 +90,10 @@ def _with_partitions(cells: Cells, spec: TableSpec) -> Cells:
     )
 
 
-def _is_one_object(table: Table, wanted: TableSpec) -> bool:
+def _is_one_object(table: Table, spec: TableSpec) -> bool:
     """Tell whether a file is one small JSON object, such as some tools write by the thousand."""
     data = table.data
-    if not (wanted.rows and len(data) <= limits.MAX_ROW_BYTES and data.startswith(b"{")):
+    if not (spec.rows and len(data) <= limits.MAX_ROW_BYTES and data.startswith(b"{")):
         return False
     from budgetmech.reading.formats.json_objects import is_object
 
@@ -98,30 +101,30 @@ def _is_one_object(table: Table, wanted: TableSpec) -> bool:
 
 
 def _read_each(
-    tables: Iterable[Table], wanted: TableSpec, shared: _Shared
+    tables: Iterable[Table], spec: TableSpec, shared: _Shared
 ) -> Iterator[tuple[str, Cells | None]]:
-    return ((table.name, _read_table(table, wanted, shared)) for table in tables)
+    return ((table.name, _read_table(table, spec, shared)) for table in tables)
 
 
 def _read_objects(
-    run: Iterable[Table], wanted: TableSpec, shared: _Shared
+    run: Iterable[Table], spec: TableSpec, shared: _Shared
 ) -> Iterator[tuple[str, Cells | None]]:
     from budgetmech.reading.formats.json_lines import read_object_files
 
     tables = list(run)
     if len(tables) == 1:
-        yield from _read_each(tables, wanted, shared)
+        yield from _read_each(tables, spec, shared)
         return
     names, files = [table.name for table in tables], [table.data for table in tables]
     cells = read_object_files(
-        names, files, wanted, partial(shared.allowance.add_rows, tables[0].stored_in)
+        names, files, spec, partial(shared.allowance.add_rows, tables[0].stored_in)
     )
     yield cells.name, cells
 
 
-def read_side_table(source: Source, wanted: TableSpec) -> Cells:
+def read_side_table(source: Source, spec: TableSpec) -> Cells:
     """Read a table that is given as one file, which must hold exactly one."""
-    parts = [cells for _, cells in read_files([source], wanted) if cells is not None]
+    parts = [cells for _, cells in read_files([source], spec) if cells is not None]
     if not parts:
         raise InputError(f"{source.name} is empty. Give a table with a header.")
     if len(parts) > 1:
@@ -129,27 +132,27 @@ def read_side_table(source: Source, wanted: TableSpec) -> Cells:
     return parts[0]
 
 
-def _read_table(table: Table, wanted: TableSpec, shared: _Shared) -> Cells | None:
+def _read_table(table: Table, spec: TableSpec, shared: _Shared) -> Cells | None:
     allowance = shared.allowance
     # Each reader is imported when it is needed: a CSV file should not wait for the others.
     if table.kind == "text":
-        return _read_text(table, wanted, allowance)
+        return _read_text(table, spec, allowance)
     if table.kind == "parquet":
         from budgetmech.reading.formats.parquet import read_parquet
 
         return read_parquet(
-            table.name, table.data, wanted, shared.process, allowance, table.stored_in
+            table.name, table.data, spec, shared.process, allowance, table.stored_in
         )
     from budgetmech.reading.formats.workbook import read_workbook
 
     cells = read_workbook(
-        table.name, table.data, wanted, partial(allowance.add_bytes, table.stored_in)
+        table.name, table.data, spec, partial(allowance.add_bytes, table.stored_in)
     )
-    return None if cells is None else data_rows_only(cells, wanted)
+    return None if cells is None else data_rows_only(cells, spec)
 
 
-def _read_text(table: Table, wanted: TableSpec, allowance: limits.Allowance) -> Cells | None:
-    decoded = to_utf8(table.name, table.data, wanted)
+def _read_text(table: Table, spec: TableSpec, allowance: limits.Allowance) -> Cells | None:
+    decoded = to_utf8(table.name, table.data, spec)
     data = decoded.data
     if data.startswith(b"```"):
         # Pasted from Markdown. The first line stays, empty, to keep the line numbers.
@@ -159,35 +162,35 @@ def _read_text(table: Table, wanted: TableSpec, allowance: limits.Allowance) -> 
     is_json = re.match(rb'\s*(((#|//)[^\n]*\n\s*)*\{\s*["}]|\[\s*[{\]])', data[:4096])
     read = _read_json if is_json else _read_delimited
     try:
-        cells = read(table.name, data, wanted, partial(allowance.add_rows, table.stored_in))
+        cells = read(table.name, data, spec, partial(allowance.add_rows, table.stored_in))
     except InputError as error:
         if decoded.is_assumed and (is_json or not str(error).isascii()):
-            remedy = encoding_remedy(table.data, wanted)
+            remedy = encoding_remedy(table.data, spec)
             raise InputError(f"{error} The file is not UTF-8. {remedy}") from None
         raise
     if cells is None:
         return None
-    cells = check_decoding(cells, decoded, table.data, wanted)
-    return cells if is_json else data_rows_only(cells, wanted)
+    cells = check_decoding(cells, decoded, table.data, spec)
+    return cells if is_json else data_rows_only(cells, spec)
 
 
 def _read_json(
-    name: str, data: bytes, wanted: TableSpec, count: Callable[[int], None]
+    name: str, data: bytes, spec: TableSpec, count: Callable[[int], None]
 ) -> Cells | None:
     from budgetmech.reading.formats import json_lines, json_rows
 
-    return json_lines.read_objects(name, json_rows.split_rows(name, data, count), wanted, count)
+    return json_lines.read_objects(name, json_rows.split_rows(name, data, count), spec, count)
 
 
 def _read_delimited(
-    name: str, data: bytes, wanted: TableSpec, count: Callable[[int], None]
+    name: str, data: bytes, spec: TableSpec, count: Callable[[int], None]
 ) -> Cells | None:
     try:
-        return read_delimited(name, data, wanted)
+        return read_delimited(name, data, spec)
     except InputError:
         from budgetmech.reading.formats import json_lines, json_rows
 
         if not json_rows.has_object_lines(data):
             raise
     # JSON Lines whose first line is broken.
-    return json_lines.read_objects(name, json_rows.split_lines(data, count), wanted, count)
+    return json_lines.read_objects(name, json_rows.split_lines(data, count), spec, count)

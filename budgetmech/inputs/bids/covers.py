@@ -362,7 +362,7 @@ def _infer(
             name = _SEPARATORS[each] if each in ",|" else "semicolon"
             cells.warnings.append(
                 f"{cells.example('covers', rows)} was read as one topic. Separate topics with "
-                f"`;`, or set {numbers.wanted.setting('covers_separator', name)}."
+                f"`;`, or set {numbers.spec.setting('covers_separator', name)}."
             )
             break
     return separator, chosen

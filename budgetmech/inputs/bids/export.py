@@ -81,24 +81,24 @@ def survey_export(
     rules: RowRules,
 ) -> tuple[Export, str]:
     """Return what the files hold, and why it must not be cleared: empty text if it may be."""
-    wanted = bid_spec(options, covers, rules)
+    spec = bid_spec(options, covers, rules)
     rules = replace(rules, covers_separator=options.covers_separator)
     row_filter = RowFilter(options.where, "`where` (--where)")
     parts, warnings, columns = [], [], {}
-    for name, cells in read_files(sources, wanted):
+    for name, cells in read_files(sources, spec):
         if cells is None:
             warnings.append(f"{name} is empty, and was skipped.")
             continue
         columns[name] = cells.headers
         if len(cells):
-            parts.append(read_part(cells, wanted, row_filter, currency, rules))
+            parts.append(read_part(cells, spec, row_filter, currency, rules))
             warnings += cells.warnings
     refusals = [each for part in parts for each in part.cells.refusals]
     if parts:
         _check_same_columns(parts)
         warnings += row_filter.warnings()
     else:
-        parts.append(read_part(_no_cells(wanted), wanted, row_filter, currency, rules))
+        parts.append(read_part(_no_cells(spec), spec, row_filter, currency, rules))
         if options.min_bids:
             refusals.append(_why_empty(sources))
 
@@ -116,7 +116,7 @@ def survey_export(
     inferred, mixed = check_periods(rows.periods, voters, odd, rejected.place_of_row)
     numbers, reasons = odd.listed()
     rejected.add_rows(numbers, rows, reasons)
-    standing = find_standing(rows, odd.usable, voters, _times(parts, wanted, options))
+    standing = find_standing(rows, odd.usable, voters, _times(parts, spec, options))
     for log, fates in ((rejected, standing.rejected), (set_aside, standing.set_aside)):
         for reason, numbers in fates.items():
             log.add_rows(numbers, rows, reason)
@@ -132,11 +132,11 @@ def survey_export(
         columns,
         tuple(row_filter.summary()),
     )
-    return export, next(chain(refusals, mixed), "") or _why_too_few(export, parts, wanted, options)
+    return export, next(chain(refusals, mixed), "") or _why_too_few(export, parts, spec, options)
 
 
-def _no_cells(wanted: TableSpec) -> Cells:
-    columns = dict.fromkeys(wanted.required, strings.text_array([]))
+def _no_cells(spec: TableSpec) -> Cells:
+    columns = dict.fromkeys(spec.required, strings.text_array([]))
     return Cells("the export", columns, {key: key for key in columns}, np.zeros(0, np.int64))
 
 
@@ -161,13 +161,13 @@ def _check_same_columns(parts: list[Part]) -> None:
             )
 
 
-def _times(parts: list[Part], wanted: TableSpec, options: ReadOptions) -> Times | None:
+def _times(parts: list[Part], spec: TableSpec, options: ReadOptions) -> Times | None:
     if not any(part.has("submitted_at") for part in parts):
         return None
     return Times(
         lambda: strings.concatenate([part.submission_times() for part in parts]),
         options.date_order,
-        wanted,
+        spec,
     )
 
 
@@ -182,7 +182,7 @@ def _inferred_in(parts: list[Part]) -> Iterator[str]:
         yield phrase if len(others) + 1 == len(parts) else f"{phrase} (in {first}{more})"
 
 
-def _why_too_few(export: Export, parts: list[Part], wanted: TableSpec, options: ReadOptions) -> str:
+def _why_too_few(export: Export, parts: list[Part], spec: TableSpec, options: ReadOptions) -> str:
     """Say why too little of the export can be used, or return empty text if enough can."""
     counts = export.counts
     considered = counts.total - counts.filtered
@@ -200,7 +200,7 @@ def _why_too_few(export: Export, parts: list[Part], wanted: TableSpec, options: 
             remedy = ""
             if counts.accepted:
                 needed = f"{-(-100 * faulty // workers) / 100:g}"
-                remedy = f", or allow it with {wanted.setting('max_rejected_share', needed)}"
+                remedy = f", or allow it with {spec.setting('max_rejected_share', needed)}"
             return (
                 f"{counts.rejected:,} of {counted(considered, 'row')} cannot be used, from "
                 f"{faulty:,} of {counted(workers, 'worker')}, and max_rejected_share is "

@@ -40,12 +40,12 @@ class Part:
 
 
 def read_part(
-    cells: Cells, wanted: TableSpec, row_filter: RowFilter, currency: Currency, rules: RowRules
+    cells: Cells, spec: TableSpec, row_filter: RowFilter, currency: Currency, rules: RowRules
 ) -> Part:
     """Filter one file's rows, and check those that pass."""
     cells, filtered = row_filter.apply(cells)
     rejections = Rejections.of(cells)
-    rows = read_rows(cells, wanted, currency, rules, rejections)
+    rows = read_rows(cells, spec, currency, rules, rejections)
     faulty, reasons = rejections.listed()
     times = {key: column for key, column in cells.columns.items() if key == "submitted_at"}
     return Part(

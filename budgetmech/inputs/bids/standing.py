@@ -29,7 +29,7 @@ class Times:
 
     read: Callable[[], Text]
     date_order: str | None
-    wanted: TableSpec
+    spec: TableSpec
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def find_standing(rows: Rows, usable: Bools, voters: Voters, submitted: Times | 
     rejected = {f"covers has more than {MAX_TOPICS_PER_WORKER:,} topics": overfull}
     if submitted:
         reason = f"{_DIFFERING}, and submitted_at does not tell which is the latest"
-        settings = " or ".join(submitted.wanted.setting("date_order", each) for each in _ORDERS)
+        settings = " or ".join(submitted.spec.setting("date_order", each) for each in _ORDERS)
         rejected[f"{_DIFFERING}, with the day or the month first; set {settings}"] = undated
     rejected[reason] = ~(settled | undated | overfull)
     set_aside = {

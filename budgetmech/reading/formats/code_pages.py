@@ -37,7 +37,7 @@ _NOT_WESTERN = "|".join(
 )
 
 
-def check_decoding(cells: Cells, decoded: Decoded, original: bytes, wanted: TableSpec) -> Cells:
+def check_decoding(cells: Cells, decoded: Decoded, original: bytes, spec: TableSpec) -> Cells:
     """Refuse, reject or warn where the decoding made a difference to a cell that is used."""
     if decoded.has_nuls:
         cells.warnings.append(
@@ -66,14 +66,14 @@ def check_decoding(cells: Cells, decoded: Decoded, original: bytes, wanted: Tabl
         if not are_few(cells, rows):
             raise InputError(
                 f"{cells.place(rows[0])}: the file is not UTF-8, and as Windows-1252 a cell reads "
-                f"{odd[rows[0]][:40]!r}. {encoding_remedy(original, wanted)}"
+                f"{odd[rows[0]][:40]!r}. {encoding_remedy(original, spec)}"
             )
         cells = with_fault(cells, rows, "the row is neither UTF-8 nor Western text; set encoding")
     if example:
         cells.warnings.append(
             f"{cells.name} is not UTF-8 and was read as Windows-1252: {cells.unit} "
             f"{cells.lines[example[0]]} has {example[1][:40]!r}. Confirm that "
-            f"with {wanted.setting('encoding', 'cp1252')}, or name the right encoding."
+            f"with {spec.setting('encoding', 'cp1252')}, or name the right encoding."
         )
     return cells
 
@@ -94,7 +94,7 @@ def _assumed_cells(column: Text, among: Bools, decoded: Decoded) -> Iterator[tup
             yield row, cell
 
 
-def encoding_remedy(data: bytes, wanted: TableSpec) -> str:
+def encoding_remedy(data: bytes, spec: TableSpec) -> str:
     """Advise the user to name the encoding, with our best guess at it."""
     from charset_normalizer import from_bytes
 
@@ -104,4 +104,4 @@ def encoding_remedy(data: bytes, wanted: TableSpec) -> str:
     sample = b"\n".join(line for line in lines if not line.isascii())
     best = from_bytes(sample, cp_isolation=_WINDOWS_PAGES).best()
     guess = best.encoding if best else "cp1250"
-    return f"Save it as UTF-8, or name its encoding, perhaps {wanted.setting('encoding', guess)}."
+    return f"Save it as UTF-8, or name its encoding, perhaps {spec.setting('encoding', guess)}."

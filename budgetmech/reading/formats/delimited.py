@@ -24,10 +24,10 @@ from budgetmech.reading.raw_columns import Cells, as_text, flat
 _BLOCK_BYTES = 2**20
 
 
-def read_delimited(name: str, data: bytes, wanted: TableSpec) -> Cells:
+def read_delimited(name: str, data: bytes, spec: TableSpec) -> Cells:
     """Read UTF-8 text that is not blank."""
-    header = find_header(name, data, wanted)
-    places = wanted.locate(name, header.names)
+    header = find_header(name, data, spec)
+    places = spec.locate(name, header.names)
     if all(re.fullmatch("'.*'", header.names[at]) for at in places.values()):
         raise InputError(f"{name} has its cells in single quotes. Export it with double quotes.")
     start = sum(map(len, header.lines))
@@ -37,7 +37,7 @@ def read_delimited(name: str, data: bytes, wanted: TableSpec) -> Cells:
         data = data[:start] + data[start:].replace(padded_quote, padded_quote[::2])
     if not data.endswith((b"\n", b"\r")):
         data = data.removesuffix(b"\x1a") + b"\n"
-    inferred, warnings = [], wanted.near_misses(name, header.names)
+    inferred, warnings = [], spec.near_misses(name, header.names)
     has_escapes = header.file_has_quotes and b"\\" in data and b'\\"' in data
     if has_escapes and (doubled := without_backslash_quotes(data[start:], header.delimiter)):
         data = data[:start] + doubled

@@ -22,13 +22,13 @@ class Header:
     file_has_quotes: bool
 
 
-def find_header(name: str, data: bytes, wanted: TableSpec) -> Header:
+def find_header(name: str, data: bytes, spec: TableSpec) -> Header:
     """Return the first row that names the table's columns, or else the one to show in the error."""
     found = re.finditer(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", data[:_HEAD_BYTES])
     head = [line[0] for line in islice(found, HEADER_SEARCH_ROWS + _HEADER_LINES)]
     lines = [line.decode(errors="replace") for line in head]
     declared = re.match(r'"?sep=([,;\t|])', lines[0])
-    delimiters = wanted.format.delimiter or (declared[1] if declared else _DELIMITERS)
+    delimiters = spec.format.delimiter or (declared[1] if declared else _DELIMITERS)
     has_quotes = b'"' in data
     tried = []
     for at in range(min(len(lines), HEADER_SEARCH_ROWS)):
@@ -48,11 +48,11 @@ def find_header(name: str, data: bytes, wanted: TableSpec) -> Header:
                     "Export the file again, with one row on each line."
                 )
             here.append(Header(names, delimiter, head[: at + reader.line_num], has_quotes))
-        if headers := [each for each in here if wanted.is_header(each.names)]:
-            return max(headers, key=lambda each: len(wanted.found_in(each.names)))
+        if headers := [each for each in here if spec.is_header(each.names)]:
+            return max(headers, key=lambda each: len(spec.found_in(each.names)))
         tried += here
     # Quoted lists in the rows below can look wider than the header, so ties go to the top.
     tried = [each for each in tried if len(each.names) > 1] or tried
     delimiter = max(tried[: len(delimiters)], key=lambda each: len(each.names)).delimiter
-    tried = [each for each in tried if each.delimiter == delimiter or wanted.found_in(each.names)]
-    return tried[wanted.likeliest_header([each.names for each in tried])]
+    tried = [each for each in tried if each.delimiter == delimiter or spec.found_in(each.names)]
+    return tried[spec.likeliest_header([each.names for each in tried])]

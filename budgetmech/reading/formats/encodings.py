@@ -42,9 +42,9 @@ class Decoded:
     has_nuls: bool = False
 
 
-def to_utf8(name: str, data: bytes, wanted: TableSpec) -> Decoded:
+def to_utf8(name: str, data: bytes, spec: TableSpec) -> Decoded:
     """Decode a file. A byte without a meaning becomes U+FFFD, which rejects a row that uses it."""
-    given = wanted.format.encoding
+    given = spec.format.encoding
     encoding = _announced(data) or (given if given and given[:6] in ("utf-16", "utf-32") else None)
     if encoding not in (None, "utf-8"):
         decoded = Decoded(_from_wide(name, data, str(encoding)), str(encoding))
@@ -61,7 +61,7 @@ def to_utf8(name: str, data: bytes, wanted: TableSpec) -> Decoded:
     if (b"\0" in first_line and not _JSON.match(first_line)) or data.endswith(_UNWRITTEN):
         raise InputError(
             f"{name} has NUL bytes, so it is damaged or is not a table. Export it again as CSV, "
-            f"JSON Lines, Parquet or xlsx, or set {wanted.setting('encoding', 'utf-16-le')}."
+            f"JSON Lines, Parquet or xlsx, or set {spec.setting('encoding', 'utf-16-le')}."
         )
     return replace(decoded, data=data.replace(b"\0", "\ufffd".encode()), has_nuls=True)
 

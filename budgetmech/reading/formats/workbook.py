@@ -46,7 +46,7 @@ class _Sheet:
     first_column: int
 
 
-def read_workbook(name: str, data: bytes, wanted: TableSpec, count: Count) -> Cells | None:
+def read_workbook(name: str, data: bytes, spec: TableSpec, count: Count) -> Cells | None:
     """Return None for an empty workbook. `count` is told the bytes that its cells expand to."""
     memory = limits.WORKBOOK_MEMORY
     try:
@@ -54,10 +54,10 @@ def read_workbook(name: str, data: bytes, wanted: TableSpec, count: Count) -> Ce
         memory = max(memory, need)
         with CappedProcess() as process:
             listed = process.ask("open_workbook", data, memory)
-            sheet = _choose_sheet(name, process, listed, wanted, count)
+            sheet = _choose_sheet(name, process, listed, spec, count)
             if sheet is None:
                 return None
-            places = wanted.locate(name, sheet.header)
+            places = spec.locate(name, sheet.header)
             count(process.ask("select", sheet.name, sheet.header_line, list(places.values())))
             lines, columns = process.ask("selected")
         marks = marks_of(sheet.name)
@@ -89,10 +89,10 @@ def read_workbook(name: str, data: bytes, wanted: TableSpec, count: Count) -> Ce
         "row",
         point_is_usual=False,
         shown_signs=_signs(marks.formats),
-        warnings=wanted.near_misses(name, sheet.header),
+        warnings=spec.near_misses(name, sheet.header),
         header=tuple(sheet.header),
     )
-    if len(listed) > 1 and not wanted.format.sheet:
+    if len(listed) > 1 and not spec.format.sheet:
         cells.inferred.append(f"the sheet {sheet.name!r} is read, of {len(listed):,}")
     _warn_of_what_is_shown(cells, marks)
     return _check_formulas(cells, marks, [sheet.first_column + at for at in places.values()], sheet)
@@ -112,10 +112,10 @@ def _choose_sheet(
     name: str,
     process: CappedProcess,
     listed: list[tuple[str, bool]],
-    wanted: TableSpec,
+    spec: TableSpec,
     count: Count,
 ) -> _Sheet | None:
-    if given := wanted.format.sheet:
+    if given := spec.format.sheet:
         names = [each for each, _ in listed if each == given] or [
             each for each, _ in listed if plain(each) == plain(given)
         ]
@@ -131,18 +131,16 @@ def _choose_sheet(
         size, first_column = process.ask("load", each)
         count(_CELL_BYTES * size)
         if head := process.ask("head", each, HEADER_SEARCH_ROWS):
-            at = wanted.likeliest_header(head)
+            at = spec.likeliest_header(head)
             sheets.append(_Sheet(each, head[at], at + 1, first_column))
-    fitting = [sheet for sheet in sheets if wanted.is_header(sheet.header)]
+    fitting = [sheet for sheet in sheets if spec.is_header(sheet.header)]
     if len(fitting) > 1:
         raise InputError(
             f"{name} has {len(fitting)} sheets that could be meant: "
             f"{', '.join(repr(sheet.name) for sheet in fitting)}. "
-            f"Choose one with {wanted.setting('sheet', fitting[0].name)}."
+            f"Choose one with {spec.setting('sheet', fitting[0].name)}."
         )
-    return max(
-        fitting or sheets, key=lambda sheet: len(wanted.found_in(sheet.header)), default=None
-    )
+    return max(fitting or sheets, key=lambda sheet: len(spec.found_in(sheet.header)), default=None)
 
 
 def _warn_of_what_is_shown(cells: Cells, marks: Marks) -> None:

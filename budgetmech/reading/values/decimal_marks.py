@@ -53,10 +53,10 @@ class Doubt:
 
 class DecimalMarks:
     def __init__(
-        self, cells: Cells, wanted: TableSpec, rejections: Rejections, voters: Voters
+        self, cells: Cells, spec: TableSpec, rejections: Rejections, voters: Voters
     ) -> None:
         self.cells = cells
-        self.wanted = wanted
+        self.spec = spec
         self.rejections = rejections
         self.voters = voters
         self._of_costs: Tally = {".": 0, ",": 0}
@@ -144,8 +144,8 @@ class DecimalMarks:
 
     def _mark_settings(self) -> str:
         return (
-            f"{self.wanted.setting('decimal_mark', 'point')} if decimals follow a point, "
-            f"or {self.wanted.setting('decimal_mark', 'comma')} if they follow a comma"
+            f"{self.spec.setting('decimal_mark', 'point')} if decimals follow a point, "
+            f"or {self.spec.setting('decimal_mark', 'comma')} if they follow a comma"
         )
 
 

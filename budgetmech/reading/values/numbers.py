@@ -34,14 +34,14 @@ class NumberReader:
     """
 
     def __init__(
-        self, cells: Cells, wanted: TableSpec, rejections: Rejections, voters: Voters | None = None
+        self, cells: Cells, spec: TableSpec, rejections: Rejections, voters: Voters | None = None
     ) -> None:
         self.cells = cells
-        self.wanted = wanted
+        self.spec = spec
         self.rejections = rejections
-        self.voters = voters or _voters(cells, wanted.owner)
+        self.voters = voters or _voters(cells, spec.owner)
         self.periods: Periods | None = None
-        self._marks = DecimalMarks(cells, wanted, rejections, self.voters)
+        self._marks = DecimalMarks(cells, spec, rejections, self.voters)
 
     def prices(self, key: str, currency: Currency) -> Ints:
         """Return minor units, rounded up. A rejected row's value means nothing."""
@@ -79,10 +79,8 @@ class NumberReader:
             faults=None,
             point_is_usual=True,
         )
-        wanted = (
-            replace(self.wanted, format=TableFormat(decimal_mark=mark)) if mark else self.wanted
-        )
-        return NumberReader(cells, wanted, Rejections(len(rows)), replace(self.voters, rows=rows))
+        spec = replace(self.spec, format=TableFormat(decimal_mark=mark)) if mark else self.spec
+        return NumberReader(cells, spec, Rejections(len(rows)), replace(self.voters, rows=rows))
 
     def _usable(self, values: Floats) -> Floats:
         usable = self.rejections.usable
@@ -137,7 +135,7 @@ class NumberReader:
     def _from_text(self, column: Column, has_point: bool = False) -> Floats:
         if not column.used.any():
             return np.zeros(len(column.used))
-        mark = "." if has_point else self.wanted.format.decimal_mark
+        mark = "." if has_point else self.spec.format.decimal_mark
         values = self._from_plain_text(column, mark)
         return self._from_shapes(column, mark) if values is None else values
 
@@ -171,7 +169,7 @@ class NumberReader:
         )
 
     def _note_periods(self, column: Column, shapes: Shapes) -> None:
-        """Note each price's period. An unknown word passes for one only if most workers write it."""
+        """Note each price's period. An unknown word is one only if most workers write it."""
         codes = [period_code(each.period) for each in shapes.spellings]
         self.periods = shapes.spread(codes).astype(np.int8)
         if UNLISTED in codes:
