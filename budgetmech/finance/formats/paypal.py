@@ -1,5 +1,7 @@
 """PayPal Payouts: recipient, amount, currency, customer id, note, wallet and purpose; no header."""
 
+import csv
+import io
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from string import ascii_uppercase
@@ -7,7 +9,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, field_validator
 
-from budgetmech.columns.csv_rows import csv_bytes, csv_cells, split, text_cell
+from budgetmech.columns.csv_rows import csv_bytes, split, text_cell
 from budgetmech.common.payee import Payee
 from budgetmech.errors import InputError
 from budgetmech.finance.batch import Batch, Item, Payment
@@ -95,8 +97,9 @@ class PayPal(PaymentFormat):
         return [csv_bytes(part) for part in split(rows, self.max_rows)]
 
     def read(self, data: bytes, currency: Currency) -> list[Item]:
-        parse = cache(lambda amount: currency.parse(amount.replace(",", ".")))
-        return [Item(row[3], parse(row[1])) for row in csv_cells(data)]
+        # Row by row: a list of all cells would keep the garbage collector busy in a large run.
+        rows = csv.reader(io.StringIO(data.decode(), newline=""))
+        return [Item(row[3], currency.parse(row[1].replace(",", "."))) for row in rows]
 
     def _limit(self, currency: Currency) -> int:
         return _limit_minor(self.max_item, currency.code)
