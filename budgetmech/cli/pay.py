@@ -50,7 +50,10 @@ def run(arguments: argparse.Namespace) -> int:
     if is_answer(arguments):
         if arguments.all:
             raise InputError("--all makes a draft, and cannot go with an answer to one.")
-        return answer(arguments, config, names, [date])
+        # A bounce may have arrived since the draft.
+        is_approval = arguments.approve is not None and not arguments.dry_run
+        disputed = report_reconciled(reconcile_folder(config)) if is_approval else 0
+        return answer(arguments, config, names, [date]) or disputed
 
     if arguments.dry_run:  # so that the runs see the results, although neither is written
         config = replace(config, output=ScratchStore(config.output))

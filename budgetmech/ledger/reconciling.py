@@ -17,14 +17,15 @@ from budgetmech.inputs.results import RESULT_COLUMNS, ResultLine, read_results
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.catalog import pay_run_names, published_days
+from budgetmech.ledger.drafting.destinations import bounces_file
 from budgetmech.ledger.drafting.drafts import Draft, assemble, next_batch
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.matching import find_matches
 from budgetmech.ledger.drafting.paying import Sending, move_money
-from budgetmech.ledger.drafting.results import Findings, Reconciler
+from budgetmech.ledger.drafting.results import NewResults, Reconciler
 from budgetmech.ledger.records.book import DayBook, MoneyBook, RunBook
 from budgetmech.ledger.records.entries import Author, Reconciliation
-from budgetmech.ledger.records.payments import PaymentEvent, PaymentFile, after_events, events_table
+from budgetmech.ledger.records.payments import PaymentFile, after_events, events_table
 from budgetmech.ledger.remittances import reconciled_lines
 from budgetmech.ledger.result import DayResult, make_result, plain_result
 from budgetmech.ledger.resuming import resume
@@ -300,7 +301,7 @@ def _record_all(requests: Mapping[MoneyBook, _Request], dry_run: bool) -> Reconc
     return done
 
 
-def _record(book: MoneyBook, request: _Request) -> tuple[DayResult, Findings]:
+def _record(book: MoneyBook, request: _Request) -> tuple[DayResult, NewResults]:
     while True:
         account, finished = resume(book)
         found = _findings(account, request)
@@ -311,12 +312,12 @@ def _record(book: MoneyBook, request: _Request) -> tuple[DayResult, Findings]:
             lines = sum(len(lines) for source, lines in request.files if source)
             within = f" in {counted(lines, 'line')}" if lines else ""
             return plain_result("unchanged", book, f"Nothing new{within}."), found
-        draft = _draft(account, found.events, replace(request, uploaded=uploaded))
+        draft = _draft(account, found, replace(request, uploaded=uploaded))
         if after := append(account, draft.entry, draft.stored):
             return make_result(after, after.at(draft.entry.folder)), found
 
 
-def _findings(account: Account, request: _Request) -> Findings:
+def _findings(account: Account, request: _Request) -> NewResults:
     every_line = [line for _, lines in request.files for line in lines]
     reconciler = Reconciler(account, every_line, corrects=request.corrects)
     seen = {file.sha256 for s in account.published(Reconciliation) for file in s.entry.inputs}
@@ -327,10 +328,9 @@ def _findings(account: Account, request: _Request) -> Findings:
     return reconciler.found
 
 
-def _draft(
-    account: Account, events: list[PaymentEvent], request: _Request
-) -> Draft[Reconciliation]:
-    before, batch = account.workers, next_batch(account, "reconciliation")
+def _draft(account: Account, found: NewResults, request: _Request) -> Draft[Reconciliation]:
+    before, events = account.workers, found.events
+    batch = next_batch(account, "reconciliation")
     after = after_events(before, events)
     reasons = {e.worker_id: OWED_AGAIN for e in events if e.status == "recovered"}
     reasons |= {e.worker_id: RETURNED for e in events if e.status == "returned"}
@@ -344,6 +344,7 @@ def _draft(
         request.reason,
         move_money(account, batch, plan, before, after, sending),
         sources=[("results", source) for source, _ in request.files if source],
+        files=bounces_file(batch, found.bounces),
         tables=tables,
     )
     totals = Counter[str]()

@@ -86,7 +86,9 @@ def release_day(
     if market in config.pay_runs:
         raise InputError(f"{market} is a pay run. Release it with --pay-run {market}.")
     book = open_book(config, market, date, dry_run=dry_run)
-    return _release(config, book, _Request(resend, (), reason, author or Author.login(), dry_run))
+    return _release(
+        config, book, _ReleaseRequest(resend, (), reason, author or Author.login(), dry_run)
+    )
 
 
 def release_run(
@@ -107,12 +109,12 @@ def release_run(
     book = open_book(config, name, dt.date.max, dry_run=dry_run)
     named = tuple(sorted(set(workers)))
     return _release(
-        config, book, _Request(resend, named, reason, author or Author.login(), dry_run)
+        config, book, _ReleaseRequest(resend, named, reason, author or Author.login(), dry_run)
     )
 
 
 @dataclass(frozen=True)
-class _Request:
+class _ReleaseRequest:
     resend: bool
     workers: tuple[str, ...]
     reason: str | None
@@ -120,7 +122,7 @@ class _Request:
     dry_run: bool
 
 
-def _release(config: Config, book: MoneyBook, request: _Request) -> ReleaseResult:
+def _release(config: Config, book: MoneyBook, request: _ReleaseRequest) -> ReleaseResult:
     released, tried, dry_run = [], None, request.dry_run
     while True:
         account, finished = resume(book)
@@ -182,7 +184,7 @@ def _require_head(account: Account) -> Transaction:
     return account.head.entry
 
 
-def _draft(config: Config, account: Account, request: _Request) -> Draft[Release]:
+def _draft(config: Config, account: Account, request: _ReleaseRequest) -> Draft[Release]:
     batch, workers = next_batch(account, "release"), account.workers
     plan = FinancePlan.in_force(config, account, batch.currency)
     vouched, withheld = _vouch(account, plan, batch.currency, request.workers), {}

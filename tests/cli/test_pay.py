@@ -191,6 +191,16 @@ def test_a_stale_draft_is_refused_and_drafted_anew(payer, news):
     payer.verify()
 
 
+def test_an_approval_reads_the_results_that_have_arrived_since_the_draft(payer):
+    payer.hire(0, 10)
+    payer.pay(5)
+    payer.configure(approval=True)
+    payer.hire(7, 3)
+    payer.pay(12)
+    payer.site.write("results/a.csv", f"payout_id,status\n{payer.id_of('w1')},R03\n".encode())
+    assert "has bounced" in payer.pay(12, "--approve", 1, code=3)
+
+
 def test_a_bounce_of_someone_else_leaves_a_draft_sound(payer):
     payer.hire(0, 10)
     payer.pay(5)

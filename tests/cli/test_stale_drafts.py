@@ -1,5 +1,7 @@
 """An approval pays what was shown, so what is no longer right to pay must be drafted anew."""
 
+import datetime as dt
+
 import pytest
 
 from tests.finance.readers import give_payees, payments, sent, table
@@ -96,3 +98,24 @@ def test_a_day_without_a_format_has_one_account_of_what_was_sent(cli, folder_sit
     assert ("0.00 USD to pay" in printed, "had been overpaid: 'w1'" in printed) == (True, True)
     assert figures() == (10_00, 10_00, 0)
     assert [file.amount for file in folder_site.account().payment_files] == [10_00]
+
+
+@pytest.mark.parametrize("status", ["R03", "Denied"])
+def test_a_bounce_on_another_day_stops_a_waiting_day(cli, folder_site, status):
+    site, later = folder_site, DATE + dt.timedelta(1)
+    give_payees(site, WORKERS)
+    cli.hire(["paypal"])
+    cli.hire(["paypal"], date=later, approval=True)
+    cli.reconcile({payments(site)[0][0]: status})
+    if status == "Denied":  # which says nothing of the address
+        cli("run", "--approve", "1", date=later)
+    else:
+        assert "has bounced" in cli.quietly("run", "--approve", "1", date=later, code=3)
+        cli("run", date=later)
+        cli("run", "--approve", "2", date=later)
+        cli.quietly("release", date=later)
+        assert sent(site, later) == {"w2": 20, "w3": 20}
+        give_payees(site, WORKERS, moves={"w1": 1})
+        cli("release", date=later)
+    assert sent(site, later) == dict.fromkeys(WORKERS, 20)
+    assert site.problems() == site.problems(later) == []

@@ -1,23 +1,38 @@
 """Where each worker's money last went, which details have bounced, and which are vouched for."""
 
+import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
 
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import make_table
+from budgetmech.columns.parquet import from_parquet, to_parquet
 from budgetmech.errors import InputError
+from budgetmech.finance.batch import Batch
 from budgetmech.finance.routing import UNLISTED, Holds, read_payee, spell_payee
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
-from budgetmech.ledger.records.entries import Reconciliation, Transaction
-from budgetmech.ledger.records.payments import PaymentEvent
+from budgetmech.ledger.records.entries import Reconciliation, Transaction, Void
+from budgetmech.ledger.records.payments import PaymentEvent, with_details
 
 _COLUMNS = ("fact", "worker_id", "reference", "payout_id", "details")
+# Each reconciliation that records bounces lists them here, for the drafts that wait elsewhere.
+_BOUNCES = "audit/.bounces/"
+
+
+class Bounce(NamedTuple):
+    """A payment that came back because of the payee's account."""
+
+    worker_id: str
+    reference: str
+    payout_id: str
+    payee: str
+    destination: str
 
 
 @dataclass
@@ -38,6 +53,7 @@ class Destinations:
     def of(cls, account: Account) -> Self:
         found = cls()
         has_returns = any(s.entry.returned_minor for s in account.published(Reconciliation))
+        has_returns |= any("bounces" in s.entry.tables for s in account.published(Transaction))
         if not (account.is_pay_run or has_returns):
             return found
         for table in account.brought("destinations"):
@@ -50,6 +66,8 @@ class Destinations:
                 found.vouched.update(
                     _rows(account.table(step.entry, "vouched"), "worker_id", "destination")
                 )
+            if "bounces" in step.entry.tables:
+                found.add_bounces(_read_bounces(account.table(step.entry, "bounces")))
             found._pay(payments)
             for event in _with_payees(account, events):
                 if event.status == "returned":
@@ -57,6 +75,10 @@ class Destinations:
                 elif event.status == "paid" and event.worker_id in found.bounced:
                     found.bounced[event.worker_id].pop(event.reference, None)
         return found
+
+    def add_bounces(self, bounces: Iterable[Bounce]) -> None:
+        for each in bounces:
+            self.bounced[each.worker_id][each.reference] = each.payout_id, each.payee
 
     def holds(self, shared: frozenset[str] | None = None) -> Holds:
         """Only a pay run, which gives the `shared` destinations, waits for a person to vouch."""
@@ -99,6 +121,47 @@ class Destinations:
             self.bounced.pop(worker, None)
             if self.vouched.get(worker, to) != to:
                 del self.vouched[worker]
+
+
+def bounces_elsewhere(account: Account) -> list[Bounce]:
+    """Return what has bounced on other days and runs, at a destination of an unapproved draft.
+
+    Only a bounce that was recorded after that draft counts, and only until an entry pays again.
+    """
+    drafts: list[Transaction] = []
+    for step in account.steps:
+        entry = step.entry
+        if step.state == "published" and not isinstance(entry, Reconciliation | Void):
+            drafts.clear()
+        elif isinstance(entry, Transaction) and entry.needs_approval and entry.sent_minor:
+            drafts += [entry] if "payments" in entry.tables else []
+    store, own, found = account.book.store, account.published(Reconciliation), []
+    for file in store.list(_BOUNCES) if drafts else ():
+        earlier = [e for e in drafts if _stamp(dt.datetime.fromisoformat(e.at)) < file.key]
+        if earlier and not any(file.key in step.entry.files for step in own):
+            paid = (with_details(account.table(entry, "payments")) for entry in earlier)
+            places = {row for table in paid for row in _rows(table, "worker_id", "destination")}
+            bounces = _read_bounces(from_parquet(account.book.require(file.key)))
+            found += [each for each in bounces if (each.worker_id, each.destination) in places]
+    return found
+
+
+def bounces_file(batch: Batch, bounces: Sequence[Bounce]) -> dict[str, bytes]:
+    key = f"{_stamp(batch.at)}-{batch.name}.parquet"
+    return {key: to_parquet(bounces_table(bounces))} if bounces else {}
+
+
+def bounces_table(bounces: Sequence[Bounce]) -> pa.Table:
+    cells = {name: [getattr(each, name) for each in bounces] for name in Bounce._fields}
+    return make_table(**{name: strings.text_array(each) for name, each in cells.items()})
+
+
+def _read_bounces(table: pa.Table) -> list[Bounce]:
+    return [Bounce(*row) for row in _rows(table, *Bounce._fields)]
+
+
+def _stamp(at: dt.datetime) -> str:
+    return f"{_BOUNCES}{at.astimezone(dt.UTC):%Y%m%dT%H%M%S.%f}"
 
 
 def vouched_table(vouched: dict[str, str]) -> pa.Table:

@@ -33,7 +33,7 @@ from budgetmech.finance.routing import (
     shared_destinations,
 )
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.drafting.destinations import Destinations
+from budgetmech.ledger.drafting.destinations import Destinations, bounces_elsewhere, bounces_table
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Reconciliation, Transaction
@@ -128,7 +128,11 @@ def move_money(
         after, [*account.all_postings, make_postings(before, after, named)]
     )
     owed = held(closing)
-    routing = _route(account, batch, plan, after, owed, sending, intake)
+    routing, bounces = Routing(), []
+    if sending.tries and owed:
+        destinations = intake.destinations if intake else Destinations.of(account)
+        destinations.add_bounces(bounces := bounces_elsewhere(account))
+        routing = _route(account, batch, plan, after, owed, sending, destinations)
     given = {w: why for w, why in sending.withheld.items() if w in owed} | routing.reasons
     by_format: dict[str, list[int]] = {name: [] for name in payment_formats(plan.formats)}
     for worker, name in routing.sent_by.items():
@@ -141,7 +145,7 @@ def move_money(
     tables = {
         "postings": make_postings(before, after, named, given),
         "payments": payments_table(folder, routing.items),
-    }
+    } | ({"bounces": bounces_table(bounces)} if bounces else {})
     files |= routing.files | _lists(account, batch, closing, reasons, sending, shown)
     if account.is_pay_run and routing.sent_by:
         unpaid = intake.unpaid if intake else unpaid_lines(account)
@@ -239,10 +243,10 @@ def _route(
     workers: Workers,
     owed: Balances,
     sending: Sending,
-    intake: Intake | None,
+    destinations: Destinations,
 ) -> Routing:
     due = {w: balance for w, balance in owed.items() if w not in sending.withheld}
-    if not (sending.tries and due):
+    if not due:
         return Routing()
     # Providers refuse an id that they have seen, so money that goes again gets this batch's.
     ids, again = {worker: balance.payout_id for worker, balance in due.items()}, []
@@ -261,7 +265,7 @@ def _route(
         for (worker, balance), count in zip(due.items(), tasks, strict=True)
     ]
     shared = shared_destinations(plan.formats, payees.values()) if account.is_pay_run else None
-    holds = (intake.destinations if intake else Destinations.of(account)).holds(shared)
+    holds = destinations.holds(shared)
     bounced = {w: details for w, details in holds.bounced.items() if w not in sending.resend}
     holds = replace(holds, bounced=bounced, vouched={**holds.vouched, **sending.vouched})
     return route(batch, plan.formats, payments, holds)

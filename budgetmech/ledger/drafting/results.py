@@ -16,6 +16,7 @@ from budgetmech.columns import strings
 from budgetmech.errors import InputError
 from budgetmech.inputs.results import ResultLine
 from budgetmech.ledger.account import Account
+from budgetmech.ledger.drafting.destinations import Bounce
 from budgetmech.ledger.drafting.matching import Match, find_matches
 from budgetmech.ledger.records.payments import PaymentEvent, PaymentState, Status, last_events
 from budgetmech.ledger.records.postings import NOBODY
@@ -28,10 +29,11 @@ _WITH_AMOUNT = "with an amount"
 
 
 @dataclass
-class Findings:
+class NewResults:
     """`disputes` are in words, and include the open ones that the lines speak of again."""
 
     events: list[PaymentEvent] = field(default_factory=list)
+    bounces: list[Bounce] = field(default_factory=list)
     disputes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -41,7 +43,7 @@ class Reconciler:
 
     def __init__(self, account: Account, lines: Sequence[ResultLine], *, corrects: bool) -> None:
         assert account.head is not None
-        self.found = Findings()
+        self.found = NewResults()
         self._account, self._corrects, self._currency = account, corrects, account.head.entry.unit
         self._matches = find_matches(account, lines)
         self._last = last_events(account.events)
@@ -120,13 +122,17 @@ class Reconciler:
     def _record_payment(
         self, line: ResultLine, match: Match, status: Status, note: str = ""
     ) -> None:
-        reference, payout_id, worker, amount, payee, _ = match
+        reference, payout_id, worker, amount, payee, *_ = match
         if status == "returned" and amount > self._sent[worker]:
             raise _refusal(line, "that money is already on record as recovered")
         event = PaymentEvent(
             reference, worker, status, amount, self._state(match), payout_id, payee, note
         )
         self._last[reference] = event
+        if status == "returned" and line.is_bounce and match.destination:
+            self.found.bounces.append(
+                Bounce(worker, reference, payout_id, payee, match.destination)
+            )
         self._record(event)
 
     def _record(self, event: PaymentEvent) -> None:

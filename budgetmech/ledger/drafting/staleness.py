@@ -13,7 +13,7 @@ from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import payment_formats
 from budgetmech.finance.routing import CARRIED, UNLISTED
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.drafting.destinations import Destinations
+from budgetmech.ledger.drafting.destinations import Destinations, bounces_elsewhere
 from budgetmech.ledger.drafting.finance_plan import FinancePlan, formats_of
 from budgetmech.ledger.drafting.intake import arrivals
 from budgetmech.ledger.records.entries import PayRun, Reconciliation, Transaction
@@ -111,9 +111,14 @@ def _redirected(
 
 
 def _bounced(account: Account, entry: Transaction, payments: pa.Table) -> list[str]:
-    if not any(step.entry.returned_minor for step in _reconciliations_since(account, entry)):
+    elsewhere = bounces_elsewhere(account)
+    if not (
+        elsewhere or any(s.entry.returned_minor for s in _reconciliations_since(account, entry))
+    ):
         return []
-    holds = Destinations.of(account).holds()
+    destinations = Destinations.of(account)
+    destinations.add_bounces(elsewhere)
+    holds = destinations.holds()
     payees = FinancePlan.used_by(account.book, entry).payees.by_worker
     return [
         worker
