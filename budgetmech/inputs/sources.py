@@ -16,13 +16,17 @@ from budgetmech.terms import Terms
 
 @dataclass(frozen=True)
 class Inputs:
-    """All that a clearing depends on, besides its seed."""
+    """All that a clearing depends on, besides its seed.
+
+    `reads_status` is off for a day of format 1, whose bids counted whatever their status.
+    """
 
     terms: Terms
     reading: ReadOptions
     bids: tuple[Source, ...]
     topics: Source | None = None
     workers: Source | None = None
+    reads_status: bool = True
 
     def files(self) -> list[tuple[str, Source]]:
         """Return each file with its role."""
@@ -51,7 +55,8 @@ class Inputs:
         topics = read_topics(self.topics, self.reading) if self.topics else None
         if topics and self.terms.kind.assigns:
             check_task_topics(topics)
-        terms, rules = self.terms, RowRules.of(self.terms, topics)
+        terms = self.terms
+        rules = replace(RowRules.of(terms, topics), reads_status=self.reads_status)
         export, refusal = survey_export(
             self.bids, self.reading, terms.currency, terms.covers, rules
         )

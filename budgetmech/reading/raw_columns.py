@@ -117,6 +117,11 @@ class Cells:
         )
 
 
+def is_nested(column: pa.Array) -> bool:
+    """Tell whether a column holds lists or objects."""
+    return pa.types.is_nested(column.type) and column.type != MIXED
+
+
 def flat(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """Return one plain array, whatever the chunks, dictionaries and extension types."""
     if isinstance(column.type, pa.BaseExtensionType):

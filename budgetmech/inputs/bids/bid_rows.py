@@ -12,6 +12,7 @@ from budgetmech.columns.strings import Text
 from budgetmech.errors import InputError
 from budgetmech.inputs.bids.cover_matrix import covers_differ, join_covers, take_covers
 from budgetmech.inputs.bids.covers import CoversColumn, read_covers
+from budgetmech.inputs.bids.statuses import reject_by_status, with_status
 from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.worker_rows import WORKER_COLUMNS
@@ -48,6 +49,7 @@ class RowRules:
     topics: Topics | None = None
     covers_separator: str | None = None
     refuses_amounts: bool = False
+    reads_status: bool = False
 
     @classmethod
     def of(cls, terms: Terms, topics: Topics | None) -> "RowRules":
@@ -92,13 +94,15 @@ def bid_spec(options: ReadOptions, covers: CoversUse, rules: RowRules) -> TableS
         optional.append("tasks")
     if covers != "ignored":
         (required if covers == "required" else optional).append("covers")
-    return TableSpec(options, tuple(required), tuple(optional), known=_BID_COLUMNS)
+    spec = TableSpec(options, tuple(required), tuple(optional), known=_BID_COLUMNS)
+    return with_status(spec) if rules.reads_status else spec
 
 
 def read_rows(
     cells: Cells, wanted: TableSpec, currency: Currency, rules: RowRules, rejections: Rejections
 ) -> Rows:
     rejections.add(are_summaries(cells.text("worker_id")), SUMMARY)
+    reject_by_status(cells, rejections)
     ids = read_names(cells, "worker_id", rejections)
     _check_currency(cells, currency, rejections)
     numbers = NumberReader(cells, wanted, rejections)

@@ -22,8 +22,10 @@ from budgetmech.inputs.bids.bid_rows import (
 )
 from budgetmech.inputs.bids.export_file import Part, RowLog, read_part
 from budgetmech.inputs.bids.standing import Times, find_standing
+from budgetmech.inputs.bids.statuses import STATUS, contradiction_warnings, turned_down
 from budgetmech.inputs.checked import Bids
 from budgetmech.inputs.options import ReadOptions
+from budgetmech.inputs.work.columns import is_count
 from budgetmech.inputs.worker_rows import Counts, RowFilter, count_workers, near_duplicate_warnings
 from budgetmech.money import Currency
 from budgetmech.reading.files import read_files
@@ -84,15 +86,16 @@ def survey_export(
     spec = bid_spec(options, covers, rules)
     rules = replace(rules, covers_separator=options.covers_separator)
     row_filter = RowFilter(options.where, "`where` (--where)")
-    parts, warnings, columns = [], [], {}
+    parts, warnings, columns, rejected_ids = [], [], {}, []
     for name, cells in read_files(sources, spec):
         if cells is None:
             warnings.append(f"{name} is empty, and was skipped.")
             continue
-        columns[name] = cells.headers
+        columns[name] = {key: own for key, own in cells.headers.items() if key != STATUS}
         if len(cells):
             parts.append(read_part(cells, spec, row_filter, currency, rules))
-            warnings += cells.warnings
+            warnings += [*cells.warnings, *_unread_count(cells, spec)]
+            rejected_ids.append(turned_down(cells))
     refusals = [each for part in parts for each in part.cells.refusals]
     if parts:
         _check_same_columns(parts)
@@ -121,6 +124,7 @@ def survey_export(
         for reason, numbers in fates.items():
             log.add_rows(numbers, rows, reason)
 
+    warnings += contradiction_warnings(rejected_ids, standing.bids.worker_ids)
     warnings += near_duplicate_warnings(standing.bids.worker_ids, "the bids")
     export = Export(
         standing.bids,
@@ -133,6 +137,17 @@ def survey_export(
         tuple(row_filter.summary()),
     )
     return export, next(chain(refusals, mixed), "") or _why_too_few(export, parts, spec, options)
+
+
+def _unread_count(cells: Cells, spec: TableSpec) -> list[str]:
+    if "tasks" not in spec.keys or "tasks" in cells.headers:
+        return []
+    unread = (name for name in cells.header if name not in cells.headers.values())
+    return [
+        f"{cells.name} has no tasks column, so every worker offers max_tasks. If {name!r} is "
+        f"meant, set {spec.setting('columns.tasks', name.strip())}."
+        for name in list(filter(is_count, unread))[:1]
+    ]
 
 
 def _no_cells(spec: TableSpec) -> Cells:

@@ -32,9 +32,10 @@ _KNOWN = WORKER_COLUMNS | dict.fromkeys(("task_id", "tasks"), ColumnSpec(rejects
 _COUNT = re.compile(
     r"(n|no|num|number|count|total)?(of)?(accepted|approved|completed)?"
     r"(tasks|items|units|labels|annotations|images|frames|hits|jobs|assignments)"
-    r"(done|completed?|accepted|approved|delivered|finished|labell?ed|count|total)?"
+    r"(done|completed?|accepted|approved|delivered|finished|labell?ed|count|total|offered)?"
     r"|(task|item|unit|label|annotation|image|frame|hit|job|accepted|approved|completed)count"
     r"|(n|num|total)(accepted|approved|completed|done)|count|quantity|qty"
+    r"|capacity|maxtasks"
 )
 _WORK_ID = re.compile(r".*(task|assignment|submission|annotation|job|item|unit|hit)id|id|uuid")
 

@@ -12,11 +12,10 @@ from budgetmech.columns.conversion import one_chunk, to_numpy
 from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.inputs.work.columns import WorkSpec, is_work_id, tool_advice
-from budgetmech.inputs.work.rows import is_nested
 from budgetmech.reading.files import read_files
 from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source, TableFormat
-from budgetmech.reading.raw_columns import Cells
+from budgetmech.reading.raw_columns import Cells, is_nested
 
 _COMPARED_COLUMNS = 30
 

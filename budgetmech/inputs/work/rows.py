@@ -21,7 +21,7 @@ from budgetmech.inputs.work.times import NO_DAY, NO_TIME, business_days, read_ti
 from budgetmech.inputs.work.verdicts import Custody, Verdict
 from budgetmech.reading.files import read_files
 from budgetmech.reading.options import Source
-from budgetmech.reading.raw_columns import MIXED, Cells
+from budgetmech.reading.raw_columns import Cells, is_nested
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.names import read_names
 from budgetmech.reading.values.numbers import NumberReader
@@ -86,11 +86,6 @@ def read_log(sources: Sequence[Source], options: DeliveryOptions, zone: dt.tzinf
 def empty_table(schema: pa.Schema) -> pa.Table:
     """Do what `Schema.empty_table` does, without importing pandas."""
     return pa.Table.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
-
-
-def is_nested(column: pa.Array) -> bool:
-    """Tell whether a column holds lists or objects."""
-    return pa.types.is_nested(column.type) and column.type != MIXED
 
 
 class WorkReader:

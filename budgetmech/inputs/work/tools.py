@@ -68,7 +68,7 @@ def _cvat_verdict(job: Fields) -> Verdict:
 
 
 def _cvat_custody(job: Fields) -> Custody:
-    if job["stage"] != "annotation":
+    if job["stage"] in ("validation", "acceptance"):
         return Custody.IN_REVIEW
     return Custody.HANDED_IN if job["state"] == "completed" else Custody.WORKING
 

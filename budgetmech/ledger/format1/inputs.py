@@ -30,7 +30,8 @@ def archived_inputs(
         return tuple(Source(file.name, book.read_checked(file.key, file.sha256)) for file in found)
 
     topics = next(iter(sources("topics")), None)
-    return Inputs(terms, ReadOptions(**settings.reading), sources("bids"), topics)
+    reading = ReadOptions(**settings.reading)
+    return Inputs(terms, reading, sources("bids"), topics, reads_status=False)
 
 
 def reread_export(
