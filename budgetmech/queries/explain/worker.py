@@ -2,7 +2,6 @@
 
 import math
 import re
-from operator import itemgetter
 from typing import Any
 
 import pyarrow as pa
@@ -13,11 +12,13 @@ from budgetmech.columns import strings
 from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.checked_inputs import stored_assignments, unused_rows
 from budgetmech.ledger.delivery import deadline, has_lapsed
+from budgetmech.ledger.records.book import RunBook
 from budgetmech.ledger.records.entries import Clearing, Settlement, Void
 from budgetmech.ledger.records.steps import AnyStep, Step
+from budgetmech.ledger.tracing import STATE_WORDS, Earnings, WorkerTrace
 from budgetmech.queries.explain.reasons import Decision, give_reasons, state_result
 
 _LISTED_ROWS = 20
@@ -26,6 +27,19 @@ _NOT_PUBLISHED = {
     "rejected": "was rejected",
     "unfinished": "was interrupted, and the day must be run again",
     "withdrawn": "was withdrawn",
+}
+_WHEREABOUTS = {
+    "prepaid": "was paid by the platform itself, as its reward",
+    "paid_by_hand": "was paid by hand",
+    "kept": "was set off against an overpayment for another day",
+    "made_good": "was overpaid, and has been set off against the pay for other days",
+    "recovered": "was paid back",
+    "written_off": "was overpaid, and has been written off",
+    "carried": "is carried to a later run of {run}, since the balance is under its minimum",
+    "held": "is held: {reason}",
+    "to_recover": "is to be paid back",
+    "awaiting_run": "waits for the next run of {run}",
+    "taken_off": "will be taken off the balance by the next run of {run}",
 }
 
 
@@ -163,10 +177,11 @@ def _describe_money(config: Config, account: Account, worker: str, hired: int) -
     clearing = account.published(Clearing)[-1].entry
     money = clearing.unit.display
     own = [row for table in account.postings for row in _rows_of(table, worker)]
-    promised, earned, sent = (
-        sum(row[name] for row in own) for name in ("promised", "earned", "sent")
-    )
+    promised, earned = (sum(row[name] for row in own) for name in ("promised", "earned"))
     voids = [step.entry for step in account.published(Void) if worker in step.entry.workers]
+
+    def read_run(name: str) -> Account:
+        return read_account(RunBook(config.output, name, account.book.date))
 
     paragraphs = []
     if clearing.delivery and (work := _describe_work(_reported_tasks(account, worker), hired)):
@@ -182,8 +197,10 @@ def _describe_money(config: Config, account: Account, worker: str, hired: int) -
             f"The buyer cancelled this worker's pay for the day on {voids[0].at[:10]}, so nothing "
             "is earned."
         )
-    if account.tracks_balances and (earned or sent or voids):
-        paragraphs.append(_describe_payments(account, worker, earned, sent))
+    if own and (account.tracks_balances or clearing.pay_run):
+        earnings = WorkerTrace(worker, read_run).earnings(account)
+        if voids or any(earnings.figures.values()):
+            paragraphs.append(_describe_payments(clearing, earnings))
     return paragraphs
 
 
@@ -202,21 +219,31 @@ def _describe_work(reported: int | None, hired: int) -> str:
     return work
 
 
-def _describe_payments(account: Account, worker: str, earned: int, sent: int) -> str:
-    money = account.published(Clearing)[-1].entry.unit.display
-    statuses = {o.reference: o.status for o in account.events if o.status != "recovered"}
-    fates = {"paid": "confirmed as paid", "returned": "returned", None: "not confirmed yet"}
-    rows = [row for table in account.payments for row in _rows_of(table, worker)]
-    lines = [
-        f"  {money(amount)} under {reference}: {fates[statuses.get(reference)]}."
-        for amount, reference in map(itemgetter("amount", "reference"), rows)
+def _describe_payments(clearing: Clearing, earnings: Earnings) -> str:
+    money, run, figures = clearing.unit.display, clearing.pay_run, earnings.figures
+    lines = []
+    for payment in earnings.payments:
+        if run:
+            part = "" if payment.share == payment.amount else f" of {money(payment.amount)}"
+            lines.append(
+                f"{money(payment.share)} in the payment {payment.payout_id}{part}, by the pay run "
+                f"{run} of {payment.folder.revision.date}: {payment.state}"
+            )
+        else:
+            lines += [
+                f"{money(amount)} under {reference}: {STATE_WORDS[state]}"
+                for reference, amount, state in payment.rows
+            ]
+    amounts = figures | {
+        "prepaid": earnings.prepaid,
+        "kept": earnings.set_off,
+        "made_good": -earnings.set_off,
+        "taken_off": -figures["awaiting_run"],
+    }
+    lines += [
+        f"{money(amounts[name])} {words.format(run=run, reason=earnings.held_reason)}"
+        for name, words in _WHEREABOUTS.items()
+        if amounts[name] > 0
     ]
-    own = [each for each in account.events if each.worker_id == worker]
-    if recovered := sum(each.amount for each in own if each.status == "recovered"):
-        lines.append(f"  {money(recovered)} was paid back.")
-    if earned > sent:
-        reason = account.open_balances[1].get(worker, "a payment was returned")
-        lines.append(f"  {money(earned - sent)} is held: {reason}.")
-    elif sent > earned:
-        lines.append(f"  {money(sent - earned)} is to be paid back.")
-    return "\n".join(["Payments:", *lines]) if lines else "No payment was sent."
+    listed = (f"  {line}." for line in lines)
+    return "\n".join(["Payments:", *listed]) if lines else "No payment was sent."
