@@ -5,7 +5,7 @@ configuration's keys and the stored manifest all follow from that declaration.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal
 from typing import Annotated, Any, Literal, get_args
@@ -72,7 +72,7 @@ _UTILITY = Form(spell=lambda x, _: x if isinstance(x, str) else repr(x), metavar
 
 @dataclass(frozen=True)
 class Setting:
-    """How users write a field of `Terms`. `help` is its line in `--help`."""
+    """How users write a field of `Terms`. `help` describes it in `--help` and the manual."""
 
     form: Form
     help: str
@@ -80,9 +80,15 @@ class Setting:
     required: bool = False
 
 
-def _list_mechanisms() -> str:
-    kinds = (f"{kind.name} markets: {', '.join(mechanisms_of(kind))}" for kind in MARKET_KINDS)
-    return f"{'; '.join(kinds)} (default: the first)"
+def _list_names(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def _describe_mechanisms() -> str:
+    kinds = (
+        f"In {kind.name} markets: {_list_names(mechanisms_of(kind))}." for kind in MARKET_KINDS
+    )
+    return f"The auction. {' '.join(kinds)} The default is the first that fits the other settings."
 
 
 @dataclass(frozen=True)
@@ -92,34 +98,62 @@ class Terms:
     `utility` is "additive", a model's name, an import path (`module:name`) or a user's object.
     """
 
-    budget: Annotated[int, Setting(_AMOUNT, "in major units, fees included", required=True)]
-    currency: Annotated[Currency, Setting(_CURRENCY, "an ISO 4217 code", "USD")]
-    mechanism: Annotated[str, Setting(_NAME, _list_mechanisms())]
+    budget: Annotated[
+        int,
+        Setting(
+            _AMOUNT,
+            "The most that a day's payments and fees may come to, such as 2500.00.",
+            required=True,
+        ),
+    ]
+    currency: Annotated[Currency, Setting(_CURRENCY, "An ISO 4217 code.", "USD")]
+    mechanism: Annotated[str, Setting(_NAME, _describe_mechanisms())]
     utility: Annotated[
-        Any, Setting(_UTILITY, f"{', '.join(_UTILITIES)}, or your own as module:name", "additive")
+        Any,
+        Setting(
+            _UTILITY,
+            f"How the hires are valued: {_list_names(_UTILITIES)}, "
+            "or your own function as `module:name`.",
+            "additive",
+        ),
     ]
-    divisible: Annotated[bool, Setting(SWITCH, "a part of a worker's task can be bought", False)]
-    min_payment: Annotated[int | None, Setting(_AMOUNT, "a lower bid counts as this amount")]
+    divisible: Annotated[bool, Setting(SWITCH, "Allow buying a part of a worker's task.", False)]
+    min_payment: Annotated[
+        int | None,
+        Setting(_AMOUNT, "The lowest price of a task. A lower bid counts as this amount."),
+    ]
     max_payment: Annotated[
-        int | None, Setting(_AMOUNT, "no payment is higher; a higher bid is not eligible")
+        int | None, Setting(_AMOUNT, "The highest price of a task. A higher bid is not eligible.")
     ]
-    fee_rate: Annotated[Decimal, Setting(_RATE, "the platform's fee: 0.2 means 20%", 0)]
-    max_tasks: Annotated[int | None, Setting(_COUNT, "buy by the task: the most for one worker")]
+    fee_rate: Annotated[
+        Decimal,
+        Setting(_RATE, "The platform's fee as a fraction of the payments: 0.2 means 20%.", 0),
+    ]
+    max_tasks: Annotated[
+        int | None, Setting(_COUNT, "Buy by the task, and hire one worker for at most this many.")
+    ]
     tasks_wanted: Annotated[
-        int | None, Setting(_COUNT, "the most tasks in all, by proportional-share")
+        int | None,
+        Setting(
+            _COUNT,
+            "Buy at most this many tasks in all. The mechanism is then `proportional-share`.",
+        ),
     ]
     unlisted_topics: Annotated[
         str,
         Setting(
             _one_of("count", "ignore"),
-            "topics that --topics lacks: count, with weight 1, or ignore",
+            "Topics that are not in the topics table: `count` them with a weight of 1, or "
+            "`ignore` them.",
             "count",
         ),
     ]
     unlisted_workers: Annotated[
         str,
         Setting(
-            _one_of("admit", "refuse"), "bidders that --workers lacks: admit or refuse", "admit"
+            _one_of("admit", "refuse"),
+            "Bidders who are not in the workers table: `admit` or `refuse` them.",
+            "admit",
         ),
     ]
     rules: int = RULES

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from budgetmech.cli.reading import add_reading_arguments, reading_options
+from budgetmech.cli.reading import add_reading_arguments, as_help, reading_options
 from budgetmech.errors import InputError
 from budgetmech.inputs.sources import Inputs
 from budgetmech.reading.options import Source
@@ -15,17 +15,17 @@ from budgetmech.terms import SETTINGS, SWITCH, Setting, make_terms
 def add_clearing_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the input files, a flag for each setting of a clearing, and the reading options."""
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="bids: a path or an s3:// URL")
+    add("files", nargs="+", metavar="FILE", help="The bids, as paths or s3:// URLs.")
     for name, setting in SETTINGS.items():
         add(f"--{name.replace('_', '-')}", **_flag(setting))
-    add("--topics", metavar="FILE", help="a table of topic, weight and demand")
-    add("--workers", metavar="FILE", help="a table of worker_id, blocked, utility and max_tasks")
-    add("--seed", type=int, metavar="N", help="decides the lottery and ties (default: random)")
+    add("--topics", metavar="FILE", help="A table of topic, weight and demand.")
+    add("--workers", metavar="FILE", help="A table of worker_id, blocked, utility and max_tasks.")
+    add("--seed", type=int, metavar="N", help="Decides the lottery and ties. Default: random.")
     add_reading_arguments(parser)
 
 
 def _flag(setting: Setting) -> dict[str, Any]:
-    text = setting.help.replace("%", "%%")
+    text = as_help(setting.help, None if setting.form is SWITCH else setting.default)
     if setting.form is SWITCH:
         return {"action": "store_true", "help": text}
     default = None if setting.default is None else str(setting.default)
@@ -33,7 +33,7 @@ def _flag(setting: Setting) -> dict[str, Any]:
         "default": default,
         "required": setting.required,
         "metavar": setting.form.metavar,
-        "help": f"{text} (default: {default})" if default else text,
+        "help": text,
     }
 
 

@@ -1,44 +1,52 @@
 """The flags that say how to read an export. Each is a market's setting of the same name."""
 
 import argparse
+from dataclasses import fields
 from typing import Any
 
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import ReadOptions
 
 _SINGLE_FLAGS = {
-    "max_rejected_share": (
-        "SHARE",
-        "fail if a larger share of the workers has a rejected row (0.01)",
-    ),
-    "min_bids": ("N", "fail if fewer bids are accepted (1)"),
-    "encoding": ("NAME", "the code page of files that are not Unicode, such as cp1251"),
-    "delimiter": ("NAME", "comma, semicolon, tab or pipe"),
-    "decimal_mark": ("NAME", "point or comma: settles numbers such as 1,234"),
-    "date_order": ("ORDER", "dmy or mdy: settles times of submission such as 01/02/2026"),
-    "covers_separator": ("NAME", "semicolon, comma or pipe: what separates the topics in a cell"),
-    "sheet": ("NAME", "the sheet of a workbook"),
+    "max_rejected_share": "SHARE",
+    "min_bids": "N",
+    "encoding": "NAME",
+    "delimiter": "NAME",
+    "decimal_mark": "NAME",
+    "date_order": "ORDER",
+    "covers_separator": "NAME",
+    "sheet": "NAME",
 }
 _REPEATED_FLAGS = {
-    "column": ("COLUMN=NAME", "a column's name in the file, such as cost=price"),
-    "where": ("NAME=VALUE", "keep only the rows with this value, such as status=APPROVED"),
+    "column": ("COLUMN=NAME", "A column's name in the file, such as cost=price."),
+    "where": ("NAME=VALUE", "Keep only the rows with this value, such as status=APPROVED."),
     "topics_format": (
         "KEY=VALUE",
-        "how the topics table is written, such as encoding=cp1251 or columns.topic=skill",
+        "How the topics table is written, such as encoding=cp1251 or columns.topic=skill.",
     ),
-    "workers_format": ("KEY=VALUE", "the same for the workers table, such as columns.blocked=ban"),
+    "workers_format": (
+        "KEY=VALUE",
+        "How the workers table is written, such as columns.blocked=ban.",
+    ),
 }
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add a flag for each setting for reading."""
-    group = parser.add_argument_group("reading")
+    add = parser.add_argument_group("how the files are read").add_argument
     for name, (metavar, summary) in _REPEATED_FLAGS.items():
-        group.add_argument(
-            _flag(name), action="append", default=[], metavar=metavar, help=f"{summary}; repeatable"
-        )
-    for name, (metavar, summary) in _SINGLE_FLAGS.items():
-        group.add_argument(_flag(name), metavar=metavar, help=summary)
+        text = f"{summary} May be repeated."
+        add(_flag(name), action="append", default=[], metavar=metavar, help=text)
+    settings = {each.name: each for each in fields(ReadOptions)}
+    for name, metavar in _SINGLE_FLAGS.items():
+        text = as_help(settings[name].metadata["description"], settings[name].default)
+        add(_flag(name), metavar=metavar, help=text)
+
+
+def as_help(description: str, default: object) -> str:
+    """Turn a setting's description, which is Markdown, into the help of its flag."""
+    text = description.replace("`", "").replace("%", "%%")
+    return text if default is None else f"{text} Default: {default}."
 
 
 def reading_options(arguments: argparse.Namespace) -> ReadOptions:

@@ -26,17 +26,36 @@ _LAST_DAY_OF_EVERY_MONTH = 28
 class PayRunSettings(Section):
     """One payment for each worker, for all that they have earned in the run's markets."""
 
-    every: str = Field(description="A weekday, `day`, or a day of the month from 1 to 28.")
-    currency: str = Field("USD", description="Its markets must have the same.")
-    minimum: str = Field("0", description="A smaller balance is carried to a later run.")
-    max_wait_days: int = Field(
-        60, ge=0, le=3660, description="Earnings of this age are paid, whatever the minimum."
+    every: str = Field(
+        description="When the DAG makes the run: a weekday, `day`, or a day of the month from 1 "
+        "to 28."
     )
-    finance: Finance = Field(description="The formats, with at least one that pays.")
-    payees: Location | None = Field(None, description="The payee table.")
-    payees_format: dict[str, Any] = Field({}, description="How the payee table is written.")
+    currency: str = Field(
+        default="USD",
+        description="An ISO 4217 code. The run's markets must have the same currency.",
+    )
+    minimum: str = Field(
+        default="0",
+        description="The smallest balance that is paid. A smaller one is carried to a later run.",
+    )
+    max_wait_days: int = Field(
+        default=60,
+        ge=0,
+        le=3660,
+        description="A balance is paid, whatever the minimum, once its oldest earnings are this "
+        "many days old.",
+    )
+    finance: Finance = Field(
+        description="A list of formats, as for a market. At least one must be a payment format."
+    )
+    payees: Location | None = Field(default=None, description="The location of the payee table.")
+    payees_format: dict[str, Any] = Field(
+        default={}, description="How the payee table is written, as for a market."
+    )
     approval: Annotated[Approval | None, Switch] = Field(
-        None, description="Sign-off before a run's files are published."
+        default=None,
+        description="Ask for a sign-off before a run's files are published: `true`, or the "
+        "sign-off settings.",
     )
 
     def minimum_in(self, currency: Currency) -> int:
@@ -53,7 +72,7 @@ class PayRunSettings(Section):
         every = text.strip().lower().lstrip("0")
         if every not in ("day", *WEEKDAYS, *map(str, range(1, _LAST_DAY_OF_EVERY_MONTH + 1))):
             raise InputError(
-                f"{text!r} is no schedule. Write a weekday, such as friday, or day, or a day of "
+                f"{text!r} is not a schedule. Write a weekday, such as friday, or day, or a day of "
                 f"the month from 1 to {_LAST_DAY_OF_EVERY_MONTH}."
             )
         return every

@@ -43,13 +43,13 @@ def _allow_switch(section: Any) -> Any:
         return section
     if section.lower() not in _SWITCH:
         raise InputError(
-            f"{section!r} is no switch. Write true, false, or settings as `key: value`."
+            f"{section!r} is not valid here. Write true, false, or settings as `key: value`."
         )
     return _SWITCH[section.lower()]
 
 
 def _gather_reading(keys: Any, options: type[ReadOptions | DeliveryOptions]) -> Any:
-    """The reading settings stand among a section's own keys, and are checked together."""
+    """Collect the reading settings from among a section's keys, to check them together."""
     if not isinstance(keys, dict):
         return keys
     names = {field.name for field in fields(options)}
@@ -74,18 +74,40 @@ class Section(BaseModel):
 
 
 class Approval(Section):
-    """Sign-off before a market's payouts become visible. No `users` means anyone with access."""
+    """The settings of a sign-off, without which nothing is published."""
 
-    users: tuple[str, ...] = ()
-    timeout_hours: float = Field(default=24, gt=0, allow_inf_nan=False)
+    users: tuple[str, ...] = Field(
+        default=(),
+        description="Who may approve in Airflow, by the auth manager's ids. If empty, anyone who "
+        "may answer the DAG's requests.",
+    )
+    timeout_hours: float = Field(
+        default=24,
+        gt=0,
+        allow_inf_nan=False,
+        description="How long a request in Airflow waits for an answer.",
+    )
 
 
 class Delivery(Section):
     """Pay for accepted work, for `days` after the business date, and not at the hire."""
 
-    days: int = Field(default=30, ge=0, le=3660)
-    marker: Marker | None = None
-    approval: Annotated[Approval | None, Switch] = None
+    days: int = Field(
+        default=30,
+        ge=0,
+        le=3660,
+        description="How many days after the business date the work may be delivered. The rest "
+        "of the promised pay then lapses.",
+    )
+    marker: Marker | None = Field(
+        default=None,
+        description="The name of a file that the uploader writes last. A report is not read "
+        "without it.",
+    )
+    approval: Annotated[Approval | None, Switch] = Field(
+        default=None,
+        description="Ask for a sign-off before each settlement: `true`, or the sign-off settings.",
+    )
     reading: DeliveryOptions = Field(alias=" reading")  # the file cannot spell this key
 
     @model_validator(mode="before")
@@ -116,19 +138,69 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
     Besides these keys, it has one for each of `terms.SETTINGS`.
     """
 
-    topics: Location | None = None
-    workers: Location | None = None
-    trial_tasks: int | None = Field(default=None, ge=1, le=MAX_TASKS)
-    offers: bool = False
-    marker: Marker | None = None
-    wait_hours: float = Field(default=6, ge=0, allow_inf_nan=False)
-    closed: frozenset[str] = frozenset()
-    until: Annotated[dt.date, BeforeValidator(lambda text: parse_date(str(text)))] | None = None
-    approval: Annotated[Approval | None, Switch] = None
-    delivery: Annotated[Delivery | None, Switch] = None
-    finance: Finance = Field(default_factory=dict)
-    pay_run: str | None = None
-    payees: Location | None = None
+    topics: Location | None = Field(
+        default=None,
+        description="The location of the topics table, with each topic's weight and demand.",
+    )
+    workers: Location | None = Field(
+        default=None,
+        description="The location of your workers table, which blocks workers or sets their "
+        "utility and task limit.",
+    )
+    trial_tasks: int | None = Field(
+        default=None,
+        ge=1,
+        le=MAX_TASKS,
+        description="A newcomer's task limit, which the worker's track record then raises or "
+        "lowers. It needs `delivery` and `max_tasks`.",
+    )
+    offers: bool = Field(
+        default=False,
+        description="Publish an offers list, with each hire's tasks, price and due date. An "
+        "assignment market always does.",
+    )
+    marker: Marker | None = Field(
+        default=None,
+        description="The name of a file that the uploader writes last. If none is set, an export "
+        "is cleared as soon as its first file arrives.",
+    )
+    wait_hours: float = Field(
+        default=6,
+        ge=0,
+        allow_inf_nan=False,
+        description="How long the nightly DAG waits for the export.",
+    )
+    closed: frozenset[str] = Field(
+        default=frozenset(),
+        description="A list of weekdays and dates on which the market does not clear.",
+    )
+    until: Annotated[dt.date, BeforeValidator(lambda text: parse_date(str(text)))] | None = Field(
+        default=None, description="The market's last business date."
+    )
+    approval: Annotated[Approval | None, Switch] = Field(
+        default=None,
+        description="Ask for a sign-off before each day is published: `true`, or the sign-off "
+        "settings.",
+    )
+    delivery: Annotated[Delivery | None, Switch] = Field(
+        default=None,
+        description="Pay for accepted work instead of at the hire: `true`, or the delivery "
+        "settings.",
+    )
+    finance: Finance = Field(
+        default_factory=dict,
+        description="A list of payment formats and journals, each a name or a name with its "
+        "settings. A payout goes to the first format that can pay it.",
+    )
+    pay_run: str | None = Field(
+        default=None,
+        description="The pay run that pays this market's workers. It replaces `finance` and "
+        "`payees`.",
+    )
+    payees: Location | None = Field(
+        default=None,
+        description="The location of the payee table, with each worker's email or bank account.",
+    )
     reading: ReadOptions = Field(alias=" reading")  # the file cannot spell this key
 
     def is_closed(self, date: dt.date) -> bool:
@@ -158,7 +230,7 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
                 parse_date(name)
             except InputError:
                 raise InputError(
-                    f"{name!r} is no day. Write a weekday, such as sunday, or YYYY-MM-DD."
+                    f"{name!r} is not a day. Write a weekday, such as sunday, or YYYY-MM-DD."
                 ) from None
         return names
 
@@ -200,13 +272,34 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
 class ConfigFile(Section):
     """Each market's keys are checked later, once for each period of its settings."""
 
-    bids: Location
-    deliveries: Location | None = None
-    output: Location
-    results: Location | None = None
-    pay_runs: dict[Annotated[str, AfterValidator(check_market_name)], Any] = {}
-    timezone: ZoneInfo = ZoneInfo("UTC")
-    markets: dict[Annotated[str, AfterValidator(check_market_name)], Any] = Field(min_length=1)
+    bids: Location = Field(
+        description="The folder of the bids. A day's export is every file under "
+        "`<bids>/<market>/<YYYY-MM-DD>/`, subfolders included."
+    )
+    deliveries: Location | None = Field(
+        default=None,
+        description="The folder of dated reports of accepted work, laid out like `bids` by the "
+        "date of the hire.",
+    )
+    output: Location = Field(
+        description="The folder that holds the ledger and every published file."
+    )
+    results: Location | None = Field(
+        default=None,
+        description="A folder of payment providers' result files, which is read before each pay "
+        "run.",
+    )
+    pay_runs: dict[Annotated[str, AfterValidator(check_market_name)], Any] = Field(
+        default={}, description="The pay runs, by name. A pay run cannot have the name of a market."
+    )
+    timezone: ZoneInfo = Field(
+        default=ZoneInfo("UTC"),
+        description="The IANA time zone in which business dates begin and end.",
+    )
+    markets: dict[Annotated[str, AfterValidator(check_market_name)], Any] = Field(
+        min_length=1,
+        description="The markets, by name. A name has up to 64 letters, digits, `.`, `_` and `-`.",
+    )
 
     @model_validator(mode="after")
     def _check_names_differ(self) -> Self:

@@ -9,7 +9,7 @@ from budgetmech.common.payee import PAYEE_DETAILS
 from budgetmech.errors import InputError
 from budgetmech.inputs.work.tools import TOOLS
 from budgetmech.money import to_decimal
-from budgetmech.reading.options import TableFormat
+from budgetmech.reading.options import TableFormat, described
 
 BID_COLUMNS = ("worker_id", "cost", "utility", "covers", "submitted_at", "currency", "tasks")
 TOPIC_COLUMNS = ("topic", "weight", "demand")
@@ -21,6 +21,7 @@ _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe":
 _SEPARATORS = {"semicolon": ";", "comma": ",", "pipe": "|"}
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _DATE_ORDERS = {"dmy": "dmy", "mdy": "mdy"}
+_TOOL_NAMES = ", ".join(f"`{name}`" for name in TOOLS)
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,40 @@ class ReadOptions(TableFormat):
     from it: each has a `..._format` of its own, with the keys of `TableFormat`.
     """
 
-    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    date_order: str | None = None
-    max_rejected_share: float = 0.01
-    min_bids: int = 1
-    topics_format: Mapping[str, Any] = field(default_factory=dict)
-    payees_format: Mapping[str, Any] = field(default_factory=dict)
-    covers_separator: str | None = None
-    workers_format: Mapping[str, Any] = field(default_factory=dict)
+    where: Mapping[str, Sequence[str]] = field(
+        default_factory=dict,
+        metadata=described(
+            "Keep only the rows that have one of the given values in every column named. Case is "
+            "ignored."
+        ),
+    )
+    date_order: str | None = field(
+        default=None,
+        metadata=described("`dmy` or `mdy`. It decides ambiguous times such as `01/02/2026`."),
+    )
+    max_rejected_share: float = field(
+        default=0.01,
+        metadata=described("Fail if a larger share of the workers has a rejected row."),
+    )
+    min_bids: int = field(
+        default=1, metadata=described("Fail if fewer bids are accepted. 0 allows an empty export.")
+    )
+    topics_format: Mapping[str, Any] = field(
+        default_factory=dict, metadata=described("How the topics table is written.")
+    )
+    payees_format: Mapping[str, Any] = field(
+        default_factory=dict, metadata=described("How the payee table is written.")
+    )
+    covers_separator: str | None = field(
+        default=None,
+        metadata=described(
+            "`semicolon`, `comma` or `pipe`: what separates the topics in a cell. If unset, it "
+            "is inferred."
+        ),
+    )
+    workers_format: Mapping[str, Any] = field(
+        default_factory=dict, metadata=described("How the workers table is written.")
+    )
 
     def __post_init__(self) -> None:
         checked = _checked_format(vars(self), BID_COLUMNS, "") | {
@@ -63,10 +90,25 @@ class ReadOptions(TableFormat):
 class DeliveryOptions(TableFormat):
     """A market's settings for reading its dated reports or its work log."""
 
-    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    max_rejected_share: float = 0.01
-    tool: str | None = None
-    date_order: str | None = None
+    where: Mapping[str, Sequence[str]] = field(
+        default_factory=dict,
+        metadata=described(
+            "Pay only the rows that have one of the given values in every column named. With a "
+            "`tool`, the default is `{status: accepted}`."
+        ),
+    )
+    max_rejected_share: float = field(
+        default=0.01,
+        metadata=described("Fail if a larger share of the workers has a row that cannot be read."),
+    )
+    tool: str | None = field(
+        default=None,
+        metadata=described(f"The annotation tool whose export this is: {_TOOL_NAMES}."),
+    )
+    date_order: str | None = field(
+        default=None,
+        metadata=described("`dmy` or `mdy`. It decides ambiguous times such as `01/02/2026`."),
+    )
 
     def __post_init__(self) -> None:
         checked = _checked_format(vars(self), DELIVERY_COLUMNS, "") | {

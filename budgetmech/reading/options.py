@@ -6,6 +6,11 @@ from dataclasses import dataclass, field
 MAX_FILE_BYTES = 2 * 2**30
 
 
+def described(text: str) -> dict[str, str]:
+    """Return the metadata of a field that is a setting, for `--help` and the manual."""
+    return {"description": text}
+
+
 @dataclass(frozen=True)
 class Source:
     """One file. Its content decides how it is read; the name is for messages."""
@@ -18,8 +23,30 @@ class Source:
 class TableFormat:
     """How one table is written. Whatever is None is worked out from the file."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal_mark: str | None = None
-    sheet: str | None = None
+    columns: Mapping[str, str] = field(
+        default_factory=dict,
+        metadata=described(
+            "Maps each of budgetmech's column names to its name in the file. A dot reaches into "
+            "JSON."
+        ),
+    )
+    encoding: str | None = field(
+        default=None,
+        metadata=described("The code page of files that are not Unicode, such as `cp1251`."),
+    )
+    delimiter: str | None = field(
+        default=None,
+        metadata=described(
+            "`comma`, `semicolon`, `tab` or `pipe`. If unset, it is inferred from the header."
+        ),
+    )
+    decimal_mark: str | None = field(
+        default=None,
+        metadata=described("`point` or `comma`. It decides ambiguous numbers such as `1,234`."),
+    )
+    sheet: str | None = field(
+        default=None,
+        metadata=described(
+            "The sheet of a workbook. If unset, the one visible sheet that has the columns."
+        ),
+    )

@@ -296,7 +296,7 @@ def test_a_run_names_what_it_took_in_by_digest(payer):
 @pytest.mark.parametrize(
     ("run", "market", "message"),
     [
-        ({"every": "31"}, {}, "pay_runs.weekly.every: '31' is no schedule"),
+        ({"every": "31"}, {}, "pay_runs.weekly.every: '31' is not a schedule"),
         ({"finance": ["xero"]}, {}, "no payment format"),
         ({"payees": None}, {}, "paypal needs a payee table"),
         ({"minimun": 1}, {}, "Did you mean minimum?"),

@@ -44,13 +44,25 @@ _SPOILT = re.compile(rf"{ROUNDED}|[0-9]([.,][0-9]+)?[eE]\+[0-9]+|#N/A|#[A-Z/0]+[
 
 
 class CustomCsv(PaymentFormat):
-    """`columns` has each column's name and its content, in which `{field}` is filled in."""
+    """A CSV payment file in a layout of your own, for any other provider."""
 
-    columns: tuple[tuple[str, str], ...]
-    header: bool = True
-    delimiter: Literal["comma", "semicolon", "tab", "pipe"] = "comma"
-    decimal_mark: Literal["point", "comma"] = "point"
-    max_rows: int = Field(default=1000, ge=1, le=1_000_000)
+    columns: tuple[tuple[str, str], ...] = Field(
+        description="Each column's name and content, in order. Fields such as `{amount}` in the "
+        "content are filled in."
+    )
+    header: bool = Field(default=True, description="Whether the first row has the columns' names.")
+    delimiter: Literal["comma", "semicolon", "tab", "pipe"] = Field(
+        default="comma", description="`comma`, `semicolon`, `tab` or `pipe`."
+    )
+    decimal_mark: Literal["point", "comma"] = Field(
+        default="point", description="`point` or `comma`."
+    )
+    max_rows: int = Field(
+        default=1000,
+        ge=1,
+        le=1_000_000,
+        description="The most rows in one file, not counting the header.",
+    )
 
     @field_validator("columns", mode="before")
     @classmethod

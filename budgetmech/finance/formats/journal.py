@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import ClassVar, NamedTuple, Self
 
+from pydantic import Field
+
 from budgetmech.columns.csv_rows import csv_bytes, csv_cells, split, text_cell
 from budgetmech.finance.batch import Batch, Item, Payout
 from budgetmech.finance.formats.base import JournalFormat, Text
@@ -32,7 +34,11 @@ class AccrualJournal(JournalFormat):
     expense_account: Text
     fee_account: Text
     payable_account: Text
-    per_worker: bool = True
+    per_worker: bool = Field(
+        default=True,
+        description="Book a line for each worker, instead of totals. In a pay run the default is "
+        "`false`.",
+    )
     max_rows: int
 
     @abstractmethod

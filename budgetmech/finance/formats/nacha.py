@@ -27,20 +27,43 @@ _CREDITS_ONLY = "220"
 
 
 class Nacha(PaymentFormat):
-    """`routing_number` is that of the payer's bank, which also assigns the `company_id`."""
+    """US direct deposit in USD, as a NACHA file."""
 
     extension: ClassVar[str] = "ach"
 
-    name: Text
-    company_id: str
-    routing_number: str
-    bank_name: Text | None = None
-    immediate_origin: str | None = None
-    immediate_destination: str | None = None
-    # Nacha's rules prescribe this word for wages and similar pay, a contractor's too.
-    description: Text = "PAYROLL"
-    days_to_execution: int = Field(default=1, ge=0, le=365)
-    max_rows: int = Field(default=5000, ge=1, le=_MOST_ROWS)
+    name: Text = Field(description="The payer's name. Payees see 16 characters of it.")
+    company_id: str = Field(description="The ACH id that your bank assigned.")
+    routing_number: str = Field(description="The routing number of your bank.")
+    bank_name: Text | None = Field(
+        default=None, description="Your bank's name, for the file header."
+    )
+    immediate_origin: str | None = Field(
+        default=None,
+        description="For the file header, if your bank wants something other than `company_id`.",
+    )
+    immediate_destination: str | None = Field(
+        default=None,
+        description="For the file header, if your bank wants something other than "
+        "`routing_number`.",
+    )
+    description: Text = Field(
+        default="PAYROLL",
+        description="What payees see, in up to 10 characters. Nacha's rules prescribe the "
+        "default for wages and similar pay, a contractor's too.",
+    )
+    days_to_execution: int = Field(
+        default=1,
+        ge=0,
+        le=365,
+        description="Calendar days (UTC) from writing the file to its execution, which then "
+        "moves on to a Federal Reserve banking day.",
+    )
+    max_rows: int = Field(
+        default=5000,
+        ge=1,
+        le=_MOST_ROWS,
+        description="The most entries in one file, up to 100,000.",
+    )
 
     @field_validator("routing_number", "immediate_destination")
     @classmethod

@@ -40,15 +40,35 @@ _VENMO_COLUMNS = ("", "", "")
 
 
 class PayPal(PaymentFormat):
-    """Without a `purpose`, PayPal files the payments as goods."""
+    """A CSV file for PayPal Payouts."""
 
     omitted_if_unset: ClassVar[tuple[str, ...]] = ("purpose",)
 
-    note: Text = DEFAULT_NOTE
-    max_item: str | None = None
-    decimal_mark: Literal["point", "comma"] = "point"
-    max_rows: int = Field(default=5000, ge=1, le=5000)
-    purpose: str | None = None
+    note: Text = Field(
+        default=DEFAULT_NOTE,
+        description="What the payee sees, in up to 400 characters. `{market}` and `{date}` are "
+        "filled in. In a pay run the default is `Earnings up to {date}`.",
+    )
+    max_item: str | None = Field(
+        default=None,
+        description="The largest item. A larger payout is split into up to 26 items. The default "
+        "depends on the currency.",
+    )
+    decimal_mark: Literal["point", "comma"] = Field(
+        default="point",
+        description="`point`, or `comma` where the account's country writes `10,00`.",
+    )
+    max_rows: int = Field(
+        default=5000,
+        ge=1,
+        le=5000,
+        description="The most rows in one file. The default is PayPal's limit.",
+    )
+    purpose: str | None = Field(
+        default=None,
+        description=f"One of {', '.join(f'`{each.lower()}`' for each in _PURPOSES)}. "
+        "If unset, PayPal files the payments as goods.",
+    )
 
     @field_validator("note")
     @classmethod

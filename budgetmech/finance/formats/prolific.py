@@ -16,13 +16,22 @@ _PARTICIPANT_ID = re.compile(r"[0-9a-fA-F]{24}")
 
 
 class Prolific(PaymentFormat):
-    """`reward` is what the study itself pays for each task, on approval. The bonus is the rest."""
+    """Bulk bonuses for the participants of one Prolific study."""
 
     omitted_if_unset: ClassVar[tuple[str, ...]] = ("reward",)
     fee_warning: ClassVar[str] = "Prolific's fee comes on top of the budget. Set fee_rate."
 
-    max_rows: int = Field(default=200, ge=1, le=200)
-    reward: str | None = None
+    max_rows: int = Field(
+        default=200,
+        ge=1,
+        le=200,
+        description="The most rows in one file. The default is Prolific's limit.",
+    )
+    reward: str | None = Field(
+        default=None,
+        description="What the study itself pays for each task on approval. The bonus is then the "
+        "earnings less that reward.",
+    )
 
     def for_currency(self, currency: Currency) -> Self:
         # The file names no currency, so 500 JPY would be paid as 500 pounds or dollars.

@@ -14,14 +14,31 @@ _DATE_SPELLINGS = {"mdy": "%m/%d/%Y", "dmy": "%d/%m/%Y", "ymd": "%Y-%m-%d"}
 
 
 class QuickBooks(AccrualJournal):
+    """A journal entry for QuickBooks Online."""
+
     header: ClassVar[str] = "Journal No.,Journal Date,Account Name,Description,Debits,Credits"
 
     # Not Accounts Payable: a line on it needs a vendor's name.
-    expense_account: Text = "Contract labor"
-    fee_account: Text = "Commissions & fees"
-    payable_account: Text = "Accrued liabilities"
-    date_order: Literal["mdy", "dmy", "ymd"] = "mdy"
-    max_rows: int = Field(default=1000, gt=OTHER_ROWS, le=1000)
+    expense_account: Text = Field(
+        default="Contract labor", description="The account that is debited with the work."
+    )
+    fee_account: Text = Field(
+        default="Commissions & fees", description="The account that is debited with the fees."
+    )
+    payable_account: Text = Field(
+        default="Accrued liabilities",
+        description="The account that is credited with what is owed. It cannot be Accounts "
+        "Payable.",
+    )
+    date_order: Literal["mdy", "dmy", "ymd"] = Field(
+        default="mdy", description="How dates are written: `mdy`, `dmy` or `ymd`."
+    )
+    max_rows: int = Field(
+        default=1000,
+        gt=OTHER_ROWS,
+        le=1000,
+        description="The most rows in one file, counting the header.",
+    )
 
     def rows(
         self, batch: Batch, date: dt.date, part: int, entries: list[JournalLine]

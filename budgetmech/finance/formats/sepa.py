@@ -52,11 +52,11 @@ _ADDRESS_PARTS = {
 
 
 class Address(FormatSettings):
-    street: Text | None = None
-    building: Text | None = None
-    postcode: Text | None = None
-    town: Text
-    country: Text
+    street: Text | None = Field(default=None, description="The street.")
+    building: Text | None = Field(default=None, description="The building's number.")
+    postcode: Text | None = Field(default=None, description="The postcode.")
+    town: Text = Field(description="The town.")
+    country: Text = Field(description="The country's two-letter code.")
 
     @field_validator("street", "building", "postcode", "town")
     @classmethod
@@ -84,18 +84,33 @@ class Address(FormatSettings):
 
 
 class Sepa(PaymentFormat):
-    """`name`, `iban`, `bic` and `address` are those of the payer."""
+    """SEPA credit transfers in EUR, as an ISO 20022 XML file."""
 
     extension: ClassVar[str] = "xml"
     has_file_ids: ClassVar[bool] = True
 
-    name: Text
-    iban: str
-    bic: str | None = None
-    address: Address | None = None
-    note: Text = DEFAULT_NOTE
-    days_to_execution: int = Field(default=1, ge=0, le=365)
-    max_rows: int = Field(default=5000, ge=1, le=100_000)
+    name: Text = Field(description="The payer's name. It is cut to 70 characters.")
+    iban: str = Field(description="The account that pays.")
+    bic: str | None = Field(default=None, description="The BIC of the payer's bank.")
+    address: Address | None = Field(
+        default=None,
+        description="The payer's address. Transfers that involve a bank outside the EEA need it.",
+    )
+    note: Text = Field(
+        default=DEFAULT_NOTE,
+        description="What the payee sees, in up to 140 characters. `{market}` and `{date}` are "
+        "filled in. In a pay run the default is `Earnings up to {date}`.",
+    )
+    days_to_execution: int = Field(
+        default=1,
+        ge=0,
+        le=365,
+        description="Calendar days (UTC) from writing the file to its execution, which then "
+        "moves on to a TARGET business day.",
+    )
+    max_rows: int = Field(
+        default=5000, ge=1, le=100_000, description="The most transfers in one file, up to 100,000."
+    )
 
     @field_validator("iban")
     @classmethod

@@ -16,14 +16,31 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 
 
 class Xero(AccrualJournal):
+    """A manual journal for Xero."""
+
     header: ClassVar[str] = "*Narration,*Date,Description,*AccountCode,*TaxRate,*Amount"
 
     # General Expenses, Bank Fees and Suspense. Xero keeps journals out of Accounts Payable.
-    expense_account: Text = "429"
-    fee_account: Text = "404"
-    payable_account: Text = "850"
-    tax_rate: Text = "Tax Exempt"
-    max_rows: int = Field(default=300, gt=OTHER_ROWS, le=300)
+    expense_account: Text = Field(
+        default="429", description="The account that is debited with the work."
+    )
+    fee_account: Text = Field(
+        default="404", description="The account that is debited with the fees."
+    )
+    payable_account: Text = Field(
+        default="850",
+        description="The account that is credited with what is owed. It cannot be Accounts "
+        "Payable.",
+    )
+    tax_rate: Text = Field(
+        default="Tax Exempt", description="The name of the tax rate in your organisation."
+    )
+    max_rows: int = Field(
+        default=300,
+        gt=OTHER_ROWS,
+        le=300,
+        description="The most rows in one file, counting the header.",
+    )
 
     def rows(
         self, batch: Batch, date: dt.date, part: int, entries: list[JournalLine]
