@@ -157,6 +157,8 @@ def _read_text(table: Table, spec: TableSpec, allowance: limits.Allowance) -> Ce
     if data.startswith(b"```"):
         # Pasted from Markdown. The first line stays, empty, to keep the line numbers.
         data = re.sub(rb"^```[a-z]*", b"", data.rstrip().removesuffix(b"```"), count=1)
+    if comments := re.match(rb"\s*((#|//)[^\n]*\n\s*)+(?=\[\s*\{)", data[:4096]):
+        data = data[comments.end() :]  # The items of a list are numbered by position, not by line.
     if not data or data.isspace():
         return None
     is_json = re.match(rb'\s*(((#|//)[^\n]*\n\s*)*\{\s*["}]|\[\s*[{\]])', data[:4096])

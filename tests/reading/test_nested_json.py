@@ -58,6 +58,7 @@ def as_lists(cells):
 LAYOUTS = {
     "list": json.dumps,
     "indented list": lambda objects: json.dumps(objects, indent=2),
+    "list under a comment": lambda objects: f"// exported today\n{json.dumps(objects)}",
     "lines": lambda objects: "\n".join(map(json.dumps, objects)),
     "joined": lambda objects: "".join(map(json.dumps, objects)),
     "indented objects": lambda objects: "\n".join(json.dumps(each, indent=2) for each in objects),
