@@ -1,5 +1,6 @@
 import datetime as dt
 import random
+from collections import Counter
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
@@ -12,6 +13,7 @@ from budgetmech.inputs.work.rows import read_log
 from budgetmech.inputs.work.times import NO_TIME, business_days, read_times
 from budgetmech.inputs.work.verdicts import Verdict
 from tests.inputs.reading import as_parquet, as_workbook, source
+from tests.public_data import public_file
 
 NEW_YORK = ZoneInfo("America/New_York")
 EVENING = dt.datetime(2026, 3, 14, 22, 30, 5, tzinfo=NEW_YORK)
@@ -146,3 +148,21 @@ def test_settings_that_use_no_new_key_are_stored_as_before():
     assert (options.tool, DeliveryOptions(**options.as_settings())) == ("label-studio", options)
     with pytest.raises(InputError, match="Give one of label-studio, cvat, prolific"):
         DeliveryOptions(tool="mturk")
+
+
+def test_many_files_with_one_flaw_draw_few_warnings():
+    files = [
+        source(f"worker_id,task_id,done_at,qty\na,{n},2026-03-01,2\n", str(n)) for n in range(30)
+    ]
+    work = read_log(files, DeliveryOptions(), NEW_YORK)
+    assert (len(work.rows), len(work.warnings), work.warnings[-1]) == (
+        30,
+        21,
+        "and 10 more warnings",
+    )
+
+
+def test_the_real_mechanical_turk_export_is_a_log_as_it_is():
+    work = read(public_file("exports/mturk_batch_results.csv").read_bytes())
+    assert Counter(judged(work).values()) == {"paid": 11, "UNREVIEWED": 29}
+    assert (work.warnings, len(work.rejected)) == ((), 0)

@@ -263,3 +263,13 @@ def test_a_row_that_is_not_data_has_no_verdict():
     rows = "".join(f"w{at},1,approved\n" for at in range(5))
     report = read(f"worker_id,tasks,status\n{rows}x,1,5,approved\nTotal,6,\n")
     assert (report.tasks.sum(), report.rejected["line"].to_pylist()) == (5, [7, 8])
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("mturk_batch_results.csv", "'Submitted' (29)"), ("prolific_export.csv", "'REJECTED' (15)")],
+)
+def test_real_exports_with_unpaid_work_need_a_filter(name, values):
+    with pytest.raises(InputError) as error:
+        read(public_file(f"exports/{name}").read_text())
+    assert values in str(error.value)

@@ -281,3 +281,22 @@ def test_the_real_exports():
     work = log("prolific", export)
     assert Counter(claim[2] for claim in claims(work)) == {"PAYABLE": 25, "REJECTED": 15}
     assert (work.warnings, len(work.rejected)) == ((), 0)
+
+
+def test_a_ground_truth_job_is_not_paid():
+    file = job_pages(*((number, "ann", "acceptance", "completed", at(1)) for number in range(3)))
+    for job, kind in zip(
+        file["results"], ["annotation", "ground_truth", "consensus_replica"], strict=True
+    ):
+        job["type"] = kind
+    assert paid("cvat", file) == {"ann": 20}
+
+
+def test_a_filter_beside_a_tool():
+    export = project(annotation(last_action="accepted"), language="fr")
+    assert paid("label-studio", export, where={"status": "Approved", "data.language": "fr"})
+    (warning,) = log("label-studio", export, where={"data.language": "de"}).warnings
+    assert "No row has data.language 'de'" in warning
+    options = DeliveryOptions(tool="label-studio", where={"status": ["done", "unreviewed"]})
+    (warning,) = read_report(sources(export), options).warnings
+    assert "No row has status 'done'" in warning

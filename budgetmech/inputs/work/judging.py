@@ -22,6 +22,7 @@ from budgetmech.reading.headers import FILTER, plain
 from budgetmech.reading.raw_columns import Cells
 
 _KINDS = {plain(name): kind for kind, names in VERDICT_COLUMNS.items() for name in names}
+_VERDICT_NAMES = strings.text_array([verdict.name for verdict in Verdict])
 _LISTED_VALUES = 8
 
 
@@ -46,7 +47,8 @@ class Judge:
         self._spec, self._where, self._is_log = spec, dict(options.where), is_log
         self._status = next(filter(is_status, self._where), "status")
         if spec.tool:
-            self._where.setdefault(self._status, ["accepted"])
+            given = self._where.get(self._status, ["accepted"])
+            self._where[self._status] = list(dict.fromkeys(map(_as_tool_status, given)))
         self.filter = RowFilter(self._where, "`delivery.where`")
         self._on_verdicts = [
             column
@@ -90,9 +92,9 @@ class Judge:
         Raises:
             InputError: a dated report has verdicts, and nothing says which of them are paid.
         """
-        # A log's new files may well hold no accepted work, and a tool's words need no check.
-        is_whole = not (self._is_log or self._spec.tool) and bool(self._judged)
-        warnings = self.filter.warnings() if is_whole else self.filter.near_misses()
+        # A log's new files may well lack a value, but not if the filter leaves none of their rows.
+        is_checked = self._judged and not (self._is_log and self._verdicts.any())
+        warnings = self.filter.warnings() if is_checked else self.filter.near_misses()
         for (kind, column), counts in self._unfiltered.items():
             warnings += self._check_unfiltered(kind, column, counts)
         if paid := int(self._paid[Verdict.REJECTED]):
@@ -119,6 +121,8 @@ class Judge:
         ]
         statuses = strings.take(strings.text_array(words), codes)
         pays = self.filter.passes(self._status, statuses, among)
+        # That no row has one of the four verdicts is no sign of a misspelt filter.
+        self.filter.passes(self._status, _VERDICT_NAMES, np.zeros(len(Verdict), bool))
         custody = np.array([tool.custody(fields) for fields in combinations], np.int8)
         return np.array(verdicts, np.int8)[codes], pays, custody[codes]
 
@@ -171,6 +175,11 @@ class Judge:
         if plain(unknown[0]) in FINISHED:
             return []
         return [f"The report's {found}, and every row is paid. {remedy}"]
+
+
+def _as_tool_status(value: str) -> str:
+    """A filter for `approved` that was written before `tool` was set means `accepted`."""
+    return "accepted" if verdict_of(value) == Verdict.ACCEPTED else value
 
 
 def _list_values(counts: Mapping[str, int]) -> str:

@@ -12,6 +12,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import make_table, to_arrow
 from budgetmech.columns.strings import TEXT, Text
+from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.columns import WorkSpec
@@ -30,6 +31,7 @@ from budgetmech.reading.values.votes import Voters
 
 # Times the most rows of an export, this stays inside 64 bits.
 _MAX_TASKS = 10**11
+_LISTED_NOTES = 20
 _LABEL = pa.dictionary(pa.int32(), pa.string())
 
 # No column has nulls. A missing time is `NO_TIME`, its day `NO_DAY`, and missing text is empty.
@@ -118,8 +120,8 @@ class WorkReader:
             all_rows,
             all_rejected,
             total - len(all_rows) - len(all_rejected),
-            (*warnings, *self.judge.conclude()),
-            (*inferred, *self.judge.filter.summary()),
+            (*_first_few(warnings, "warning"), *self.judge.conclude()),
+            (*_first_few(inferred, "note"), *self.judge.filter.summary()),
         )
 
     def _without_nested(self, cells: Cells) -> Cells:
@@ -214,6 +216,7 @@ class WorkReader:
         ticks, *others = (read_times(text, self._zone, order) for order in orders)
         if others and (doubtful := ticks != others[0]).any():
             if not self._is_log:
+                cells.inferred.append(f"{key} is ignored where it needs date_order")
                 return np.where(doubtful, NO_TIME, ticks)
             raise InputError(
                 f"{cells.example(key, doubtful)} can be read with the day or the month first. "
@@ -236,6 +239,13 @@ class WorkReader:
             text = cells.text("done_at")
             rejections.add(strings.are_empty(text), "done_at is empty")
             rejections.add_quoting(undated, "done_at", text, "is not a date or a time")
+
+
+def _first_few(notes: list[str], noun: str) -> list[str]:
+    """A folder may have a file for each task, and the same to be said of each."""
+    if len(notes) <= _LISTED_NOTES:
+        return notes
+    return [*notes[:_LISTED_NOTES], f"and {counted(len(notes) - _LISTED_NOTES, f'more {noun}')}"]
 
 
 def _task_ids(cells: Cells, rejections: Rejections) -> Text:

@@ -62,6 +62,9 @@ def _label_studio_verdict(row: Fields) -> Verdict:
 def _cvat_verdict(job: Fields) -> Verdict:
     if job["state"] == "rejected":
         return Verdict.REJECTED
+    # It is the buyer's yardstick, and the page counts all its task's frames, not the few it has.
+    if job["type"] == "groundtruth":
+        return Verdict.SKIPPED
     if (job["stage"], job["state"]) == ("acceptance", "completed"):
         return Verdict.ACCEPTED
     return Verdict.SKIPPED if _cvat_custody(job) == Custody.WORKING else Verdict.UNREVIEWED
@@ -116,7 +119,7 @@ TOOLS = {
             "done_at": ("updated_date",),
             "updated_at": ("updated_date",),
         },
-        fields={"stage": ("stage",), "state": ("state",)},
+        fields={"stage": ("stage",), "state": ("state",), "type": ("type",)},
         needs=(("stage",), ("state",)),
         verdict=_cvat_verdict,
         export="Export the Jobs page as CSV, or save the pages of /api/jobs.",
