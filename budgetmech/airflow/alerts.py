@@ -21,13 +21,14 @@ _MOST_LINES = 20
 
 
 class Alert(BaseNotifier):
-    """Its text is no template, and it never raises."""
+    """Send a title, some lines and a link. The text is no template, and sending never raises."""
 
     def __init__(self, title: str, lines: Iterable[str], link: str, kind: str = "warning") -> None:
         super().__init__()
         self.title, self.lines, self.link, self.kind = title, list(lines), link, kind
 
     def notify(self, context: Context) -> None:
+        """Send the alert, if a connection for alerts is set."""
         if not (conn_id := settings.alert_conn_id()):
             return
         lines = self.lines[:_MOST_LINES]
@@ -52,7 +53,10 @@ class Alert(BaseNotifier):
 
 
 def alert_failure(context: Context) -> None:
-    """An `on_failure_callback`. Each task speaks for itself: `summarise` may be a day away."""
+    """Send an alert that names the failed task and its days. Use it as `on_failure_callback`.
+
+    Each task alerts for itself, since `summarise` may be a day away.
+    """
     if not settings.alert_conn_id() or str(form_of(context).get("dry_run")).lower() == "true":
         return
     instance = context["ti"]

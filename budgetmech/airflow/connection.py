@@ -12,9 +12,9 @@ if TYPE_CHECKING:
 
 
 def open_config(location: str | None = None, aws_conn_id: str | None = None) -> "Config":
-    """Call it in a task, never while a DAG is parsed. Both arguments default to the environment.
+    """Load the configuration. Both arguments default to the environment.
 
-    With folders only, no connection is looked up.
+    Call it in a task, never while a DAG is parsed. With folders only, no connection is looked up.
     """
     from budgetmech.config.loading import load_config
     from budgetmech.storage.locations import Storage
@@ -24,10 +24,10 @@ def open_config(location: str | None = None, aws_conn_id: str | None = None) -> 
 
 
 def s3_hook(aws_conn_id: str | None) -> "S3Hook":
-    """Left to itself, a hook that finds no connection goes on as the machine's own role.
+    """Return a hook for the connection, and raise if one that was named does not exist.
 
-    That is right only where nobody named one. Airflow reports a failed lookup as a missing
-    connection, so the error is one to retry.
+    Left to itself, a hook that finds no connection goes on as the machine's own role. Airflow
+    reports a failed lookup as a missing connection, so the error is one to retry.
     """
     from airflow.providers.amazon.aws.hooks.s3 import S3Hook
 

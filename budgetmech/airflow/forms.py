@@ -17,6 +17,7 @@ _LONGEST_RANGE_DAYS = 3660
 
 
 def read_date(value: object, field: str) -> dt.date:
+    """Parse a date. An error names the `field`."""
     try:
         return parse_date(str(value))
     except InputError as error:
@@ -24,6 +25,7 @@ def read_date(value: object, field: str) -> dt.date:
 
 
 def read_range(config: "Config", form: Form) -> list[dt.date]:
+    """Return the dates from `first_date` to `last_date`, which must have begun."""
     first, last = (read_date(form.get(name), name) for name in ("first_date", "last_date"))
     refuse_future(config, last)
     if (last - first).days >= _LONGEST_RANGE_DAYS:
@@ -32,6 +34,7 @@ def read_range(config: "Config", form: Form) -> list[dt.date]:
 
 
 def has_range(form: Form) -> bool:
+    """Say whether the form gives a range of dates. Half a range is an error."""
     given = [name for name in ("first_date", "last_date") if form.get(name)]
     if len(given) == 1:
         raise InputError(f"{given[0]} is given alone. Give first_date and last_date, or neither.")
@@ -39,7 +42,7 @@ def has_range(form: Form) -> bool:
 
 
 def read_switch(value: object, field: str) -> bool:
-    """A Jinja template gives text, and the text "False" must not count as true."""
+    """Parse true or false. A Jinja template gives text, and "False" must not count as true."""
     spelling = str(value).lower()
     if spelling not in ("true", "false"):
         raise InputError(f"{field} is {value!r}. Give true or false.")
@@ -47,7 +50,7 @@ def read_switch(value: object, field: str) -> bool:
 
 
 def read_correction(correction: object) -> str | None:
-    """Jinja spells an empty parameter "None", which must not authorise a correction."""
+    """Return a correction's reason, if any. Jinja spells an empty parameter "None"."""
     if correction in (None, "", "None"):
         return None
     if not (isinstance(correction, str) and correction.strip()):
@@ -79,11 +82,12 @@ def read_lines(form: Form, field: str) -> list[str]:
 
 
 def read_markets(form: Form) -> list[str]:
+    """Return the names in the field `markets`."""
     return [name.strip() for name in read_lines(form, "markets")]
 
 
 def refuse_unknown_fields(form: Form, fields: Collection[str]) -> None:
-    """Airflow accepts any key, so a misspelt `dry_run` would publish."""
+    """Raise for a key outside `fields`. Airflow accepts any, so a misspelt `dry_run` would pay."""
     for name in form:
         if name not in fields:
             close = difflib.get_close_matches(name, fields, n=1)
@@ -92,5 +96,6 @@ def refuse_unknown_fields(form: Form, fields: Collection[str]) -> None:
 
 
 def refuse_future(config: "Config", date: dt.date) -> None:
+    """Raise for a date that has not begun in the configured time zone."""
     if date > config.today():
         raise InputError(f"{date} has not begun in {config.timezone}. Check the date.")

@@ -16,30 +16,34 @@ URL_PREFIX = "/budgetmech"
 
 
 def overview_url() -> str:
+    """Return the address of the Payouts page."""
     return f"{_base_url()}{URL_PREFIX}/"
 
 
 def day_url(market: str, date: str) -> str:
+    """Return the address of a day's page."""
     return f"{overview_url()}days/{market}/{date}"
 
 
 def task_url(task: "RuntimeTaskInstanceProtocol") -> str:
-    """Airflow's own page of a task instance."""
+    """Return the address of Airflow's own page of a task instance."""
     branch = f"/mapped/{task.map_index}" if task.map_index not in (None, -1) else ""
     run = f"dags/{task.dag_id}/runs/{quote(task.run_id, safe='')}"
     return f"{_base_url()}/{run}/tasks/{task.task_id}{branch}"
 
 
 def report_url(market: str, date: str, revision: int) -> str:
+    """Return the address of a revision's report."""
     return f"{overview_url()}reports/{market}/{date}/{revision}"
 
 
 class ReportLink(BaseOperatorLink):
-    """Airflow asks for it on the worker, whenever the task ends or starts to wait."""
+    """The button on a task's page that opens the report of what it worked on."""
 
     name = "Report"
 
     def get_link(self, operator: BaseOperator, *, ti_key: "TaskInstanceKey") -> str:
+        """Return the address. Airflow asks on the worker, when the task ends or starts to wait."""
         report = XCom.get_value(ti_key=ti_key, key=REPORT_KEY)
         if not report:
             return ""

@@ -20,13 +20,15 @@ _PRECEDENCE = ("missing", *WAITING, *_FINE, "conflict", "failed")
 
 
 class Money(TypedDict):
+    """An amount in minor units, as JSON."""
+
     currency: str
     decimals: int
     minor: int
 
 
 class DayOutcome(TypedDict):
-    """Kept small, since a long backfill has thousands.
+    """What became of one day. It is kept small, since a long backfill has thousands.
 
     A day that is `excused` waits for something that is not this run's business.
     """
@@ -43,10 +45,12 @@ class DayOutcome(TypedDict):
 
 
 def make_outcome(market: str, date: dt.date | str, status: str, detail: str) -> DayOutcome:
+    """Return the outcome of a day that has no revision to name."""
     return DayOutcome(market=market, date=str(date), status=status, revision=None, detail=detail)
 
 
 def outcome_of_result(result: "DayResult") -> DayOutcome:
+    """Condense what the ledger returned."""
     outcome = make_outcome(result.market, result.date, result.status, "")
     outcome["revision"] = result.revision or None
     if result.step:
@@ -85,6 +89,7 @@ def describe(result: "DayResult") -> str:
 
 
 def outcome_of_error(market: str, date: dt.date | str, error: BudgetmechError) -> DayOutcome:
+    """Condense an error that only a person can fix."""
     if isinstance(error, ExportMissingError):
         return make_outcome(market, date, "missing", "no complete export")
     status = "conflict" if isinstance(error, ConflictError) else "failed"
@@ -92,6 +97,7 @@ def outcome_of_error(market: str, date: dt.date | str, error: BudgetmechError) -
 
 
 def is_fine(outcome: DayOutcome) -> bool:
+    """Say whether the outcome leaves its run green."""
     return outcome["status"] in _FINE or outcome.get("excused", False)
 
 
@@ -107,11 +113,12 @@ def collect(plan: Iterable[Branch], reported: Iterable[DayOutcome]) -> list[DayO
 
 
 def count_statuses(outcomes: Iterable[DayOutcome]) -> dict[str, int]:
+    """Return how many days have each status."""
     return dict(Counter(outcome["status"] for outcome in outcomes))
 
 
 def format_table(outcomes: Sequence[DayOutcome]) -> str:
-    """A market's consecutive dates share a row if they fared alike, and sent nothing."""
+    """Lay out the table. Consecutive dates share a row if they fared alike and sent nothing."""
     rows: list[tuple[str, ...]] = [("market", "dates", "status", "revision", "sends", "detail")]
     for _, alike in groupby(
         outcomes, lambda each: each | {"date": "sends" in each and each["date"]}

@@ -4,6 +4,7 @@ from airflow.sdk import Param
 
 
 def markets() -> Param:
+    """Return a field for a list of markets."""
     return Param(
         None,
         type=["null", "array"],
@@ -14,16 +15,20 @@ def markets() -> Param:
 
 
 def dry_run() -> Param:
+    """Return the dry-run switch."""
     return switch("Dry run", "Show the totals; write nothing.")
 
 
 def switch(title: str, description: str) -> Param:
+    """Return a switch that is off by default."""
     return Param(False, type="boolean", title=title, description=description)
 
 
 def optional_date(title: str, description: str | None = None) -> Param:
+    """Return a date field that may stay empty."""
     return Param(None, type=["null", "string"], format="date", title=title, description=description)
 
 
 def optional_text(title: str, description: str) -> Param:
+    """Return a text field that may stay empty."""
     return Param(None, type=["null", "string"], title=title, description=description)

@@ -47,6 +47,7 @@ def nightly_branches(config: "Config", form: Form, tick: dt.datetime, limit: int
 
 
 def backfill_branches(config: "Config", form: Form, limit: int) -> list[Branch]:
+    """Return a branch for each stretch of each market's dates, at most `limit` in all."""
     forms.refuse_unknown_fields(form, (*_RANGE_FIELDS, "accept_overspend"))
     dates = forms.read_range(config, form)
     options = forms.read_options(
@@ -57,7 +58,10 @@ def backfill_branches(config: "Config", form: Form, limit: int) -> list[Branch]:
 
 
 def settle_branches(config: "Config", form: Form, limit: int) -> list[Branch]:
-    """Without a range, each market has one branch, and so one request, for all its open days."""
+    """Return the branches that settle the form's range.
+
+    Without a range, each market has one branch, and so one request, for all its open days.
+    """
     from budgetmech.ledger.catalog import markets_of_range, open_days
 
     forms.refuse_unknown_fields(form, _RANGE_FIELDS)
@@ -84,6 +88,7 @@ def settle_branches(config: "Config", form: Form, limit: int) -> list[Branch]:
 
 
 def branch_dates(branch: Branch) -> list[dt.date]:
+    """Return the business dates that a branch takes."""
     if "date" in branch:
         return [parse_date(branch["date"])]
     if "dates" in branch:

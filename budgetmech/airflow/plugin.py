@@ -15,12 +15,13 @@ _BANKNOTE = (
 
 
 class BudgetmechPlugin(AirflowPlugin):
-    """Every task loads the plugin, but only the API server asks for these two properties."""
+    """Adds the Payouts page. Every task loads it, but only the API server asks for the page."""
 
     name = "budgetmech"
 
     @cached_property
     def fastapi_apps(self) -> list[Any]:  # type: ignore[override]
+        """Return the application that serves the pages."""
         from budgetmech.airflow.links import URL_PREFIX
         from budgetmech.airflow.ui.app import app
 
@@ -28,6 +29,7 @@ class BudgetmechPlugin(AirflowPlugin):
 
     @cached_property
     def external_views(self) -> list[Any]:  # type: ignore[override]
+        """Return the entry in Airflow's menu."""
         from budgetmech.airflow.links import overview_url
 
         view = {

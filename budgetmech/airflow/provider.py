@@ -9,6 +9,7 @@ _NAME = "budgetmech"
 
 def get_provider_info() -> dict[str, Any]:
     # The plugin has an entry point of its own. Listing it here would register it twice.
+    """Return the provider's name, version and modules."""
     return {
         "package-name": _NAME,
         "name": _NAME,

@@ -29,19 +29,20 @@ _UNSTORED = ("dry-run", "conflict")
 
 
 def tick_of(context: Context) -> dt.datetime:
-    """Both times stay as they are when a run is retried or cleared. A manual run may lack one."""
+    """Return the run's logical date, or else when it was triggered for. Clearing keeps both."""
     run = context["dag_run"]
     return run.logical_date or run.run_after
 
 
 def date_to_clear(date: dt.date | str | None, config: "Config", context: Context) -> dt.date:
+    """Return the given business date, or else the day before the run's tick."""
     if date is None:
         return business_date(tick_of(context), config.timezone)
     return read_date(date, "date")
 
 
 def author_of(context: Context, user: str | None = None) -> "Author":
-    """By default, whoever triggered the run. A scheduled one has no user."""
+    """Return the author of this run's entries: `user`, whoever triggered it, or the scheduler."""
     from budgetmech.ledger.records.entries import Author
 
     run = context["dag_run"]
@@ -49,13 +50,16 @@ def author_of(context: Context, user: str | None = None) -> "Author":
 
 
 def form_of(context: Context) -> dict[str, Any]:
-    """Airflow can be set to keep `conf` out of `params`, and then a dry run would publish."""
+    """Return the run's parameters with its `conf`.
+
+    Airflow can be set to keep `conf` out of `params`, and then a dry run would publish.
+    """
     return {**context["params"], **(context["dag_run"].conf or {})}
 
 
 @contextmanager
 def no_retry_on_lasting_errors() -> Iterator[None]:
-    """Fail at once where only a person can help. Passing and unexpected faults are retried."""
+    """Fail at once where only a person can help. Transient and unexpected faults are retried."""
     try:
         yield
     except LASTING_ERRORS as error:
@@ -68,7 +72,7 @@ def try_each_day(
     act: Callable[[str, dt.date], DayOutcome],
     verb: str,
 ) -> None:
-    """Go on past a day that only a person can mend, and fail at the end."""
+    """Act on each day. Go on past one that only a person can fix, and fail at the end."""
     from budgetmech.ledger.resuming import PendingError
 
     outcomes: list[DayOutcome] = []
@@ -87,7 +91,7 @@ def try_each_day(
 
 
 def push_outcomes(context: Context, outcomes: Sequence[DayOutcome]) -> None:
-    """Unlike a return value, these reach later tasks even if this one goes on to fail."""
+    """Leave outcomes for later tasks. Unlike a return value, they outlast this task's failure."""
     context["ti"].xcom_push(_OUTCOMES_KEY, list(outcomes))
     if stored := [
         each for each in outcomes if each["revision"] and each["status"] not in _UNSTORED
@@ -98,12 +102,13 @@ def push_outcomes(context: Context, outcomes: Sequence[DayOutcome]) -> None:
 
 
 def own_outcomes(context: Context) -> list[DayOutcome]:
+    """Return the outcomes that this task has pushed."""
     task = context["ti"]
     return task.xcom_pull(task.task_id, key=_OUTCOMES_KEY, map_indexes=task.map_index) or []
 
 
 def pull_outcomes(context: Context, tasks: Iterable[Any]) -> list[DayOutcome]:
-    """A mapped task gets those of its own branch, and any other task those of every branch."""
+    """Return the outcomes of `tasks`: of the caller's own branch if it has one, or else of all."""
     instance = context["ti"]
     branch: dict[str, Any] = {}
     if instance.map_index is not None and instance.map_index >= 0:

@@ -67,12 +67,14 @@ class ExportSensor(BaseSensorOperator):
         self._has_own_timeout = timeout is not None
 
     def poke(self, context: Context) -> bool:
+        """Say whether the day can be cleared now."""
         from budgetmech.ledger.running import can_run
 
         with no_retry_on_lasting_errors():
             return can_run(self._loaded, self.market, self._date(context))
 
     def execute(self, context: Context) -> None:
+        """Start to wait."""
         if not self._has_own_timeout:
             with no_retry_on_lasting_errors():
                 self.timeout = (
@@ -84,6 +86,7 @@ class ExportSensor(BaseSensorOperator):
             super().execute(context)
 
     def execute_complete(self, context: Context, event: dict[str, Any]) -> None:
+        """Look for the export, and then finish, give up, or wait in the triggerer."""
         if self.poke(context):
             return
         if event.get("problem"):

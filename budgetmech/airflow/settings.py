@@ -12,6 +12,7 @@ _STATEMENT_SCHEDULE = "0 18 2 * *"
 
 
 def config_location() -> str:
+    """Return the configuration's path or URL, which must be set."""
     if location := os.environ.get("BUDGETMECH_CONFIG"):
         return location
     raise InputError(
@@ -21,26 +22,32 @@ def config_location() -> str:
 
 
 def aws_conn_id() -> str | None:
+    """Return the name of the AWS connection, if one is set."""
     return os.environ.get("BUDGETMECH_AWS_CONN_ID") or None
 
 
 def alert_conn_id() -> str | None:
+    """Return the name of the Apprise connection, if one is set."""
     return os.environ.get("BUDGETMECH_ALERT_CONN_ID") or None
 
 
 def schedule() -> str:
+    """Return the daily DAGs' cron expression."""
     return os.environ.get("BUDGETMECH_SCHEDULE") or _DEFAULT_SCHEDULE
 
 
 def statement_schedule() -> str:
+    """Return the statement DAG's cron expression."""
     return os.environ.get("BUDGETMECH_STATEMENT_SCHEDULE") or _STATEMENT_SCHEDULE
 
 
 def schedule_timezone() -> str:
+    """Return the time zone of the cron expressions."""
     return os.environ.get("BUDGETMECH_SCHEDULE_TIMEZONE") or "UTC"
 
 
 def poll_seconds() -> int:
+    """Return how often a late export is looked for."""
     text = os.environ.get("BUDGETMECH_POLL_SECONDS") or "60"
     if not text.isdecimal() or int(text) == 0:
         raise InputError(f"BUDGETMECH_POLL_SECONDS is {text!r}. Give a whole number above zero.")

@@ -60,7 +60,7 @@ _COLUMNS = {"payout_id_column": "payout_id", "status_column": "status"}
 
 @task(task_id="plan")
 def plan_night() -> list[Branch]:
-    """Read the configuration, and settle the business date and the markets."""
+    """Read the configuration, and choose the business date and the markets."""
     context = get_current_context()
     with no_retry_on_lasting_errors():
         return nightly_branches(open_config(), form_of(context), tick_of(context), _map_limit())
@@ -82,7 +82,7 @@ def plan_settlements() -> list[Branch]:
 
 @task(task_id="plan")
 def plan_statement() -> str:
-    """Check the form, and settle the month."""
+    """Check the form, and choose the month."""
     context = get_current_context()
     form = form_of(context)
     with no_retry_on_lasting_errors():
@@ -124,7 +124,7 @@ def check_release_form() -> None:
 
 @task(task_id="release", multiple_outputs=False)
 def release_from_form() -> dict[str, Any]:
-    """For one named market and day, return what the operator does. Otherwise, `days` lists it."""
+    """Release what the form names. Returns one named day's result, or else `days` with each."""
     from budgetmech.ledger.catalog import find_markets, published_days
 
     context = get_current_context()
@@ -184,7 +184,7 @@ def _outcome(result: "ReleaseResult") -> DayOutcome:
 
 @task(task_id="check", multiple_outputs=True)
 def check_void_form() -> dict[str, Any]:
-    """Check the form, and settle the market and the date."""
+    """Check the form, and return its market, its date and whether it is a dry run."""
     form = form_of(get_current_context())
     with no_retry_on_lasting_errors():
         forms.refuse_unknown_fields(
@@ -259,7 +259,7 @@ def _alert_of_returns(context: Context, config: "Config", days: list["DayResult"
             f"{each.market} {each.date}: {each.unit.display(each.returned_minor)} came back"
             for each in entries
         ]
-        lines.append("It is held. Mend the payees' details, and run budgetmech_release.")
+        lines.append("It is held. Fix the payees' details, and run budgetmech_release.")
         link = day_url(entries[-1].market, entries[-1].date)
         Alert("payments were returned", lines, link).notify(context)
 

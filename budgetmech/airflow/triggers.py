@@ -42,10 +42,12 @@ class ExportTrigger(BaseTrigger):
         self._loaded: Config | None = None
 
     def serialize(self) -> tuple[str, dict[str, Any]]:
+        """Return what a triggerer rebuilds this trigger from."""
         names = ("config", "aws_conn_id", "market", "date", "deadline", "poll_seconds")
         return f"{__name__}.ExportTrigger", {name: getattr(self, name) for name in names}
 
     async def run(self) -> AsyncIterator[TriggerEvent]:
+        """Poll until there is something to tell the sensor."""
         problem = None
         try:
             # In a thread, the blocking stores serve both S3 and folders without stalling the loop.

@@ -81,6 +81,7 @@ class _AnnouncingOperator(BaseOperator):
         self.outlets = [*self.outlets, self._asset, self._further]
 
     def execute(self, context: Context) -> None:
+        """Emit the events that are missing, or skip if none is."""
         with no_retry_on_lasting_errors():
             published = list(self._publications(context))
         history = context["inlet_events"][self._asset]
@@ -134,7 +135,7 @@ class AnnouncePayoutsOperator(_AnnouncingOperator):
             return
         if held:
             lines = [f"{entry.folder}: {entry.unit.display(amount)} held" for entry, amount in held]
-            lines.append("Mend the payees' details, and run budgetmech_release.")
+            lines.append("Fix the payees' details, and run budgetmech_release.")
             link = day_url(self.market, held[-1][0].date)
             Alert(f"{self.market} has newly held money", lines, link).notify(context)
 
@@ -172,12 +173,14 @@ def _identity(event: _Event) -> tuple[str, ...]:
 
 @dataclass
 class Publication:
+    """A published step of a day's account."""
+
     account: Account
     step: Step[Transaction]
 
     @cached_property
     def event(self) -> dict[str, Any]:
-        """A later step names its revision's hire list and report, so that every event has both."""
+        """Return the event's `extra`. A later step names its revision's hire list and report."""
         from budgetmech.ledger.records.book import Folder
         from budgetmech.ledger.result import make_result
 

@@ -99,6 +99,7 @@ class ClearMarketOperator(_ClearingOperator):
         self.date = date
 
     def execute(self, context: Context) -> dict[str, Any]:
+        """Clear the day, and return its result."""
         with no_retry_on_lasting_errors():
             config = open_config(self.config, self.aws_conn_id)
             date = date_to_clear(self.date, config, context)
@@ -131,6 +132,7 @@ class BackfillMarketOperator(_ClearingOperator):
         self.last_date = last_date
 
     def execute(self, context: Context) -> None:
+        """Clear the days in order."""
         with no_retry_on_lasting_errors():
             config = open_config(self.config, self.aws_conn_id)
             first = read_date(self.first_date, "first_date")

@@ -65,6 +65,7 @@ class ReleasePayoutsOperator(BaseOperator):
         self.aws_conn_id = aws_conn_id
 
     def execute(self, context: Context) -> dict[str, Any]:
+        """Release what can be paid now, and return the result."""
         with no_retry_on_lasting_errors():
             config = open_config(self.config, self.aws_conn_id)
             options = {
@@ -78,6 +79,7 @@ class ReleasePayoutsOperator(BaseOperator):
 def release(
     context: Context, config: "Config", market: str, date: dt.date, options: dict[str, Any]
 ) -> "ReleaseResult":
+    """Release one day's held payouts in the name of this run, and log the result."""
     from budgetmech.ledger.releasing import release_day
     from budgetmech.ledger.resuming import PendingError
 

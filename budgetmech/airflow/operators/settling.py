@@ -64,6 +64,7 @@ class SettleMarketOperator(BaseOperator):
         self.aws_conn_id = aws_conn_id
 
     def execute(self, context: Context) -> None:
+        """Settle the days in order."""
         from budgetmech.ledger.catalog import open_days
 
         with no_retry_on_lasting_errors():

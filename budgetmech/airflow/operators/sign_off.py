@@ -92,6 +92,7 @@ class ApprovePayoutsOperator(ApprovalOperator):
         self.aws_conn_id = aws_conn_id
 
     def execute(self, context: Context) -> None:
+        """Post the request, and wait for an answer."""
         with no_retry_on_lasting_errors():
             question = self._question(context)
             if not question.asked:
@@ -100,6 +101,7 @@ class ApprovePayoutsOperator(ApprovalOperator):
             self._ask(context, question)
 
     def execute_complete(self, context: Context, event: dict[str, Any]) -> None:
+        """Record an approver's answer, or act on the time-out."""
         self._set_form()
         with no_retry_on_lasting_errors():
             question = self._question(context)
@@ -222,7 +224,10 @@ def _until_next_tick() -> dt.timedelta:
 
 @dataclass
 class Question:
-    """`days` are one market's, as the task before left them."""
+    """What a task has to ask, going by the ledger as it is now, and what an answer does.
+
+    `days` are one market's, as the task before left them.
+    """
 
     config: Config
     days: list[DayOutcome]
@@ -230,13 +235,13 @@ class Question:
 
     @cached_property
     def asked(self) -> list[Waiting]:
-        """A rejected result is never offered beside others, where it could slip through."""
+        """Return what the request covers. Beside others, a rejected day could slip through."""
         waiting = list(self._waiting.values())
         return [day for day in waiting if day.result.status != "rejected"] or waiting
 
     @cached_property
     def approval(self) -> Approval:
-        """Today's setting. What was cleared under a sign-off needs one after that is removed."""
+        """Return today's setting. Removing it waives no sign-off that is already due."""
         from budgetmech.config.schema import Approval
 
         day = self.days[-1]
@@ -246,6 +251,7 @@ class Question:
         return next(filter(None, given), Approval())
 
     def may_answer(self, user_id: str) -> bool:
+        """Say whether this user is an approver."""
         return not self.approval.users or user_id in self.approval.users
 
     @property
@@ -254,7 +260,7 @@ class Question:
         return all(self.config.today() < (day.deadline or dt.date.min) for day in self.asked)
 
     def request(self, is_taken: Callable[[Request], bool]) -> Request:
-        """Airflow keeps a task's first request when it is cleared or retried, and so does this.
+        """Return the task's request. The first one stands when it is cleared or retried.
 
         `is_taken` says whether Airflow holds another text, from before requests were recorded.
         """
@@ -270,6 +276,7 @@ class Question:
         return keep_request(self.config.output, request)
 
     def answer(self, author: Author, *, approved: bool, reason: str | None) -> list[DayOutcome]:
+        """Record the answer for each day that the request showed, and return every outcome."""
         from budgetmech.ledger.requests import Request, read_request
 
         request = read_request(self.config.output, self._place) or Request.unknown(self._place)
@@ -367,6 +374,7 @@ _AMOUNTS: dict[str, Callable[[DayResult], int]] = {
 
 
 def subject_of(days: Sequence[Waiting]) -> str:
+    """Return a request's one line."""
     first, last = days[0].result, days[-1].result
     history = "Rejected before. " if any(day.result.rejections for day in days) else ""
     if len(days) == 1:
@@ -376,7 +384,7 @@ def subject_of(days: Sequence[Waiting]) -> str:
 
 
 def body_of(days: Sequence[Waiting], left_out: Sequence[Waiting], users: Sequence[str]) -> str:
-    """`left_out` are rejected days, which the answer does not cover."""
+    """Return a request's Markdown. `left_out` are rejected days, which it does not cover."""
     notes = [
         *(
             f"**Rejected before.** {day.result.date} {_escape(rejection)}"
@@ -395,6 +403,7 @@ def body_of(days: Sequence[Waiting], left_out: Sequence[Waiting], users: Sequenc
 
 
 def total_of(days: Sequence[Waiting]) -> str:
+    """Return what the days cost with fees, in each currency."""
     currencies = _by_currency(days).items()
     return " and ".join(unit.display(sum(map(_in_all, results))) for unit, results in currencies)
 

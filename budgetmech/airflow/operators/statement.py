@@ -39,6 +39,7 @@ class PublishStatementOperator(BaseOperator):
         self.aws_conn_id = aws_conn_id
 
     def execute(self, context: Context) -> dict[str, Any]:
+        """Publish the statement, and alert if it has gaps."""
         from budgetmech.queries.statement.publishing import publish_statement
         from budgetmech.queries.statement.sheets import gaps_by_market
         from budgetmech.queries.statement.text import overview
