@@ -5,8 +5,9 @@ since those can quote an export.
 """
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import groupby
+from typing import Any
 
 from airflow.sdk import BaseNotifier, Context
 
@@ -69,6 +70,12 @@ def alert_failure(context: Context) -> None:
     what = f"{markets.pop()} needs attention" if len(markets) == 1 else "a task failed"
     lines = [*_runs_of(days), f"{instance.task_id} of {instance.dag_id} failed. Its log says why:"]
     Alert(what, lines, task_url(instance), "failure").notify(context)
+
+
+def with_alert(callbacks: Any, alert: Callable[[Context], None] = alert_failure) -> list[Any]:
+    """Return none, one or several callbacks as a list that has `alert` once."""
+    given = callbacks if isinstance(callbacks, list | tuple) else [callbacks]
+    return [alert, *(each for each in given if each and each is not alert)]
 
 
 def _runs_of(days: list[DayOutcome]) -> list[str]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from airflow.sdk import Context
 from airflow.sdk.exceptions import AirflowFailException
 
+from budgetmech.airflow.connection import open_config
 from budgetmech.airflow.forms import read_date
 from budgetmech.airflow.links import REPORT_KEY
 from budgetmech.airflow.outcomes import WAITING, DayOutcome, is_fine, outcome_of_error
@@ -26,6 +27,13 @@ LASTING_ERRORS = (InputError, ConflictError, DamagedError, StoreRefusedError)
 _OUTCOMES_KEY = "outcomes"
 # With these, a day's revision is that of a dry run, which has no report.
 _UNSTORED = ("dry-run", "conflict")
+
+
+def config_of(context: Context) -> "Config":
+    """Load the configuration that the DAG's `default_args` name, as its operators do."""
+    given = context["dag"].default_args
+    where = [given.get("config"), given.get("aws_conn_id")]
+    return open_config(*context["task"].render_template(where, context))
 
 
 def tick_of(context: Context) -> dt.datetime:

@@ -14,7 +14,6 @@ from airflow.sdk.exceptions import AirflowFailException
 
 from budgetmech.airflow import forms, settings
 from budgetmech.airflow.alerts import Alert
-from budgetmech.airflow.connection import open_config
 from budgetmech.airflow.links import day_url
 from budgetmech.airflow.operators.paying import release
 from budgetmech.airflow.outcomes import (
@@ -35,6 +34,7 @@ from budgetmech.airflow.planning import (
 )
 from budgetmech.airflow.runs import (
     author_of,
+    config_of,
     form_of,
     no_retry_on_lasting_errors,
     own_outcomes,
@@ -63,21 +63,25 @@ def plan_night() -> list[Branch]:
     """Read the configuration, and choose the business date and the markets."""
     context = get_current_context()
     with no_retry_on_lasting_errors():
-        return nightly_branches(open_config(), form_of(context), tick_of(context), _map_limit())
+        return nightly_branches(
+            config_of(context), form_of(context), tick_of(context), _map_limit()
+        )
 
 
 @task(task_id="plan")
 def plan_backfill() -> list[Branch]:
     """Check the form, and cut each market's dates into stretches."""
+    context = get_current_context()
     with no_retry_on_lasting_errors():
-        return backfill_branches(open_config(), form_of(get_current_context()), _map_limit())
+        return backfill_branches(config_of(context), form_of(context), _map_limit())
 
 
 @task(task_id="plan")
 def plan_settlements() -> list[Branch]:
     """Check the form, and find each market's open days, or cut the range into stretches."""
+    context = get_current_context()
     with no_retry_on_lasting_errors():
-        return settle_branches(open_config(), form_of(get_current_context()), _map_limit())
+        return settle_branches(config_of(context), form_of(context), _map_limit())
 
 
 @task(task_id="plan")
@@ -87,7 +91,7 @@ def plan_statement() -> str:
     form = form_of(context)
     with no_retry_on_lasting_errors():
         forms.refuse_unknown_fields(form, ("month",))
-        return form.get("month") or month_before(tick_of(context), open_config().timezone)
+        return form.get("month") or month_before(tick_of(context), config_of(context).timezone)
 
 
 # It fails only after another task has, and that one has sent the alert.
@@ -118,8 +122,9 @@ def _map_limit() -> int:
 @task(task_id="check")
 def check_release_form() -> None:
     """Fail before anything is released if the form is unsound."""
+    context = get_current_context()
     with no_retry_on_lasting_errors():
-        _read_form(open_config(), form_of(get_current_context()))
+        _read_form(config_of(context), form_of(context))
 
 
 @task(task_id="release", multiple_outputs=False)
@@ -129,7 +134,7 @@ def release_from_form() -> dict[str, Any]:
 
     context = get_current_context()
     with no_retry_on_lasting_errors():
-        config = open_config()
+        config = config_of(context)
         named, dates, options = _read_form(config, form_of(context))
         if len(named) == len(dates) == 1:
             find_markets(config, {}, dates[0], dates[0], named)
@@ -206,7 +211,7 @@ def void_from_form(day: Any) -> dict[str, Any]:
     form = form_of(context)
     with no_retry_on_lasting_errors():
         result = void_workers(
-            open_config(),
+            config_of(context),
             day["market"],
             forms.read_date(day["date"], "business_date"),
             forms.read_lines(form, "workers"),
@@ -230,7 +235,8 @@ def reconcile_from_form() -> dict[str, Any]:
         files = [location.strip() for location in forms.read_lines(form, "files")]
         if not files:
             raise InputError("files is empty. Give the s3:// URL or the path of each results file.")
-        config, dry_run = open_config(), forms.read_switch(form.get("dry_run", False), "dry_run")
+        config = config_of(context)
+        dry_run = forms.read_switch(form.get("dry_run", False), "dry_run")
         done = reconcile(
             config,
             files,

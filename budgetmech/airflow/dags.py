@@ -1,0 +1,352 @@
+"""Builds the shipped DAGs, so that a DAG file is two lines and gets every later fix.
+
+    from budgetmech.airflow.dags import nightly_dag
+
+    dag = nightly_dag(schedule="0 6 * * *", tags=["finance"], default_args={"retries": 5})
+
+Every factory takes the same arguments:
+
+- `dag_id`.
+- `schedule`: a cron expression in `BUDGETMECH_SCHEDULE_TIMEZONE`, None, or anything else that
+  Airflow takes as a schedule.
+- `tags`, in place of `budgetmech`.
+- `default_args`, which are laid over three retries. A failure callback runs beside the alert.
+  `config` and `aws_conn_id` apply to the whole DAG.
+- Any other argument of `DAG`, such as `max_active_runs`.
+
+Airflow parses only files that hold the words "airflow" and "dag". The import line has both.
+"""
+
+import datetime as dt
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, cast
+
+from airflow.sdk import DAG, CronTriggerTimetable, Param, task_group
+
+from budgetmech.airflow import params, settings, tasks
+from budgetmech.airflow.alerts import with_alert
+from budgetmech.airflow.operators import (
+    AnnounceHiresOperator,
+    AnnouncePayoutsOperator,
+    ApprovePayoutsOperator,
+    BackfillMarketOperator,
+    ClearMarketOperator,
+    PublishStatementOperator,
+    SettleMarketOperator,
+)
+from budgetmech.airflow.sensors import ExportSensor
+
+__all__ = [
+    "backfill_dag",
+    "nightly_dag",
+    "reconcile_dag",
+    "release_dag",
+    "settle_dag",
+    "statement_dag",
+    "void_dag",
+]
+
+# None is a schedule too: no run but by hand.
+_FROM_SETTINGS: Any = object()
+_TAGS = ("budgetmech",)
+_BY_MARKET = {"map_index_template": "{{ task.market }}"}
+
+
+def nightly_dag(
+    dag_id: str = "budgetmech_nightly",
+    *,
+    schedule: Any = _FROM_SETTINGS,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Clear every market for the last business date that has ended, and publish the result.
+
+    Any run or task can be retried, cleared or triggered again: a day is paid only once.
+    """
+    form = {
+        "business_date": params.optional_date(
+            "Business date", "Empty: the day before this run, in the configured time zone."
+        ),
+        "markets": params.markets(),
+    }
+
+    @task_group(group_id="market", default_args=_BY_MARKET)
+    def clear_market(market: str, date: str) -> ApprovePayoutsOperator:
+        wait = ExportSensor(task_id="wait", market=market, date=date)
+        clear = ClearMarketOperator(task_id="clear", market=market, date=date)
+        approve = ApprovePayoutsOperator(task_id="approve", market=market)
+        announce = AnnouncePayoutsOperator(task_id="announce", market=market, date=date)
+        hires = AnnounceHiresOperator(task_id="announce_hires", market=market, date=date)
+        wait >> clear >> approve >> [announce, hires]
+        return approve
+
+    with _dag(nightly_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        plan = tasks.plan_night()
+        clear_market.expand_kwargs(plan) >> tasks.summarise(plan)
+    return dag
+
+
+def backfill_dag(
+    dag_id: str = "budgetmech_backfill",
+    *,
+    schedule: Any = None,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Clear or correct a range of business dates, each on the budget that was in force.
+
+    Days that are already published are left alone. The log of `summarise` has the results.
+    """
+    form = {
+        "first_date": Param(type="string", format="date", title="First business date"),
+        "last_date": Param(type="string", format="date", title="Last business date, included"),
+        "markets": params.markets(),
+        "dry_run": params.dry_run(),
+        "correction": params.optional_text(
+            "Reason for a correction",
+            "With a reason, a published day whose input has changed gets a revision.",
+        ),
+        "accept_overspend": params.switch(
+            "Accept overspend",
+            "Let a correction's top-ups, with the money already sent, pass the budget.",
+        ),
+    }
+
+    @task_group(group_id="market", default_args=_BY_MARKET)
+    def clear_stretch(
+        market: str,
+        first_date: str,
+        last_date: str,
+        dry_run: bool,
+        correction: str | None,
+        accept_overspend: bool,
+    ) -> ApprovePayoutsOperator:
+        clear = BackfillMarketOperator(
+            task_id="clear",
+            market=market,
+            first_date=first_date,
+            last_date=last_date,
+            preview=dry_run,
+            correction=correction,
+            accept_overspend=accept_overspend,
+            map_index_template="{{ task.market }} from {{ task.first_date }}",
+        )
+        # One bad day fails `clear`, and must not keep the others from their sign-off.
+        approve = ApprovePayoutsOperator(task_id="approve", market=market, trigger_rule="all_done")
+        days: dict[str, Any] = {"market": market, "date": first_date, "last_date": last_date}
+        announce = AnnouncePayoutsOperator(task_id="announce", preview=dry_run, **days)
+        hires = AnnounceHiresOperator(task_id="announce_hires", preview=dry_run, **days)
+        clear >> approve >> [announce, hires]
+        return approve
+
+    with _dag(backfill_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        plan = tasks.plan_backfill()
+        clear_stretch.expand_kwargs(plan) >> tasks.summarise(plan)
+    return dag
+
+
+def settle_dag(
+    dag_id: str = "budgetmech_settle",
+    *,
+    schedule: Any = _FROM_SETTINGS,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Pay for accepted work: on every open day, or on a range of dates by hand.
+
+    Any run or task can be retried, cleared or triggered again: work is paid only once.
+    """
+    form = {
+        "first_date": params.optional_date(
+            "First business date", "The date of the hire. Empty: every open day."
+        ),
+        "last_date": params.optional_date("Last business date, included"),
+        "markets": params.markets(),
+        "dry_run": params.dry_run(),
+        "correction": params.optional_text(
+            "Reason for a correction",
+            "With a reason, a report counts even if it is late, or has less than was paid.",
+        ),
+    }
+
+    @task_group(group_id="market", default_args=_BY_MARKET)
+    def settle_days(
+        market: str,
+        dates: list[str],
+        first_date: str,
+        last_date: str,
+        dry_run: bool,
+        correction: str | None,
+        nightly: bool,
+    ) -> ApprovePayoutsOperator:
+        settle = SettleMarketOperator(
+            task_id="settle",
+            market=market,
+            dates=dates,
+            preview=dry_run,
+            correction=correction,
+            nightly=nightly,
+        )
+        # One bad report fails `settle`, and must not keep the others from their sign-off.
+        approve = ApprovePayoutsOperator(
+            task_id="approve", market=market, nightly=nightly, trigger_rule="all_done"
+        )
+        announce = AnnouncePayoutsOperator(
+            task_id="announce", market=market, date=first_date, last_date=last_date, preview=dry_run
+        )
+        settle >> approve >> announce
+        return approve
+
+    with _dag(settle_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        plan = tasks.plan_settlements()
+        settle_days.expand_kwargs(plan) >> tasks.summarise(plan)
+    return dag
+
+
+def release_dag(
+    dag_id: str = "budgetmech_release",
+    *,
+    schedule: Any = None,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Publish payment files for held payouts, once their payees' details have arrived.
+
+    Give one business date, or a range. Run it any number of times: nothing is released twice.
+    """
+    form = {
+        "market": params.optional_text("Market", "Empty: every market."),
+        "business_date": params.optional_date("Business date", "Empty: the range below."),
+        "first_date": params.optional_date("First business date"),
+        "last_date": params.optional_date("Last business date, included"),
+        "resend": params.switch(
+            "Resend", "Send returned money even to details that have not changed."
+        ),
+        "reason": params.optional_text("Note", "It is kept in the ledger."),
+        "dry_run": params.dry_run(),
+    }
+    with _dag(release_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        tasks.check_release_form() >> tasks.release_from_form()
+    return dag
+
+
+def void_dag(
+    dag_id: str = "budgetmech_void",
+    *,
+    schedule: Any = None,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Cancel named workers' pay for one day, for good. Nobody else's pay changes.
+
+    Money that was already sent is listed to recover. Try a dry run first.
+    """
+    form = {
+        "market": Param(type="string", title="Market"),
+        "business_date": Param(type="string", format="date", title="Business date"),
+        "workers": Param(
+            type="array",
+            items={"type": "string"},
+            title="Workers",
+            description="One id on each line, exactly as in the hire list.",
+        ),
+        "reason": Param(type="string", title="Reason", description="It is kept in the ledger."),
+        "dry_run": params.dry_run(),
+    }
+    with _dag(void_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        day: Any = tasks.check_void_form()
+        tasks.void_from_form(day) >> AnnouncePayoutsOperator(
+            task_id="announce",
+            market=day["market"],
+            date=day["date"],
+            preview=day["dry_run"],
+            trigger_rule="all_success",
+        )
+    return dag
+
+
+def reconcile_dag(
+    dag_id: str = "budgetmech_reconcile",
+    *,
+    schedule: Any = None,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Record a provider's results: which payments were paid, returned or recovered.
+
+    Returned money is held until it is released. The same files twice change nothing.
+    """
+    form = {
+        "files": Param(
+            type="array",
+            items={"type": "string"},
+            title="Results files",
+            description="One s3:// URL, or path on the workers, on each line: a table or pain.002.",
+        ),
+        "payout_id_column": params.optional_text(
+            "Column of the id", "Only if it is not found by its name."
+        ),
+        "status_column": params.optional_text(
+            "Column of the status", "Only if it is not found by its name."
+        ),
+        "reason": params.optional_text("Note", "It is kept in the ledger."),
+        "dry_run": params.dry_run(),
+    }
+    with _dag(reconcile_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        tasks.reconcile_from_form()
+    return dag
+
+
+def statement_dag(
+    dag_id: str = "budgetmech_statement",
+    *,
+    schedule: Any = _FROM_SETTINGS,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Publish last month's statement, as CSV and as a workbook, under `finance/statement/`.
+
+    Run it again after a correction or a release: changed figures become a new version.
+    """
+    form = {
+        "month": params.optional_text(
+            "Month", "YYYY-MM. Empty: the month before this run, in the configured time zone."
+        ),
+    }
+    if schedule is _FROM_SETTINGS:
+        schedule = settings.statement_schedule()
+    with _dag(statement_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        PublishStatementOperator(task_id="publish", month=cast(str, tasks.plan_statement()))
+    return dag
+
+
+def _dag(
+    factory: Callable[..., DAG],
+    dag_id: str,
+    schedule: Any,
+    tags: Collection[str],
+    default_args: Mapping[str, Any] | None,
+    form: dict[str, Param],
+    options: dict[str, Any],
+) -> DAG:
+    """Return a DAG without tasks. Airflow shows the factory's docstring as its description."""
+    if schedule is _FROM_SETTINGS:
+        schedule = settings.schedule()
+    if isinstance(schedule, str) and schedule not in ("@once", "@continuous"):
+        # Airflow can be set to give a plain cron expression the previous tick as its logical date.
+        schedule = CronTriggerTimetable(schedule, timezone=settings.schedule_timezone())
+    default_args = {"retries": 3, **(default_args or {})}
+    default_args["on_failure_callback"] = with_alert(default_args.get("on_failure_callback"))
+    usual: dict[str, Any] = {"doc_md": inspect.getdoc(factory), "catchup": False}
+    if schedule is not None:
+        usual["start_date"] = dt.datetime(2020, 1, 1, tzinfo=dt.UTC)
+    options = usual | options | {"params": form | options.get("params", {})}
+    return DAG(dag_id, schedule=schedule, tags=set(tags), default_args=default_args, **options)
