@@ -72,6 +72,13 @@ def alert_failure(context: Context) -> None:
     Alert(what, lines, task_url(instance), "failure").notify(context)
 
 
+def alert_retry(context: Context) -> None:
+    """Send an alert that a sign-off failed and is tried again, since its answer may be lost."""
+    instance = context["ti"]
+    line = f"{instance.task_id} of {instance.dag_id} failed, and will be retried. Its log says why:"
+    Alert("a sign-off failed", [line], task_url(instance), "failure").notify(context)
+
+
 def with_alert(callbacks: Any, alert: Callable[[Context], None] = alert_failure) -> list[Any]:
     """Return none, one or several callbacks as a list that has `alert` once."""
     given = callbacks if isinstance(callbacks, list | tuple) else [callbacks]

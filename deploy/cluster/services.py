@@ -43,7 +43,7 @@ class Cluster:
     def start(self, name: str) -> None:
         command, log = self.airflow.command(*_COMPONENTS[name]), self.logs / f"{name}.log"
         process = self.stack.enter_context(running(command, log, self.airflow.environment))
-        self.stack.callback(_kill_with_descendants, process)
+        self.stack.callback(kill_with_descendants, process)
         self.components[name] = process
 
     def component_of(self, pid: int) -> str:
@@ -51,7 +51,7 @@ class Cluster:
         return next(name for name, process in self.components.items() if process.pid in ancestors)
 
     def kill(self, name: str) -> None:
-        _kill_with_descendants(self.components[name])
+        kill_with_descendants(self.components[name])
 
 
 @contextmanager
@@ -117,7 +117,7 @@ def _settings(database: str, broker: str, port: int) -> dict[str, str]:
     }
 
 
-def _kill_with_descendants(process: subprocess.Popen[bytes]) -> None:
+def kill_with_descendants(process: subprocess.Popen[bytes]) -> None:
     """A task leaves its worker's process group, so killing that group would spare it."""
     if process.poll() is None:
         descendants = psutil.Process(process.pid).children(recursive=True)

@@ -14,15 +14,20 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NoReturn
+from zoneinfo import ZoneInfo
 
-from airflow.providers.standard.exceptions import HITLRejectException, HITLTimeoutError
+from airflow import __version__ as airflow_version
+from airflow.providers.standard.exceptions import (
+    HITLRejectException,
+    HITLTimeoutError,
+    HITLTriggerEventError,
+)
 from airflow.providers.standard.operators.hitl import ApprovalOperator
 from airflow.sdk import Context, Param
 from airflow.sdk.definitions.param import ParamsDict
-from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
+from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException, ParamValidationError
 
-from budgetmech.airflow import settings
-from budgetmech.airflow.alerts import Alert
+from budgetmech.airflow.alerts import Alert, alert_retry, with_alert
 from budgetmech.airflow.connection import open_config
 from budgetmech.airflow.forms import read_switch
 from budgetmech.airflow.links import ReportLink, day_url, report_url, task_url
@@ -58,17 +63,19 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _LONGEST_QUOTE = 400
-_ASK_AFRESH = "Trigger a new run for these dates: Airflow cannot change a request's text."
+_REPLACES_REQUESTS = tuple(map(int, airflow_version.split(".")[:2])) >= (3, 4)
+_ASK_AFRESH = "Trigger a new run for these dates: a task's request never changes."
 
 
 class ApprovePayoutsOperator(ApprovalOperator):
     """Ask once about all that the clearing or settling task before it left awaiting approval.
 
     It is skipped if there is nothing. A rejection or a time-out fails it and publishes nothing.
-    The market's ``approval`` setting says who may answer, and for how long.
+    The market's ``approval`` setting says who may answer, and for how long. Every failure sends
+    an alert, whatever callbacks the DAG has.
 
     :param market: The market's name in the configuration.
-    :param nightly: The next tick of ``BUDGETMECH_SCHEDULE`` asks again, so wait no longer.
+    :param nightly: The next tick of the DAG's cron schedule asks again, so wait no longer.
     :param config: The configuration's path or URL. By default, ``BUDGETMECH_CONFIG``.
     :param aws_conn_id: By default ``BUDGETMECH_AWS_CONN_ID``, or else ``aws_default``.
     """
@@ -86,6 +93,9 @@ class ApprovePayoutsOperator(ApprovalOperator):
         **kwargs: Any,
     ) -> None:
         super().__init__(**{**kwargs, "subject": "Publish payouts?", "fail_on_reject": True})
+        # A sign-off that fails unheard leaves people unpaid, so it alerts in any DAG.
+        self.on_failure_callback = with_alert(self.on_failure_callback)
+        self.on_retry_callback = with_alert(self.on_retry_callback, alert_retry)
         self.market = market
         self.nightly = nightly
         self.config = config
@@ -114,6 +124,12 @@ class ApprovePayoutsOperator(ApprovalOperator):
                     super().execute_complete(context, event)
             except HITLTimeoutError:
                 return self._time_out(context, question)
+            except (HITLTriggerEventError, ParamValidationError, ValueError) as error:
+                push_outcomes(context, question.days)
+                raise AirflowFailException(
+                    f"Airflow could not read the answer: {error}\nNothing was published. "
+                    f"{_ASK_AFRESH}"
+                ) from None
             if not user:
                 raise AirflowFailException(
                     "A default answer is no sign-off, and publishes nothing."
@@ -139,7 +155,7 @@ class ApprovePayoutsOperator(ApprovalOperator):
     def _ask(self, context: Context, question: Question, *notes: str) -> NoReturn:
         push_outcomes(context, question.days)
         self._set_form()
-        request = question.request(partial(self._has_other_request, context))
+        request = question.request(partial(self._may_show_other_text, context))
         if unseen := list(filter(None, map(request.lacks, question.asked))):
             raise AirflowFailException(
                 f"This run's request does not show {', '.join(unseen)}. Nothing was published. "
@@ -149,8 +165,8 @@ class ApprovePayoutsOperator(ApprovalOperator):
         # Airflow would keep this list for good, and refuse an approver's successor.
         self.assigned_users = None
         self.response_timeout = dt.timedelta(hours=question.approval.timeout_hours)
-        if self._is_nightly:
-            self.response_timeout = min(self.response_timeout, _until_next_tick())
+        if next_run := self._until_next_run(context):
+            self.response_timeout = min(self.response_timeout, next_run)
         total = f"In all, {total_of(question.asked)}. " if len(question.asked) > 1 else ""
         lines = [*notes, request.subject, f"{total}Answer here:"]
         link = f"{task_url(context['ti'])}/required_actions"
@@ -158,28 +174,38 @@ class ApprovePayoutsOperator(ApprovalOperator):
         super().execute(context)
         raise AssertionError("the task waits")
 
-    def _has_other_request(self, context: Context, request: Request) -> bool:
-        """A task can read its request's text only in the reply to posting one."""
-        from airflow.sdk.execution_time import comms, task_runner
+    def _may_show_other_text(self, context: Context, request: Request) -> bool:
+        """Say whether an earlier try may have posted another text, of which there is no record.
 
-        if context["ti"].try_number <= 1:
+        Before 3.4, Airflow goes on showing that one. A task can read it only in the reply to
+        posting a request, which the public operator drops. So this uses the SDK's private channel,
+        and anything but the expected reply counts as another text.
+        """
+        if _REPLACES_REQUESTS or context["ti"].try_number <= 1:
             return False
-        posted = comms.CreateHITLDetailPayload(
-            ti_id=context["ti"].id,
-            options=self.options,
-            subject=request.subject,
-            body=request.body,
-            multiple=False,
-            params=self.serialized_params,
-            assigned_users=[],
-        )
-        return getattr(task_runner.SUPERVISOR_COMMS.send(posted), "body", None) != request.body
+        try:
+            from airflow.sdk.execution_time import comms, task_runner
+
+            posted = comms.CreateHITLDetailPayload(
+                ti_id=context["ti"].id,
+                options=self.options,
+                subject=request.subject,
+                body=request.body,
+                multiple=False,
+                params=self.serialized_params,
+                assigned_users=[],
+            )
+            shown = task_runner.SUPERVISOR_COMMS.send(posted)
+        except Exception as error:
+            self.log.error("Airflow did not say what this task's request shows: %r", error)
+            return True
+        return getattr(shown, "body", None) != request.body
 
     def _time_out(self, context: Context, question: Question) -> None:
         outcomes = question.unanswered()
         if not question.asked:
             return self._end(context, outcomes)
-        if self._is_nightly and question.is_still_open:
+        if self._until_next_run(context) and question.is_still_open:
             push_outcomes(context, [_handed_over(day) for day in outcomes])
             raise AirflowSkipException("Nobody answered in time. The next run asks again.")
         push_outcomes(context, outcomes)
@@ -195,31 +221,28 @@ class ApprovePayoutsOperator(ApprovalOperator):
     def _set_form(self) -> None:
         """Set here, the field is no parameter of the task, and a run's `conf` cannot fill it."""
         reason = Param(
-            None,
+            "",  # Airflow 3.2 fills a field whose default is None with "[object Object]"
             type=["null", "string"],
             title="Reason",
             description="Say why if you reject. It is kept in the ledger with your name.",
         )
         self.params = ParamsDict({"reason": reason})
 
-    @property
-    def _is_nightly(self) -> bool:
-        return read_switch(self.nightly, "nightly")
+    def _until_next_run(self, context: Context) -> dt.timedelta | None:
+        """Return the time until a scheduled run asks the same again, if one will."""
+        timetable: Any = context["dag"].timetable
+        if not (read_switch(self.nightly, "nightly") and hasattr(timetable, "expression")):
+            return None
+        from croniter import croniter  # type: ignore[import-untyped]
+
+        zone = timetable.timezone
+        now = dt.datetime.now(ZoneInfo(zone) if isinstance(zone, str) else zone)
+        tick = croniter(timetable.expression, now).get_next(float)
+        return dt.timedelta(seconds=tick - now.timestamp())
 
 
 def _handed_over(day: DayOutcome) -> DayOutcome:
     return {**day, "excused": True} if day["status"] in WAITING else day
-
-
-def _until_next_tick() -> dt.timedelta:
-    from zoneinfo import ZoneInfo
-
-    from croniter import croniter  # type: ignore[import-untyped]
-
-    now = dt.datetime.now(ZoneInfo(settings.schedule_timezone()))
-    return dt.timedelta(
-        seconds=croniter(settings.schedule(), now).get_next(float) - now.timestamp()
-    )
 
 
 @dataclass
