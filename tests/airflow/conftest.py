@@ -24,10 +24,15 @@ class AirflowProcess:
     def call(self, function, *arguments, **options):
         return self._pool.submit(function, *arguments, **options).result(_HUNG_SECONDS)
 
-    def run(self, dag_id, site, environment=None, on_deferral=None, **options):
-        """Run a shipped DAG to its end. `on_deferral` is called once a task has deferred."""
+    def run(self, dag_id, site, environment=None, on_deferral=None, folder=None, **options):
+        """Run a DAG to its end: a shipped one, or one in a `folder` beside this file.
+
+        `on_deferral` is called once a task has deferred.
+        """
         start = self.log.stat().st_size
         environment = {"BUDGETMECH_CONFIG": site.location, **(environment or {})}
+        if folder:
+            environment["AIRFLOW__CORE__DAGS_FOLDER"] = str(Path(__file__).parent / folder)
         pending = self._pool.submit(inside.run_dag, dag_id, environment, **options)
         while on_deferral and not pending.done():
             if b"running trigger in line" in self.log.read_bytes()[start:]:
@@ -48,6 +53,7 @@ def airflow(s3, tmp_path_factory):
         s3,
         {
             "AIRFLOW__API__BASE_URL": "http://127.0.0.1:8080/prefix/",
+            "AIRFLOW__CORE__DEFAULT_TASK_RETRY_DELAY": "0",
             "AIRFLOW__CORE__PLUGINS_FOLDER": str(Path(__file__).resolve().parents[2] / "plugins"),
         },
     )

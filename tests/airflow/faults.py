@@ -42,3 +42,19 @@ def by_market_name():
 
     with patch.object(S3Store, "create", faulty_create):
         yield
+
+
+@contextmanager
+def first_answer_is_lost():
+    """The store fails once, just as an answer is to be recorded."""
+    from budgetmech.ledger import signing
+
+    errors, sign_off = [StorageError("503 SlowDown")], signing.sign_off
+
+    def faulty(*arguments, **options):
+        if errors:
+            raise errors.pop()
+        return sign_off(*arguments, **options)
+
+    with patch.object(signing, "sign_off", faulty):
+        yield

@@ -1,9 +1,11 @@
 """What runs inside the tests' Airflow process. Only that process imports Airflow."""
 
 import gc
+import inspect
 import logging
 import os
 import sys
+import time
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
@@ -56,6 +58,8 @@ def start(environment, log):
     sys.stdout.reconfigure(line_buffering=True)
     command("db", "migrate")
     _keep_one_execution_api()
+    _store_unchanged_dags_once()
+    _poll_sooner()
 
 
 def _keep_one_execution_api():
@@ -63,6 +67,29 @@ def _keep_one_execution_api():
     from airflow.sdk.execution_time import supervisor
 
     supervisor.in_process_api_server = cache(supervisor.in_process_api_server)
+
+
+def _store_unchanged_dags_once():
+    """`dag.test()` stores every DAG before each run, and 3.4 those of the first folder it saw."""
+    from airflow.dag_processing import dagbag
+
+    store, last = dagbag.sync_bag_to_db, []
+
+    def store_if_other(_, bundle, *arguments, **options):
+        folder = Path(os.environ["AIRFLOW__CORE__DAGS_FOLDER"])
+        if last != [folder]:
+            bag = dagbag.BundleDagBag(dag_folder=folder, bundle_path=folder, bundle_name=bundle)
+            store(bag, bundle, *arguments, **options)
+            last[:] = [folder]
+
+    dagbag.sync_bag_to_db = store_if_other
+
+
+def _poll_sooner():
+    """`dag.test()` sleeps for a second whenever no task is ready."""
+    from airflow.sdk.definitions import dag
+
+    dag.time = SimpleNamespace(sleep=lambda _: time.sleep(0.05))
 
 
 def command(*arguments):
@@ -83,7 +110,7 @@ def run_dag(dag_id, environment, tick=None, conf=None, run_id=None, answers=None
     """Start a run or, given `run_id`, clear that one and run it again.
 
     `answers` maps a market to its answers, each a user, an option and perhaps a reason. They are
-    given one at a time, whenever its task asks.
+    given one at a time, whenever its task asks. A function among them is called in passing.
     """
     from airflow.sdk.definitions import dag as runner
 
@@ -151,6 +178,7 @@ def _answer(ti, answers, requests):
     from airflow.api_fastapi.auth.managers.simple.user import SimpleAuthManagerUser
     from airflow.api_fastapi.core_api.datamodels.hitl import UpdateHITLDetailPayload
     from airflow.api_fastapi.core_api.routes.public.hitl import update_hitl_detail
+    from airflow.models.dagbag import DBDagBag
     from airflow.models.hitl import HITLDetail
     from airflow.utils.session import create_session
 
@@ -159,6 +187,8 @@ def _answer(ti, answers, requests):
         detail = session.get(HITLDetail, ti.id)
         (market,) = [name for name in answers if f"[{name} " in detail.body]
         requests[market] = {"subject": detail.subject, "body": detail.body}
+        while answers[market] and callable(answers[market][0]):
+            answers[market].pop(0)()
         if answers[market]:
             session.expunge_all()  # as for a request of its own
             name, option, *reason = answers[market].pop(0)
@@ -166,7 +196,10 @@ def _answer(ti, answers, requests):
             payload = UpdateHITLDetailPayload(chosen_options=[option], params_input=form)
             user = SimpleAuthManagerUser(username=name, role="admin")
             place = (ti.dag_id, ti.run_id, ti.task_id)
-            update_hitl_detail(*place, payload, user, session, ti.map_index)
+            options = {"map_index": ti.map_index}
+            if "dag_bag" in inspect.signature(update_hitl_detail).parameters:  # from Airflow 3.4
+                options["dag_bag"] = DBDagBag()
+            update_hitl_detail(*place, payload, user, session, **options)
 
 
 def _stored_answer(ti_id):

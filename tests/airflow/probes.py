@@ -4,8 +4,11 @@ import asyncio
 import datetime as dt
 import os
 import time
+import uuid
+from importlib import import_module
+from pathlib import Path
 from types import SimpleNamespace
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 from tests.airflow.inside import dag_bag
 
@@ -16,6 +19,35 @@ def registrations():
 
     plugins = [(each["name"], str(each["source"])) for each in plugins_manager.get_plugin_info()]
     return list(ProvidersManager().providers), plugins, plugins_manager.get_import_errors()
+
+
+def outline(folder):
+    """Describe each DAG that Airflow's safe mode finds in a folder, relative to this file."""
+    from airflow.dag_processing.dagbag import DagBag
+
+    def of_task(task):
+        callbacks = [each.__name__ for each in task.on_failure_callback]
+        return {"after": task.upstream_task_ids, "retries": task.retries, "on_failure": callbacks}
+
+    bag = DagBag(Path(__file__).parent / folder, safe_mode=True)
+    assert not bag.import_errors, bag.import_errors
+    return {
+        dag.dag_id: {
+            "file": Path(dag.fileloc).name,
+            "schedule": getattr(dag.timetable, "expression", None),
+            "tags": set(dag.tags),
+            "max_active_runs": dag.max_active_runs,
+            "form": set(dag.params),
+            "tasks": {task.task_id: of_task(task) for task in dag.tasks},
+        }
+        for dag in bag.dags.values()
+    }
+
+
+def missing_names(names):
+    """Return those of the names, each `module.name` in the provider, that cannot be imported."""
+    pairs = (f"budgetmech.airflow.{name}".rsplit(".", 1) for name in names)
+    return [name for module, name in pairs if not hasattr(import_module(module), name)]
 
 
 def ticks_of_2025(environment):
@@ -63,6 +95,22 @@ def sense(config, event=None, **options):
     except BaseException as raised:
         return type(raised).__name__, str(raised)
     return None
+
+
+def may_show_other_text(reply):
+    """Ask on a second try, in an Airflow that keeps a task's first request and gives this reply."""
+    from airflow.sdk.execution_time import task_runner
+
+    from budgetmech.airflow.operators import sign_off
+
+    operator = sign_off.ApprovePayoutsOperator(task_id="t", market="labels")
+    context = {"ti": SimpleNamespace(try_number=2, id=uuid.uuid4())}
+    channel = Mock(send=Mock(side_effect=[reply]))
+    with (
+        patch.object(sign_off, "_REPLACES_REQUESTS", False),
+        patch.object(task_runner, "SUPERVISOR_COMMS", channel, create=True),
+    ):
+        return operator._may_show_other_text(context, SimpleNamespace(subject="s", body="ours"))
 
 
 def unannounced(publications, past_events):

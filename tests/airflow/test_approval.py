@@ -1,11 +1,13 @@
 """Sign-off in the nightly DAG, answered through Airflow's own handlers."""
 
 import datetime as dt
+from importlib.metadata import version
 from types import SimpleNamespace
 
 import pytest
 
-from tests.airflow.sites import BUDGET, on_s3
+from tests.airflow import faults, probes
+from tests.airflow.sites import BUDGET, DagSite, on_s3
 from tests.airflow.webhook import webhook
 from tests.sites import DATE, bids_csv
 
@@ -13,6 +15,8 @@ NIGHTLY = "budgetmech_nightly"
 TICK = dt.datetime(2026, 3, 2, 11, tzinfo=dt.UTC)
 APPROVE = ("controller", "Approve")
 REASON = "see <b>{{ ds }}</b> and [this](https://example.com) | *now*"
+# From 3.4, a cleared task's request shows the text that it posts then.
+KEEPS_FIRST_TEXT = version("apache-airflow").startswith(("3.2.", "3.3."))
 
 
 def guarded(user, **options):
@@ -109,7 +113,8 @@ def test_a_rejection_is_recorded_with_who_and_why(nights):
 def test_a_rejected_day_is_not_asked_about_under_the_old_text(nights):
     assert "rejected" not in nights.second.requests
     assert f"does not show the rejection of rejected {DATE} r1" in nights.second.log
-    assert [each[0] for each in nights.second.announced()] == ["handed-over", "ignored", "late"]
+    announced = {each[0] for each in nights.second.announced()}
+    assert announced - {"unrecorded"} == {"handed-over", "ignored", "late"}
 
 
 def test_a_further_run_offers_the_same_draw_with_its_history_on_top(nights):
@@ -135,6 +140,10 @@ def test_removing_the_setting_does_not_waive_a_pending_sign_off(nights):
 
 @pytest.mark.parametrize("market", ["corrected", "unrecorded"])
 def test_an_answer_never_applies_to_a_revision_that_the_request_does_not_show(nights, market):
+    if market == "unrecorded" and not KEEPS_FIRST_TEXT:
+        assert f"[{market} {DATE} r2: report]" in nights.second.requests[market]["body"]
+        assert nights.site.payout_files(market) == [f"{DATE}/r2.csv"]
+        return
     assert nights.second.task("approve", market).state == "failed"
     assert f"does not show {market} {DATE} r2" in nights.second.log
     assert not nights.site.payout_files(market)
@@ -157,3 +166,33 @@ def test_a_failing_webhook_or_a_missing_connection_stops_no_sign_off(nights):
     assert nights.first.task("approve", "approved").state == "success"
     assert "The alert was not sent" in nights.second.log
     assert nights.second.task("approve", "ignored").state == "success"
+
+
+@pytest.mark.parametrize(
+    ("reply", "is_other"),
+    [
+        (SimpleNamespace(body="ours"), False),
+        (SimpleNamespace(body="older"), True),
+        (None, True),
+        (RuntimeError("the channel has changed"), True),
+    ],
+)
+def test_an_unrecorded_request_counts_only_if_airflow_confirms_its_text(airflow, reply, is_other):
+    assert airflow.call(probes.may_show_other_text, reply) is is_other
+
+
+def test_a_lost_answer_and_an_unreadable_one_each_alert(airflow, tmp_path):
+    site = DagSite(str(tmp_path), {"labels": guarded("controller")})
+    site.upload()
+    answers = {"labels": [APPROVE, (*APPROVE, {"value": None})]}
+    with webhook() as hook:
+        options = {"tick": TICK, "answers": answers, "fault": faults.first_answer_is_lost}
+        run = airflow.run(NIGHTLY, site, hook.environment, **options)
+    assert [each["title"].removeprefix("budgetmech: ") for each in hook.alerts] == [
+        "labels awaits approval",
+        "a sign-off failed",
+        "labels awaits approval",
+        "labels needs attention",
+    ]
+    assert "Airflow could not read the answer" in run.log
+    assert (run.state, site.payout_files("labels")) == ("failed", [])

@@ -1,33 +1,21 @@
-"""The operators outside the shipped DAGs."""
+"""The operators and the factories in DAG files that a user writes."""
 
 import datetime as dt
-import json
-from pathlib import Path
 
+from tests.airflow import probes
 from tests.airflow.sites import BUDGET, DagSite
 from tests.sites import DATE
-
-FOLDER = str(Path(__file__).parent / "own_dags")
-BUNDLE = {
-    "name": "dags-folder",
-    "classpath": "airflow.dag_processing.bundles.local.LocalDagBundle",
-    "kwargs": {"path": FOLDER},
-}
 
 
 def test_the_operators_work_unmapped_expanded_and_templated(airflow, tmp_path):
     site = DagSite(str(tmp_path), {"open": BUDGET, "guarded": {**BUDGET, "approval": True}})
     for market in "open", "guarded":
         site.upload(market=market)
-    environment = {
-        "AIRFLOW__CORE__DAGS_FOLDER": FOLDER,
-        "AIRFLOW__DAG_PROCESSOR__DAG_BUNDLE_CONFIG_LIST": json.dumps([BUNDLE]),
-        "BUDGETMECH_CONFIG": "",
-    }
     run = airflow.run(
         "own",
         site,
-        environment,
+        {"BUDGETMECH_CONFIG": ""},
+        folder="own_dags",
         tick=dt.datetime(2026, 3, 2, 12, tzinfo=dt.UTC),
         conf={"config": site.location},
         answers={"guarded": [("controller", "Approve")]},
@@ -37,3 +25,21 @@ def test_the_operators_work_unmapped_expanded_and_templated(airflow, tmp_path):
     assert site.verifies("guarded")
     assert run.announced() == [("guarded", str(DATE), 1)]
     assert run.tasks["clear", 0].xcoms["_link_ReportLink"].endswith(f"/open/{DATE}/1")
+
+
+def test_a_factory_takes_an_id_a_schedule_tags_and_default_args(airflow):
+    dags = airflow.call(probes.outline, "own_dags")
+    dag = dags["own_settle"]
+    assert (dag["schedule"], dag["tags"], dag["max_active_runs"]) == ("0 6 * * *", {"finance"}, 1)
+    assert dag["tasks"]["market.settle"]["retries"] == 1
+    assert dag["tasks"]["market.settle"]["on_failure"] == ["alert_failure", "page_on_call"]
+    assert dags["own_nightly"]["schedule"] is None
+
+
+def test_a_factorys_configuration_serves_every_task(airflow, tmp_path):
+    site = DagSite(str(tmp_path), {"labels": BUDGET})
+    site.upload()
+    environment = {"BUDGETMECH_CONFIG": "", "OWN_CONFIG": site.location}
+    form = {"business_date": str(DATE)}
+    run = airflow.run("own_nightly", site, environment, folder="own_dags", conf=form)
+    assert (run.state, run.announced()) == ("success", [("labels", str(DATE), 1)])

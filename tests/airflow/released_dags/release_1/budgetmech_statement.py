@@ -1,0 +1,35 @@
+"""Publishes last month's statement, as CSV and as a workbook, under `finance/statement/`.
+
+Run it again after a correction or a release: changed figures become a new version.
+"""
+
+import datetime as dt
+from typing import cast
+
+from airflow.sdk import DAG, CronTriggerTimetable, Param
+
+from budgetmech.airflow import settings
+from budgetmech.airflow.statement import (
+    PublishStatementOperator,
+    plan_statement,
+    statement_schedule,
+)
+
+with DAG(
+    "budgetmech_statement",
+    doc_md=__doc__,
+    schedule=CronTriggerTimetable(statement_schedule(), timezone=settings.schedule_timezone()),
+    start_date=dt.datetime(2020, 1, 1, tzinfo=dt.UTC),
+    catchup=False,
+    default_args={"retries": 3},
+    tags=["budgetmech"],
+    params={
+        "month": Param(
+            None,
+            type=["null", "string"],
+            title="Month",
+            description="YYYY-MM. Empty: the month before this run, in the configured time zone.",
+        ),
+    },
+) as dag:
+    PublishStatementOperator(task_id="publish", month=cast(str, plan_statement()))
