@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -96,11 +96,17 @@ def reconcile(
     return _reconcile(config, sources, TableFormat(columns), request, skip_unknown, dry_run)
 
 
-def reconcile_folder(config: Config, *, author: Author | None = None) -> Reconciled:
+def reconcile_folder(
+    config: Config,
+    *,
+    author: Author | None = None,
+    on_file: Callable[[Reconciled], None] | None = None,
+) -> Reconciled:
     """Record each file of the `results` folder that has not been read yet, in order of name.
 
     Other people's payments are skipped. A file that cannot be used is an error until it is fixed or
     removed, since it may say that money has arrived which would otherwise be sent again.
+    `on_file` hears what each file recorded, before the file counts as read.
     """
     done, folder = Reconciled(), config.results
     if folder is None:
@@ -119,6 +125,8 @@ def reconcile_folder(config: Config, *, author: Author | None = None) -> Reconci
             raise InputError(
                 f"{error}\nNo pay run is made until {folder.url(file.key)} is fixed or removed."
             ) from None
+        if on_file:
+            on_file(found)
         config.output.create(marker, f"{file.key}\n".encode())
         done.days.extend(found.days)
         done.warnings.extend(found.warnings)
