@@ -1,37 +1,80 @@
-"""The hire list, the payout file, the decisions and the rejected rows."""
+"""The hire list, the offers, the payout file, the decisions and the rejected rows."""
 
-from collections.abc import Callable
+import datetime as dt
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 from pkgutil import resolve_name
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from budgetmech.clearing.day import ClearedDay
-from budgetmech.columns.arrays import chunks
-from budgetmech.columns.conversion import to_arrow, to_numpy
+from budgetmech.columns import strings
+from budgetmech.columns.arrays import Floats, Ints, chunks, multiply_divide
+from budgetmech.columns.conversion import one_chunk, to_arrow, to_numpy
 from budgetmech.columns.csv_columns import amount_cells, plain_cells, render_csv, text_cells
 from budgetmech.columns.parquet import to_parquet
 from budgetmech.common.days import Revision
 from budgetmech.money import Currency
+
+# How many more decimals a price may have than its currency, where a payment does not divide evenly.
+_PRICE_DECIMALS = 6
+
+
+@dataclass(frozen=True)
+class OfferTerms:
+    """`due` is the last date on which work is paid. The `voided` earn nothing, so get no offer."""
+
+    due: dt.date | None = None
+    voided: Sequence[str] = ()
 
 
 def hires_csv(revision: Revision, currency: Currency, decisions: pa.Table) -> bytes:
     hires = decisions.select(["worker_id", "allocation", "payment_minor"]).filter(
         to_arrow(to_numpy(decisions["allocation"]) > 0)
     )
-    allocation = to_numpy(hires["allocation"])
-    whole = allocation.astype(np.int64)
     return render_csv(
         {
             **_revision_cells(revision),
             "worker_id": text_cells(hires["worker_id"]),
-            "allocation": plain_cells(
-                to_arrow(whole if (whole == allocation).all() else allocation)
-            ),
+            "allocation": _task_cells(to_numpy(hires["allocation"])),
             "payment": amount_cells(hires["payment_minor"], currency),
             "currency": currency.code,
+        }
+    )
+
+
+def offers_csv(
+    currency: Currency, decisions: pa.Table, assignments: pa.Table | None, terms: OfferTerms
+) -> bytes:
+    """Spell who does how many tasks, at what price and by when: a row for each worker and topic."""
+    is_offered = to_numpy(decisions["allocation"]) > 0
+    if terms.voided:
+        is_voided = pc.is_in(one_chunk(decisions["worker_id"]), strings.text_array(terms.voided))
+        is_offered &= ~strings.flags(is_voided)
+    rows = decisions.select(["worker_id", "allocation", "payment_minor"])
+    rows = rows.filter(to_arrow(is_offered))
+    tasks, payments = to_numpy(rows["allocation"]), to_numpy(rows["payment_minor"])
+    prices = _price_cells(payments, tasks, currency)
+    if assignments is not None:
+        hire_of = pc.index_in(assignments["worker_id"], rows["worker_id"])
+        rows, hires = assignments.filter(hire_of.is_valid()), to_numpy(hire_of.drop_null())
+        # Such a market pays a worker one whole price for every task, so the rows add up exactly.
+        per_task = payments[hires] // tasks[hires].astype(np.int64)
+        tasks = to_numpy(rows["tasks"])
+        prices, payments = strings.take(prices, hires), per_task * tasks
+    return render_csv(
+        {
+            "worker_id": text_cells(rows["worker_id"]),
+            "topic": "" if assignments is None else text_cells(rows["topic"]),
+            "tasks": _task_cells(tasks),
+            "price": prices,
+            "payment": amount_cells(to_arrow(payments), currency),
+            "currency": currency.code,
+            "due": str(terms.due or ""),
         }
     )
 
@@ -61,8 +104,11 @@ def rejected_csv(rows: pa.Table) -> bytes:
     )
 
 
-def render_files(day: ClearedDay) -> dict[str, bytes]:
-    """Render every file, side by side: Arrow releases the interpreter's lock."""
+def render_files(day: ClearedDay, offers: OfferTerms | None = None) -> dict[str, bytes]:
+    """Render every file, side by side: Arrow releases the interpreter's lock.
+
+    An assignment market has an offers file even without `offers`: no other says who does what.
+    """
     revision, currency, decisions = day.revision, day.inputs.terms.currency, day.outcome.table
     files: dict[str, Callable[[], bytes]] = {
         "decisions.parquet": partial(to_parquet, decisions),
@@ -73,10 +119,35 @@ def render_files(day: ClearedDay) -> dict[str, bytes]:
         "rejected.csv": partial(rejected_csv, day.export.rejected),
         "hires.csv": partial(hires_csv, revision, currency, decisions),
     }
+    if offers or day.outcome.assignment_table is not None:
+        files["offers.csv"] = partial(
+            offers_csv, currency, decisions, day.outcome.assignment_table, offers or OfferTerms()
+        )
     if not day.on_delivery:
         files["payouts.csv"] = partial(payouts_csv, revision, currency, day.payouts)
     with ThreadPoolExecutor(2) as pool:
         return dict(zip(files, pool.map(lambda render: render(), files.values()), strict=True))
+
+
+def _task_cells(tasks: Floats | Ints) -> strings.Text:
+    whole = tasks.astype(np.int64)
+    return plain_cells(to_arrow(whole if (whole == tasks).all() else tasks))
+
+
+def _price_cells(payments: Ints, tasks: Floats | Ints, currency: Currency) -> strings.Text:
+    """Round down, so that no number of accepted tasks earns less than the price says."""
+    whole, scale = tasks.astype(np.int64), 10**_PRICE_DECIMALS
+    if (whole == tasks).all():
+        minor, rest = np.divmod(payments, whole)
+        parts = multiply_divide(rest, scale, whole)[0]
+    else:  # shares of a task, in a divisible market, are priced as the whole task
+        minor, parts = (payments / tasks).astype(np.int64), np.zeros_like(payments)
+    cells = amount_cells(to_arrow(minor), currency)
+    if not parts.any():
+        return cells
+    digits = pc.utf8_slice_codeunits(plain_cells(to_arrow(scale + parts)), 1)
+    tails = strings.join("" if currency.decimals else ".", digits)
+    return strings.join(cells, pc.utf8_rtrim(pc.utf8_rtrim(tails, "0"), "."))
 
 
 def _revision_cells(revision: Revision) -> dict[str, str]:

@@ -110,6 +110,8 @@ class Folder:
         day = f"{self.revision.market}/{self.revision.date}"
         if name in _PUBLIC_PREFIXES:
             return f"{_PUBLIC_PREFIXES[name]}/{day}/{self.label}.csv"
+        if name == "offers.csv":
+            return f"hires/{day}/{self.label}-{name}"
         return f"audit/{day}/r{self.revision.number}/{self.step}{'/' if self.step else ''}{name}"
 
     def finance_key(self, folder: str, name: str) -> str:
