@@ -61,6 +61,7 @@ class DayResult:
     `rejections` are the day's, in words. `result` is the digest that a sign-off names. `refusal`
     is set on a dry run whose real run would be refused. If it `is_pay_run`, then `market` is
     the run's name, and `payouts` are those that it took in. `pay_run` is the run that pays a day.
+    `shortfall` says that the batch is hired short, or has ended far short, while that is news.
     """
 
     status: Status
@@ -84,6 +85,7 @@ class DayResult:
     refusal: str | None = None
     is_pay_run: bool = False
     pay_run: str | None = None
+    shortfall: str | None = None
 
     def with_warnings(self, texts: Iterable[str]) -> "DayResult":
         added = list(texts)
@@ -151,6 +153,9 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
         result=step.digest,
         is_pay_run=account.is_pay_run,
         pay_run=entry.pay_run,
+        shortfall=entry.shortfall
+        if isinstance(entry, Clearing) and status == "published"
+        else None,
     )
 
 
@@ -230,7 +235,7 @@ def _urls(book: MoneyBook, entry: Transaction, is_waiting: bool) -> dict[str, st
     shown = (
         ["report.html", "decisions.parquet"]
         if is_waiting
-        else ["hires.csv", "payouts.csv", "report.html"]
+        else ["hires.csv", "offers.csv", "payouts.csv", "report.html"]
     )
     keys = {name: entry.folder.key(name) for name in (*shown, "unpaid.csv")}
     keys = {name: key for name, key in keys.items() if key in entry.files}

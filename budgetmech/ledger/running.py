@@ -113,6 +113,9 @@ class _Run:
         differences = request.compare(shown, step)
         result = make_result(shown, step, is_new=is_new).with_warnings(differences.warnings)
         if not differences and is_outdated(request.config, shown, step):
+            # Whoever corrects a day that was never published asks for today's workers table.
+            if request.correction and account.clearing is None:
+                return self._add_revision(account)
             return self._draft_anew(account, step)
         if not request.correction:
             if differences:
@@ -129,12 +132,12 @@ class _Run:
         return result
 
     def _draft_anew(self, account: Account, step: Step[Clearing]) -> DayResult | None:
-        """The bids and the seed are the same, so the prices are too."""
+        """The bids, the seed, the workers table and the limits are the same, so the prices are."""
         request = self.request
         asked = request.correction, request.accept_overspend
         request.correction = step.entry.reason
         request.accept_overspend |= step.entry.overspend_accepted
-        result = self._add_revision(account)
+        result = self._add_revision(account, request.draft(account, step.entry))
         request.correction, request.accept_overspend = asked  # in case a rival came first
         replaced = f"It replaces {step.folder.label}, which was not approved and is out of date."
         return result and result.with_warnings([replaced])

@@ -16,6 +16,8 @@ from budgetmech.ledger.appending import append
 from budgetmech.ledger.drafting.drafts import assemble, next_batch, payout_file
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.paying import NOTHING, move_money
+from budgetmech.ledger.drafting.rehires import void_note
+from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Author, Clearing, Void
 from budgetmech.ledger.records.postings import PROMISES, without_pay, worker_ids
 from budgetmech.ledger.records.steps import Step
@@ -64,7 +66,8 @@ def void_workers(
             author or Author.login(),
             reason,
             movement,
-            files=payout_file(batch, movement),
+            files=payout_file(batch, movement)
+            | void_note(Folder(batch.revision, batch.step), named),
             warnings=_warnings(account, int(before.sent[is_named].sum())),
         )
         cancelled = int(before.promised[is_named].sum()) if account.clearing else promised

@@ -1,18 +1,16 @@
 """A day keeps the workers table that it was published with."""
 
 import datetime as dt
+import html
 
-import numpy as np
 import pytest
 
 from budgetmech import InputError
-from budgetmech.clearing.eligibility import TaskLimits
-from budgetmech.columns.strings import text_array
-from budgetmech.ledger.drafting.run_request import RunRequest
 from tests.sites import DATE
 
 BIDS = b"worker_id,cost,utility,tasks\na,1,9,50\nb,1,9,50\nc,1,9,5\nd,1,9,50\n"
 TABLE = b"worker_id,blocked,utility,max_tasks\na,fraud,,\nb,,2,10\nc,,,10\n"
+PAYEES = b"worker_id,email\na,a@example.com\nb,b@example.com\nc,c@example.com\nd,d@example.com\n"
 MARKET = {"max_tasks": 40, "max_payment": "2.00"}
 
 
@@ -114,17 +112,64 @@ def test_a_closed_pool_without_a_table_is_no_valid_configuration(folder_site):
         folder_site.run()
 
 
-def test_limits_are_stored_like_the_table(folder_site, monkeypatch, capsys):
-    site, usual = folder_site, RunRequest._with_workers
-    limits = TaskLimits(text_array("a"), np.array([30]), text_array(["About a."]), 6, "A newcomer.")
-    site.configure(**MARKET)
+def make_stale(site, revision):
+    """Let a day wait, with prices that depend on its table, and then move one hire's address."""
+    site.write("workers.csv", b"worker_id,utility\na,1\nb,2\nc,3\nd,4\n")
     site.upload(BIDS)
-    with monkeypatch.context() as patch:
-        patch.setattr(RunRequest, "_with_workers", lambda *given: (*usual(*given)[:2], limits))
-        site.run()
-    site.upload(BIDS + b"e,1,9,50\n")
-    site.run(correction="a late bid")
-    assert site.owed() == {"a": 60, "b": 12, "c": 10, "d": 12, "e": 12}
+    site.write("payees.csv", PAYEES)
+    paying = {"finance": ["paypal"], "payees": f"{site.root}/payees.csv", "approval": True}
+    configure(site, max_payment=None, mechanism="proportional-share", **paying)
+    site.run()
+    if revision == 2:
+        site.write("workers.csv", b"worker_id,utility\na,4\nb,3\nc,2\nd,2\n")
+        assert site.run(correction="new ratings").revision == 2
+    site.write("payees.csv", PAYEES.replace(b"b@", b"b@new."))
+
+
+def promises(site, revision):
+    account = site.account()
+    return account.decisions(account.find(revision), ["worker_id", "payment_minor"]).to_pydict()
+
+
+@pytest.mark.parametrize("stale", [1, 2], ids=["first", "correction"])
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        (b"worker_id,utility\na,1\nb,1\nc,1\nd,9\n", None),
+        (b"worker_id,blocked\na,\nb,fraud\nc,\nd,\n", "now blocked in the workers table: 'b'"),
+        (b"worker_id,utility\na,1\nc,1\nd,9\n", "now missing from the workers table: 'b'"),
+        (b"", "a hire may have been blocked since"),
+    ],
+    ids=["rated", "blocked", "removed", "unreadable"],
+)
+def test_a_new_draft_keeps_its_prices_and_names_whoever_was_shut_out(
+    folder_site, stale, table, warning
+):
+    site = folder_site
+    make_stale(site, stale)
+    site.write("workers.csv", table)
+    result = site.run()
+    assert (result.revision, promises(site, stale + 1)) == (stale + 1, promises(site, stale))
+    # The approver reads the report, and may never see the command's output.
+    report = site.published(f"audit/labels/{DATE}/r{stale + 1}/report.html").popitem()[1].decode()
+    told = [each for each in result.warnings if "workers table" in each]
+    assert [warning in each for each in told] == ([True] if warning else [])
+    assert all(each[:40] in html.unescape(report) for each in told)
+    site.approve(stale + 1)
     assert site.problems() == []
-    assert "at most 30 tasks, by the track record. About a." in explain(site, "a", capsys)
-    assert "at most 6 tasks, by the track record. A newcomer." in explain(site, "e", capsys)
+
+
+def test_correcting_a_stale_day_takes_the_new_table(folder_site):
+    site = folder_site
+    make_stale(site, 1)
+    site.write("workers.csv", b"worker_id,blocked\na,\nb,fraud\nc,\nd,\n")
+    site.approve(site.run(correction="b is blocked").revision)
+    assert "b" not in site.owed()
+
+
+def test_a_waiting_day_names_a_hire_who_was_blocked_since(folder_site):
+    site = prepare(folder_site, approval=True)
+    site.run()
+    site.write("workers.csv", TABLE.replace(b"c,,,10", b"c,spam,,"))
+    (warning,) = (each for each in site.run().warnings if "now blocked" in each)
+    assert ("'c'" in warning, "--correct" in warning, "void" in warning) == (True, True, True)

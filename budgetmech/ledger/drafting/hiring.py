@@ -1,10 +1,12 @@
 """Drafts the entry of a clearing or a correction."""
 
+import datetime as dt
+from collections.abc import Sequence
 from dataclasses import replace
 
 from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.outcome import Outcome
-from budgetmech.clearing_files.files import render_files
+from budgetmech.clearing_files.files import OfferTerms, render_files
 from budgetmech.finance.batch import Batch
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.checked_inputs import input_tables
@@ -15,6 +17,8 @@ from budgetmech.ledger.drafting.paying import NOTHING, Movement, move_money
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Author, Clearing, DeliveryTerms
 from budgetmech.ledger.records.postings import promise, without_pay
+from budgetmech.ledger.shortfalls import hired_short
+from budgetmech.ledger.track_record import hired_table
 
 
 def pay_hires(
@@ -31,6 +35,11 @@ def pay_hires(
     return move_money(account, batch, plan, before, after)
 
 
+def offer_terms(date: dt.date, delivery: DeliveryTerms | None, voided: Sequence[str]) -> OfferTerms:
+    """Return what a day's offers say beyond its decisions. Without `delivery`, nothing is due."""
+    return OfferTerms(date + dt.timedelta(delivery.days) if delivery else None, voided)
+
+
 def draft_clearing(
     account: Account,
     batch: Batch,
@@ -41,6 +50,7 @@ def draft_clearing(
     delivery: DeliveryTerms | None,
     needs_approval: bool,
     overspend_accepted: bool,
+    has_offers: bool = False,
 ) -> Draft[Clearing]:
     folder, finance = Folder(batch.revision), movement.finance
     shown = day
@@ -50,18 +60,22 @@ def draft_clearing(
             f"{'; '.join(finance.held_reasons)}."
         )
         shown = replace(day, notices=(*day.notices, held))
+    offers = None
+    if has_offers or day.inputs.terms.kind.assigns:
+        offers = offer_terms(batch.revision.date, delivery, account.voided)
     fields, stored = assemble(
         batch,
         author,
         day.reason,
         movement,
         sources=day.inputs.files(),
-        files={folder.key(name): data for name, data in render_files(shown).items()},
-        tables=input_tables(day),
+        files={folder.key(name): data for name, data in render_files(shown, offers).items()},
+        tables=input_tables(day) | ({"hired": hired_table(day.outcome)} if day.limits else {}),
         inferred=day.inferred,
         warnings=day.warnings,
     )
     summary = describe_clearing(day)
+    was_short = any(step.entry.shortfall for step in account.published(Clearing))
     entry = Clearing(
         **fields,
         settings=summary.settings,
@@ -76,5 +90,6 @@ def draft_clearing(
         corrects=account.clearing.entry.revision if account.clearing else None,
         overspend_accepted=overspend_accepted and account.clearing is not None,
         delivery=delivery,
+        shortfall=None if was_short else hired_short(day),
     )
     return Draft(entry, stored)

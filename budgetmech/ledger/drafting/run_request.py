@@ -4,6 +4,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
 
+import pyarrow as pa
+
 from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.eligibility import TaskLimits
 from budgetmech.clearing.engine import clear_bids
@@ -23,9 +25,12 @@ from budgetmech.ledger.drafting.differences import changed_content, changed_file
 from budgetmech.ledger.drafting.drafts import Draft, new_batch
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.hiring import draft_clearing, pay_hires
+from budgetmech.ledger.drafting.rehires import hired_ids, shut_out_since, voided_before
 from budgetmech.ledger.records.book import MoneyBook
 from budgetmech.ledger.records.entries import Author, Claim, Clearing, DeliveryTerms
+from budgetmech.ledger.records.postings import PROMISES
 from budgetmech.ledger.records.steps import Step
+from budgetmech.ledger.track_record import RecentDays
 from budgetmech.money import Currency
 from budgetmech.terms import RULES, Terms
 
@@ -61,6 +66,9 @@ class RunRequest:
         found.settings.extend(changed_settings(entry.terms.as_settings(), terms.as_settings()))
         if self.correction:
             found.warnings.extend(self._kept_workers(account))
+        elif step.is_waiting and self._settings.workers:
+            shut_out = self._shut_out(account, account.decisions(step, PROMISES))
+            found.warnings.extend(each for each in shut_out if each not in entry.warnings)
         if bool(self._delivery(account)) != bool(entry.delivery):
             found.settings.append(f"delivery was switched {'off' if entry.delivery else 'on'}")
         try:
@@ -83,13 +91,19 @@ class RunRequest:
                 found.content.extend([*files, *effects])
         return found
 
-    def draft(self, account: Account) -> Draft[Clearing]:
-        """All is worked out before anything is written, so bad input leaves nothing behind."""
+    def draft(self, account: Account, replaced: Clearing | None = None) -> Draft[Clearing]:
+        """Work all out before anything is written, so that bad input leaves nothing behind.
+
+        A published day keeps its workers table and its limits, whatever has changed since. So does
+        the draft that takes the place of a `replaced` one, and has to have its prices.
+        """
         last = cast(Clearing | Claim, account.revisions[-1].entry) if account.steps else None
         known = account.clearing.entry.unit if account.clearing else None
         terms = self._terms(known, last.rules if last else RULES)
         check_correction(account, terms)
-        inputs, workers, limits = self._with_workers(account, self._inputs(terms))
+        kept = replaced or (account.clearing.entry if account.clearing else None)
+        recent = RecentDays(self.book.store, self.book.market, self.book.date)
+        inputs, workers, limits = self._with_workers(account, self._inputs(terms), kept, recent)
         export, topics = self._checked
         seed = last.seed if last else None
         outcome = clear_bids(export.bids, inputs.terms, seed, topics, workers, limits)
@@ -110,7 +124,13 @@ class RunRequest:
             workers=workers,
             limits=limits,
         )
-        notices = (*self._notices(), *self._kept_workers(account))
+        notices = (
+            *self._notices(),
+            *self._kept_workers(account),
+            *(self._shut_out(account, outcome.table) if kept else ()),
+            *voided_before(self.config, recent, hired_ids(outcome.table, account.voided)),
+            *recent.warnings,
+        )
         return draft_clearing(
             account,
             batch,
@@ -118,6 +138,7 @@ class RunRequest:
             replace(day, notices=notices, on_delivery=delivery is not None),
             movement,
             delivery=delivery,
+            has_offers=self._settings.offers or bool(kept and _has_offers(kept)),
             needs_approval=self._settings.approval is not None,
             overspend_accepted=self.accept_overspend,
         )
@@ -138,15 +159,22 @@ class RunRequest:
         return replace(self._fetched, terms=terms)
 
     def _with_workers(
-        self, account: Account, inputs: Inputs
+        self, account: Account, inputs: Inputs, kept: Clearing | None, recent: RecentDays
     ) -> tuple[Inputs, WorkersTable | None, TaskLimits | None]:
-        """A published day keeps its workers table and its limits, whatever has changed since."""
-        if account.clearing:
-            entry = account.clearing.entry
-            inputs = replace(inputs, terms=_with_pool_of(entry, inputs.terms))
-            return inputs, stored_workers(account, entry), stored_limits(account, entry)
+        if kept:
+            inputs = replace(inputs, terms=_with_pool_of(kept, inputs.terms))
+            return inputs, stored_workers(account, kept), stored_limits(account, kept)
         inputs = replace(inputs, workers=fetch_workers(self.config, self._settings))
-        return inputs, inputs.read_workers(), None
+        trial = self._settings.trial_tasks
+        return inputs, inputs.read_workers(), recent.limits(trial) if trial else None
+
+    def _shut_out(self, account: Account, decisions: pa.Table) -> list[str]:
+        published = account.clearing.entry if account.clearing else None
+        terms = self._terms(published.unit if published else None, RULES)
+        hires = hired_ids(decisions, account.voided)
+        return list(
+            shut_out_since(self.config, self._settings, terms, hires, is_published=bool(published))
+        )
 
     def _kept_workers(self, account: Account) -> tuple[str, ...]:
         if not (account.clearing and self._settings.workers):
@@ -174,6 +202,11 @@ class RunRequest:
             f"{self.book.date} had not ended in {self.config.timezone} when it was cleared, so "
             "bids may be missing. Set marker to wait for a complete export.",
         )
+
+
+def _has_offers(entry: Clearing) -> bool:
+    """The next revision must then have them too, or the outdated ones would be the last."""
+    return entry.folder.key("offers.csv") in entry.files
 
 
 def _with_pool_of(entry: Clearing, terms: Terms) -> Terms:

@@ -120,12 +120,14 @@ class Clearing(Transaction, ClearingSummary):
     """Sets what is promised. Without `delivery`, that is also what is earned.
 
     From revision 2 on it is a correction, and `corrects` names the last published revision.
+    `shortfall` says that the batch is hired short, unless a published one has said so.
     """
 
     kind: Literal["clearing"] = "clearing"
     corrects: int | None
     overspend_accepted: bool
     delivery: DeliveryTerms | None = None
+    shortfall: str | None = None
 
 
 @dataclass(frozen=True)

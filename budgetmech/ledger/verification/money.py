@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from budgetmech.clearing_files.files import hires_csv, payouts_csv
+from budgetmech.clearing_files.files import hires_csv, offers_csv, payouts_csv
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.common.sealed import digest
 from budgetmech.finance.batch import Item
@@ -18,8 +18,10 @@ from budgetmech.finance.formats.base import JournalFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.finance.routing import RESEND
 from budgetmech.ledger.account import Account
+from budgetmech.ledger.checked_inputs import stored_assignments
 from budgetmech.ledger.delivery import earnings, hires_of
 from budgetmech.ledger.drafting.finance_plan import formats_of
+from budgetmech.ledger.drafting.hiring import offer_terms
 from budgetmech.ledger.records.decisions import broken_promises
 from budgetmech.ledger.records.entries import (
     Clearing,
@@ -67,6 +69,7 @@ def money_problems(account: Account) -> Iterator[str]:
             for broken in broken_promises(decisions, entry.totals.budget_minor):
                 yield f"{url(key)} {broken}."
             wrong += _wrong_hires(entry, decisions, workers, voided)
+            wrong += _wrong_offers(account, entry, decisions, voided)
         if isinstance(entry, Settlement) and not _earns_its_report(account, entry, workers, voided):
             wrong.append(step.folder.key("manifest.json"))
         is_over = not account.is_pay_run and (workers.earned > workers.promised).any()
@@ -146,6 +149,16 @@ def _wrong_hires(
         and (totals.payments_minor, totals.fees_minor) == (due.promised.sum(), due.fee.sum())
     ):
         yield entry.folder.key("manifest.json")
+
+
+def _wrong_offers(
+    account: Account, entry: Clearing, decisions: pa.Table, voided: list[str]
+) -> Iterator[str]:
+    key, assignments = entry.folder.key("offers.csv"), stored_assignments(account, entry)
+    if key in entry.files or assignments is not None:
+        terms = offer_terms(account.book.date, entry.delivery, voided)
+        if entry.files.get(key) != digest(offers_csv(entry.unit, decisions, assignments, terms)):
+            yield key
 
 
 def _earns_its_report(
