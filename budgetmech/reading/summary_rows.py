@@ -69,6 +69,8 @@ def are_summaries(ids: Text) -> Bools:
         # No label of one word ends in a digit or has one second, as most ids do.
         rows = np.flatnonzero(data.take(bounds[1:] - 1, mode="clip") - np.uint8(ord("0")) > 9)
         rows = rows[data.take(bounds[rows] + 1, mode="clip") - np.uint8(ord("0")) > 9]
+    if not len(rows):  # Compiling the pattern takes longer than reading a small file.
+        return found
     found[rows] = strings.matches(strings.take(ids, rows), f"{_LABEL}|{_DOUBTFUL_LABEL}")
     rows = np.flatnonzero(found)
     labels = strings.take(ids, rows)

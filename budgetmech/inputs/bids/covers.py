@@ -223,6 +223,8 @@ def _from_text(column: CoversColumn, text: Text) -> Iterator[_Entries]:
         yield _split_amounts(column, *_flatten(lists, np.arange(len(text))), is_listed=False)
 
     rows = np.flatnonzero(is_literal & ~long)
+    if not len(rows):
+        return
     for quote in "\"'":
         literals = strings.take(text, rows)
         simple = strings.matches(literals, _simple_literal(quote))
