@@ -35,10 +35,11 @@ class Inputs:
         return files + [(role, table) for role, table in tables.items() if table]
 
     def settings(self) -> dict[str, Any]:
+        """Return the settings for clearing and reading, as JSON can hold them."""
         return {"clearing": self.terms.as_settings(), "reading": self.reading.as_settings()}
 
     def read(self) -> tuple[Export, Topics | None]:
-        """The export's `warnings` and `inferred` speak of the topics table too."""
+        """Read the bids and the topics. The export's `warnings` and `inferred` speak of both."""
         export, topics, refusal = self.survey()
         if refusal:
             raise InputError(refusal)

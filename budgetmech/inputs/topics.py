@@ -34,16 +34,17 @@ def topic_spec(options: ReadOptions) -> TableSpec:
 
 
 def read_topics(source: Source, options: ReadOptions) -> Topics:
-    """Raise InputError for any bad row: a lost weight would change who is hired."""
-    wanted = topic_spec(options)
-    return topics_from_cells(read_side_table(source, wanted), wanted)
+    """Read a topics table. Any bad row is an error: a lost weight would change who is hired."""
+    spec = topic_spec(options)
+    return topics_from_cells(read_side_table(source, spec), spec)
 
 
-def topics_from_cells(cells: Cells, wanted: TableSpec) -> Topics:
+def topics_from_cells(cells: Cells, spec: TableSpec) -> Topics:
+    """Check the cells of a topics table. Raise InputError for any bad row."""
     rejections = Rejections.of(cells)
     # As in `covers`, whose names these must meet.
     names = strings.trim(read_names(cells, "topic", rejections), strings.BLANKS)
-    numbers = NumberReader(cells, wanted, rejections)
+    numbers = NumberReader(cells, spec, rejections)
     weights, demands = numbers.floats("weight", 1.0), numbers.floats("demand", 1.0)
     rejections.add(demands == 0, "demand is 0; to ignore a topic, give it the weight 0")
     rows, distinct, contested = agreeing_rows(

@@ -53,6 +53,7 @@ class RowRules:
 
     @classmethod
     def of(cls, terms: Terms, topics: Topics | None) -> "RowRules":
+        """Return the rules of a market with these terms."""
         chances = terms.needs_covers and terms.utility == "probabilistic-coverage"
         return cls(terms.max_tasks is not None, chances, topics, None, terms.kind.assigns)
 
@@ -70,6 +71,7 @@ class Rows:
     periods: Periods | None
 
     def differ_but_for_covers(self, left: Ints, right: Ints) -> Bools:
+        """Tell, for each pair of rows, whether they differ in cost, utility or tasks."""
         differ: Bools = self.costs[left] != self.costs[right]
         differ |= self.utilities[left] != self.utilities[right]
         if self.tasks is not None:
@@ -77,10 +79,12 @@ class Rows:
         return differ
 
     def differ(self, left: Ints, right: Ints) -> Bools:
+        """Tell, for each pair of rows, whether they are different bids."""
         differ = self.differ_but_for_covers(left, right)
         return differ if self.covers is None else differ | covers_differ(self.covers, left, right)
 
     def to_bids(self, rows: Ints, ids: Text) -> Bids:
+        """Return these rows as the bids of these workers."""
         covers = None if self.covers is None else take_covers(self.covers, rows)
         tasks = None if self.tasks is None else self.tasks[rows]
         return Bids(ids, self.costs[rows], self.utilities[rows], covers, tasks)
@@ -99,13 +103,14 @@ def bid_spec(options: ReadOptions, covers: CoversUse, rules: RowRules) -> TableS
 
 
 def read_rows(
-    cells: Cells, wanted: TableSpec, currency: Currency, rules: RowRules, rejections: Rejections
+    cells: Cells, spec: TableSpec, currency: Currency, rules: RowRules, rejections: Rejections
 ) -> Rows:
+    """Read each row's values, and add those that cannot be used to `rejections`."""
     rejections.add(are_summaries(cells.text("worker_id")), SUMMARY)
     reject_by_status(cells, rejections)
     ids = read_names(cells, "worker_id", rejections)
     _check_currency(cells, currency, rejections)
-    numbers = NumberReader(cells, wanted, rejections)
+    numbers = NumberReader(cells, spec, rejections)
     costs, utilities = numbers.prices("cost", currency), numbers.floats("utility")
     if "utility" in cells.columns:
         fault = f"is too large. The largest utility is {_LARGEST_UTILITY:g}"
@@ -127,6 +132,7 @@ def read_rows(
 
 
 def join_rows(parts: Sequence[Rows]) -> Rows:
+    """Join the rows of an export's files."""
     if len(parts) == 1:
         return parts[0]
     covers = [part.covers for part in parts if part.covers is not None]
