@@ -2,19 +2,19 @@
 
 
 class BudgetmechError(Exception):
-    """A failure that is reported without a traceback."""
+    """The base of every expected failure. Its message names the cause and the remedy."""
 
     exit_code = 1
 
 
 class InputError(BudgetmechError, ValueError):
-    """Bad bids or bad settings: trying again cannot help."""
+    """An input or a setting cannot be used, so trying again cannot help."""
 
     exit_code = 2
 
 
 class ConflictError(BudgetmechError):
-    """The day is already published from different input."""
+    """The request contradicts what is published, as other bids for a published day do."""
 
     exit_code = 3
 
@@ -28,7 +28,7 @@ class StorageError(BudgetmechError):
 
 
 class StoreRefusedError(StorageError):
-    """The store will refuse again, until a person mends the credentials, a policy or a key."""
+    """The store will refuse again, until a person fixes the credentials, a policy or a key."""
 
 
 class DamagedError(BudgetmechError):
@@ -36,4 +36,4 @@ class DamagedError(BudgetmechError):
 
 
 class StrandedError(DamagedError):
-    """An open revision's result cannot be had. None of it is public, so it can be corrected."""
+    """An unpublished revision's result is lost. None of it is public, so it can be corrected."""

@@ -33,7 +33,27 @@ class ValuedAward:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Who is hired and for how much. Amounts are minor units of `currency`."""
+    """Who is hired and for how much. Amounts are minor units of `currency`, such as cents.
+
+    Attributes:
+        mechanism: the auction that was run.
+        currency: an ISO 4217 code.
+        seed: the seed that was given or drawn. With the same input, it gives the same outcome.
+        budget_minor: the budget, fees included.
+        payments_minor: the sum of the workers' payments.
+        fees_minor: the platform's fee on those payments.
+        hires: how many workers were hired.
+        utility: what the hires are worth.
+        optimum_bound: a proven upper bound on the utility that the budget could buy if every cost
+            were known and paid exactly.
+        theta: small in a large market. It is the largest eligible bid over the budget, or in a
+            submodular market the largest utility of one affordable worker over `optimum_bound`.
+        fell_back: true only where "greedy-full" had to use "greedy".
+        warnings: what was inferred from the input, and what deserves a look.
+        details: facts about the whole auction, which depend on the mechanism.
+        topics: a PyArrow table of what was covered, with a row for each topic. It is None in an
+            additive market, and with your own utility function.
+    """
 
     mechanism: str
     currency: str
@@ -58,12 +78,12 @@ class Outcome:
 
     @property
     def spent_minor(self) -> int:
-        """Payments plus fees: never above the budget."""
+        """Payments plus fees, which are never above the budget."""
         return self.payments_minor + self.fees_minor
 
     @cached_property
     def decisions(self) -> "pd.DataFrame":
-        """One row for each bid, sorted by `worker_id`."""
+        """A DataFrame with a row for each bid, sorted by `worker_id`."""
         return self.table.to_pandas()
 
     @cached_property

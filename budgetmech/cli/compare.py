@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of `compare`."""
     parser.epilog = (
         "Each FILE is one past day's export. Every mechanism that applies is tried, unless "
-        "--mechanism names one to try beside the default."
+        "--mechanism names one to try besides the default."
     )
     add_clearing_arguments(parser)
     add = parser.add_argument
@@ -35,10 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--other-budgets",
         nargs="+",
         metavar="X",
-        help="to try beside --budget (default: 0.5, 0.75, 1.5 and 2 times it)",
+        help="Budgets to try besides --budget. Default: 0.5, 0.75, 1.5 and 2 times it.",
     )
     add(
-        "--out", type=out_folder, metavar="DIR", help="also write compare.csv and compare.html here"
+        "--out",
+        type=out_folder,
+        metavar="DIR",
+        help="Also write compare.csv and compare.html to this folder.",
     )
 
 

@@ -14,44 +14,56 @@ from budgetmech.ledger.result import DayConflictError
 
 
 def add_config_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `--config`, which is required unless `BUDGETMECH_CONFIG` is set."""
     default = os.environ.get("BUDGETMECH_CONFIG") or None
     parser.add_argument(
         "--config",
         default=default,
         required=default is None,
         metavar="FILE",
-        help="a path or an s3:// URL (default: $BUDGETMECH_CONFIG)",
+        help="The configuration, as a path or an s3:// URL. Default: $BUDGETMECH_CONFIG.",
     )
 
 
 def add_day_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    """Add `--config` and `--date`."""
     add_config_argument(parser)
-    parser.add_argument("--date", required=required, metavar="YYYY-MM-DD", help="the business date")
+    parser.add_argument(
+        "--date", required=required, metavar="YYYY-MM-DD", help="The business date."
+    )
 
 
 def add_markets_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `--market`, which may be repeated."""
     parser.add_argument(
         "--market",
         action="append",
         default=[],
         dest="markets",
         metavar="NAME",
-        help="may be repeated (default: every market)",
+        help="A market's name. May be repeated. Default: every market.",
     )
 
 
 def add_range_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    """Add the options that choose markets and a range of dates."""
     add_day_arguments(parser, required=required)
-    parser.add_argument("--to", metavar="YYYY-MM-DD", help="take every day from --date to this one")
+    parser.add_argument(
+        "--to", metavar="YYYY-MM-DD", help="Take every day from --date to this one."
+    )
     add_markets_argument(parser)
 
 
 def read_range(arguments: argparse.Namespace) -> list[dt.date]:
+    """Return the dates from `--date` to `--to`."""
     return date_range(parse_date(arguments.date), parse_date(arguments.to or arguments.date))
 
 
 def add_dry_run_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--dry-run", action="store_true", help="show the totals, and write nothing")
+    """Add `--dry-run`."""
+    parser.add_argument(
+        "--dry-run", action="store_true", help="Show the totals, and write nothing."
+    )
 
 
 def for_each_day(

@@ -8,15 +8,17 @@ from budgetmech.demo.walkthrough import run_demo
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `demo`."""
     parser.add_argument(
         "--out",
         type=Path,
         metavar="DIR",
-        help="a new folder for the files (default: one in the temporary folder)",
+        help="A new folder for the files. Default: one in the temporary folder.",
     )
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run the demo, and stop its servers however it ends."""
     with interrupt_on_termination():
         run_demo(arguments.out)
     return 0

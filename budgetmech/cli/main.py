@@ -14,23 +14,24 @@ from budgetmech.errors import BudgetmechError
 # A command is the module of its name in this package, with `add_arguments(parser)` and
 # `run(arguments) -> int`. Only the one that is asked for is imported.
 COMMANDS = {
-    "check": "Show how an export is understood, without clearing it.",
-    "clear": "Clear the bids in one or more files.",
+    "check": "Show how an export is read, without clearing it.",
+    "clear": "Run one auction on the bids in one or more files, without a ledger.",
     "run": "Clear and publish one day, as the nightly DAG does.",
-    "settle": "Pay for the work that was accepted.",
-    "pay": "Make a pay run: one payment for each worker.",
-    "void": "Cancel named workers' pay for a day.",
-    "reconcile": "Record a provider's results: paid, returned or recovered.",
-    "release": "Send held payouts whose payee details have arrived.",
-    "verify": "Check a published day's files, and replay it.",
-    "explain": "Say why one worker was or was not hired.",
+    "settle": "Record the work that was accepted, and what it has earned.",
+    "pay": "Make a pay run, with one payment for each worker.",
+    "void": "Cancel the pay of named workers for one day.",
+    "reconcile": "Record which payments were paid, returned or recovered.",
+    "release": "Send held money that can now be paid.",
+    "verify": "Check the published files and sums, and replay the auctions.",
+    "explain": "Say why a worker was or was not hired, and what they were paid.",
     "statement": "Sum up a range of days, by market and by worker.",
     "compare": "Try every mechanism on past exports, over a range of budgets.",
-    "demo": "Take a synthetic day from bids to payment, in Airflow.",
+    "demo": "Show the cycle from bids to payment in Airflow, on synthetic data.",
 }
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit code."""
     arguments = _parse(sys.argv[1:] if argv is None else argv)
     if argv is None:  # The process is ours, and what it has imported never needs collecting.
         gc.freeze()
@@ -56,7 +57,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        prog="budgetmech", description="Hire crowd workers truthfully, within a budget."
+        prog="budgetmech",
+        description="Hire crowd workers by a truthful auction, and pay them within a budget.",
+        epilog="`budgetmech COMMAND --help` lists a command's options.",
     )
     parser.add_argument("--version", action="version", version=f"budgetmech {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -17,13 +17,18 @@ from budgetmech.storage.scratch import ScratchStore
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `pay`."""
+    parser.epilog = (
+        "The run is made whether or not it is due. A date has one run, so repeating the command "
+        "pays nothing again. The results folder, if one is set, is read first."
+    )
     add_config_argument(parser)
     add = parser.add_argument
     add(
         "--date",
         required=True,
         metavar="YYYY-MM-DD",
-        help="the run's date; it takes in the earnings of business dates up to this one",
+        help="The run's date. The run takes in the earnings of business dates up to this one.",
     )
     add(
         "--pay-run",
@@ -31,14 +36,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         dest="pay_runs",
         metavar="NAME",
-        help="may be repeated (default: every pay run)",
+        help="A pay run's name. May be repeated. Default: every pay run.",
     )
-    add("--all", action="store_true", help="pay every balance, even one under the minimum")
+    add("--all", action="store_true", help="Pay every balance, even one under the minimum.")
     add_dry_run_argument(parser)
     add_sign_off_arguments(parser, "draft", "pay run")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Read the results folder and make the pay runs, or answer a waiting draft."""
     date, config = parse_date(arguments.date), load_config(arguments.config)
     names = list(dict.fromkeys(arguments.pay_runs or config.pay_runs))
     for name in names:
@@ -49,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("The configuration has no pay_runs, so each day pays for itself.")
     if is_answer(arguments):
         if arguments.all:
-            raise InputError("--all makes a draft, and cannot go with an answer to one.")
+            raise InputError("--all makes a new draft. Leave it out with --approve or --reject.")
         # A bounce may have arrived since the draft.
         is_approval = arguments.approve is not None and not arguments.dry_run
         disputed = report_reconciled(reconcile_folder(config)) if is_approval else 0

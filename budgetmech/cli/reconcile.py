@@ -21,13 +21,14 @@ _LISTED_DISPUTES = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `reconcile`."""
     add = parser.add_argument
     add(
         "files",
         nargs="*",
         metavar="FILE",
-        help="a provider's results, as a path or an s3:// URL: a table, PayPal's JSON, a NACHA "
-        "return file, pain.002, camt.053 or camt.054",
+        help="A provider's results, as paths or s3:// URLs: tables, PayPal's JSON, NACHA return "
+        "files, pain.002 reports or camt statements.",
     )
     add_config_argument(parser)
     add(
@@ -36,17 +37,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         dest="columns",
         metavar="KEY=NAME",
-        help="the file's name for payout_id, status or amount; may be repeated",
+        help="A column's name in the file, such as status=State. KEY is payout_id, status, "
+        "return_code, amount or currency. May be repeated.",
     )
-    add("--skip-unknown", action="store_true", help="skip payments that others have made")
-    add("--correct", metavar="REASON", help="let these results hold, which settles a dispute")
-    add("--file", metavar="NAME", help="a payment file to give a --status, in place of results")
-    add("--status", choices=get_args(FileStatus), help="what became of the whole --file")
-    add("--reason", metavar="TEXT", help="a note that is kept in the ledger")
+    add(
+        "--skip-unknown",
+        action="store_true",
+        help="Skip rows whose id budgetmech did not issue, instead of failing.",
+    )
+    add(
+        "--correct",
+        metavar="REASON",
+        help="Settle a dispute: these results count, even where they contradict earlier ones.",
+    )
+    add(
+        "--file",
+        metavar="NAME",
+        help="Instead of reading results, give this whole payment file a --status.",
+    )
+    add("--status", choices=get_args(FileStatus), help="What became of the --file.")
+    add("--reason", metavar="TEXT", help="A note to keep in the ledger.")
     add_dry_run_argument(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Record a provider's results, or the status of one whole payment file."""
     if wrong := [pair for pair in arguments.columns if "=" not in pair]:
         raise InputError(f"--column is {wrong[0]!r}. Write it as status=NAME or payout_id=NAME.")
     if bool(arguments.file) != bool(arguments.status) or bool(arguments.file) == bool(

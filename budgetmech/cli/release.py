@@ -19,8 +19,13 @@ from budgetmech.ledger.resuming import NotPublishedError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `release`."""
     add_range_arguments(parser, required=False)
-    parser.add_argument("--pay-run", metavar="NAME", help="release a pay run, in place of --date")
+    parser.add_argument(
+        "--pay-run",
+        metavar="NAME",
+        help="Release the held money of this pay run. Give either this or --date.",
+    )
     parser.add_argument(
         "--worker",
         action="extend",
@@ -28,16 +33,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         dest="workers",
         metavar="ID",
-        help="vouch for the changed or shared details of these workers, in a pay run",
+        help="With --pay-run: confirm that the changed or shared payment details of these workers "
+        "are right.",
     )
     add_dry_run_argument(parser)
     parser.add_argument(
-        "--resend", action="store_true", help="send returned money to unchanged details too"
+        "--resend",
+        action="store_true",
+        help="Send returned money again even if the payment details have not changed.",
     )
-    parser.add_argument("--reason", metavar="TEXT", help="a note that is kept in the ledger")
+    parser.add_argument("--reason", metavar="TEXT", help="A note to keep in the ledger.")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Send what is held and can now be paid, of a pay run or of a range of days."""
     if arguments.pay_run is None:
         if arguments.date is None or arguments.workers:
             raise InputError("Give --date for days, or --pay-run. Only a pay run takes --worker.")

@@ -18,20 +18,27 @@ from budgetmech.ledger.running import run_day
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `run`."""
     add_day_arguments(parser)
     add_markets_argument(parser)
     add_dry_run_argument(parser)
     add = parser.add_argument
-    add("--correct", metavar="REASON", help="add a revision if the input has changed")
+    add(
+        "--correct",
+        metavar="REASON",
+        help="Publish a new revision of the day if its input has changed.",
+    )
     add(
         "--accept-overspend",
         action="store_true",
-        help="let a correction's top-ups, with the money already sent, pass the budget",
+        help="Allow a correction whose extra payments, added to the money already sent, exceed "
+        "the budget.",
     )
     add_sign_off_arguments(parser, "revision")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Clear and publish the day of each market, or answer a waiting revision."""
     date, config = parse_date(arguments.date), load_config(arguments.config)
     if arguments.accept_overspend and arguments.correct is None:
         raise InputError("--accept-overspend applies to a correction. Add --correct REASON.")

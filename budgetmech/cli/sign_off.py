@@ -17,15 +17,22 @@ from budgetmech.ledger.signing import sign_off
 def add_sign_off_arguments(
     parser: argparse.ArgumentParser, kind: str, owner: str = "market"
 ) -> None:
+    """Add `--approve`, `--reject` and `--reason`. `kind` is what their number counts."""
     answers = parser.add_mutually_exclusive_group()
-    for flag, verb in ("--approve", "sign off"), ("--reject", "refuse"):
+    for flag, verb in ("--approve", "Approve"), ("--reject", "Reject"):
         answers.add_argument(
-            flag, type=int, metavar=kind.upper(), help=f"{verb} one {owner}'s waiting {kind}"
+            flag,
+            type=int,
+            metavar=kind.upper(),
+            help=f"{verb} the waiting {kind} with this number, of one {owner}.",
         )
-    parser.add_argument("--reason", metavar="TEXT", help="why; --reject needs it")
+    parser.add_argument(
+        "--reason", metavar="TEXT", help="The reason for the answer. --reject needs one."
+    )
 
 
 def is_answer(arguments: argparse.Namespace) -> bool:
+    """Tell whether the command approves or rejects something."""
     answers = arguments.approve is not None or arguments.reject is not None
     if arguments.reason is not None and not answers:
         raise InputError("--reason goes with --approve or --reject. A correction takes --correct.")
@@ -40,6 +47,7 @@ def answer(
     *,
     of_settlement: bool = False,
 ) -> int:
+    """Record the approval or rejection, and print its result."""
     approved = arguments.approve is not None
     flag, number = ("--approve", arguments.approve) if approved else ("--reject", arguments.reject)
     if arguments.command == "pay":
@@ -61,6 +69,7 @@ def answer(
 
 
 def report_result(result: DayResult) -> None:
+    """Print a result, and how to approve it if it waits."""
     report(result)
     if result.status in ("awaiting-approval", "rejected"):
         number = result.step.removeprefix("settlement") or result.revision

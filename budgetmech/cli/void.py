@@ -10,9 +10,10 @@ from budgetmech.ledger.voiding import void_workers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `void`."""
     add_day_arguments(parser)
     add = parser.add_argument
-    add("--market", required=True, metavar="NAME", help="the market's name")
+    add("--market", required=True, metavar="NAME", help="The market's name.")
     add(
         "--worker",
         required=True,
@@ -20,13 +21,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         dest="workers",
         metavar="ID",
-        help="exactly as in the export; may be repeated",
+        help="The workers' ids, exactly as in the export. May be repeated.",
     )
-    add("--reason", required=True, metavar="TEXT", help="why; it is kept in the ledger")
+    add("--reason", required=True, metavar="TEXT", help="The reason, which is kept in the ledger.")
     add_dry_run_argument(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Cancel the workers' pay, and print what changed."""
     date, config = parse_date(arguments.date), load_config(arguments.config)
     report(
         void_workers(

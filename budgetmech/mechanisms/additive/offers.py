@@ -15,7 +15,13 @@ from budgetmech.mechanisms.additive.rules import Rule
 
 @dataclass(frozen=True)
 class Offers:
-    """Shares and payments in input order, with `rate` (r*) and each seller's own `rates` (r_i)."""
+    """What `truthful` and `envy_free` return. Arrays are in the order of the sellers.
+
+    Attributes:
+        allocation: the share of each seller's work that is bought, from 0 to 1.
+        payments: what each seller is paid.
+        rate: the common rate r* at which the payments would sum to the budget.
+    """
 
     allocation: Floats
     payments: Floats
@@ -24,7 +30,7 @@ class Offers:
 
     @cached_property
     def rates(self) -> Floats:
-        """The rate offered to each seller. Those of the sellers who sell nothing are found here."""
+        """The rate r_i that is offered to each seller. It is computed on first use."""
         return self._find_rates()
 
 
