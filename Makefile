@@ -7,7 +7,7 @@ READY := $(VENV)/.ready
 export UV_COMPILE_BYTECODE := 1
 
 .PHONY: help install demo cluster label-studio test test-oldest-airflow test-newest-airflow \
-	verify-across-versions benchmark evidence lint lock
+	verify-across-versions benchmark evidence docs site lint lock
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 24
@@ -61,8 +61,15 @@ benchmark: $(READY) ## Measure speed against baselines; fails if a target is mis
 		$(BIN)/python -m benchmarks.$$name || status=1; \
 	done; exit $$status
 
-evidence: $(READY) ## Regenerate the tables of docs/evidence.md and docs/submodular.md
+evidence: $(READY) ## Regenerate the tables under docs/evidence
 	$(BIN)/python -m benchmarks.evidence $(if $(RATES),--rates "$(RATES)")
+
+docs: $(READY) ## Renew the manual's generated pages, and build the site
+	$(BIN)/python docs/generate.py
+	$(MAKE) --no-print-directory site
+
+site: $(READY) ## Build the manual in build/site; fails on a broken link
+	$(BIN)/zensical build --clean --strict
 
 lint: $(READY) ## Run ruff, mypy and the import layers
 	$(BIN)/ruff check .
