@@ -14,11 +14,12 @@ from airflow.sdk import BaseNotifier, Context
 from budgetmech.airflow import settings
 from budgetmech.airflow.links import task_url
 from budgetmech.airflow.outcomes import DayOutcome, is_fine
-from budgetmech.airflow.runs import form_of, own_outcomes
+from budgetmech.airflow.runs import is_dry_run, own_outcomes
 
 log = logging.getLogger(__name__)
 
 _MOST_LINES = 20
+_STALE = "not approved, since payees or pay have changed. A new run drafts it anew."
 
 
 class Alert(BaseNotifier):
@@ -58,7 +59,7 @@ def alert_failure(context: Context) -> None:
 
     Each task alerts for itself, since `summarise` may be a day away.
     """
-    if not settings.alert_conn_id() or str(form_of(context).get("dry_run")).lower() == "true":
+    if not settings.alert_conn_id() or is_dry_run(context):
         return
     instance = context["ti"]
     try:
@@ -90,5 +91,7 @@ def _runs_of(days: list[DayOutcome]) -> list[str]:
     for (market, status), alike in groupby(days, lambda day: (day["market"], day["status"])):
         first, *others = (day["date"] for day in alike)
         dates = f"on {len(others) + 1:,} days from {first} to {others[-1]}" if others else first
-        lines.append(f"{market} {dates}: {status.replace('-', ' ')}")
+        lines.append(
+            f"{market} {dates}: {_STALE if status == 'stale' else status.replace('-', ' ')}"
+        )
     return lines

@@ -2,9 +2,10 @@
 
 from budgetmech.airflow.operators.announcing import (
     HIRES,
+    PAY_RUNS,
     PAYOUTS,
     AnnounceHiresOperator,
     AnnouncePayoutsOperator,
 )
 
-__all__ = ["HIRES", "PAYOUTS", "AnnounceHiresOperator", "AnnouncePayoutsOperator"]
+__all__ = ["HIRES", "PAYOUTS", "PAY_RUNS", "AnnounceHiresOperator", "AnnouncePayoutsOperator"]

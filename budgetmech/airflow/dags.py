@@ -29,9 +29,11 @@ from budgetmech.airflow.alerts import with_alert
 from budgetmech.airflow.operators import (
     AnnounceHiresOperator,
     AnnouncePayoutsOperator,
+    AnnouncePayRunsOperator,
     ApprovePayoutsOperator,
     BackfillMarketOperator,
     ClearMarketOperator,
+    PayRunOperator,
     PublishStatementOperator,
     SettleMarketOperator,
 )
@@ -40,6 +42,7 @@ from budgetmech.airflow.sensors import ExportSensor
 __all__ = [
     "backfill_dag",
     "nightly_dag",
+    "pay_dag",
     "reconcile_dag",
     "release_dag",
     "settle_dag",
@@ -49,6 +52,8 @@ __all__ = [
 
 # None is a schedule too: no run but by hand.
 _FROM_SETTINGS: Any = object()
+# Some hours after the default tick, so that a run takes in that day's clearings and settlements.
+_PAY_SCHEDULE = "0 14 * * *"
 _TAGS = ("budgetmech",)
 _BY_MARKET = {"map_index_template": "{{ task.market }}"}
 
@@ -207,6 +212,50 @@ def settle_dag(
     return dag
 
 
+def pay_dag(
+    dag_id: str = "budgetmech_pay",
+    *,
+    schedule: Any = _PAY_SCHEDULE,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Record the providers' new results, and then make each pay run that is due or was missed.
+
+    Any run or task can be retried, cleared or triggered again: earnings are paid only once.
+    """
+    form = {
+        "date": params.optional_date(
+            "Date of the run", "It is made whether or not it is due. Empty: the runs that are due."
+        ),
+        "pay_runs": params.optional_lines("Pay runs", "One on each line. Empty: every pay run."),
+        "all": params.switch("Pay all", "Pay even balances under the minimum. It needs a date."),
+        "dry_run": params.dry_run(),
+    }
+
+    # `market` is the run's name, as in the ledger.
+    @task_group(group_id="run", default_args={"map_index_template": "{{ task.pay_run }}"})
+    def make_run(
+        market: str, date: str, pays_all: bool, dry_run: bool, nightly: bool
+    ) -> ApprovePayoutsOperator:
+        run: dict[str, Any] = {"pay_run": market, "date": date, "preview": dry_run}
+        pay = PayRunOperator(task_id="pay", pays_all=pays_all, nightly=nightly, **run)
+        approve = ApprovePayoutsOperator(
+            task_id="approve",
+            market=market,
+            nightly=nightly,
+            map_index_template="{{ task.market }}",
+        )
+        pay >> approve >> AnnouncePayRunsOperator(task_id="announce", **run)
+        return approve
+
+    with _dag(pay_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        plan = tasks.plan_pay_runs()
+        tasks.read_results() >> plan
+        make_run.expand_kwargs(plan) >> tasks.summarise(plan)
+    return dag
+
+
 def release_dag(
     dag_id: str = "budgetmech_release",
     *,
@@ -217,9 +266,14 @@ def release_dag(
 ) -> DAG:
     """Publish payment files for held payouts, once their payees' details have arrived.
 
-    Give one business date, or a range. Run it any number of times: nothing is released twice.
+    Give a pay run, a business date or a range. Run it again at will: nothing is released twice.
     """
     form = {
+        "pay_run": params.optional_text("Pay run", "In place of a market and dates."),
+        "workers": params.optional_lines(
+            "Workers to vouch for",
+            "With a pay run: those whose new or shared details you have checked, one on each line.",
+        ),
         "market": params.optional_text("Market", "Empty: every market."),
         "business_date": params.optional_date("Business date", "Empty: the range below."),
         "first_date": params.optional_date("First business date"),
@@ -284,17 +338,25 @@ def reconcile_dag(
     Returned money is held until it is released. The same files twice change nothing.
     """
     form = {
-        "files": Param(
-            type="array",
-            items={"type": "string"},
-            title="Results files",
-            description="One s3:// URL, or path on the workers, on each line: a table or pain.002.",
+        "files": params.optional_lines(
+            "Results files", "One s3:// URL, or path on the workers, on each line."
         ),
         "payout_id_column": params.optional_text(
             "Column of the id", "Only if it is not found by its name."
         ),
         "status_column": params.optional_text(
             "Column of the status", "Only if it is not found by its name."
+        ),
+        "amount_column": params.optional_text(
+            "Column of the amount", "Only if it is not found by its name."
+        ),
+        "skip_unknown": params.switch("Skip unknown ids", "Skip payments that others have made."),
+        "file": params.optional_text(
+            "Payment file", "In place of results: the name of a file to mark as a whole."
+        ),
+        "status": params.optional_text("Status of that file", "uploaded, paid or returned."),
+        "correction": params.optional_text(
+            "Reason for a correction", "With a reason, these results hold. It settles a dispute."
         ),
         "reason": params.optional_text("Note", "It is kept in the ledger."),
         "dry_run": params.dry_run(),

@@ -81,6 +81,11 @@ def read_lines(form: Form, field: str) -> list[str]:
     return [line for line in lines if line.strip()]
 
 
+def read_text(form: Form, field: str) -> str | None:
+    """Return a text without the spaces around it, or None if it is blank."""
+    return str(form.get(field) or "").strip() or None
+
+
 def read_markets(form: Form) -> list[str]:
     """Return the names in the field `markets`."""
     return [name.strip() for name in read_lines(form, "markets")]

@@ -9,7 +9,7 @@ from airflow.sdk.execution_time.xcom import XCom
 if TYPE_CHECKING:
     from airflow.sdk.types import RuntimeTaskInstanceProtocol, TaskInstanceKey
 
-# Under this XCom key a task keeps what its button opens: `market`, `date`, `revision` and `step`.
+# Under this XCom key a task keeps the outcome that its button opens.
 REPORT_KEY = "report"
 
 URL_PREFIX = "/budgetmech"
@@ -21,7 +21,7 @@ def overview_url() -> str:
 
 
 def day_url(market: str, date: str) -> str:
-    """Return the address of a day's page."""
+    """Return the address of the page of a day, or of a pay run's date."""
     return f"{overview_url()}days/{market}/{date}"
 
 
@@ -47,7 +47,7 @@ class ReportLink(BaseOperatorLink):
         report = XCom.get_value(ti_key=ti_key, key=REPORT_KEY)
         if not report:
             return ""
-        if report.get("step"):
+        if report.get("step") or report.get("is_pay_run"):
             return day_url(report["market"], report["date"])
         return report_url(report["market"], report["date"], report["revision"])
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _FINE = ("published", "skipped", "dry-run", "closed", "no-report", "released", "still-held")
 WAITING = ("awaiting-approval", "rejected")
 # Where several tasks speak of one day, the status that comes later here prevails.
-_PRECEDENCE = ("missing", *WAITING, *_FINE, "conflict", "failed")
+_PRECEDENCE = ("missing", *WAITING, *_FINE, "stale", "conflict", "failed")
 
 
 class Money(TypedDict):
@@ -28,8 +28,9 @@ class Money(TypedDict):
 
 
 class DayOutcome(TypedDict):
-    """What became of one day. It is kept small, since a long backfill has thousands.
+    """What became of one day or pay run. It is kept small, since a long backfill has thousands.
 
+    For a pay run, `market` is its name.
     A day that is `excused` waits for something that is not this run's business.
     """
 
@@ -42,6 +43,7 @@ class DayOutcome(TypedDict):
     sends: NotRequired[Money]
     warnings: NotRequired[list[str]]
     excused: NotRequired[bool]
+    is_pay_run: NotRequired[bool]
 
 
 def make_outcome(market: str, date: dt.date | str, status: str, detail: str) -> DayOutcome:
@@ -55,11 +57,15 @@ def outcome_of_result(result: "DayResult") -> DayOutcome:
     outcome["revision"] = result.revision or None
     if result.step:
         outcome["step"] = result.step
+    if result.is_pay_run:
+        outcome["is_pay_run"] = True
     warnings = result.warnings
     if result.status in ("closed", "no-report"):
         outcome["detail"] = result.summary[0] if result.status == "closed" else ""
     elif result.status == "unchanged":
         outcome["status"], outcome["detail"] = "skipped", "already published"
+    elif result.status == "nothing-due":
+        outcome["status"], outcome["detail"] = "skipped", "nothing to pay"
     elif result.refusal:
         outcome["status"], outcome["detail"] = "conflict", result.refusal
         warnings = [each for each in warnings if each != result.refusal]
@@ -76,16 +82,25 @@ def outcome_of_result(result: "DayResult") -> DayOutcome:
 
 
 def describe(result: "DayResult") -> str:
-    """Give the totals of a revision or a settlement in a few words."""
+    """Give the totals of a revision, a settlement or a pay run in a few words."""
     from budgetmech.money import Currency
 
     money = Currency(result.currency, result.decimals).display
-    if result.step:
+    if result.is_pay_run:
+        parts = [f"{money(result.sent_minor)} to send"]
+        parts += [f"{money(carried)} carried"] if (carried := balance(result, "carried")) else []
+    elif result.step:
         parts = [f"{money(result.payouts['amount_minor'])} for accepted work"]
     else:
         parts = [f"{result.totals['hires']:,} hired for {money(result.totals['spent_minor'])}"]
         parts += ["paid on delivery"] if result.on_delivery else []
     return ", ".join([*parts, *([f"{money(result.held_minor)} held"] if result.held_minor else [])])
+
+
+def balance(result: "DayResult", name: str) -> int:
+    """Return what is `carried`, or to `recover`, once the result is published."""
+    total = (result.finance or {}).get(name)
+    return total["amount_minor"] if total else 0
 
 
 def outcome_of_error(market: str, date: dt.date | str, error: BudgetmechError) -> DayOutcome:

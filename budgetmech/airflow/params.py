@@ -5,13 +5,7 @@ from airflow.sdk import Param
 
 def markets() -> Param:
     """Return a field for a list of markets."""
-    return Param(
-        None,
-        type=["null", "array"],
-        items={"type": "string"},
-        title="Markets",
-        description="One on each line. Empty: every market.",
-    )
+    return optional_lines("Markets", "One on each line. Empty: every market.")
 
 
 def dry_run() -> Param:
@@ -32,3 +26,9 @@ def optional_date(title: str, description: str | None = None) -> Param:
 def optional_text(title: str, description: str) -> Param:
     """Return a text field that may stay empty."""
     return Param(None, type=["null", "string"], title=title, description=description)
+
+
+def optional_lines(title: str, description: str) -> Param:
+    """Return a field for a list of texts, which may stay empty."""
+    items = {"type": "string"}
+    return Param(None, type=["null", "array"], items=items, title=title, description=description)

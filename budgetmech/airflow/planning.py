@@ -87,6 +87,33 @@ def settle_branches(config: "Config", form: Form, limit: int) -> list[Branch]:
     ]
 
 
+def pay_branches(config: "Config", form: Form, tick: dt.datetime) -> list[Branch]:
+    """Return one branch for each pay run, with the form's date or else the last that fell due.
+
+    A run that is not due has a branch too, to announce what the command line has published.
+    """
+    from budgetmech.ledger.paying_runs import due_date
+
+    forms.refuse_unknown_fields(form, ("date", "pay_runs", "all", "dry_run"))
+    names = [name.strip() for name in forms.read_lines(form, "pay_runs")] or config.pay_runs
+    switches = {key: forms.read_switch(form.get(key, False), key) for key in ("all", "dry_run")}
+    nightly = not form.get("date")
+    if nightly and switches["all"]:
+        raise InputError("all ignores the minimum in the run of one date. Give that date.")
+    if not (nightly or names):
+        raise InputError("The configuration has no pay_runs, so each day pays for itself.")
+    today = tick.astimezone(config.timezone).date()
+    last = today if nightly else forms.read_date(form["date"], "date")
+    forms.refuse_future(config, last)
+
+    def date_of(name: str) -> dt.date:
+        scheduled = config.pay_run(name).last_scheduled(last)
+        return (due_date(config, name, last) or scheduled) if nightly else last
+
+    options = {"pays_all": switches["all"], "dry_run": switches["dry_run"], "nightly": nightly}
+    return [{"market": name, "date": str(date_of(name))} | options for name in dict.fromkeys(names)]
+
+
 def branch_dates(branch: Branch) -> list[dt.date]:
     """Return the business dates that a branch takes."""
     if "date" in branch:

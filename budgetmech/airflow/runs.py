@@ -65,6 +65,11 @@ def form_of(context: Context) -> dict[str, Any]:
     return {**context["params"], **(context["dag_run"].conf or {})}
 
 
+def is_dry_run(context: Context) -> bool:
+    """Say whether the run's form asks for a dry run."""
+    return str(form_of(context).get("dry_run")).lower() == "true"
+
+
 @contextmanager
 def no_retry_on_lasting_errors() -> Iterator[None]:
     """Fail at once where only a person can help. Transient and unexpected faults are retried."""
@@ -104,9 +109,8 @@ def push_outcomes(context: Context, outcomes: Sequence[DayOutcome]) -> None:
     if stored := [
         each for each in outcomes if each["revision"] and each["status"] not in _UNSTORED
     ]:
-        last = stored[-1]
-        report = {"market": last["market"], "date": last["date"], "revision": last["revision"]}
-        context["ti"].xcom_push(REPORT_KEY, {**report, "step": last.get("step", "")})
+        names = ("market", "date", "revision", "step", "is_pay_run")
+        context["ti"].xcom_push(REPORT_KEY, {name: stored[-1].get(name, "") for name in names})
 
 
 def own_outcomes(context: Context) -> list[DayOutcome]:

@@ -5,17 +5,16 @@ A task that acts on a form reads it itself, since a template could alter an id o
 
 import datetime as dt
 import logging
-from collections.abc import Iterator
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
-from airflow.sdk import Context, conf, get_current_context, task
+from airflow.sdk import conf, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
-from budgetmech.airflow import forms, settings
+from budgetmech.airflow import forms
 from budgetmech.airflow.alerts import Alert
-from budgetmech.airflow.links import day_url
-from budgetmech.airflow.operators.paying import release
+from budgetmech.airflow.links import overview_url
+from budgetmech.airflow.operators.paying import read_results_folder, release, tell_of_results
 from budgetmech.airflow.outcomes import (
     DayOutcome,
     Money,
@@ -30,32 +29,32 @@ from budgetmech.airflow.planning import (
     backfill_branches,
     month_before,
     nightly_branches,
+    pay_branches,
     settle_branches,
 )
 from budgetmech.airflow.runs import (
     author_of,
     config_of,
     form_of,
+    is_dry_run,
     no_retry_on_lasting_errors,
     own_outcomes,
     pull_outcomes,
     tick_of,
     try_each_day,
 )
-from budgetmech.common.days import parse_date
-from budgetmech.errors import BudgetmechError, InputError
+from budgetmech.errors import InputError
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config
-    from budgetmech.ledger.records.entries import Reconciliation
     from budgetmech.ledger.releasing import ReleaseResult
-    from budgetmech.ledger.result import DayResult
 
 log = logging.getLogger(__name__)
 
 _DAYS = ("market", "business_date", "first_date", "last_date", "markets")
 _SWITCHES = ("resend", "dry_run")
-_COLUMNS = {"payout_id_column": "payout_id", "status_column": "status"}
+_COLUMNS = {"payout_id_column": "payout_id", "status_column": "status", "amount_column": "amount"}
+_RESULTS = ("files", "skip_unknown", "correction", "file", "status")
 
 
 @task(task_id="plan")
@@ -84,6 +83,32 @@ def plan_settlements() -> list[Branch]:
         return settle_branches(config_of(context), form_of(context), _map_limit())
 
 
+@task(task_id="results")
+def read_results() -> None:
+    """Check the pay form, and record each new file of the `results` folder, due run or not."""
+    context = get_current_context()
+    form = form_of(context)
+    with no_retry_on_lasting_errors():
+        config = config_of(context)
+        pay_branches(config, form, tick_of(context))
+        read_results_folder(context, config, dry_run=is_dry_run(context))
+
+
+@task(task_id="plan")
+def plan_pay_runs() -> list[Branch]:
+    """Choose each pay run's date, and alert of one that left the configuration owing money."""
+    from budgetmech.ledger.paying_runs import abandoned_runs
+
+    context = get_current_context()
+    with no_retry_on_lasting_errors():
+        config = config_of(context)
+        for warning in abandoned_runs(config):
+            log.warning("%s", warning)
+            if not is_dry_run(context):
+                Alert("money is left unpaid", [warning], overview_url()).notify(context)
+        return pay_branches(config, form_of(context), tick_of(context))
+
+
 @task(task_id="plan")
 def plan_statement() -> str:
     """Check the form, and choose the month."""
@@ -99,7 +124,7 @@ def plan_statement() -> str:
 def summarise(plan: Any) -> None:
     """Log what became of every planned day, and fail the run unless all went well."""
     if plan is None:
-        raise AirflowFailException("Nothing was done. The log of the task `plan` says why.")
+        raise AirflowFailException("Nothing was done. The log of the task that failed says why.")
     if not plan:
         return log.info("No market has anything to do.")
     context = get_current_context()
@@ -129,13 +154,15 @@ def check_release_form() -> None:
 
 @task(task_id="release", multiple_outputs=False)
 def release_from_form() -> dict[str, Any]:
-    """Release what the form names. Returns one named day's result, or else `days` with each."""
+    """Release what the form names. Returns one day's or pay run's result, or else `days`."""
     from budgetmech.ledger.catalog import find_markets, published_days
 
     context = get_current_context()
     with no_retry_on_lasting_errors():
         config = config_of(context)
         named, dates, options = _read_form(config, form_of(context))
+        if not dates:
+            return asdict(release(context, config, named[0], None, options))
         if len(named) == len(dates) == 1:
             find_markets(config, {}, dates[0], dates[0], named)
             return asdict(release(context, config, named[0], dates[0], options))
@@ -161,16 +188,28 @@ def release_from_form() -> dict[str, Any]:
 def _read_form(
     config: "Config", form: forms.Form
 ) -> tuple[list[str], list[dt.date], dict[str, Any]]:
-    forms.refuse_unknown_fields(form, (*_DAYS, *_SWITCHES, "reason"))
+    """Return the markets, the dates and the options. A pay run has no dates."""
+    forms.refuse_unknown_fields(form, (*_DAYS, *_SWITCHES, "reason", "pay_run", "workers"))
+    switches = {key: forms.read_switch(form.get(key, False), key) for key in _SWITCHES}
+    options = {**switches, "reason": forms.read_text(form, "reason")}
+    workers = forms.read_lines(form, "workers")
+    if pay_run := forms.read_text(form, "pay_run"):
+        if given := [name for name in _DAYS if form.get(name)]:
+            raise InputError(
+                f"A pay run holds money across markets and dates. Leave {given[0]} empty."
+            )
+        config.pay_run(pay_run)
+        return [pay_run], [], {**options, "workers": workers}
+    if workers:
+        raise InputError("Only a pay run needs workers to be vouched for. Give pay_run too.")
     if forms.has_range(form) == bool(form.get("business_date")):
-        raise InputError("Give either business_date, or first_date and last_date.")
+        raise InputError("Give either business_date, or first_date and last_date, or pay_run.")
     if form.get("business_date"):
         dates = [forms.read_date(form["business_date"], "business_date")]
     else:
         dates = forms.read_range(config, form)
-    named = [*filter(None, [str(form.get("market") or "").strip()]), *forms.read_markets(form)]
-    switches = {key: forms.read_switch(form.get(key, False), key) for key in _SWITCHES}
-    return named, dates, {**switches, "reason": str(form.get("reason") or "").strip() or None}
+    named = [*filter(None, [forms.read_text(form, "market")]), *forms.read_markets(form)]
+    return named, dates, options
 
 
 def _outcome(result: "ReleaseResult") -> DayOutcome:
@@ -225,60 +264,37 @@ def void_from_form(day: Any) -> dict[str, Any]:
 
 @task(task_id="reconcile", multiple_outputs=False)
 def reconcile_from_form() -> dict[str, Any]:
-    """Record a provider's results. Returns `days`, with each day's result, and `warnings`."""
-    from budgetmech.ledger.reconciling import reconcile
+    """Record results, or mark a whole file. Returns `days`, with each result, and `warnings`.
+
+    A contradiction fails it, after the other rows are recorded.
+    """
+    from budgetmech.ledger.reconciling import DISPUTE_REMEDY, FileStatus, mark_file, reconcile
 
     context = get_current_context()
     form = form_of(context)
     with no_retry_on_lasting_errors():
-        forms.refuse_unknown_fields(form, ("files", *_COLUMNS, "reason", "dry_run"))
+        forms.refuse_unknown_fields(form, (*_RESULTS, *_COLUMNS, "reason", "dry_run"))
         files = [location.strip() for location in forms.read_lines(form, "files")]
-        if not files:
-            raise InputError("files is empty. Give the s3:// URL or the path of each results file.")
+        file, status = forms.read_text(form, "file"), form.get("status")
+        if bool(files) == bool(file) or bool(file) != (status in get_args(FileStatus)):
+            raise InputError(
+                "Give either files, with the s3:// URL or the path of each results file, or the "
+                "name of a payment file with its status: uploaded, paid or returned."
+            )
         config = config_of(context)
-        dry_run = forms.read_switch(form.get("dry_run", False), "dry_run")
-        done = reconcile(
-            config,
-            files,
-            {key: str(form[field]) for field, key in _COLUMNS.items() if form.get(field)},
-            dry_run=dry_run,
-            reason=str(form.get("reason") or "").strip() or None,
-            author=author_of(context),
-        )
-    for result in done.days:
-        log.info("%s", result)
-    for warning in done.warnings:
-        log.warning("%s", warning)
-    if settings.alert_conn_id() and not dry_run:
-        _alert_of_returns(context, config, done.days)
+        options: dict[str, Any] = {
+            "dry_run": forms.read_switch(form.get("dry_run", False), "dry_run"),
+            "reason": forms.read_text(form, "reason"),
+            "correction": forms.read_correction(form.get("correction")),
+            "author": author_of(context),
+        }
+        if file:
+            done = mark_file(config, file, form["status"], **options)
+        else:
+            columns = {key: str(form[field]) for field, key in _COLUMNS.items() if form.get(field)}
+            skip = forms.read_switch(form.get("skip_unknown", False), "skip_unknown")
+            done = reconcile(config, files, columns, skip_unknown=skip, **options)
+    tell_of_results(context, config, done, dry_run=options["dry_run"])
+    if done.disputes:
+        raise AirflowFailException(f"The results contradict the ledger. {DISPUTE_REMEDY}")
     return asdict(done)
-
-
-def _alert_of_returns(context: Context, config: "Config", days: list["DayResult"]) -> None:
-    try:
-        entries = [each for each in _own_entries(context, config, days) if each.returned_minor]
-    except BudgetmechError as error:
-        log.warning("Returned money could not be worked out for an alert: %s", error)
-        return
-    if entries:
-        lines = [
-            f"{each.market} {each.date}: {each.unit.display(each.returned_minor)} came back"
-            for each in entries
-        ]
-        lines.append("It is held. Fix the payees' details, and run budgetmech_release.")
-        link = day_url(entries[-1].market, entries[-1].date)
-        Alert("payments were returned", lines, link).notify(context)
-
-
-def _own_entries(
-    context: Context, config: "Config", days: list["DayResult"]
-) -> Iterator["Reconciliation"]:
-    """The ledger also knows what an earlier try of this task recorded before it died."""
-    from budgetmech.ledger.account import read_account
-    from budgetmech.ledger.records.book import DayBook
-    from budgetmech.ledger.records.entries import Reconciliation
-
-    for day in days:
-        account = read_account(DayBook(config.output, day.market, parse_date(day.date)))
-        entries = (step.entry for step in account.published(Reconciliation))
-        yield from (entry for entry in entries if entry.run == author_of(context).run)

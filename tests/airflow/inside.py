@@ -13,7 +13,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
 
-_ASSETS = ("budgetmech_payouts", "budgetmech_hires")
+_ASSETS = ("budgetmech_payouts", "budgetmech_hires", "budgetmech_pay_runs")
 
 
 @dataclass
@@ -25,13 +25,14 @@ class Task:
 
 @dataclass
 class Run:
-    """`tasks` is keyed by id and map index. `events` and `hires` are its asset events."""
+    """`tasks` is keyed by id and map index. `events`, `hires` and `pay_runs` are asset events."""
 
     run_id: str
     state: str
     tasks: dict
     events: list
     hires: list
+    pay_runs: list
     requests: dict
     log: str = ""
 
@@ -42,7 +43,8 @@ class Run:
     def branches(self, name, market):
         plan = self.tasks["plan", -1].xcoms["return_value"]
         indexes = [index for index, branch in enumerate(plan) if branch["market"] == market]
-        return [self.tasks[f"market.{name}", index] for index in indexes]
+        group = "market" if (f"market.{name}", 0) in self.tasks else "run"
+        return [self.tasks[f"{group}.{name}", index] for index in indexes]
 
     def announced(self):
         return sorted((each["market"], each["date"], each["revision"]) for each in self.events)

@@ -14,14 +14,14 @@ BUDGET = {"budget": "300.00"}
 
 
 class DagSite(Site):
-    def __init__(self, root, markets, client=None, timezone="UTC"):
+    def __init__(self, root, markets, client=None, timezone="UTC", **keys):
         self.root, self.client, self.timezone = root, client, timezone
         self.location = f"{root}/config.yaml"
-        self.configure(markets)
+        self.configure(markets, **keys)
 
-    def configure(self, markets):
+    def configure(self, markets, **more):
         keys = {"bids": "in", "output": "out", "timezone": self.timezone, "markets": markets}
-        keys["deliveries"] = "work"
+        keys |= {"deliveries": "work", **more}
         self.write("config.yaml", yaml.safe_dump(keys, sort_keys=False).encode())
 
     @property

@@ -1,6 +1,8 @@
 """The shipped settle DAG, in real Airflow, against the S3 server."""
 
 import datetime as dt
+from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -134,3 +136,16 @@ def test_a_dry_run_is_red_for_a_bad_report_and_writes_nothing(airflow, tmp_path)
     assert run.state == "failed"
     assert run.task("summarise").xcoms["counts"] == {"failed": 1, "dry-run": 1}
     assert (site.published(), run.events) == (before, [])
+
+
+def test_a_stale_settlement_is_not_taken_for_one_that_was_replaced(airflow, tmp_path):
+    market = {**MARKET, "delivery": {"approval": True}, "payees": "payees.csv"}
+    site = DagSite(str(tmp_path), {"labels": {**market, "finance": ["paypal"]}})
+    site.write("payees.csv", b"worker_id,email\nw1,w1@example.com\n")
+    hire(site, "labels", LATER, "w1")
+    move = partial(Path(site.root, "payees.csv").write_text, "worker_id,email\nw1,new@example.com")
+    with webhook() as hook:
+        answers = {"labels": [move, ("controller", "Approve")]}
+        run = airflow.run(SETTLE, site, hook.environment, answers=answers)
+    assert (run.state, site.published("finance/")) == ("failed", {})
+    assert hook.alerts[-1]["message"].startswith(f"labels {LATER}: not approved, since")

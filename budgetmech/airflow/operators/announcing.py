@@ -22,6 +22,7 @@ from budgetmech.common.days import date_range
 from budgetmech.errors import DamagedError
 
 if TYPE_CHECKING:
+    from budgetmech.config.loading import Config
     from budgetmech.ledger.account import Account
     from budgetmech.ledger.records.entries import Transaction
     from budgetmech.ledger.records.steps import Step
@@ -31,8 +32,11 @@ log = logging.getLogger(__name__)
 
 PAYOUTS = Asset("budgetmech_payouts")
 HIRES = Asset("budgetmech_hires")
+PAY_RUNS = Asset("budgetmech_pay_runs")
 
 _PAGE_SIZE = 500
+# Longer than any pay run's period.
+_RECENT = dt.timedelta(days=35)
 _CLOCK_SKEW = dt.timedelta(minutes=5)
 
 _Event = dict[str, Any]
@@ -83,7 +87,10 @@ class _AnnouncingOperator(BaseOperator):
     def execute(self, context: Context) -> None:
         """Emit the events that are missing, or skip if none is."""
         with no_retry_on_lasting_errors():
-            published = list(self._publications(context))
+            if read_switch(self.preview, "preview"):
+                raise AirflowSkipException("A dry run announces nothing.")
+            config = open_config(self.config, self.aws_conn_id)
+            published = list(self._publications(context, config))
         history = context["inlet_events"][self._asset]
         news = _not_yet_announced([each.event for each in published], history)
         if not news:
@@ -96,10 +103,7 @@ class _AnnouncingOperator(BaseOperator):
             self.log.info("Announcing %s.", each.step.folder)
         self._tell_people(context, announced)
 
-    def _publications(self, context: Context) -> Iterator[Publication]:
-        if read_switch(self.preview, "preview"):
-            raise AirflowSkipException("A dry run announces nothing.")
-        config = open_config(self.config, self.aws_conn_id)
+    def _publications(self, context: Context, config: Config) -> Iterator[Publication]:
         first = date_to_clear(self.date, config, context)
         last = first if self.last_date is None else read_date(self.last_date, "last_date")
         return publications(config.output, self.market, date_range(first, last), self._file)
@@ -149,6 +153,51 @@ class AnnounceHiresOperator(_AnnouncingOperator):
     _file, _asset, _further = "hires.csv", HIRES, AssetAlias("budgetmech_further_hires")
 
 
+class AnnouncePayRunsOperator(_AnnouncingOperator):
+    """Emit an event of the asset `PAY_RUNS` for each run and release that has none yet.
+
+    It looks back 35 days, and alerts of each run that holds money.
+
+    :param pay_run: The pay run's name in the configuration.
+    :param date: Look back to this date, if it is earlier.
+    :param preview: A dry run: announce nothing.
+    :param config: The configuration's path or URL. By default, ``BUDGETMECH_CONFIG``.
+    :param aws_conn_id: By default ``BUDGETMECH_AWS_CONN_ID``, or else ``aws_default``.
+    """
+
+    template_fields: Sequence[str] = ("pay_run", *_AnnouncingOperator.template_fields)
+    _file, _asset, _further = "run", PAY_RUNS, AssetAlias("budgetmech_further_pay_runs")
+
+    def __init__(self, *, pay_run: str, **kwargs: Any) -> None:
+        super().__init__(market=pay_run, **kwargs)
+        self.pay_run = pay_run
+
+    def _publications(self, context: Context, config: Config) -> Iterator[Publication]:
+        from budgetmech.ledger.account import read_account
+        from budgetmech.ledger.records.book import RunBook
+        from budgetmech.ledger.records.entries import Transaction
+
+        config.pay_run(self.pay_run)
+        since = config.today() - _RECENT
+        if self.date is not None:
+            since = min(since, read_date(self.date, "date"))
+        account = read_account(RunBook(config.output, self.pay_run, since))
+        for step in account.published(Transaction):
+            if not step.entry.step or step.entry.sent_minor:
+                yield Publication(account, step)
+
+    def _tell_people(self, context: Context, announced: list[Publication]) -> None:
+        last = announced[-1]
+        totals, entry = last.account.totals, last.step.entry
+        if totals and totals.held and any(not each.step.entry.step for each in announced):
+            lines = [
+                f"{entry.folder}: {entry.unit.display(totals.held)} held",
+                "Fix or vouch for the payees' details, and run budgetmech_release with pay_run.",
+            ]
+            link = day_url(self.pay_run, entry.date)
+            Alert(f"{self.pay_run} holds money", lines, link).notify(context)
+
+
 def _not_yet_announced(publications: list[_Event], history: Any) -> list[_Event]:
     """Page through the asset's events, from the oldest claim that is still in question."""
     pending = {_identity(event): event for event in publications}
@@ -167,13 +216,13 @@ def _not_yet_announced(publications: list[_Event], history: Any) -> list[_Event]
 
 def _identity(event: _Event) -> tuple[str, ...]:
     """An event that somebody created by hand may hold anything, and an early one has no step."""
-    names = ("market", "date", "revision", "step", "claimed_at")
+    names = ("market", "pay_run", "date", "revision", "step", "claimed_at")
     return tuple(str(event.get(name, "")) for name in names)
 
 
 @dataclass
 class Publication:
-    """A published step of a day's account."""
+    """A published step of a day or of a pay run."""
 
     account: Account
     step: Step[Transaction]
@@ -185,18 +234,32 @@ class Publication:
         from budgetmech.ledger.result import make_result
 
         entry, result = self.step.entry, make_result(self.account, self.step)
-        revision, store = Folder(entry.folder.revision), self.account.book.store
-        common = {name: store.url(revision.key(name)) for name in ("hires.csv", "report.html")}
-        return {
-            "market": entry.market,
+        store = self.account.book.store
+        common = {
             "date": entry.date,
             "revision": entry.revision,
             "step": entry.step,
             "claimed_at": entry.at,
             "currency": entry.currency,
+        }
+        if self.account.is_pay_run:
+            folders = (
+                tuple(f"finance/{name}/" for name in entry.finance.sent) if entry.finance else ()
+            )
+            return common | {
+                "pay_run": entry.market,
+                "sent_minor": result.sent_minor,
+                "held_minor": result.held_minor,
+                "files": result.files,
+                "payment_files": [store.url(key) for key in entry.files if key.startswith(folders)],
+            }
+        revision = Folder(entry.folder.revision)
+        files = {name: store.url(revision.key(name)) for name in ("hires.csv", "report.html")}
+        return common | {
+            "market": entry.market,
             "on_delivery": result.on_delivery,
             "payouts": result.payouts,
-            "files": common | result.files,
+            "files": files | result.files,
         }
 
     def newly_held(self) -> int:

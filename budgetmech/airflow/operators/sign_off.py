@@ -1,4 +1,4 @@
-"""Asks a person to sign off cleared days or settlements, and then publishes them.
+"""Asks a person to sign off cleared days, settlements or a pay run, and then publishes them.
 
 The operator comes first, then the question that it puts to the ledger, then the request's text.
 """
@@ -31,9 +31,11 @@ from budgetmech.airflow.alerts import Alert, alert_retry, with_alert
 from budgetmech.airflow.connection import open_config
 from budgetmech.airflow.forms import read_switch
 from budgetmech.airflow.links import ReportLink, day_url, report_url, task_url
+from budgetmech.airflow.operators.paying import read_results_folder
 from budgetmech.airflow.outcomes import (
     WAITING,
     DayOutcome,
+    balance,
     describe,
     format_table,
     is_fine,
@@ -68,13 +70,13 @@ _ASK_AFRESH = "Trigger a new run for these dates: a task's request never changes
 
 
 class ApprovePayoutsOperator(ApprovalOperator):
-    """Ask once about all that the clearing or settling task before it left awaiting approval.
+    """Ask once about all that the task before it cleared, settled or drafted for approval.
 
     It is skipped if there is nothing. A rejection or a time-out fails it and publishes nothing.
-    The market's ``approval`` setting says who may answer, and for how long. Every failure sends
+    The ``approval`` setting says who may answer, and for how long. Every failure sends
     an alert, whatever callbacks the DAG has.
 
-    :param market: The market's name in the configuration.
+    :param market: The name of the market, or of the pay run, in the configuration.
     :param nightly: The next tick of the DAG's cron schedule asks again, so wait no longer.
     :param config: The configuration's path or URL. By default, ``BUDGETMECH_CONFIG``.
     :param aws_conn_id: By default ``BUDGETMECH_AWS_CONN_ID``, or else ``aws_default``.
@@ -134,10 +136,14 @@ class ApprovePayoutsOperator(ApprovalOperator):
                 raise AirflowFailException(
                     "A default answer is no sign-off, and publishes nothing."
                 )
+            approved = event["chosen_options"] == [self.APPROVE]
+            if approved and any(day.result.is_pay_run for day in question.asked):
+                # A payment may have bounced while the request waited.
+                read_results_folder(context, question.config)
             reason = str((event["params_input"] or {}).get("reason") or "").strip()
             outcomes = question.answer(
                 author_of(context, user["name"]),
-                approved=event["chosen_options"] == [self.APPROVE],
+                approved=approved,
                 reason=reason or None,
             )
         self._end(context, outcomes)
@@ -268,6 +274,8 @@ class Question:
         from budgetmech.config.schema import Approval
 
         day = self.days[-1]
+        if day.get("is_pay_run"):
+            return self.config.pay_run(day["market"]).approval or Approval()
         market, of_settlement = self.config.market(day["market"]), "step" in day
         dates = self.config.today(), parse_date(day["date"])
         given = (_approval(market.on(date), of_settlement) for date in dates)
@@ -329,7 +337,7 @@ class Question:
         ]
 
     def _sign(self, day: DayOutcome, author: Author, approved: bool, why: str | None) -> DayOutcome:
-        from budgetmech.ledger.signing import sign_off
+        from budgetmech.ledger.signing import StaleError, sign_off
 
         try:
             result = sign_off(
@@ -337,6 +345,8 @@ class Question:
             )
         except LASTING_ERRORS as error:
             log.error("%s", error)
+            if isinstance(error, StaleError):
+                return make_outcome(day["market"], day["date"], "stale", str(error))
             if approved and "step" in day and isinstance(error, ConflictError):
                 # As a report grows, each settlement takes the place of one that still waits.
                 detail = f"{day['step']} was withdrawn by a later entry, and is not paid"
@@ -386,13 +396,21 @@ def _in_all(result: DayResult) -> int:
 
 _AMOUNTS: dict[str, Callable[[DayResult], int]] = {
     "With fees": _in_all,
-    "Promised": lambda result: result.totals["payments_minor"] * _promises(result),
+    "Promised": lambda result: result.totals["payments_minor"] if _promises(result) else 0,
     "To pay": lambda result: result.payouts["amount_minor"],
     "Fees": lambda result: (
         result.totals["fees_minor"] if _promises(result) else result.payouts["fee_minor"]
     ),
     "Sent on approval": lambda result: result.sent_minor,
     "Held": lambda result: result.held_minor,
+}
+_RUN_AMOUNTS: dict[str, Callable[[DayResult], int]] = {
+    "Sent on approval": _AMOUNTS["Sent on approval"],
+    "Earned since the last run": _AMOUNTS["To pay"],
+    "Fees": _AMOUNTS["Fees"],
+    "Carried": lambda result: balance(result, "carried"),
+    "Held": _AMOUNTS["Held"],
+    "To recover": lambda result: balance(result, "recover"),
 }
 
 
@@ -421,8 +439,9 @@ def body_of(days: Sequence[Waiting], left_out: Sequence[Waiting], users: Sequenc
         *_grouped("Correction", [(day, day.reason) for day in days if day.reason], len(days)),
         *_grouped("Warning", [(d, text) for d in days for text in d.result.warnings], len(days)),
     ]
+    table = _run_table(days[0]) if days[0].result.is_pay_run else _table(days)
     ending = f"Approvers when this was asked: {_escape(', '.join(users))}." if users else ""
-    return "\n\n".join(filter(None, [*notes, _table(days), ending]))
+    return "\n\n".join(filter(None, [*notes, table, ending]))
 
 
 def total_of(days: Sequence[Waiting]) -> str:
@@ -467,6 +486,21 @@ def _table(days: Sequence[Waiting]) -> str:
             url = report_url(result.market, result.date, result.revision)
             link = f"[{day.name}: report]({url})"
         rows.append([link, *cells(_unit(result), [result])])
+    return _markdown(rows)
+
+
+def _run_table(run: Waiting) -> str:
+    """A pay run is asked about alone. Its remittance file says who gets what."""
+    result = run.result
+    rows = [[f"[{run.name}: page]({day_url(result.market, result.date)})", ""], [":--", "--:"]]
+    for name, amount in _RUN_AMOUNTS.items():
+        if amount(result) or name == "Sent on approval":
+            rows.append([name, _unit(result).display(amount(result))])
+    url = result.files.get("remittance")
+    return _markdown(rows) + (f"\n\nEach payment is listed in {_escape(url)}" if url else "")
+
+
+def _markdown(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
