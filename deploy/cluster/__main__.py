@@ -37,6 +37,9 @@ def prove() -> bool:
             print("Settling a report that has grown", flush=True)
             scenario.settle_more(services)
             results += _report(checks.check_growth(scenario, services))
+            print("Making a pay run", flush=True)
+            scenario.pay(services)
+            results += _report(checks.check_pay_run(scenario, services))
             results += _report(checks.check_end(scenario, services))
             tries = [task["try_number"] for task in services.api.tasks(order_by="id")]
     finally:

@@ -8,10 +8,20 @@ from decimal import Decimal
 
 from budgetmech.demo.processes import LOOPBACK
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.book import DayBook, MoneyBook
 from budgetmech.ledger.verification.day import verify_day
 from deploy.cluster.killing import payment_keys
-from deploy.cluster.scenario import BACKFILL, CONSUMERS, MARKETS, NIGHTLY, SETTLE, Scenario
+from deploy.cluster.scenario import (
+    BACKFILL,
+    CONSUMERS,
+    MARKETS,
+    NIGHTLY,
+    PAY,
+    PAY_RUN,
+    POOLED,
+    SETTLE,
+    Scenario,
+)
 from deploy.cluster.services import USER, Cluster, listening_addresses
 
 Check = tuple[str, bool]
@@ -39,7 +49,7 @@ def check_nights(scenario: Scenario, cluster: Cluster) -> Iterator[Check]:
     waited = scenario.released_late_export and _published(scenario.book("late")) == ["r1"]
     yield "the late export was waited for in the triggerer, then published", waited
 
-    yield from _check_kill(scenario, "killed", "clearing")
+    yield from _check_kill(scenario, scenario.book("killed"), "clearing")
     book = scenario.book("killed")
     promised = {hire["worker_id"]: _cents(hire["payment"]) for hire in _hires(book)}
     yield f"each of its {len(promised)} hires is paid exactly once", _sent(book) == promised
@@ -62,7 +72,7 @@ def check_repair(scenario: Scenario, cluster: Cluster) -> Iterator[Check]:
 
 
 def check_settlement(scenario: Scenario) -> Iterator[Check]:
-    yield from _check_kill(scenario, "delivered", "settlement")
+    yield from _check_kill(scenario, scenario.book("delivered"), "settlement")
     yield _check_earnings(scenario)
 
 
@@ -75,6 +85,23 @@ def check_growth(scenario: Scenario, cluster: Cluster) -> Iterator[Check]:
         steps == ["r1", "r1-settlement1", "r1-settlement2"],
     )
     yield _check_earnings(scenario)
+
+
+def check_pay_run(scenario: Scenario, cluster: Cluster) -> Iterator[Check]:
+    """Work out what is owed from the hire lists alone."""
+    book = scenario.run_book
+    yield from _check_kill(scenario, book, "pay run")
+    earned: Counter[str] = Counter()
+    for day in (scenario.book(market, date) for market in POOLED for date in scenario.dates):
+        earned.update({hire["worker_id"]: _cents(hire["payment"]) for hire in _hires(day)})
+    yield (
+        f"it pays {len(earned)} workers for six days, in one payment each",
+        _sent(book) == earned and len(payment_keys(book)) == len(earned),
+    )
+    events = cluster.api.fetch_all("/assets/events", "asset_events", order_by="timestamp")
+    named = [each["extra"]["pay_run"] for each in events if each["name"] == "budgetmech_pay_runs"]
+    states = [run["state"] for run in cluster.api.runs(PAY)]
+    yield "its DAG run is green, and announced it once", (states, named) == (["success"], [PAY_RUN])
 
 
 def check_end(scenario: Scenario, cluster: Cluster) -> Iterator[Check]:
@@ -97,8 +124,8 @@ def check_end(scenario: Scenario, cluster: Cluster) -> Iterator[Check]:
         yield f"a consumer DAG saw {len(seen)} of them, in {len(runs)} runs", seen == urls
 
 
-def _check_kill(scenario: Scenario, market: str, kind: str) -> Iterator[Check]:
-    kill, last = scenario.kills[market], read_account(scenario.book(market)).steps[-1]
+def _check_kill(scenario: Scenario, book: MoneyBook, kind: str) -> Iterator[Check]:
+    kill, last = scenario.kills[book.market], read_account(book).steps[-1]
     yield f"in a {kind}, {kill}", kill.was_midway
     yield (
         f"a retry finished that same {kind}",
@@ -122,7 +149,7 @@ def _check_earnings(scenario: Scenario) -> Check:
     )
 
 
-def _sent(book: DayBook) -> dict[str, int]:
+def _sent(book: MoneyBook) -> dict[str, int]:
     """Add up the PayPal files by worker, whose id leads the synthetic address."""
     sent: Counter[str] = Counter()
     for key in payment_keys(book):

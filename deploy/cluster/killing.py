@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.book import MoneyBook
 from budgetmech.ledger.records.entries import Transaction
 from deploy.cluster.services import Cluster
 from deploy.cluster.waiting import wait
@@ -32,8 +32,8 @@ class Kill:
         )
 
 
-def kill_while_paying(cluster: Cluster, task_id: str, book: DayBook) -> Kill:
-    """Wait for the first branch's task to pay the day. The worker is started again."""
+def kill_while_paying(cluster: Cluster, task_id: str, book: MoneyBook) -> Kill:
+    """Wait for the first branch's task to pay the day or the run. The worker is started again."""
 
     def find_worker() -> str | None:
         if running := cluster.api.tasks(state="running", task_id=task_id, map_index=0):
@@ -52,5 +52,5 @@ def kill_while_paying(cluster: Cluster, task_id: str, book: DayBook) -> Kill:
     return kill
 
 
-def payment_keys(book: DayBook) -> list[str]:
+def payment_keys(book: MoneyBook) -> list[str]:
     return [file.key for file in book.store.list(f"finance/paypal/{book.market}/{book.date}/")]

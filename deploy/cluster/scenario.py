@@ -4,6 +4,7 @@ import datetime as dt
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import yaml
 
@@ -17,7 +18,7 @@ from budgetmech.demo.synthetic import (
     payee_table,
     task_export,
 )
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.book import DayBook, RunBook
 from budgetmech.storage.locations import Storage
 from deploy.cluster.api import Json
 from deploy.cluster.killing import SLOW_FORMATS, Kill, kill_while_paying
@@ -26,15 +27,19 @@ from deploy.cluster.waiting import wait
 
 CONFIG = f"s3://{BUCKET}/budgetmech.yaml"
 NIGHTLY, BACKFILL, SETTLE = "budgetmech_nightly", "budgetmech_backfill", "budgetmech_settle"
+PAY, PAY_RUN = "budgetmech_pay", "daily"
 CONSUMERS = {"hires": "hires_consumer", "payouts": "payouts_consumer"}
 
 # Each fault strikes the market of its name on the last day; `signed-off` needs approval on all.
 MARKETS = ["killed", "late", "broken", "run-twice", "signed-off", "coverage", "delivered"]
+POOLED = ["pooled-a", "pooled-b"]  # one pay run pays both
+MARKETS += POOLED
 MARKETS += [f"plain-{number:02}" for number in range(20 - len(MARKETS))]
 
 _PAYPAL = {"finance": ["paypal"], "payees": "payees.csv"}
 _SETTINGS: dict[str, Json] = {
     "killed": {**_PAYPAL, "budget": "5000.00"},
+    **{market: {"pay_run": PAY_RUN} for market in POOLED},
     "late": {"marker": "_SUCCESS"},
     "signed-off": {"approval": {"users": ["admin"]}},
     "coverage": {"utility": "coverage", "mechanism": "clock", "columns": {"covers": "subjects"}},
@@ -72,13 +77,26 @@ class Scenario:
         """The default date is the last."""
         return DayBook(self.config.output, market, date or self.dates[-1])
 
+    @cached_property
+    def run_book(self) -> RunBook:
+        """The pay run of the pay DAG's latest tick, which is at 14:00 UTC."""
+        latest = dt.datetime.now(dt.UTC) - dt.timedelta(hours=14)
+        return RunBook(self.config.output, PAY_RUN, latest.date())
+
     def upload(self) -> None:
         common: Json = {"budget": "2500.00", "columns": {"cost": "price", "utility": "accuracy"}}
         markets = {market: common | _SETTINGS.get(market, {}) for market in MARKETS}
         last = self.dates[-1]
         for market in "killed", "delivered":
             markets[market]["changes"] = {last: {"finance": SLOW_FORMATS}}
-        keys = {"bids": "bids", "deliveries": "work", "output": "clearing", "markets": markets}
+        keys: Json = {
+            "bids": "bids",
+            "deliveries": "work",
+            "output": "clearing",
+            "markets": markets,
+        }
+        run = {"every": "day", "finance": SLOW_FORMATS, "payees": "payees.csv"}
+        keys["pay_runs"] = {PAY_RUN: run}
         self._put("payees.csv", payee_table())
         self._put("budgetmech.yaml", yaml.safe_dump(keys, sort_keys=False).encode())
         for date in self.dates:
@@ -125,6 +143,12 @@ class Scenario:
         cluster.api.trigger(SETTLE, {"first_date": str(first), "last_date": str(last)})
         wait(lambda: _have_ended(cluster, SETTLE))
         wait(lambda: _are_consumers_idle(cluster))
+
+    def pay(self, cluster: Cluster) -> None:
+        """The scheduler's run pays three days of two markets, and its worker is killed."""
+        cluster.api.unpause(PAY)
+        self.kills[PAY_RUN] = kill_while_paying(cluster, "run.pay", self.run_book)
+        wait(lambda: _have_ended(cluster, PAY))
 
     def _report(self, date: dt.date, progress: float) -> None:
         book = self.book("delivered", date)
