@@ -29,12 +29,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("instead of files").add_argument
     add("--config", metavar="FILE", help="a path or an s3:// URL (default: $BUDGETMECH_CONFIG)")
     add("--market", metavar="NAME", help="may be left out if there is only one")
-    add("--date", metavar="YYYY-MM-DD", help="the business date")
+    add("--date", metavar="YYYY-MM-DD", help="the business date; a work log needs none")
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print how the export is understood. Raise InputError if it would be refused."""
-    inputs = _from_files(arguments) if arguments.files else _from_config(arguments)
+    if not arguments.files:
+        return _check_market(arguments)
+    return _check_export(_from_files(arguments))
+
+
+def _check_export(inputs: Inputs) -> int:
     workers = inputs.read_workers()
     export, topics, refusal = inputs.survey()
     lines = describe_export(export, topics, inputs.terms, workers)
@@ -51,20 +56,33 @@ def _from_files(arguments: argparse.Namespace) -> Inputs:
     return load_inputs(arguments)
 
 
-def _from_config(arguments: argparse.Namespace) -> Inputs:
+def _check_market(arguments: argparse.Namespace) -> int:
+    """Check a date's export, and show what settling would make of the market's log."""
     from budgetmech.config.loading import load_config
-    from budgetmech.ledger.drafting.arrivals import gather_inputs
+    from budgetmech.ledger.delivery import log_terms
+    from budgetmech.ledger.drafting.arrivals import export_inbox, gather_inputs
+    from budgetmech.ledger.log.reading import WorkLog
 
     location = arguments.config or os.environ.get("BUDGETMECH_CONFIG")
-    if not (location and arguments.date):
-        raise InputError("Name the files to check, or give --config, --market and --date.")
+    incomplete = InputError("Name the files to check, or give --config, --market and --date.")
+    if not location:
+        raise incomplete
     for name, default in arguments.unset.items():
         if getattr(arguments, name) != default:
             raise InputError(
                 f"With --config, the market's settings apply. Leave out --{name.replace('_', '-')}."
             )
-    config, date = load_config(location), parse_date(arguments.date)
+    config, date = load_config(location), parse_date(arguments.date) if arguments.date else None
     markets = [arguments.market] if arguments.market else list(config.markets)
     if len(markets) > 1:
         raise InputError(f"Choose one of {', '.join(markets)} with --market.")
-    return gather_inputs(config, markets[0], date)
+    market, has_log = markets[0], log_terms(config, markets[0]) is not None
+    if not (date or has_log):
+        raise incomplete
+    if date and (not has_log or export_inbox(config, market, date).is_complete()):
+        _check_export(gather_inputs(config, market, date))
+    elif date:
+        write_whole(f"{market} {date} has no complete export of bids yet.\n".encode())
+    if has_log:
+        write_whole(f"{WorkLog(config, market, dry_run=True).read()}\n".encode())
+    return 0

@@ -8,9 +8,11 @@ from budgetmech.cli.output import report
 from budgetmech.config.loading import Config, load_config
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.catalog import markets_of_range, pay_run_names
+from budgetmech.ledger.log.entries import LogBook
 from budgetmech.ledger.records.book import DayBook, RunBook
 from budgetmech.ledger.resuming import has_entries
 from budgetmech.ledger.verification.day import Verification, verify_day
+from budgetmech.ledger.verification.log import log_problems
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Verify the days, and then the pay runs that ran on those dates or pay those days."""
+    """Verify the days, their logs, and the pay runs that ran on those dates or pay those days."""
     dates, config = read_range(arguments), load_config(arguments.config)
     known = pay_run_names(config)
     named = [name for name in arguments.markets if name not in known]
@@ -44,6 +46,14 @@ def run(arguments: argparse.Namespace) -> int:
             runs.append(found.pay_run)
         _report(f"{market} {date}", found)
 
+    def verify_log(market: str, _: dt.date) -> None:
+        book, found = LogBook(config.output, market), Verification()
+        with found.collecting():
+            replayed, found.problems = log_problems(book, dates)
+            found.checked.append(f"its entries, and replayed {replayed:,}")
+        if found.problems or book.list_keys():
+            _report(str(book), found)
+
     def verify_run(name: str, date: dt.date) -> None:
         book = RunBook(config.output, name, date)
         found = verify_day(book)
@@ -51,7 +61,11 @@ def run(arguments: argparse.Namespace) -> int:
             return report(f"{name}: no run has been made yet")
         _report(name, found)
 
-    codes = for_each_day(markets, dates, verify), for_each_day(runs, dates[:1], verify_run)
+    codes = (
+        for_each_day(markets, dates, verify),
+        for_each_day(markets, dates[:1], verify_log),
+        for_each_day(runs, dates[:1], verify_run),
+    )
     if len(passed_over) == len(markets) * len(dates) and not runs:
         raise DamagedError(f"Nothing is published from {dates[0]} to {dates[-1]}. Check the dates.")
     return min(filter(None, codes), default=0)

@@ -112,9 +112,13 @@ def draw_priorities(ids: pa.LargeStringArray, seed: int) -> Words:
 
     A worker's priority thus depends on no bid, and stays put when a correction adds other workers.
     """
-    key = stream_key(seed, "priority")
-    parts = [_hash(_Text(ids[part]), key) for part in chunks(max(len(ids), 1))]
-    return _made_distinct(np.concatenate(parts))
+    return _made_distinct(hash_ids(ids, int(stream_key(seed, "priority"))))
+
+
+def hash_ids(ids: pa.LargeStringArray, key: int = 0) -> Words:
+    """Hash each id by itself. Work logs store these hashes, so they must never change."""
+    parts = [_hash(_Text(ids[part]), np.uint64(key)) for part in chunks(max(len(ids), 1))]
+    return np.concatenate(parts)
 
 
 def _hash(text: _Text, key: np.uint64) -> Words:

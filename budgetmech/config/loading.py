@@ -18,7 +18,7 @@ from pydantic import ValidationError
 from budgetmech.config.market import Market, split_periods
 from budgetmech.config.pay_runs import PayRunSettings
 from budgetmech.config.problems import LISTED_PROBLEMS, explain_all, invalid
-from budgetmech.config.schema import ConfigFile, MarketSettings
+from budgetmech.config.schema import ConfigFile, Delivery, MarketSettings
 from budgetmech.config.yaml_text import MAX_BYTES, parse_yaml
 from budgetmech.errors import InputError
 from budgetmech.storage.base import Store
@@ -31,7 +31,7 @@ _EMPTY_HIRE_LIST_BYTES = len("market,date,revision,worker_id,allocation,payment,
 
 @dataclass(frozen=True)
 class Config:
-    """`deliveries` is set wherever a market has `delivery`."""
+    """`deliveries` is set wherever a market has `delivery` without a `log`."""
 
     bids: Store
     deliveries: Store | None
@@ -91,8 +91,7 @@ def load_config(location: str, storage: Storage | None = None) -> Config:
             problems.append(str(error))
         else:
             problems += _pay_run_problems(name, markets[name], pay_runs)[:1]
-            if not file.deliveries and any(p.delivery for p in markets[name].periods.values()):
-                problems.append(f"deliveries: missing. {name} has delivery, and needs its reports.")
+            problems += _delivery_problems(name, markets, file)[:1]
         if len(problems) >= LISTED_PROBLEMS:
             break
     bids = storage.store(file.bids)
@@ -103,6 +102,39 @@ def load_config(location: str, storage: Storage | None = None) -> Config:
         raise invalid(location, problems)
     results = storage.store(file.results) if file.results else None
     return Config(bids, deliveries, output, file.timezone, markets, storage, pay_runs, results)
+
+
+def _delivery_problems(name: str, markets: dict[str, Market], file: ConfigFile) -> list[str]:
+    """`markets` has this one, and those before it."""
+
+    def deliveries(market: Market) -> list[Delivery]:
+        return [each.delivery for each in market.periods.values() if each.delivery]
+
+    def holds(folder: str, other: str) -> bool:
+        return f"{posixpath.normpath(other)}/".startswith(f"{posixpath.normpath(folder)}/")
+
+    problems, place = [], f"markets.{name}.delivery.log"
+    for own in deliveries(markets[name]):
+        if own.log is None:
+            if not file.deliveries:
+                problems.append(
+                    f"deliveries: missing. {name} has delivery, and needs its reports, or a `log`."
+                )
+            continue
+        for key, folder in ("bids", f"{file.bids}/{name}"), ("output", f"{file.output}/audit"):
+            if holds(own.log, folder):
+                problems.append(f"{place}: it holds {key}, which would be read as work. Move one.")
+        problems += [
+            f"{place}: {other} reads the same log, so each task would be paid in both markets. "
+            "Give each its own folder, or tell their work apart with `where`."
+            for other, market in markets.items()
+            for theirs in deliveries(market)
+            if other != name
+            and theirs.log
+            and (holds(own.log, theirs.log) or holds(theirs.log, own.log))
+            and own.reading.where == theirs.reading.where
+        ]
+    return problems
 
 
 def _pay_run_problems(name: str, market: Market, runs: dict[str, PayRunSettings]) -> list[str]:

@@ -90,8 +90,12 @@ class Approval(Section):
 
 
 class Delivery(Section):
-    """Pay for accepted work, for `days` after the business date, and not at the hire."""
+    """Pay for accepted work, for `days` after the business date, and not at the hire.
 
+    `log` is the folder of the market's work log. Without it, each date has a report of its own.
+    """
+
+    log: Location | None = None
     days: int = Field(
         default=30,
         ge=0,

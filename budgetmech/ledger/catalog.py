@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -10,12 +10,28 @@ from budgetmech.common.days import check_market_name, parse_date
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError, InputError
 from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.delivery import has_lapsed, terms_in_force
+from budgetmech.ledger.delivery import (
+    configured_terms,
+    deadline,
+    has_lapsed,
+    is_date,
+    is_unread,
+    last_settlement,
+    settlement_number,
+    stored_by,
+    terms_in_force,
+)
+from budgetmech.ledger.drafting.arrivals import listing_digest
 from budgetmech.ledger.drafting.intake import inbox
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.glance import glance
+from budgetmech.ledger.records.book import LISTING, DayBook
+from budgetmech.ledger.records.entries import Settlement
+from budgetmech.reading.folders import is_export_part
 from budgetmech.storage.base import THREADS, ListedFile, Store
 
 Days = dict[str, set[dt.date]]
+# The work of a hire's last day usually reaches the log within this many days.
+_EXPORT_DAYS = 2
 
 
 def published_days(store: Store) -> Days:
@@ -90,37 +106,126 @@ def read_accounts(
 
 
 def open_days(config: Config, markets: Sequence[str] = ()) -> dict[str, list[dt.date]]:
-    """Return, by market, the published dates that have a report and whose promises still stand."""
-    if config.deliveries is None:
-        return {}
+    """Return, by market, the published dates that a nightly settlement has to look at.
+
+    Those are the days whose promises still stand, and older ones with work that came in time and is
+    not settled. Nothing is written, so work that the next reading of a log gives to an older day is
+    not known yet: ask again after `WorkLog.read`.
+    """
     published, found = published_days(config.output), {}
     for market in find_markets(config, published, dt.date.min, dt.date.max, markets):
-        reported = _days_in(file.key for file in config.deliveries.list(f"{market}/"))
-        periods = config.markets[market].periods.values() if market in config.markets else ()
-        longest = max((each.delivery.days for each in periods if each.delivery), default=0)
-        dates = []
-        for date in sorted(
-            reported.get(market, set()) & published.get(market, set()), reverse=True
-        ):
-            if _may_be_open(config, DayBook(config.output, market, date)):
-                dates.append(date)
-            elif (config.today() - date).days > longest:
-                break
-        if dates:
-            found[market] = dates[::-1]
+        dates = published.get(market, set())
+        if days := {*_open_by_log(config, market, dates), *_open_by_report(config, market, dates)}:
+            found[market] = sorted(days)
     return found
 
 
-def _may_be_open(config: Config, book: DayBook) -> bool:
-    """A damaged day counts, so that settling it fails in the open and stops no other."""
+def _open_by_log(config: Config, market: str, published: set[dt.date]) -> Iterator[dt.date]:
+    """The last such date stays open while the log has unread files, so that they are read."""
+    from budgetmech.ledger.log.days import DaySurvey  # a command that lists days needs no reader
+    from budgetmech.ledger.log.reading import has_unread_files
+    from budgetmech.ledger.log.state import LogState
+
     try:
-        account = read_account(book)
+        log = LogState.latest(config.output, market)
+    except DamagedError:  # settling will say so
+        yield from sorted(published)[-1:]
+        return
+    lapsed_for = {}
+    for date in sorted(published):
+        terms, hire = configured_terms(config, market, date), log.head.hires.get(str(date))
+        takes_log = terms.log if terms else hire and hire.takes_log
+        if takes_log and not (hire and hire.promised_days is None):
+            days = max(terms.days if terms else 0, hire.days if hire else 0)
+            lapsed_for[date] = (config.today() - date).days - days
+    if not lapsed_for:
+        return
+    is_behind = log.exists and any(str(date) not in log.head.hires for date in lapsed_for)
+    has_news, survey = is_behind or has_unread_files(config, log), DaySurvey(config, log)
+    for date, days in lapsed_for.items():
+        work = log.head.work.get(str(date))
+        is_owed = work and work.changed > work.settled
+        if days <= (_EXPORT_DAYS if has_news else 0) or (
+            is_owed and not survey.is_settled(str(date))
+        ):
+            yield date
+    if has_news:
+        yield max(lapsed_for)
+
+
+def _open_by_report(config: Config, market: str, published: set[dt.date]) -> Iterator[dt.date]:
+    """Listings rule out nearly every lapsed day, so that an old market takes no more reads."""
+    reports: dict[dt.date, list[ListedFile]] = defaultdict(list)
+    for file in config.deliveries.list(f"{market}/") if config.deliveries else ():
+        _, day, *name = file.key.split("/", 2)
+        if name and is_date(day) and parse_date(day) in published and is_export_part(name[0]):
+            reports[parse_date(day)].append(file)
+    settings = config.markets.get(market)
+    if not (reports or (settings and any(p.delivery for p in settings.periods.values()))):
+        return
+    audit: dict[str, list[ListedFile]] = defaultdict(list)
+    for file in config.output.list(f"audit/{market}/") if config.deliveries else ():
+        audit[file.key.split("/")[2]].append(file)
+    for date in sorted(published):
+        terms, files = configured_terms(config, market, date), audit[str(date)]
+        if terms and terms.log:
+            continue
+        if terms and date in reports and (config.today() - date).days <= terms.days:
+            yield date
+        elif _may_have_work(files, reports.get(date, []), terms.marker if terms else None):
+            book = DayBook(config.output, market, date)
+            if _is_open(config, book, files, reports.get(date, [])):
+                yield date
+
+
+def _may_have_work(audit: list[ListedFile], report: list[ListedFile], marker: str | None) -> bool:
+    """Say whether a day's last settlement is not published, or may be older than its report."""
+    keys, claims = {file.key for file in audit}, {}
+    for file in audit:
+        *_, revision, step, name = file.key.split("/")
+        if name == "claim.json" and (number := settlement_number(f"{revision}-{step}")):
+            claims[number] = file
+    parts = [file for file in report if file.key.split("/", 2)[2] != marker]
+    if not claims:
+        return bool(parts)
+    last = claims[max(claims)]
+    folder = last.key.removesuffix("claim.json")
+    entries = sum("/entries/" in key for key in keys)
+    copies = sum(key.endswith(("/claim.json", "/signoff.json")) for key in keys)
+    if f"{folder}manifest.json" not in keys or entries > copies:
+        return True
+    listings = [key for key in keys if key.startswith(folder) and key.endswith(LISTING)]
+    if len(listings) == 1 and listing_digest(parts) in listings[0]:
+        return False
+    return is_unread(parts, last.modified, has_listing=bool(listings))
+
+
+def _is_open(
+    config: Config, book: DayBook, audit: list[ListedFile], report: list[ListedFile]
+) -> bool:
+    """A damaged day counts, so that settling it fails in the open and stops no other."""
+    keys = {file.key for file in audit}
+    try:
+        account = glance(book, keys) or read_account(book, keys)
     except DamagedError:
         return True
+    if not (terms := terms_in_force(config, account)) or terms.log:
+        return False
     # Work that was reported in time is owed, however long its settlement takes.
-    is_under_way = any(step.state != "rejected" for step in account.pending)
-    return bool(terms_in_force(config, account)) and (
-        is_under_way or not has_lapsed(config, account)
+    if any(step.state != "rejected" for step in account.pending):
+        return True
+    if not has_lapsed(config, account):
+        return bool(report)
+    drafts = [step for step in account.steps if isinstance(step.entry, Settlement)]
+    if drafts and drafts[-1].state == "withdrawn" and not drafts[-1].rejections:
+        return bool(report)
+    timely = stored_by(config, report, deadline(config, account))
+    if not (last := last_settlement(account)):
+        return bool(timely)
+    parts = [file for file in report if file.key != f"{book.scope}{terms.marker}"]
+    settled = dt.datetime.fromisoformat(last.entry.at).timestamp()
+    return last.entry.listing != listing_digest(parts) and is_unread(
+        timely, settled, has_listing=last.entry.listing is not None
     )
 
 

@@ -2,8 +2,12 @@
 
 import datetime as dt
 import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -11,26 +15,48 @@ import pyarrow as pa
 from budgetmech.clearing.fees import split_by_weight
 from budgetmech.columns.arrays import Ints, multiply_divide
 from budgetmech.columns.conversion import to_arrow, to_numpy
+from budgetmech.common.days import parse_date
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import MarketSettings
+from budgetmech.errors import InputError
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.records.entries import Clearing, DeliveryTerms
-from budgetmech.ledger.records.postings import PROMISES
+from budgetmech.ledger.records.entries import Clearing, DeliveryTerms, Settlement
+from budgetmech.ledger.records.postings import PROMISES, find_rows, worker_ids
+from budgetmech.ledger.records.steps import Step
+from budgetmech.storage.base import ListedFile, Store
+
+_DRAFTING_SECONDS = 3600
 
 
 def delivery_terms(settings: MarketSettings) -> DeliveryTerms | None:
     if (given := settings.delivery) is None:
         return None
     needs_approval = given.approval is not None
-    return DeliveryTerms(given.days, given.marker, needs_approval, given.reading.as_settings())
+    reading = given.reading.as_settings()
+    return DeliveryTerms(given.days, given.marker, needs_approval, reading, given.log)
+
+
+def configured_terms(config: Config, market: str, date: dt.date) -> DeliveryTerms | None:
+    """Return what today's configuration says of a date, if anything."""
+    return delivery_terms(config.markets[market].on(date)) if market in config.markets else None
+
+
+def log_terms(config: Config, market: str) -> DeliveryTerms | None:
+    """Return the settings with which a market's log is read today. One log serves all its dates."""
+    periods = config.markets[market].periods if market in config.markets else {}
+    starts = [start for start, each in periods.items() if each.delivery and each.delivery.log]
+    started = [start for start in starts if start <= config.today()] or starts[:1]
+    return delivery_terms(periods[started[-1]]) if started else None
 
 
 def terms_in_force(config: Config, account: Account) -> DeliveryTerms | None:
-    """Return None unless the day is published, and is paid on delivery."""
+    """Return None unless the day is published, and is paid on delivery.
+
+    The workers were promised the hire's `days`, so those can be extended but not shortened.
+    """
     at_hire = account.clearing.entry.delivery if account.clearing else None
-    market = config.markets.get(account.book.market)
-    if at_hire and market:
-        return delivery_terms(market.on(account.book.date)) or at_hire
+    if at_hire and (now := configured_terms(config, account.book.market, account.book.date)):
+        return replace(now, days=max(now.days, at_hire.days))
     return at_hire
 
 
@@ -44,9 +70,67 @@ def has_lapsed(config: Config, account: Account) -> bool:
     return config.today() > (deadline(config, account) or dt.date.max)
 
 
+def stored_by(
+    config: Config, files: Sequence[ListedFile], last: dt.date | None
+) -> list[ListedFile]:
+    """Return the files that had been stored by the end of a business day."""
+    if last is None:
+        return list(files)
+    end = dt.datetime.combine(last + dt.timedelta(1), dt.time(), config.timezone).timestamp()
+    return [file for file in files if file.modified < end]
+
+
+def is_unread(files: Sequence[ListedFile], settled: float, *, has_listing: bool) -> bool:
+    """Say whether a settlement of that Unix time, made from another listing, may lack the files.
+
+    A file may have come while it was drafted. Earlier releases kept no listing to show that.
+    """
+    return any(
+        file.modified > settled - (_DRAFTING_SECONDS if has_listing else 0) for file in files
+    )
+
+
+def last_settlement(account: Account) -> Step[Settlement] | None:
+    """Return the latest settlement of the revision in force that is not withdrawn."""
+    for step in reversed(account.steps):
+        if step is account.clearing:
+            break
+        if isinstance(step.entry, Settlement) and step.state != "withdrawn":
+            return cast(Step[Settlement], step)
+    return None
+
+
+def settlement_number(label: str) -> tuple[int, int] | None:
+    """Read the revision and the step's number from a label such as `r1-settlement2`."""
+    match = re.fullmatch(r"r([0-9]+)-settlement([0-9]+)", label)
+    return (int(match[1]), int(match[2])) if match else None
+
+
+def is_date(text: str) -> bool:
+    """Tell a day's folder from whatever else lies beside it."""
+    try:
+        return bool(parse_date(text))
+    except InputError:
+        return False
+
+
+def hired_revisions(store: Store, market: str) -> dict[str, int]:
+    """Return the last revision of each date that has a hire list, from one listing."""
+    found: dict[str, int] = {}
+    for file in store.list(f"hires/{market}/"):
+        match = re.fullmatch(r"hires/[^/]+/([^/]+)/r([0-9]+)\.csv", file.key)
+        if match and is_date(match[1]):
+            found[match[1]] = max(found.get(match[1], 0), int(match[2]))
+    return found
+
+
 def hires_of(account: Account, revision: int) -> pa.Table:
     (clearing,) = (step for step in account.published(Clearing) if step.entry.revision == revision)
-    decisions = account.decisions(clearing, PROMISES)
+    return hired_rows(account.decisions(clearing, PROMISES))
+
+
+def hired_rows(decisions: pa.Table) -> pa.Table:
+    """Leave out the bids that did not win."""
     is_hired = to_numpy(decisions["allocation"]) > 0
     return decisions if is_hired.all() else decisions.filter(to_arrow(is_hired))
 
@@ -54,6 +138,12 @@ def hires_of(account: Account, revision: int) -> pa.Table:
 def tasks_hired(hires: pa.Table) -> Ints:
     """A part of a task, in a divisible market, is delivered by one row like any other."""
     return np.ceil(to_numpy(hires["allocation"])).astype(np.int64)
+
+
+def tasks_of(delivered: pa.Table, hires: pa.Table) -> Ints:
+    """Return each hire's `tasks` in a table that is sorted by worker, or 0."""
+    rows = find_rows(worker_ids(hires), worker_ids(delivered))
+    return np.append(to_numpy(delivered["tasks"]), 0)[rows]
 
 
 def earnings(hires: pa.Table, delivered: Ints) -> Ints:

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
 from budgetmech.common.sealed import Record
-from budgetmech.common.wording import counted
+from budgetmech.common.wording import counted, show_controls
 from budgetmech.errors import ConflictError
 from budgetmech.finance.routing import REMITTANCE
 from budgetmech.ledger.account import Account
@@ -85,6 +85,11 @@ class DayResult:
     refusal: str | None = None
     is_pay_run: bool = False
     pay_run: str | None = None
+    # Of a settlement: how many of its task ids another date has paid too; the tasks that the log
+    # does not pay, by reason; and the accepted tasks of the commonest topics.
+    repeated_tasks: int = 0
+    unpaid: dict[str, int] = field(default_factory=dict)
+    topics: dict[str, int] = field(default_factory=dict)
     shortfall: str | None = None
 
     def with_warnings(self, texts: Iterable[str]) -> "DayResult":
@@ -153,6 +158,8 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
         result=step.digest,
         is_pay_run=account.is_pay_run,
         pay_run=entry.pay_run,
+        repeated_tasks=entry.repeated_tasks if isinstance(entry, Settlement) else 0,
+        topics=entry.topics if isinstance(entry, Settlement) else {},
         shortfall=entry.shortfall
         if isinstance(entry, Clearing) and status == "published"
         else None,
@@ -216,11 +223,17 @@ def _describe_settlement(entry: Settlement) -> list[str]:
     money, tasks = entry.unit.display, entry.tasks
     fees = f", plus {money(entry.fees_minor)} in fees" if entry.fees_minor else ""
     lines = [
-        summarise_rows(asdict(entry.rows)),
+        *(() if entry.log_entry else [summarise_rows(asdict(entry.rows))]),
         f"work     {tasks.counted:,} of {counted(tasks.hired, 'hired task')} accepted",
         f"earned   {money(entry.earned_minor)} of {money(entry.promised_minor)} promised{fees}",
         summarise_changes(entry.payouts, entry.unit, entry.set_off_minor),
     ]
+    if entry.topics:
+        topics = (f"{show_controls(name) or 'none'} {n:,}" for name, n in entry.topics.items())
+        rest = tasks.counted - sum(entry.topics.values())
+        lines.insert(
+            -2, f"topics   {', '.join([*topics, *([f'others {rest:,}'] if rest else ())])}"
+        )
     unpaid = {
         "beyond the allocation": tasks.beyond_allocation,
         "by workers who were not hired": tasks.not_hired,

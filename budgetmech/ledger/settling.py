@@ -1,25 +1,30 @@
-"""Pays for a day's accepted work, as its report grows. Safe to repeat, to race and to kill."""
+"""Pays for a day's accepted work, as it grows. Safe to repeat, to race and to kill."""
 
 import datetime as dt
+from dataclasses import dataclass, replace
 
 from budgetmech.config.loading import Config
 from budgetmech.errors import ExportMissingError, InputError
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.appending import append
-from budgetmech.ledger.delivery import terms_in_force
-from budgetmech.ledger.drafting.arrivals import Inbox
-from budgetmech.ledger.drafting.settle_request import SettleRequest
+from budgetmech.ledger.delivery import last_settlement, terms_in_force
+from budgetmech.ledger.drafting.accepted_work import DayHires, WorkSource
+from budgetmech.ledger.drafting.arrivals import listing_digest, report_inbox
+from budgetmech.ledger.drafting.correcting import paid_through
+from budgetmech.ledger.drafting.logged_work import LoggedWork
+from budgetmech.ledger.drafting.reported_work import ReportedWork
+from budgetmech.ledger.drafting.settle_request import draft_settlement
 from budgetmech.ledger.drafting.staleness import is_outdated
+from budgetmech.ledger.glance import glance
+from budgetmech.ledger.log.fates import spell_unpaid
+from budgetmech.ledger.log.reading import WorkLog
+from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.book import MoneyBook
-from budgetmech.ledger.records.entries import Author, Settlement
-from budgetmech.ledger.records.steps import AnyStep
+from budgetmech.ledger.records.entries import Author, DeliveryTerms, Settlement
+from budgetmech.ledger.records.steps import Step
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
-from budgetmech.ledger.resuming import (
-    open_book,
-    refuse_pending,
-    require_clearing,
-    resume,
-)
+from budgetmech.ledger.resuming import open_book, refuse_pending, require_clearing, resume
+from budgetmech.storage.scratch import ScratchStore
 
 
 class PaidAtOnceError(InputError):
@@ -34,79 +39,171 @@ def settle_day(
     dry_run: bool = False,
     correction: str | None = None,
     author: Author | None = None,
+    log: WorkLog | None = None,
 ) -> DayResult:
-    """Pay what the day's report has earned beyond what was paid.
+    """Pay what the day's report, or its share of the market's log, has earned beyond what was paid.
 
-    `correction` is the reason for accepting a report that has less than was paid, or that comes
-    after the deadline. A changed report replaces a settlement that still waits for its sign-off.
+    `correction` is the reason for accepting less work than was paid, or a report that comes after
+    the deadline. Without it, the rest is settled and `DayConflictError` is raised, with that result
+    as `finished`. Changed work replaces a settlement that still waits for its sign-off.
+
+    The log is read first. To read it once for several days, pass each the same `log`, made with the
+    same `dry_run`.
     """
+    if log and dry_run != isinstance(log.store, ScratchStore):
+        raise ValueError("The log and the day must both be dry runs, or neither.")
     if correction is not None and not correction.strip():
         raise InputError("A correction needs a reason. Say what was wrong.")
-    book = open_book(config, market, date, dry_run=dry_run)
-    while not (result := _attempt(config, book, correction, author or Author.login(), dry_run)):
-        pass
+    author = author or Author.login()
+    own = log or WorkLog(config, market, dry_run=dry_run, correction=correction, author=author)
+    book = replace(open_book(config, market, date), store=own.store)
+    settling = _Settling(config, book, own, correction, author)
+    try:
+        result = settling.unchanged()
+        while not (result := result or settling.attempt()):
+            pass
+    except DayConflictError as conflict:
+        if conflict.finished and dry_run:
+            conflict.finished = conflict.finished.as_dry_run()
+        raise
+    if log is None and own.entries_added:  # nobody else will say what reading it has shown
+        result = result.with_warnings(own.result().warnings)
     return result.as_dry_run() if dry_run else result
 
 
-def _attempt(
-    config: Config, book: MoneyBook, correction: str | None, author: Author, dry_run: bool
-) -> DayResult | None:
-    """Return None if a rival's entry came first."""
-    account, finished = resume(book)
-    if account.clearing is None:
-        return _without_hires(config, account)
-    terms = terms_in_force(config, account)
-    if terms is None:
-        raise PaidAtOnceError(f"{book} was cleared without delivery, so it is paid already.")
-    last = last_settlement(account)
-    standing = make_result(account, last, is_new=last in finished) if last else None
-    try:
-        sources = _inbox(config, book, terms.marker).fetch()
-    except ExportMissingError as error:
-        return standing or plain_result("no-report", book, str(error))
-    request = SettleRequest(config, account, terms, sources, correction)
-    is_current = last is not None and not is_outdated(config, account, last)
-    if last and is_current and request.repeats(last):
-        return standing
-    refuse_pending(account.revisions[-1], "may change who is hired", "settle")
-    try:
-        draft = request.draft(author)
-    except DayConflictError as conflict:
-        if standing and standing.status == "published" and not dry_run:
-            conflict.finished = standing
-        raise
-    if last and is_current and request.adds_nothing(last, draft):
-        return standing
-    after = append(account, draft.entry, draft.stored)
-    return make_result(after, after.find(draft.entry.revision, draft.entry.step)) if after else None
+@dataclass(frozen=True)
+class _Settling:
+    config: Config
+    book: MoneyBook
+    log: WorkLog
+    correction: str | None
+    author: Author
 
+    def unchanged(self) -> DayResult | None:
+        """Answer with a few reads for a day that has nothing new, as most open days have."""
+        day = None if self.correction else glance(self.book)
+        if not (day and (terms := terms_in_force(self.config, day))):
+            return None
+        last = last_settlement(day)
+        if last and last.entry.has_conflict:
+            return None
+        if terms.log:
+            state = self._log_for(day, terms)
+            if self._changed(state) > ((last.entry.log_entry or 0) if last else 0):
+                return None
+            return self._with_unpaid(make_result(day, last, is_new=False) if last else None)
+        try:
+            listed = report_inbox(self.config, self.book, terms.marker).parts()
+        except ExportMissingError as error:
+            return make_result(day, last, is_new=False) if last else self._no_report(error)
+        is_read = last and last.entry.listing == listing_digest(listed)
+        if last and is_read and last.entry.reading == terms.reading:
+            return make_result(day, last, is_new=False)
+        return None
 
-def last_settlement(account: Account) -> AnyStep | None:
-    """Return the latest settlement of the revision in force that is not withdrawn."""
-    for step in reversed(account.steps):
-        if step is account.clearing:
-            break
-        if isinstance(step.entry, Settlement) and step.state != "withdrawn":
-            return step
-    return None
+    def attempt(self) -> DayResult | None:
+        """Return None if a rival's entry came first."""
+        account, finished = resume(self.book)
+        if account.clearing is None:
+            return self._without_hires(account)
+        terms = terms_in_force(self.config, account)
+        if terms is None:
+            raise PaidAtOnceError(
+                f"{self.book} was cleared without delivery, so it is paid already."
+            )
+        last = last_settlement(account)
+        standing = make_result(account, last, is_new=last in finished) if last else None
+        hires, correction = DayHires(account), self.correction
+        work: WorkSource
+        if terms.log:
+            state = self._log_for(account, terms)
+            if not self._changed(state):
+                return self._with_unpaid(standing)
+            work = LoggedWork(self.config, hires, state, correction)
+        else:
+            try:
+                files = report_inbox(self.config, self.book, terms.marker).fetch_listed()
+            except ExportMissingError as error:
+                return standing or self._no_report(error)
+            work = ReportedWork(self.config, hires, terms, *files, self.log, correction)
 
+        is_current = last is not None and not is_outdated(self.config, account, last)
+        if last and is_current and work.is_in(last.entry):
+            return self._with_unpaid(standing) if terms.log else standing
+        refuse_pending(account.revisions[-1], "may change who is hired", "settle")
+        result = self._settle(work, terms, last if is_current else None, standing)
+        if result is not None and terms.log:
+            result = self._with_unpaid(result)
+        if result is not None and work.accepted.conflicts:
+            conflict = DayConflictError(" ".join(work.accepted.conflicts))
+            if result.status not in ("unchanged", "no-report"):
+                conflict.finished = result
+            raise conflict
+        return result
 
-def _inbox(config: Config, book: MoneyBook, marker: str | None) -> Inbox:
-    if config.deliveries is None:
-        raise InputError(f"deliveries is not set, so {book} has no report. Give its location.")
-    return Inbox(config.deliveries, book.market, book.date, marker, "report")
+    def _settle(
+        self,
+        work: WorkSource,
+        terms: DeliveryTerms,
+        current: Step[Settlement] | None,
+        standing: DayResult | None,
+    ) -> DayResult | None:
+        """`current` is the last settlement, unless it waits and is out of date."""
+        hires, accepted = work.hires, work.accepted
+        adds = current is None or work.adds_to(current.entry)
+        if not (adds or (self.correction and current and current.is_waiting)):
+            return standing
+        if not standing and accepted.conflicts and not hires.counted(accepted.delivered).any():
+            return plain_result("no-report", self.book)
+        draft = draft_settlement(self.config, terms, work, self.author, self.correction)
+        if current and not adds and paid_through(current.entry) == paid_through(draft.entry):
+            return standing
+        if not (work.prepare() and (after := append(hires.account, draft.entry, draft.stored))):
+            return None
+        result = make_result(after, after.find(draft.entry.revision, draft.entry.step))
+        if terms.log and result.status == "published" and "withdrawn" in self._counts():
+            self.log.catch_up()  # what this has left out gives its room to work that waits
+        return result
 
+    def _log_for(self, day: Account, terms: DeliveryTerms) -> LogState:
+        """A day never goes back to an earlier entry of the log than it has drafted from."""
+        entries = (step.entry for step in day.steps if isinstance(step.entry, Settlement))
+        return self.log.state_for(day, terms, max((e.log_entry or 0 for e in entries), default=0))
 
-def _without_hires(config: Config, account: Account) -> DayResult:
-    """Work that nobody was hired for is an error. A day without any is not."""
-    book = account.book
-    market = config.markets.get(book.market)
-    if market and not account.steps and (why := market.why_closed(book.date)):
-        return plain_result("closed", book, f"{why.capitalize()}.")
-    if not (market and market.on(book.date).delivery):
-        raise PaidAtOnceError(
-            f"{book.market} has no delivery on {book.date}, so nothing is settled."
+    def _changed(self, state: LogState) -> int:
+        work = state.head.work.get(str(self.book.date))
+        return work.changed if work else 0
+
+    def _counts(self) -> dict[str, int]:
+        return self.log.state.counts(self.book.date)
+
+    def _with_unpaid(self, result: DayResult | None) -> DayResult:
+        """Add the day's work that the log does not pay, as it stands now."""
+        result = result or plain_result(
+            "no-report", self.book, "The log has no accepted work for this day's hires so far."
         )
-    if _inbox(config, book, None).is_complete():
-        require_clearing(account, "its report pays nobody")
-    return plain_result("no-report", book, "Nobody is hired for this day so far.")
+        if not (unpaid := self.log.state.unpaid(self.book.date)):
+            return result
+        line = f"not paid {spell_unpaid(unpaid)}"
+        return replace(result, unpaid=unpaid, summary=[*result.summary, line])
+
+    def _no_report(self, error: ExportMissingError) -> DayResult:
+        return plain_result("no-report", self.book, str(error))
+
+    def _without_hires(self, account: Account) -> DayResult:
+        """A report that nobody was hired for is an error. Work in a log waits for its hire."""
+        book = account.book
+        market = self.config.markets.get(book.market)
+        if market and not account.steps and (why := market.why_closed(book.date)):
+            return plain_result("closed", book, f"{why.capitalize()}.")
+        if not (market and (delivery := market.on(book.date).delivery)):
+            raise PaidAtOnceError(
+                f"{book.market} has no delivery on {book.date}, so nothing is settled."
+            )
+        result = plain_result("no-report", book, "Nobody is hired for this day so far.")
+        if delivery.log:
+            self.log.read()
+            return self._with_unpaid(result)
+        if report_inbox(self.config, book, None).is_complete():
+            require_clearing(account, "its report pays nobody")
+        return result

@@ -7,7 +7,7 @@ from budgetmech.errors import BudgetmechError, InputError
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.delivery import terms_in_force
-from budgetmech.ledger.drafting.arrivals import Inbox, export_inbox
+from budgetmech.ledger.drafting.arrivals import export_inbox, report_inbox
 from budgetmech.ledger.drafting.differences import changed_files
 from budgetmech.ledger.drafting.drafts import heading, now
 from budgetmech.ledger.drafting.restating import restatement
@@ -107,9 +107,11 @@ def _changes(config: Config, account: Account, entry: Transaction) -> list[str]:
         return []
     market, date = account.book.market, account.book.date
     terms = terms_in_force(config, account)
+    if entry.step and terms and terms.log:  # a log changes every night, and the next one pays it
+        return []
     try:
-        if entry.step and terms and config.deliveries:
-            role, inbox = "report", Inbox(config.deliveries, market, date, terms.marker, "report")
+        if entry.step and terms:
+            role, inbox = "report", report_inbox(config, account.book, terms.marker)
         else:
             role, inbox = "bids", export_inbox(config, market, date)
         sources = inbox.fetch()

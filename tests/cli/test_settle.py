@@ -75,9 +75,11 @@ def test_a_report_with_less_than_was_paid_needs_a_correction(cli, site):
     cli.deliver(w1=3)
     cli("settle")
     cli.deliver(w1=1, w2=4)
+    assert "1 worker would lose 10.00 USD" in cli("settle", code=3)
+    assert site.owed() == {"w1": 15, "w2": 20}
     assert "1 worker would lose 10.00 USD" in cli.quietly("settle", code=3)
     assert "needs a reason" in cli.quietly("settle", "--correct", " ", code=2)
-    assert "20.00 USD to pay and 10.00 USD to recover" in cli("settle", "--correct", "recounted")
+    assert "0.00 USD to pay and 10.00 USD to recover" in cli("settle", "--correct", "recounted")
     assert site.owed() == {"w1": 5, "w2": 20}
     cli.quietly("settle")
     cli.quietly("settle", "--correct", "recounted")

@@ -1,12 +1,16 @@
 """Finds a day's export or report, and takes one consistent copy of it."""
 
 import datetime as dt
+import json
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from budgetmech.common.sealed import digest
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import MarketSettings
 from budgetmech.errors import ExportMissingError, InputError, StorageError
 from budgetmech.inputs.sources import Inputs
+from budgetmech.ledger.records.book import MoneyBook
 from budgetmech.reading.folders import is_export_part, refuse_table_formats
 from budgetmech.reading.options import Source
 from budgetmech.storage.base import ListedFile, Store
@@ -18,17 +22,12 @@ _READ_ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class Inbox:
-    """The folder where one market and date's files arrive. `kind` names them in messages."""
+    """A `folder` of a store where files arrive. `kind` names them in messages."""
 
     store: Store
-    market: str
-    date: dt.date
+    folder: str
     marker: str | None
     kind: str = "export"
-
-    @property
-    def folder(self) -> str:
-        return f"{self.market}/{self.date}/"
 
     def parts(self) -> list[ListedFile]:
         """List the parts, at any depth. Raise if there are none, or the marker is absent."""
@@ -56,6 +55,9 @@ class Inbox:
             return True
 
     def fetch(self) -> tuple[Source, ...]:
+        return self.fetch_listed()[1]
+
+    def fetch_listed(self) -> tuple[list[ListedFile], tuple[Source, ...]]:
         """Read the parts between two equal listings, so that old and new ones are never mixed."""
         after = self.parts()
         for _ in range(_READ_ATTEMPTS):
@@ -67,7 +69,7 @@ class Inbox:
             )
             after = self.parts()
             if after == before:
-                return sources
+                return after, sources
         raise StorageError(
             f"The {self.kind} in {self.store.url(self.folder)} kept changing while it was read. "
             "Run again once the upload has finished."
@@ -75,7 +77,19 @@ class Inbox:
 
 
 def export_inbox(config: Config, market: str, date: dt.date) -> Inbox:
-    return Inbox(config.bids, market, date, config.market(market).on(date).marker)
+    return Inbox(config.bids, f"{market}/{date}/", config.market(market).on(date).marker)
+
+
+def report_inbox(config: Config, book: MoneyBook, marker: str | None) -> Inbox:
+    """Return the folder of a day's dated report."""
+    if config.deliveries is None:
+        raise InputError(f"deliveries is not set, so {book} has no report. Give its location.")
+    return Inbox(config.deliveries, book.scope, marker, "report")
+
+
+def listing_digest(files: Iterable[ListedFile]) -> str:
+    """Sum up a listing. While this stays the same, so does the content of every file."""
+    return digest(json.dumps([[file.key, file.size, file.version] for file in files]).encode())
 
 
 def fetch_workers(config: Config, settings: MarketSettings) -> Source | None:

@@ -1,11 +1,19 @@
 """When a correction is needless, refused, or needs consent."""
 
+import pyarrow as pa
+
+from budgetmech.columns.conversion import make_table
 from budgetmech.columns.parquet import from_parquet
-from budgetmech.errors import InputError
+from budgetmech.config.loading import Config
+from budgetmech.errors import ExportMissingError, InputError
+from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.ledger.account import Account
+from budgetmech.ledger.delivery import terms_in_force
+from budgetmech.ledger.drafting.accepted_work import DayHires
+from budgetmech.ledger.drafting.arrivals import report_inbox
 from budgetmech.ledger.drafting.drafts import Draft
 from budgetmech.ledger.records.decisions import same_decisions
-from budgetmech.ledger.records.entries import Clearing, Settlement, Transaction
+from budgetmech.ledger.records.entries import Clearing, DeliveryTerms, Settlement, Transaction
 from budgetmech.ledger.records.steps import Step
 from budgetmech.ledger.result import DayConflictError
 from budgetmech.terms import Terms
@@ -25,6 +33,43 @@ def check_correction(account: Account, terms: Terms) -> None:
             f"{entry.folder} has a settlement, so its bids cannot be corrected: people have worked "
             "at the promised prices. To cancel one worker's pay, use `budgetmech void`."
         )
+
+
+def check_no_work(config: Config, account: Account) -> None:
+    """Refuse to correct the bids of a day for which a hire has delivered, settled or not."""
+    if (terms := terms_in_force(config, account)) is None:
+        return
+    hires = DayHires(account)
+    delivered = _logged(config, account, terms) if terms.log else _reported(config, account, terms)
+    if delivered is not None and hires.counted(delivered).any():
+        raise DayConflictError(
+            f"The {'log' if terms.log else 'report'} has work for {account.book}, so its bids "
+            "cannot be corrected: people have worked at the promised prices. Settle the day. "
+            "To cancel one worker's pay, use `budgetmech void`."
+        )
+
+
+def _reported(config: Config, account: Account, terms: DeliveryTerms) -> pa.Table | None:
+    from budgetmech.inputs.work.report import read_report  # most runs read no work
+
+    try:
+        sources = report_inbox(config, account.book, None).fetch()
+    except ExportMissingError:
+        return None
+    parts = [source for source in sources if source.name != terms.marker]
+    report = read_report(parts, DeliveryOptions(**terms.reading), config.timezone)
+    return make_table(worker_id=report.worker_ids, tasks=report.tasks)
+
+
+def _logged(config: Config, account: Account, terms: DeliveryTerms) -> pa.Table:
+    """Work that awaits its review counts too. The log is read, and nothing is stored."""
+    from budgetmech.ledger.log.fates import Fate, has_fate, only, tasks_by
+    from budgetmech.ledger.log.reading import WorkLog
+
+    log = WorkLog(config, account.book.market, dry_run=True).state_for(account, terms)
+    fates = log.fates(account.book.date)
+    is_owed = has_fate(fates, Fate.GIVEN, Fate.UNREVIEWED, Fate.DISAGREES)
+    return tasks_by(only(fates, is_owed), "worker_id")
 
 
 def overspend(account: Account, entry: Clearing) -> str | None:

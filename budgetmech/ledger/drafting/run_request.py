@@ -20,7 +20,7 @@ from budgetmech.ledger.account import Account
 from budgetmech.ledger.checked_inputs import stored_limits, stored_workers
 from budgetmech.ledger.delivery import delivery_terms
 from budgetmech.ledger.drafting.arrivals import fetch_workers, gather_inputs
-from budgetmech.ledger.drafting.correcting import check_correction
+from budgetmech.ledger.drafting.correcting import check_correction, check_no_work
 from budgetmech.ledger.drafting.differences import changed_content, changed_files, changed_settings
 from budgetmech.ledger.drafting.drafts import Draft, new_batch
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
@@ -101,6 +101,7 @@ class RunRequest:
         known = account.clearing.entry.unit if account.clearing else None
         terms = self._terms(known, last.rules if last else RULES)
         check_correction(account, terms)
+        check_no_work(self.config, account)
         kept = replaced or (account.clearing.entry if account.clearing else None)
         recent = RecentDays(self.book.store, self.book.market, self.book.date)
         inputs, workers, limits = self._with_workers(account, self._inputs(terms), kept, recent)

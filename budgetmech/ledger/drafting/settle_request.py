@@ -1,177 +1,93 @@
-"""What a report earns, as the draft of a settlement."""
+"""What accepted work earns, as the draft of a settlement."""
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from budgetmech.clearing_files.files import rejected_csv
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Bools, Ints
-from budgetmech.columns.conversion import make_table, to_arrow
+from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.columns.csv_columns import plain_cells, render_csv, text_cells
-from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
-from budgetmech.inputs.options import DeliveryOptions
-from budgetmech.inputs.work.report import Report, near_miss_warnings, read_report
-from budgetmech.ledger.account import Account
-from budgetmech.ledger.delivery import (
-    charge_fees,
-    deadline,
-    earnings,
-    has_lapsed,
-    hires_of,
-    tasks_hired,
-)
-from budgetmech.ledger.drafting.correcting import paid_through
-from budgetmech.ledger.drafting.differences import changed_files
+from budgetmech.ledger.delivery import charge_fees, tasks_hired
+from budgetmech.ledger.drafting.accepted_work import DayHires, WorkSource
 from budgetmech.ledger.drafting.drafts import Draft, assemble, next_batch, payout_file
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.drafting.paying import Sending, move_money
+from budgetmech.ledger.log.fates import add_up, tasks_by, text
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Author, DeliveryTerms, Settlement, TaskCounts
-from budgetmech.ledger.records.figures import ReportRows
-from budgetmech.ledger.records.postings import Workers, find_rows, worker_ids
-from budgetmech.ledger.records.steps import AnyStep
-from budgetmech.ledger.result import DayConflictError
-from budgetmech.reading.options import Source
+from budgetmech.ledger.records.postings import find_rows, worker_ids
+
+_LISTED_TOPICS = 20
 
 
-@dataclass
-class SettleRequest:
-    config: Config
-    account: Account
-    terms: DeliveryTerms
-    sources: Sequence[Source]
-    correction: str | None
+def draft_settlement(
+    config: Config, terms: DeliveryTerms, source: WorkSource, author: Author, correction: str | None
+) -> Draft[Settlement]:
+    """Work out what each hire has earned, and the files that pay the difference."""
+    hires, work = source.hires, source.accepted
+    account = hires.account
+    assert account.clearing is not None
+    clearing = account.clearing.entry
+    before, rows = account.workers.including(hires.ids)
+    earned, tasks = np.zeros((2, len(before.ids)), np.int64)
+    tasks[rows] = hires.counted(work.delivered)
+    earned[rows] = hires.earnings(tasks[rows])
+    fee = charge_fees(before.fee, before.earned, earned, clearing.terms.fee_rate)
+    after = replace(before, earned=earned, fee=fee, tasks=tasks)
 
-    @cached_property
-    def report(self) -> Report:
-        return read_report(
-            self.sources, DeliveryOptions(**self.terms.reading), self.config.timezone
-        )
-
-    @property
-    def files(self) -> list[tuple[str, Source]]:
-        return [("report", source) for source in self.sources]
-
-    def repeats(self, last: AnyStep) -> bool:
-        """The same files are read again for a correction only, as bids are."""
-        assert isinstance(last.entry, Settlement)
-        if self.correction:
-            return False
-        if last.entry.reading == self.terms.reading and not changed_files(
-            last.entry.inputs, self.files
-        ):
-            return True
-        return self._has_work_of(last.entry)
-
-    def adds_nothing(self, last: AnyStep, draft: Draft[Settlement]) -> bool:
-        assert isinstance(last.entry, Settlement)
-        if not (self.correction and self._has_work_of(last.entry)):
-            return False
-        return not last.is_waiting or paid_through(last.entry) == paid_through(draft.entry)
-
-    def draft(self, author: Author) -> Draft[Settlement]:
-        account = self.account
-        assert account.clearing is not None
-        clearing = account.clearing.entry
-
-        with ThreadPoolExecutor(1) as pool:  # Arrow releases the interpreter's lock
-            reading = pool.submit(lambda: self.report)
-            hires = hires_of(account, clearing.revision)
-            before, rows = account.workers.including(worker_ids(hires))
-            report = reading.result()
-        is_voided = before.mask(account.voided)[rows]
-        hire_of = find_rows(report.worker_ids, worker_ids(hires))
-        is_hire = hire_of >= 0
-        delivered = np.zeros(len(hires), np.int64)
-        delivered[hire_of[is_hire]] = report.tasks[is_hire]
-        earned = np.zeros_like(before.earned)
-        earned[rows] = earnings(hires, delivered * ~is_voided)
-        self._check(before, earned)
-        fee = charge_fees(before.fee, before.earned, earned, clearing.terms.fee_rate)
-        tasks = np.zeros_like(earned)
-        tasks[rows] = np.minimum(delivered, tasks_hired(hires)) * ~is_voided
-        after = replace(before, earned=earned, fee=fee, tasks=tasks)
-
-        batch, pays = next_batch(account, "settlement"), bool((earned != before.earned).any())
-        plan = FinancePlan.in_force(self.config, account, batch.currency, sends=pays)
-        movement = move_money(account, batch, plan, before, after, Sending(tries=pays))
-        counts, unpaid = _count_tasks(report, hire_of, tasks_hired(hires), is_voided)
-        not_hired = strings.take(report.worker_ids, np.flatnonzero(~is_hire))
-        folder = Folder(batch.revision, batch.step)
-        files = payout_file(batch, movement)
-        if unpaid:
-            files[folder.key("unpaid.csv")] = unpaid
-        if len(report.rejected):
-            files[folder.key("rejected.csv")] = rejected_csv(report.rejected)
-        fields, stored = assemble(
-            batch,
-            author,
-            self.correction,
-            movement,
-            sources=self.files,
-            files=files,
-            tables={"delivered": self._delivered},
-            inferred=report.inferred,
-            warnings=(*report.warnings, *near_miss_warnings(not_hired, worker_ids(hires))),
-        )
-        entry = Settlement(
-            **fields,
-            needs_approval=self.terms.needs_approval and pays,
-            reading=self.terms.reading,
-            rows=ReportRows(**asdict(report.counts)),
-            tasks=counts,
-            promised_minor=clearing.totals.payments_minor,
-            earned_minor=int(earned.sum()),
-            fees_minor=int(fee.sum()),
-        )
-        return Draft(entry, stored)
-
-    def _has_work_of(self, settlement: Settlement) -> bool:
-        return self.account.table(settlement, "delivered").equals(self._delivered)
-
-    @cached_property
-    def _delivered(self) -> pa.Table:
-        return make_table(worker_id=self.report.worker_ids, tasks=self.report.tasks)
-
-    def _check(self, before: Workers, earned: Ints) -> None:
-        if self.correction:
-            return
-        assert self.account.clearing is not None
-        book, money = self.account.book, self.account.clearing.entry.unit.display
-        change = earned - before.earned
-        if (change < 0).any():
-            raise DayConflictError(
-                f"The report of {book} has less work than was paid: "
-                f"{counted(int((change < 0).sum()), 'worker')} would lose "
-                f"{money(-int(change[change < 0].sum()))}. A report must hold all the work "
-                "accepted so far. Nothing was paid. To take that money back, run again with "
-                "--correct REASON."
-            )
-        if change.any() and has_lapsed(self.config, self.account):
-            raise DayConflictError(
-                f"The promises of {book} lapsed after {deadline(self.config, self.account)}, and "
-                f"its report earns {money(int(change.sum()))} more than was paid. "
-                "To pay that anyway, run again with --correct REASON."
-            )
+    batch, pays = next_batch(account, "settlement"), bool((earned != before.earned).any())
+    plan = FinancePlan.in_force(config, account, batch.currency, sends=pays)
+    movement = move_money(account, batch, plan, before, after, Sending(tries=pays))
+    counts, unpaid = _count_tasks(work.delivered, hires)
+    folder, files = Folder(batch.revision, batch.step), payout_file(batch, movement)
+    if unpaid:
+        files[folder.key("unpaid.csv")] = unpaid
+    if work.rejected is not None and len(work.rejected):
+        files[folder.key("rejected.csv")] = rejected_csv(work.rejected)
+    topics = _by_topic(work.counted)
+    fields, stored = assemble(
+        batch,
+        author,
+        correction,
+        movement,
+        sources=work.sources,
+        files=files,
+        tables={"delivered": work.delivered, **work.tables, **topics},
+        inferred=work.inferred,
+        warnings=work.warnings,
+    )
+    entry = Settlement(
+        **fields,
+        **work.fields,
+        needs_approval=terms.needs_approval and pays,
+        reading=terms.reading,
+        rows=work.rows,
+        tasks=counts,
+        promised_minor=clearing.totals.payments_minor,
+        earned_minor=int(earned.sum()),
+        fees_minor=int(fee.sum()),
+        has_conflict=bool(work.conflicts),
+        topics=_commonest(topics["topics"]) if topics else {},
+    )
+    if entry.listing:
+        stored[folder.listing_key(entry.listing)] = f"{entry.listing}\n".encode()
+    return Draft(entry, stored)
 
 
-def _count_tasks(
-    report: Report, hire_of: Ints, hired: Ints, is_voided: Bools
-) -> tuple[TaskCounts, bytes]:
-    """Also return the list of unpaid work, if any. `hire_of` is -1 for one who was not hired."""
-    allowed = np.append(hired * ~is_voided, 0)[hire_of]
-    rows = np.flatnonzero(report.tasks > allowed)
-    unpaid = report.tasks[rows] - allowed[rows]
+def _count_tasks(delivered: pa.Table, hires: DayHires) -> tuple[TaskCounts, bytes]:
+    """Also return the list of unpaid work, if any."""
+    ids, tasks = worker_ids(delivered), to_numpy(delivered["tasks"])
+    hire_of = find_rows(ids, hires.ids)
+    allowed = np.append(hires.room, 0)[hire_of]
+    rows = np.flatnonzero(tasks > allowed)
+    unpaid = tasks[rows] - allowed[rows]
     beyond, not_hired = allowed[rows] > 0, hire_of[rows] < 0
     counts = TaskCounts(
-        hired=int(hired.sum()),
-        counted=int(report.tasks.sum() - unpaid.sum()),
+        hired=int(tasks_hired(hires.table).sum()),
+        counted=int(tasks.sum() - unpaid.sum()),
         beyond_allocation=int(unpaid[beyond].sum()),
         not_hired=int(unpaid[not_hired].sum()),
         voided=int(unpaid[~beyond & ~not_hired].sum()),
@@ -181,8 +97,29 @@ def _count_tasks(
     reasons = strings.text_array(["voided", "beyond the allocation", "not hired"])
     return counts, render_csv(
         {
-            "worker_id": text_cells(strings.take(report.worker_ids, rows)),
+            "worker_id": text_cells(strings.take(ids, rows)),
             "tasks": plain_cells(to_arrow(unpaid)),
             "reason": strings.take(reasons, np.select([beyond, not_hired], [1, 2])),
         }
     )
+
+
+def _by_topic(counted: pa.Table) -> dict[str, pa.Table]:
+    """Return the table `topics`, of `worker_id`, `topic` and `tasks`, if any work names a topic."""
+    if strings.are_empty(text(counted, "topic")).all():
+        return {}
+    (workers, ids), (topics, names) = (
+        strings.encode(text(counted, name)) for name in ("worker_id", "topic")
+    )
+    keys, groups = np.unique(workers.astype(np.int64) * len(names) + topics, return_inverse=True)
+    table = make_table(
+        worker_id=strings.take(ids, keys // len(names)),
+        topic=strings.take(names, keys % len(names)),
+        tasks=add_up(groups, to_numpy(counted["tasks"]), len(keys)),
+    )
+    return {"topics": table.sort_by([("worker_id", "ascending"), ("topic", "ascending")])}
+
+
+def _commonest(topics: pa.Table) -> dict[str, int]:
+    totals = tasks_by(topics, "topic").sort_by([("tasks", "descending")])[:_LISTED_TOPICS]
+    return dict(zip(*totals.to_pydict().values(), strict=True))

@@ -16,7 +16,7 @@ from budgetmech.ledger.account import Account
 from budgetmech.ledger.drafting.destinations import Destinations, bounces_elsewhere
 from budgetmech.ledger.drafting.finance_plan import FinancePlan, formats_of
 from budgetmech.ledger.drafting.intake import arrivals
-from budgetmech.ledger.records.entries import PayRun, Reconciliation, Transaction
+from budgetmech.ledger.records.entries import PayRun, Reconciliation, Settlement, Transaction
 from budgetmech.ledger.records.payments import format_of_file
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.records.steps import AnyStep, Step
@@ -24,6 +24,8 @@ from budgetmech.ledger.records.steps import AnyStep, Step
 
 def why_stale(config: Config, account: Account, entry: Transaction) -> list[str]:
     """Say what has happened, since a waiting entry was drafted, that forbids its approval."""
+    if isinstance(entry, Settlement) and (withdrawn := _withdrawn_since(account, entry)):
+        return [f"the log has stopped accepting {listed(withdrawn)}"]
     if not entry.sent_minor:
         return []
     postings = account.table(entry, "postings")
@@ -73,6 +75,16 @@ def reduced_workers(run: Account, last: dt.date, draft: PayRun | None = None) ->
         .filter(to_arrow(to_numpy(each.postings["earned"]) < 0))
         .to_pylist()
     }
+
+
+def _withdrawn_since(account: Account, entry: Settlement) -> list[str]:
+    """Return the tasks that a settlement counts, and that its log has withdrawn since."""
+    if entry.fates is None:
+        return []
+    from budgetmech.ledger.log.state import LogState  # most commands need no reader of work
+
+    log = LogState.latest(account.book.store, entry.market)
+    return log.withdrawn_since(account.book.date, entry.fates)
 
 
 def _reconciliations_since(account: Account, entry: Transaction) -> list[Step[Reconciliation]]:

@@ -17,6 +17,7 @@ _PUBLIC_TOPS = (*_PUBLIC_PREFIXES.values(), *(f"finance/{folder}" for folder in 
 
 # No market's name starts with a full stop.
 INBOXES = "audit/.inbox/"
+LISTING = "listing.txt"
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,10 @@ class Folder:
     def stored_key(self, key: str, sha256: str) -> str:
         """Say where a result's file is kept, from before its entry exists."""
         return self.key(f"stored/{sha256}-{key.rpartition('/')[2]}")
+
+    def listing_key(self, sha256: str) -> str:
+        """Name the marker that shows, to a listing alone, which report a settlement has read."""
+        return self.stored_key(LISTING, sha256)
 
     def table_key(self, name: str, sha256: str) -> str:
         return self.stored_key(f"{name}.parquet", sha256)

@@ -113,6 +113,7 @@ class DeliveryTerms:
     marker: str | None
     needs_approval: bool
     reading: dict[str, Any]
+    log: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,7 +144,13 @@ class TaskCounts:
 
 @dataclass(frozen=True, kw_only=True)
 class Settlement(Transaction):
-    """Sets what is earned. `earned_minor` and `fees_minor` are the day's totals after it."""
+    """Sets what is earned. `earned_minor` and `fees_minor` are the day's totals after it.
+
+    One from a dated report has the digest of that folder's `listing`, and counts its
+    `repeated_tasks`: the ids that another date has paid. One from a log names the `log_entry` and
+    its table of `fates`. If it `has_conflict`, some pay was left as it was until a correction.
+    `topics` has the accepted tasks of the commonest topics.
+    """
 
     kind: Literal["settlement"] = "settlement"
     reading: dict[str, Any]
@@ -152,6 +159,12 @@ class Settlement(Transaction):
     promised_minor: int
     earned_minor: int
     fees_minor: int
+    listing: str | None = None
+    repeated_tasks: int = 0
+    log_entry: int | None = None
+    fates: str | None = None
+    has_conflict: bool = False
+    topics: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,6 +16,7 @@ from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.ledger.result import spell_rejection
 from budgetmech.ledger.resuming import spell_state
 from budgetmech.ledger.verification.auction import NoReplayError, replay_problems
+from budgetmech.ledger.verification.log import settlement_problems
 from budgetmech.ledger.verification.money import money_problems
 from budgetmech.ledger.verification.pay_run import pay_run_problems
 
@@ -55,6 +56,7 @@ def verify_day(book: MoneyBook) -> Verification:
             _check_step(account, step, found)
         if not found.problems:
             found.problems += money_problems(account)
+            found.problems += settlement_problems(account)
             if account.is_pay_run:
                 found.problems += pay_run_problems(account)
             found.notes += [

@@ -20,6 +20,7 @@ from budgetmech.ledger.records.entries import Clearing, Settlement, Void
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.ledger.tracing import STATE_WORDS, Earnings, WorkerTrace
 from budgetmech.queries.explain.reasons import Decision, give_reasons, state_result
+from budgetmech.queries.explain.task import describe_unpaid
 
 _LISTED_ROWS = 20
 _NOT_PUBLISHED = {
@@ -61,7 +62,8 @@ def explain_worker(config: Config, account: Account, worker: str) -> list[str]:
     latest = published[-1].entry
     decisions = [_find_decision(account, step, worker) for step in published]
     unused = _unused_rows(account, published[-1], worker)
-    if not (unused or any(decisions) or _reported_tasks(account, worker)):
+    unpaid = describe_unpaid(account, worker) if latest.delivery else []
+    if not (unused or any(decisions) or unpaid or _reported_tasks(account, worker)):
         raise InputError(" ".join([_unknown(account, latest, worker), *pending]))
 
     decision = decisions[-1]
@@ -80,7 +82,7 @@ def explain_worker(config: Config, account: Account, worker: str) -> list[str]:
         at_once = not latest.delivery and worker not in account.voided
         paragraphs.append(_history([step.entry for step in published], decisions, at_once))
     hired = math.ceil(decision.row["allocation"]) if decision else 0
-    paragraphs += _describe_money(config, account, worker, hired)
+    paragraphs += [*_describe_money(config, account, worker, hired), *unpaid]
     mechanism = latest.terms.mechanism
     source = f"This is from revision {latest.revision}, cleared by the {mechanism} mechanism."
     return [*paragraphs, " ".join([source, *pending])]

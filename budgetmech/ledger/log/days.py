@@ -1,0 +1,202 @@
+"""What a log reads of its market's days: hires, voids, and what their settlements have paid."""
+
+import datetime as dt
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+
+from budgetmech.columns import strings
+from budgetmech.columns.conversion import make_table, to_numpy
+from budgetmech.config.loading import Config
+from budgetmech.errors import DamagedError
+from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.delivery import configured_terms, hired_revisions, last_settlement
+from budgetmech.ledger.drafting.paid_tasks import paid_tasks
+from budgetmech.ledger.glance import glance
+from budgetmech.ledger.log.entries import HireDate
+from budgetmech.ledger.log.fates import (
+    Fate,
+    add_up,
+    day_number,
+    fill_in_order,
+    has_fate,
+    joined,
+    number_claims,
+    only,
+    text,
+    with_columns,
+)
+from budgetmech.ledger.log.state import LogState
+from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.entries import Settlement
+
+
+@dataclass
+class DaySurvey:
+    """Compares the market's days with what the log knows. Only those that differ are read.
+
+    Attributes:
+        hires: Every published date, as it stands.
+        reported: What dated reports have paid and the log lacks, as fates.
+        reopened: The dates among those that the log has yet to settle.
+    """
+
+    config: Config
+    state: LogState
+    hires: dict[str, HireDate] = field(default_factory=dict)
+    reported: list[pa.Table] = field(default_factory=list)
+    reopened: set[str] = field(default_factory=set)
+
+    def look(self, also: Account | None = None) -> None:
+        """Find new and corrected days, and changed settings. `also` is a day that is at hand."""
+        book, known = self.state.book, self.state.head.hires
+        self.hires = dict(known)
+        revisions = {date: hire.revision for date, hire in known.items()}
+        revisions |= hired_revisions(book.store, book.market)
+        for date, revision in sorted(revisions.items()):
+            hire = known.get(date)
+            now = hire and self._with_settings(date, hire)
+            if not (hire and now) or hire.revision < revision or now.takes_log > hire.takes_log:
+                self._read(read_account(self._book(date)))
+            else:
+                self.hires[date] = now
+        if also and also.clearing and is_behind(self.hires.get(str(also.book.date)), also):
+            self._read(also)
+        self.hires = dict(sorted(self.hires.items()))
+
+    def voided(self, date: str) -> tuple[str, ...]:
+        """Return a date's voided workers. Its entries are read only if it has a new void."""
+        book, hire = self._book(date), self.hires[date]
+        keys = book.list_keys()
+        folders = (key.split("/")[4:] for key in keys if key.endswith("/manifest.json"))
+        if (voids := sum(steps[0].startswith("void") for steps in folders)) != hire.voids:
+            workers = tuple(sorted(set(read_account(book, keys).voided)))
+            self.hires[date] = replace(hire, voided=workers, voids=voids)
+        return self.hires[date].voided
+
+    def freed(self) -> pa.Table:
+        """Return the withdrawn work that its day has settled without, so that its room is free."""
+        freed = []
+        for date, work in self.state.head.work.items():
+            if "withdrawn" in work.tasks and self.hires[date].takes_log:
+                found = self._settled(date)
+                if found and (found[1].log_entry or 0) >= work.changed:
+                    fates = self.state.fates(date)
+                    freed.append(_less(only(fates, has_fate(fates, Fate.WITHDRAWN)), *found))
+        return joined(freed)
+
+    def is_settled(self, date: str) -> bool:
+        """Say whether a day has published all that the log has given it, without a conflict."""
+        found, changed = self._settled(date), self.state.head.work[date].changed
+        return bool(found and not found[1].has_conflict and (found[1].log_entry or 0) >= changed)
+
+    def _settled(self, date: str) -> tuple[Account, Settlement] | None:
+        book = self._book(date)
+        try:
+            day = glance(book) or read_account(book)
+        except DamagedError:  # settling that day will say so
+            return None
+        return next(((day, step.entry) for step in day.published(Settlement)[-1:]), None)
+
+    def _read(self, day: Account) -> None:
+        if day.clearing is None:
+            return
+        date, clearing = str(day.book.date), day.clearing.entry
+        hire = replace(
+            self.hires.get(date) or HireDate(0, "", None),
+            revision=clearing.revision,
+            decisions=clearing.files[clearing.folder.key("decisions.parquet")],
+            promised_days=clearing.delivery.days if clearing.delivery else None,
+            takes_log=bool(clearing.delivery and clearing.delivery.log),
+        )
+        self.hires[date] = self._with_settings(date, hire)
+        if _dated_number(day) > hire.imported:
+            self._import(day)
+        elif last_settlement(day) is None and "given" in self.state.counts(day.book.date):
+            self.reopened.add(date)
+
+    def _import(self, day: Account) -> None:
+        """Take over what a day's dated settlements pay. One that waits may yet be approved."""
+        date, last = str(day.book.date), last_settlement(day)
+        assert last is not None
+        paid = as_fates(paid_tasks(self.config, day, last.entry), date)
+        if last.state != "published":
+            for step in day.published(Settlement)[-1:]:
+                before = as_fates(paid_tasks(self.config, day, step.entry), date)
+                paid = joined([paid, _not_in(before, paid, Fate.GIVEN)])
+            self.reopened.add(date)
+        fates = self.state.fates(date)
+        # The log may hold tasks for a report that has since dropped them.
+        held = only(fates, strings.flags(fates["reported"].combine_chunks()))
+        if len(dropped := _not_in(held, paid, Fate.WITHDRAWN)):
+            self.reopened.add(date)
+        self.reported += [paid, dropped]
+        self.hires[date] = replace(
+            self.hires[date], imported=last.entry.number, unnamed_until=unnamed_until(paid, day)
+        )
+
+    def _with_settings(self, date: str, hire: HireDate) -> HireDate:
+        if hire.promised_days is None:
+            return hire
+        terms = configured_terms(self.config, self.state.book.market, dt.date.fromisoformat(date))
+        if terms is None:
+            return replace(hire, days=hire.promised_days)
+        return replace(hire, days=max(terms.days, hire.promised_days), takes_log=bool(terms.log))
+
+    def _book(self, date: str) -> DayBook:
+        return DayBook(self.state.book.store, self.state.book.market, dt.date.fromisoformat(date))
+
+
+def is_behind(hire: HireDate | None, day: Account) -> bool:
+    """Say whether a day has a revision, or a dated settlement, that its log has not seen."""
+    assert day.clearing is not None
+    if hire is None or hire.revision < day.clearing.entry.revision:
+        return True
+    return hire.takes_log and _dated_number(day) > hire.imported
+
+
+def as_fates(paid: pa.Table, date: str) -> pa.Table:
+    """Turn a table of `paid_tasks` into work that a dated report has given to a date's hires."""
+    days = np.full(len(paid), day_number(date), np.int32)
+    return make_table(
+        task_id=text(paid, "task_id"),
+        worker_id=text(paid, "worker_id"),
+        tasks=to_numpy(paid["tasks"]),
+        fate=np.full(len(paid), Fate.GIVEN, np.int8),
+        date=days,
+        day=days,
+        topic=text(paid, "topic"),
+        reported=np.ones(len(paid), bool),
+    )
+
+
+def unnamed_until(paid: pa.Table, day: Account | None = None) -> int | None:
+    """If some paid work has no task id, return when it was settled: by a day's entries, or now."""
+    if not strings.are_empty(text(paid, "task_id")).any():
+        return None
+    last = last_settlement(day) if day else None
+    at = dt.datetime.fromisoformat(last.entry.at) if last else dt.datetime.now(dt.UTC)
+    return int(at.timestamp() * 10**6)
+
+
+def _dated_number(day: Account) -> int:
+    last = last_settlement(day)
+    return last.entry.number if last and last.entry.log_entry is None else 0
+
+
+def _not_in(fates: pa.Table, others: pa.Table, fate: Fate) -> pa.Table:
+    _, (own, theirs), _ = number_claims(fates, others)
+    left = only(fates, ~np.isin(own, theirs) & ~strings.are_empty(text(fates, "task_id")))
+    return with_columns(left, fate=np.full(len(left), fate))
+
+
+def _less(withdrawn: pa.Table, day: Account, last: Settlement) -> pa.Table:
+    """Leave out what a settlement still pays, until someone corrects it."""
+    if "contested" not in last.tables:
+        return withdrawn
+    contested = day.table(last, "contested")
+    _, (own, theirs), size = number_claims(withdrawn, contested)
+    tasks = to_numpy(withdrawn["tasks"])
+    left = tasks - fill_in_order(own, tasks, add_up(theirs, to_numpy(contested["tasks"]), size))
+    return only(with_columns(withdrawn, tasks=left), left > 0)

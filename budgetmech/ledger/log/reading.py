@@ -1,0 +1,394 @@
+"""Reads a market's log, and stores where each task goes. Safe to repeat, to race and to kill."""
+
+import datetime as dt
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from budgetmech import __version__
+from budgetmech.clearing_files.files import rejected_csv
+from budgetmech.columns import strings
+from budgetmech.columns.conversion import to_numpy
+from budgetmech.columns.csv_columns import plain_cells, render_csv, text_cells
+from budgetmech.columns.parquet import to_parquet
+from budgetmech.common.days import check_market_name
+from budgetmech.common.sealed import digest
+from budgetmech.common.wording import counted, show_controls
+from budgetmech.config.loading import Config
+from budgetmech.errors import BudgetmechError, ExportMissingError, InputError
+from budgetmech.inputs.work.report import near_miss_warnings, near_task_warnings
+from budgetmech.ledger.account import Account
+from budgetmech.ledger.delivery import log_terms
+from budgetmech.ledger.drafting.arrivals import Inbox
+from budgetmech.ledger.log.advancing import Advance, News, advance, hire_list
+from budgetmech.ledger.log.days import DaySurvey, as_fates, is_behind, unnamed_until
+from budgetmech.ledger.log.entries import IndexPart, LogEntry, LogSource, WorkDate
+from budgetmech.ledger.log.fates import (
+    REASONS,
+    Fate,
+    count_fates,
+    has_fate,
+    joined,
+    only,
+    spell_unpaid,
+    text,
+)
+from budgetmech.ledger.log.files import LogFolder, read_again, read_rows
+from budgetmech.ledger.log.index import add_part
+from budgetmech.ledger.log.moving import check_renamed, check_unnamed
+from budgetmech.ledger.log.state import NO_ROWS, LogState
+from budgetmech.ledger.records.chain import extend
+from budgetmech.ledger.records.entries import Author, DeliveryTerms
+from budgetmech.ledger.records.postings import worker_ids
+from budgetmech.ledger.summary import summarise_notes
+from budgetmech.storage.base import Store
+from budgetmech.storage.scratch import ScratchStore
+
+
+@dataclass(frozen=True)
+class LogResult:
+    """What a command says of a market's log. `dataclasses.asdict` of it is JSON.
+
+    `status` is `read`, `unchanged` or `dry-run`. `given` counts the market's tasks that have a
+    hire, and `unpaid` the others by reason. `files` has the URLs of the lists that were written.
+    """
+
+    status: str
+    market: str
+    given: int
+    unpaid: dict[str, int]
+    summary: list[str]
+    warnings: list[str]
+    files: list[str]
+
+    def __str__(self) -> str:
+        headlines = {"unchanged": "nothing new", "dry-run": "dry run; nothing written"}
+        headline = f"{self.market} log: {headlines.get(self.status, self.status)}"
+        return "\n  ".join(map(show_controls, [headline, *self.summary, *self.files]))
+
+
+class WorkLog:
+    """One command's hold on a market's log, which it reads once for all the days that it settles.
+
+    With `dry_run`, the writes go nowhere. `correction` is a reason for paying work that a report
+    without task ids may have paid, or for a change of settings that gives paid tasks other ids.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        market: str,
+        *,
+        dry_run: bool = False,
+        correction: str | None = None,
+        author: Author | None = None,
+    ) -> None:
+        self.config, self.market = config, check_market_name(market)
+        self.store: Store = ScratchStore(config.output) if dry_run else config.output
+        if correction is not None and not correction.strip():
+            raise InputError("A correction needs a reason. Say what was wrong.")
+        self._correction, self._author = correction, author or Author.login()
+        self._state: LogState | None = None
+        self._added: list[LogEntry] = []
+        self._notices: list[str] = []
+        self._is_read = False
+        self.failure: BudgetmechError | None = None
+
+    @property
+    def state(self) -> LogState:
+        """The log as this command last saw it."""
+        self._state = self._state or LogState.latest(self.store, self.market)
+        return self._state
+
+    @property
+    def entries_added(self) -> int:
+        """How many entries this command has added."""
+        return len(self._added)
+
+    def changed_dates(self, skip: int = 0) -> list[dt.date]:
+        """Return the dates whose pay this command's entries change, but for the first `skip`."""
+        numbers = {entry.number for entry in self._added[skip:]}
+        work = self._added[-1].work if self._added else {}
+        return [dt.date.fromisoformat(d) for d, each in work.items() if each.changed in numbers]
+
+    def read(self) -> LogResult | None:
+        """Take in new files and new hires, and say how the log stands. None if there is no log.
+
+        Raises:
+            InputError: a file cannot be read. It may hold rejections, so no day is settled.
+            ConflictError: the log might pay again for work that is paid.
+        """
+        if (terms := log_terms(self.config, self.market)) is None:
+            return None
+        self._read(terms)
+        return self.result()
+
+    def state_for(self, day: Account, terms: DeliveryTerms, at_least: int = 0) -> LogState:
+        """Return the log, read for a day's hires in force, and with entry number `at_least`."""
+        terms = log_terms(self.config, self.market) or terms
+        self._read(terms)
+        head = self.state.head
+        is_stale = self.state.exists and is_behind(head.hires.get(str(day.book.date)), day)
+        if is_stale or head.number < at_least:
+            self.catch_up(day)
+        if self.state.head.number < at_least:
+            raise self.state.book.missing(self.state.book.entry_key(at_least))
+        return self.state
+
+    def catch_up(self, day: Account | None = None) -> None:
+        """Take in what the market's days have done since, and leave the log's folder alone."""
+        self.forget()
+        while not self._add(self._survey(day), _Reading()):
+            pass
+
+    def forget(self) -> None:
+        """Look for a later entry when the state is next needed."""
+        self._state = None
+
+    def reserve(self, state: LogState, day: Account, paid: pa.Table) -> bool:
+        """Record the tasks that a dated report is about to pay, so that the log never does.
+
+        Return False if a rival's entry has come since `state` was read.
+        """
+        survey, date = DaySurvey(self.config, state, dict(state.head.hires)), str(day.book.date)
+        survey.reported.append(as_fates(paid, date))
+        survey.hires[date] = replace(survey.hires[date], unnamed_until=unnamed_until(paid))
+        return self._add(survey, _Reading())
+
+    def result(self) -> LogResult:
+        """Describe the entries that this command has added, and the market's totals."""
+        added, book = self._added, self.state.book
+        warnings = list(dict.fromkeys([*self._notices, *(w for e in added for w in e.warnings)]))
+        given, unpaid = self.state.counts().get("given", 0), self.state.unpaid()
+        summary = []
+        if files := sum(entry.files_read for entry in added):
+            rows, bad = (sum(getattr(e, n) for e in added) for n in ("rows_read", "rejected_rows"))
+            unusable = f", of which {bad:,} cannot be used" if bad else ""
+            summary.append(f"read     {counted(files, 'file')}, {counted(rows, 'row')}{unusable}")
+        summary.append(f"work     {counted(given, 'task')} given to hires so far")
+        if unpaid:
+            summary.append(f"not paid {spell_unpaid(unpaid)}")
+        inferred = list(dict.fromkeys(each for entry in added for each in entry.inferred))
+        summary += summarise_notes(_first_of(inferred), _first_of(warnings))
+        keys = [book.list_key(*each) for entry in added for each in entry.lists.items()]
+        status = "dry-run" if isinstance(self.store, ScratchStore) else "read"
+        urls = list(map(self.store.url, keys)) if status == "read" else []
+        return LogResult(
+            status if added else "unchanged", self.market, given, unpaid, summary, warnings, urls
+        )
+
+    def _read(self, terms: DeliveryTerms) -> None:
+        if self.failure:
+            raise self.failure
+        source = _source(self.config, terms)
+        try:
+            while not self._is_read:
+                reading = self._read_files(source)
+                if not (self.state.exists or reading.fields):  # a log begins with its first file
+                    self._is_read = True
+                elif self._add(self._survey(), reading):
+                    self._is_read = reading.is_whole
+        except BudgetmechError as error:
+            self.failure = error
+            raise
+
+    def _survey(self, day: Account | None = None) -> DaySurvey:
+        survey = DaySurvey(self.config, self.state)
+        survey.look(day)
+        return survey
+
+    def _read_files(self, source: LogSource) -> "_Reading":
+        state, reading = self.state, _Reading()
+        folder = _folder(self.config, source, state, self._notices)
+        if (old := state.head.source) and old != source:
+            reading.fields["source"] = source
+            if (old.reading, old.timezone) != (source.reading, source.timezone):
+                reading.rows, reading.warnings = read_again(state, source)
+                reading.fields["rereads"] = True
+        if not folder.unread:
+            return reading
+        delivered = folder.fetch()
+        work = read_rows(delivered.sources, source) if delivered.sources else None
+        reading.stored, reading.is_whole = delivered.stored, delivered.listing is not None
+        reading.files = delivered.files
+        reading.fields |= {"source": source, "listing": delivered.listing}
+        if work:
+            reading.rows, reading.read = joined([reading.rows, work.rows], NO_ROWS), delivered.read
+            reading.warnings += work.warnings
+            reading.fields |= {
+                "files_read": len(delivered.sources),
+                "rows_read": len(work.rows) + work.filtered + len(work.rejected),
+                "rejected_rows": len(work.rejected),
+                "inferred": tuple(_first_of(list(work.inferred))),
+            }
+            if len(work.rejected):
+                reading.lists["rejected.csv"] = rejected_csv(work.rejected)
+                (row,) = work.rejected[:1].to_pylist()
+                reading.warnings.append(
+                    f"{counted(len(work.rejected), 'row')} of the log cannot be used, as in "
+                    f"{row['file']}, line {row['line']}: {row['reason']}. See rejected.csv."
+                )
+        return reading
+
+    def _add(self, survey: DaySurvey, reading: "_Reading") -> bool:
+        """Add an entry, if there is anything to say. Return False if a rival's came first."""
+        state, freed = survey.state, survey.freed()
+        reported = joined(survey.reported)
+        if not (reading.fields or len(freed) or len(reported) or survey.hires != state.head.hires):
+            return True
+        rereads = reading.fields.get("rereads", False)
+        news = News(survey.hires, reading.rows, reported, freed, rereads)
+        step = advance(state, news, survey.voided)
+        if rereads and check_renamed(state, step, self._correction):
+            news = replace(news, withdraws=True)
+            step = advance(state, news, survey.voided)
+        survey.hires |= check_unnamed(state, step, survey.hires, self._correction)
+        entry, stored, tables = _draft(survey, reading, news, step)
+        entry = replace(
+            entry,
+            by=self._author.by,
+            run=self._author.run,
+            reason=self._correction,
+            warnings=tuple(_first_of([*reading.warnings, *_near_misses(survey, step)])),
+        )
+        won = extend(state.book, state.chain, entry, stored)
+        self._state = replace(LogState.latest(self.store, self.market), tables=tables)
+        if won:
+            self._added.append(replace(entry, number=state.head.number + 1))
+        return won
+
+
+@dataclass
+class _Reading:
+    """What the log's folder adds to an entry. `fields` are the entry's own."""
+
+    rows: pa.Table = field(default_factory=lambda: NO_ROWS)
+    read: pa.Table | None = None
+    files: pa.Table | None = None
+    stored: dict[str, bytes] = field(default_factory=dict)
+    lists: dict[str, bytes] = field(default_factory=dict)
+    fields: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    is_whole: bool = True
+
+
+def has_unread_files(config: Config, state: LogState) -> bool:
+    """Say whether reading a log would find anything. It may, if its folder cannot be listed."""
+    terms = log_terms(config, state.book.market)
+    source = _source(config, terms) if terms else state.head.source
+    if source is None:
+        return False
+    try:
+        is_changed = state.head.source not in (None, source)
+        return is_changed or bool(_folder(config, source, state, []).unread)
+    except BudgetmechError:
+        return True
+
+
+def _source(config: Config, terms: DeliveryTerms) -> LogSource:
+    assert terms.log is not None
+    return LogSource(terms.log, terms.marker, terms.reading, str(config.timezone))
+
+
+def _folder(config: Config, source: LogSource, state: LogState, notices: list[str]) -> LogFolder:
+    """List the log's folder. If nothing there can be read yet, add the reason to `notices`."""
+    inbox = Inbox(config.storage.store(source.location), "", source.marker, "work log")
+    try:
+        return LogFolder(inbox.store, inbox.parts(), state)
+    except ExportMissingError as error:
+        if source.marker or state.head.files is None:  # otherwise they have only expired
+            notices.append(str(error))
+        return LogFolder(inbox.store, [], state)
+
+
+def _draft(
+    survey: DaySurvey, reading: _Reading, news: News, step: Advance
+) -> tuple[LogEntry, dict[str, bytes], dict[str, pa.Table]]:
+    """Return the entry, all that it binds by key, and the tables of its dates by digest."""
+    state, stored = survey.state, dict(reading.stored)
+    head, book = state.head, state.book
+    parts = [] if news.rereads else list(head.index)
+    own = {"rows": step.rows, "reported": news.reported, "freed": news.freed, "read": reading.read}
+    own = {name: table for name, table in own.items() if table is not None and len(table)}
+    tables = own | step.dates | ({} if reading.files is None else {"files": reading.files})
+    if len(step.index):
+        parts, tables["index"], ends = add_part(parts, step.index, step.task_ids, state.table)
+    lists = reading.lists | _unpaid_list(step.allocation.unpaid)
+
+    def encode(table: pa.Table) -> str:
+        data = to_parquet(table)
+        stored[book.table_key(sha256 := digest(data))] = data
+        return sha256
+
+    with ThreadPoolExecutor(2) as pool:  # Arrow and SHA-256 release the interpreter's lock
+        digests = dict(zip(tables, pool.map(encode, tables.values()), strict=True))
+    if "index" in tables:
+        parts.append(IndexPart(digests["index"], len(tables["index"]), *ends))
+    list_digests = {name: digest(data) for name, data in lists.items()}
+    stored |= {book.list_key(name, list_digests[name]): data for name, data in lists.items()}
+
+    work = {
+        date: replace(each, settled=each.changed)
+        if each.changed > each.settled and survey.hires[date].takes_log and survey.is_settled(date)
+        else each
+        for date, each in head.work.items()
+    }
+    for date, table in step.dates.items():
+        before = work.get(date, WorkDate("", {}))
+        work[date] = replace(before, fates=digests[date], tasks=count_fates(table))
+    for date in (step.changed | survey.reopened) & work.keys():
+        work[date] = replace(work[date], changed=head.number + 1)
+    entry = LogEntry(
+        market=head.market,
+        at=dt.datetime.now(dt.UTC).isoformat(),
+        budgetmech_version=__version__,
+        files=digests.get("files", head.files),
+        hires=survey.hires,
+        work=dict(sorted(work.items())),
+        index=tuple(parts),
+        tables={name: digests[name] for name in own},
+        lists=list_digests,
+        withdraws=news.withdraws,
+        source=head.source,
+        listing=head.listing,
+    )
+    entry = replace(entry, **reading.fields)
+    return entry, stored, {digests[date]: table for date, table in step.dates.items()}
+
+
+def _unpaid_list(unpaid: pa.Table) -> dict[str, bytes]:
+    if not len(unpaid):
+        return {}
+    reasons = strings.text_array([REASONS.get(fate, "") for fate in Fate])
+    columns = {
+        "task_id": text_cells(unpaid["task_id"]),
+        "worker_id": text_cells(unpaid["worker_id"]),
+        "tasks": plain_cells(unpaid["tasks"]),
+        "done_on": plain_cells(unpaid["day"].cast(pa.date32())),
+        "reason": strings.take(reasons, to_numpy(unpaid["fate"])),
+    }
+    return {"unpaid.csv": render_csv(columns)}
+
+
+def _near_misses(survey: DaySurvey, step: Advance) -> list[str]:
+    """Compare the ids without a hire with the latest hires that their work could have had."""
+    warnings, unpaid = near_task_warnings(step.allocation.given), step.allocation.unpaid
+    if len(strangers := only(unpaid, has_fate(unpaid, Fate.NO_HIRE))):
+        last = str(np.datetime64(int(to_numpy(strangers["day"]).max()), "D"))
+        dates = [date for date, hire in survey.hires.items() if hire.takes_log and date <= last]
+        lists = [worker_ids(hire_list(survey.state, d, survey.hires[d])) for d in dates[-7:]]
+        if lists:
+            hires = pc.unique(strings.concatenate(lists))
+            warnings += near_miss_warnings(pc.unique(text(strangers, "worker_id")), hires)
+    return warnings
+
+
+def _first_of(notes: list[str], most: int = 20) -> list[str]:
+    """A log of thousands of files may have a note on each."""
+    if len(notes) <= most + 1:
+        return notes
+    return [*notes[:most], f"{len(notes) - most:,} more notes are left out."]

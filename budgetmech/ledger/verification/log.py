@@ -1,0 +1,142 @@
+"""Checks a market's work log from what it has stored. No export is needed, and no reader runs."""
+
+import datetime as dt
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from budgetmech.columns import strings
+from budgetmech.columns.conversion import to_numpy
+from budgetmech.ledger.account import Account
+from budgetmech.ledger.delivery import hires_of, tasks_hired, tasks_of
+from budgetmech.ledger.log.advancing import News, advance
+from budgetmech.ledger.log.entries import LogBook, LogEntry, read_log_entry
+from budgetmech.ledger.log.fates import (
+    NO_FATES,
+    Fate,
+    add_up,
+    count_fates,
+    has_fate,
+    joined,
+    number_claims,
+    only,
+    tasks_by,
+)
+from budgetmech.ledger.log.files import stored_files
+from budgetmech.ledger.log.index import add_part
+from budgetmech.ledger.log.state import NO_ROWS, LogState
+from budgetmech.ledger.records.chain import Chain, read_chain
+from budgetmech.ledger.records.entries import Settlement
+
+
+def log_problems(book: LogBook, dates: Collection[dt.date]) -> tuple[int, list[str]]:
+    """Check the whole chain, and replay each entry that bears on the dates.
+
+    Return how many were replayed, and what is wrong. Raises `DamagedError` for an edited file.
+    """
+    chain, wanted = read_chain(book, book.list_keys(), read_log_entry), set(map(str, dates))
+    replayed, problems = 0, list[str]()
+    for place, entry in enumerate(chain.entries):
+        before = LogState(book, Chain(chain.entries[:place], chain.stored[:place]))
+        changed = _changed_dates(before.head, entry)
+        if not changed or changed & wanted:
+            after = replace(before, chain=Chain(chain.entries[: place + 1], []))
+            replayed += 1
+            _check_files(after)
+            problems += _replay_problems(before, after)
+    return replayed, problems
+
+
+def settlement_problems(day: Account) -> Iterator[str]:
+    """Check that each of a day's settlements pays what the log had given it, and no more."""
+    book, paid = LogBook(day.book.store, day.book.market), None
+    log = LogState(book, Chain([], []))
+    steps = day.published(Settlement)
+    for step in steps if any(step.entry.log_entry for step in steps) else ():
+        entry = step.entry
+        hires = hires_of(day, entry.revision)
+        counted = np.minimum(tasks_of(day.table(entry, "delivered"), hires), tasks_hired(hires))
+        if entry.log_entry and entry.fates:
+            source = log.entry(entry.log_entry)
+            work, hire = source.work.get(entry.date), source.hires.get(entry.date)
+            fates = log.table(entry.fates)
+            given = tasks_by(only(fates, has_fate(fates, Fate.GIVEN)), "worker_id")
+            least = most = np.minimum(tasks_of(given, hires), tasks_hired(hires))
+            if entry.has_conflict and paid is not None:  # withdrawn work may stay paid
+                most = least + paid
+            is_bound = (
+                work and hire and (work.fates, hire.revision) == (entry.fates, entry.revision)
+            )
+            if not is_bound or ((counted < least) | (counted > most)).any():
+                yield f"{step.folder} does not pay what entry {entry.log_entry} of the log gave it."
+        paid = counted
+
+
+def _changed_dates(before: LogEntry, entry: LogEntry) -> set[str]:
+    def tables(each: LogEntry) -> set[tuple[str, str]]:
+        return {(date, work.fates) for date, work in each.work.items()}
+
+    return {date for date, _ in tables(before) ^ tables(entry)}
+
+
+def _check_files(log: LogState) -> None:
+    entry = log.head
+    if "read" in entry.tables:
+        stored_files(log, log.table(entry.tables["read"]))
+    if entry.files:
+        log.table(entry.files)
+    for name, sha256 in entry.lists.items():
+        log.book.read_checked(log.book.list_key(name, sha256), sha256)
+
+
+def _replay_problems(before: LogState, after: LogState) -> Iterator[str]:
+    entry = after.head
+    own = {name: after.table(sha256) for name, sha256 in entry.tables.items()}
+    news = News(
+        entry.hires,
+        own.get("rows", NO_ROWS),
+        own.get("reported", NO_FATES),
+        own.get("freed", NO_FATES),
+        entry.rereads,
+        entry.withdraws,
+    )
+    step = advance(before, news, lambda date: entry.hires[date].voided)
+    url = after.book.store.url(after.book.entry_key(entry.number))
+    for date in sorted(_changed_dates(before.head, entry) | step.dates.keys()):
+        due = step.dates[date] if date in step.dates else before.fates(date)
+        work = entry.work.get(date)
+        if not (work and _same(after.fates(date), due) and work.tasks == count_fates(due)):
+            yield f"{url} does not give the tasks of {date} to the hires that its rows do."
+    parts = [] if entry.rereads else list(before.head.index)
+    is_indexed = list(entry.index) == parts
+    if len(step.index) and entry.index:
+        parts, table, ends = add_part(parts, step.index, step.task_ids, before.table)
+        *kept, last = entry.index
+        is_indexed = kept == parts and _same(after.table(last.sha256), table)
+        is_indexed &= (last.first, last.last) == ends
+    if not is_indexed:
+        yield f"{url} has an index that its rows do not give."
+    placed = joined([step.allocation.earlier, step.allocation.given])
+    if _is_given_twice(only(placed, has_fate(placed, Fate.GIVEN)), step.claims):
+        yield f"{url} gives a task to two workers, or more often than it was done."
+
+
+def _is_given_twice(given: pa.Table, claims: pa.Table) -> bool:
+    """This holds the result to the rule itself, in case the allocation has a fault."""
+    given = only(given, ~strings.flags(given["reported"].combine_chunks()))
+    (tasks, _), (own, claim), size = number_claims(given, claims)
+    is_payable = strings.flags(claims["pays"].combine_chunks())
+    done = np.full(size, np.iinfo(np.int64).max)
+    done[claim[is_payable]] = to_numpy(claims["tasks"])[is_payable]
+    is_excess = (add_up(own, to_numpy(given["tasks"]), size) > done).any()
+    return bool(is_excess or len(np.unique(own)) > len(np.unique(tasks)))
+
+
+def _same(left: pa.Table, right: pa.Table) -> bool:
+    """Rows in another order are the same."""
+    if left.equals(right):
+        return True
+    order = [(name, "ascending") for name in right.column_names]
+    return left.schema == right.schema and left.sort_by(order).equals(right.sort_by(order))

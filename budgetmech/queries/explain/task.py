@@ -1,0 +1,172 @@
+"""What a market has made of one task, and of one worker's tasks that it does not pay."""
+
+import datetime as dt
+from typing import Any
+
+import pyarrow as pa
+
+from budgetmech.clearing_files.report.wording import printable
+from budgetmech.columns import strings
+from budgetmech.common.wording import counted, listed
+from budgetmech.config.loading import Config
+from budgetmech.errors import InputError
+from budgetmech.inputs.work.times import NO_TIME
+from budgetmech.inputs.work.verdicts import Verdict
+from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.delivery import hires_of, last_settlement
+from budgetmech.ledger.drafting.paid_tasks import paid_tasks, settled_dates
+from budgetmech.ledger.log.fates import REASONS, Fate, are_among, date_of, day_number, joined, only
+from budgetmech.ledger.log.state import LogState
+from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.entries import Settlement
+
+_LISTED_ROWS = 20
+_WHY = {
+    Fate.NO_HIRE: "The worker has no hire that was open on {day}, when it was done. It is paid if "
+    "such a hire is cleared later.",
+    Fate.NO_ROOM: "Every hire of the worker that was open on {day}, when it was done, is full. It "
+    "is paid if one gets room.",
+    Fate.TOO_LATE: "It was done on {day}, after the worker's last hire had lapsed.",
+    Fate.VOIDED: "The worker's hire for {day}, when it was done, was voided.",
+    Fate.CLAIMED: "A task is paid once, and another worker has this one.",
+    Fate.UNREVIEWED: "It is paid once it is accepted, however late the review is.",
+    Fate.DISAGREES: "No `updated_at` says which is the latest. A row with a later one decides.",
+    Fate.REJECTED: "That is the latest verdict.",
+    Fate.SKIPPED: "It was given up, or its status is not one that the market pays.",
+    Fate.FILTERED: "It is accepted, but `delivery.where` does not pay that status.",
+}
+
+
+def explain_task(config: Config, market: str, task_id: str) -> list[str]:
+    """Return paragraphs on who claims a task, whether it is paid, and why.
+
+    Raises `InputError` if neither the market's log nor a settled report has the id.
+    """
+    log, task_id = LogState.latest(config.output, market), task_id.strip()
+    ids = strings.text_array([printable(task_id)] if not _is_text(task_id) else [task_id])
+    heading = f"Task {printable(task_id)} in {market}"
+    if not log.exists:
+        return _by_reports(config, market, heading, ids)
+    fates, rows = log.fates_of(ids).to_pylist(), log.rows_of(ids).to_pylist()
+    if not (task_id and (fates or rows)):
+        raise InputError(
+            f"The log of {market} had no task {task_id!r} when it last changed, on "
+            f"{log.head.at[:10]}. Check the id, or settle to read newer files. A row that could "
+            f"not be used is in a rejected.csv under {log.book.store.url(log.book.audit)}lists/."
+        )
+    paragraphs = [f"{heading}:", *(_describe_fate(config, log, fate, ids) for fate in fates)]
+    if rows:
+        lines = [_describe_row(config, row) for row in rows[-_LISTED_ROWS:]]
+        paragraphs.append("\n".join(["The log says:", *lines]))
+    return paragraphs
+
+
+def describe_unpaid(day: Account, worker: str) -> list[str]:
+    """Return a paragraph on a worker's unpaid tasks from a date until its hires lapse, if any."""
+    if not _is_text(worker):
+        return []
+    log, date = LogState.latest(day.book.store, day.book.market), day.book.date
+    hire = log.head.hires.get(str(date))
+    first, last = day_number(date), day_number(date) + (hire.days if hire else 0)
+    own, found = strings.text_array([worker]), []
+    for other, work in log.head.work.items():
+        is_late = day_number(other) > last and "too_late" in work.tasks
+        if (first <= day_number(other) <= last or is_late) and work.tasks.keys() - {"given"}:
+            fates = log.fates(other)
+            found.append(only(fates, are_among(fates, "worker_id", own)))
+    by_reason: dict[Fate, list[dict[str, Any]]] = {fate: [] for fate in REASONS}
+    for row in joined(found).to_pylist():
+        is_theirs = row["date"] == first if row["fate"] == Fate.WITHDRAWN else row["date"] <= last
+        if row["fate"] != Fate.GIVEN and (is_theirs or row["fate"] == Fate.TOO_LATE):
+            by_reason[Fate(row["fate"])].append(row)
+    lines = [
+        f"  {REASONS[fate]}: {counted(sum(row['tasks'] for row in rows), 'task')} "
+        f"({listed([row['task_id'] for row in rows])})"
+        for fate, rows in by_reason.items()
+        if rows
+    ]
+    lead = f"This worker's tasks in the log that earn nothing, from {date} on:"
+    return ["\n".join([lead, *lines])] if lines else []
+
+
+def _describe_fate(config: Config, log: LogState, row: dict[str, Any], ids: pa.Array) -> str:
+    fate, worker, date = Fate(row["fate"]), printable(row["worker_id"]), date_of(row["date"])
+    who = f"Worker {worker}" + (f", {counted(row['tasks'], 'task')}" if row["tasks"] != 1 else "")
+    if fate not in (Fate.GIVEN, Fate.WITHDRAWN):
+        return f"{who}: not paid ({REASONS[fate]}). {_WHY[fate].format(day=date)}"
+    day = read_account(DayBook(config.output, log.book.market, date))
+    paid_by = _paying(config, day, ids, row["worker_id"])
+    if row["worker_id"] in day.voided:
+        return f"{who}: not paid. It went to the hire of {date}, which was voided."
+    if fate is Fate.WITHDRAWN and paid_by:
+        return (
+            f"{who}: {_paid(day, paid_by, row['worker_id'])} It is no longer accepted, which is a "
+            f"conflict until {date} is settled with --correct."
+        )
+    if fate is Fate.WITHDRAWN:
+        return f"{who}: not paid. It went to the hire of {date}, and is no longer accepted."
+    if paid_by:
+        return f"{who}: {_paid(day, paid_by, row['worker_id'])}"
+    last = last_settlement(day)
+    step = f"{last.folder.label} needs its sign-off" if last and last.is_waiting else "settle it"
+    return f"{who}: accepted for the hire of {date}, and not paid yet. To pay it, {step}."
+
+
+def _paying(config: Config, day: Account, ids: pa.Array, worker: str) -> Settlement | None:
+    """Return the first of the settlements that have counted a task ever since."""
+    first = None
+    for step in reversed(day.published(Settlement)):
+        paid = paid_tasks(config, day, step.entry)
+        if worker not in only(paid, are_among(paid, "task_id", ids))["worker_id"].to_pylist():
+            break
+        first = step.entry
+    return first
+
+
+def _paid(day: Account, entry: Settlement, worker: str) -> str:
+    hires = hires_of(day, entry.revision)
+    (hire,) = only(hires, are_among(hires, "worker_id", strings.text_array([worker]))).to_pylist()
+    price = f"{entry.unit.display(hire['payment_minor'])} for {hire['allocation']:g}"
+    through = f", through the pay run {entry.pay_run}" if entry.pay_run else ""
+    return (
+        f"paid by {entry.folder.label} on {entry.at[:10]}{through}. It counts for the hire of "
+        f"{entry.date}, which promised {price} {'task' if hire['allocation'] == 1 else 'tasks'}."
+    )
+
+
+def _describe_row(config: Config, row: dict[str, Any]) -> str:
+    def moment(name: str, word: str) -> str:
+        if row[name] == NO_TIME:
+            return ""
+        return f", {word} {dt.datetime.fromtimestamp(row[name] // 10**6, config.timezone):%F %T}"
+
+    return (
+        f"  {printable(row['file'])}, line {row['line']}: worker {printable(row['worker_id'])}, "
+        f"{Verdict(row['verdict']).name.lower()}{moment('done_at', 'done')}"
+        f"{moment('updated_at', 'updated')}."
+    )
+
+
+def _by_reports(config: Config, market: str, heading: str, ids: pa.Array) -> list[str]:
+    """Without a log there is no index, so each settled date is read."""
+    paragraphs = []
+    for date in sorted(settled_dates(config.output, market)):
+        day = read_account(DayBook(config.output, market, date))
+        for step in day.published(Settlement)[-1:]:
+            paid = paid_tasks(config, day, step.entry)
+            for worker in only(paid, are_among(paid, "task_id", ids))["worker_id"].to_pylist():
+                fate = f"not paid. The hire of {date} was voided."
+                if worker not in day.voided:
+                    fate = _paid(day, _paying(config, day, ids, worker) or step.entry, worker)
+                paragraphs.append(f"Worker {printable(worker)}: {fate}")
+    if not (paragraphs and ids[0].as_py()):
+        raise InputError(
+            f"{market} has no log, and no settled report has paid the task {ids[0].as_py()!r}. "
+            "Check the id. A settlement's unpaid.csv and rejected.csv say what it left out."
+        )
+    return [f"{heading}:", *paragraphs]
+
+
+def _is_text(name: str) -> bool:
+    """A command line may hold bytes that are no UTF-8, and no id has those."""
+    return not any("\ud800" <= each <= "\udfff" for each in name)
