@@ -6,9 +6,11 @@ from budgetmech.cli.day_options import add_config_argument, add_markets_argument
 from budgetmech.cli.output import out_folder
 from budgetmech.common.days import parse_date
 from budgetmech.config.loading import load_config
+from budgetmech.errors import InputError
 from budgetmech.queries.statement.gathering import gather_statement
 from budgetmech.queries.statement.sheets import statement_files
-from budgetmech.queries.statement.text import largest_workers, overview, worker_text
+from budgetmech.queries.statement.text import largest_workers, overview, work_text, worker_text
+from budgetmech.queries.statement.work import gather_work
 from budgetmech.queries.statement.worker import gather_worker, worker_files
 from budgetmech.storage.folder import replace_files
 
@@ -19,14 +21,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--from", dest="first", required=True, metavar="YYYY-MM-DD", help="the first business date")
     add("--to", dest="last", required=True, metavar="YYYY-MM-DD", help="the last one, included")
     add_markets_argument(parser)
-    add("--worker", metavar="ID", help="show this worker alone, in a form that can be sent to them")
+    subjects = parser.add_mutually_exclusive_group()
+    subjects.add_argument(
+        "--worker", metavar="ID", help="show this worker alone; it can be sent to them"
+    )
+    subjects.add_argument(
+        "--tasks", action="store_true", help="show prices, accepted tasks and who fails to deliver"
+    )
     add("--out", type=out_folder, metavar="DIR", help="write the CSV files and the workbook there")
 
 
 def run(arguments: argparse.Namespace) -> int:
     first, last = parse_date(arguments.first), parse_date(arguments.last)
     config, markets, files = load_config(arguments.config), arguments.markets, {}
-    if arguments.worker is not None:
+    if arguments.tasks:
+        if arguments.out:
+            raise InputError("--tasks only prints. Leave out --out.")
+        sections = [work_text(gather_work(config, first, last, markets))]
+    elif arguments.worker is not None:
         own = gather_worker(config, arguments.worker, first, last, markets)
         sections = [worker_text(own)]
         if arguments.out:

@@ -22,17 +22,16 @@ from budgetmech.config.loading import Config
 from budgetmech.finance.routing import RETURNED
 from budgetmech.ledger.account import Account, Totals, read_account
 from budgetmech.ledger.catalog import pay_run_names
-from budgetmech.ledger.delivery import hires_of, tasks_hired
 from budgetmech.ledger.records.book import Folder, RunBook
 from budgetmech.ledger.records.chain import Chain
-from budgetmech.ledger.records.entries import PayRun, Settlement, Transaction
+from budgetmech.ledger.records.entries import PayRun, Transaction
 from budgetmech.ledger.records.payments import (
     OF_PAYMENTS,
     PaymentEvent,
     format_of_file,
     last_events,
 )
-from budgetmech.ledger.records.postings import find_rows, worker_ids
+from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.remittances import unpaid_lines
 
 # earned = sent + paid_by_hand + awaiting_run + carried + held - to_recover - written_off.
@@ -46,6 +45,19 @@ STATE_WORDS = {
     "paid": "confirmed as paid",
     "returned": "returned",
     "disputed": "in dispute",
+}
+_REMARKS = {
+    "prepaid": "was paid by the platform itself, as its reward",
+    "paid_by_hand": "was paid by hand",
+    "kept": "was set off against an overpayment for another day",
+    "made_good": "was overpaid, and has been set off against the pay for other days",
+    "recovered": "was paid back",
+    "written_off": "was overpaid, and has been written off",
+    "carried": "is carried to a later run of {run}, since the balance is under its minimum",
+    "held": "is held: {reason}",
+    "to_recover": "is to be paid back",
+    "awaiting_run": "waits for the next run of {run}",
+    "taken_off": "will be taken off the balance by the next run of {run}",
 }
 _FIGURE_OF = {
     "paid-by-hand": "paid_by_hand",
@@ -118,6 +130,22 @@ class Earnings:
     held_reason: str = ""
     set_off: int = 0
     prepaid: int = 0
+    pay_run: str | None = None
+
+    @property
+    def remarks(self) -> dict[str, int]:
+        """The amounts that are not simply in a payment, by the words that follow each."""
+        amounts = self.figures | {
+            "prepaid": self.prepaid,
+            "kept": self.set_off,
+            "made_good": -self.set_off,
+            "taken_off": -self.figures["awaiting_run"],
+        }
+        return {
+            words.format(run=self.pay_run, reason=self.held_reason): amounts[name]
+            for name, words in _REMARKS.items()
+            if amounts[name] > 0
+        }
 
 
 def read_runs(config: Config, since: dt.date) -> dict[str, Account]:
@@ -161,8 +189,10 @@ def from_last_run(run: Account) -> Account:
     )
 
 
-def day_whereabouts(day: Account, totals: Totals, trace: RunTrace) -> dict[str, int]:
-    """Return a published day's `WHEREABOUTS`. It reads no table unless a payment is in dispute."""
+def day_whereabouts(
+    day: Account, totals: Totals, disputes: Sequence[PaymentEvent], trace: RunTrace
+) -> dict[str, int]:
+    """Return a published day's `WHEREABOUTS`. Given its totals and disputes, it reads no table."""
     if not pay_run_of(day):
         figures = {
             "awaiting_run": 0,
@@ -171,7 +201,7 @@ def day_whereabouts(day: Account, totals: Totals, trace: RunTrace) -> dict[str, 
             "held": totals.held,
             "to_recover": totals.to_recover,
             "written_off": totals.written_off,
-            "disputed": sum(each.amount for each in day.disputes),
+            "disputed": sum(each.amount for each in disputes),
             "returned": totals.returned,
             "recovered": totals.recovered,
         }
@@ -249,7 +279,7 @@ class WorkerTrace:
         figures = {n: int(each[row]) for n, each in workers_whereabouts(day, trace).items()}
         figures["earned"] = int(day.workers.earned[row])
         reason = payer.open_balances[1].get(worker, RETURNED) if figures["held"] else ""
-        return Earnings(figures, payments, reason, set_off, prepaid)
+        return Earnings(figures, payments, reason, set_off, prepaid, name)
 
     def _in_run(self, name: str) -> "tuple[_Balance, RunTrace, Account, dict[str, SentPayment]]":
         if name not in self._known:
@@ -259,23 +289,6 @@ class WorkerTrace:
             trace = RunTrace(_taken(run), _shares(balances, latest.carried))
             self._known[name] = balances[worker], trace, latest, _payments_to(worker, run)
         return self._known[name]
-
-
-def tasks_of(day: Account) -> pa.Table:
-    """Return `worker_id`, `hired` and `accepted` for each hire of a published day.
-
-    Voided work is not accepted. Without `delivery`, a hire's tasks count as accepted at once.
-    """
-    assert day.clearing is not None
-    hires = hires_of(day, day.clearing.entry.revision)
-    ids, hired = worker_ids(hires), tasks_hired(hires)
-    accepted = np.zeros_like(hired) if day.clearing.entry.delivery else hired
-    for step in day.published(Settlement)[-1:]:
-        delivered = day.table(step.entry, "delivered")
-        rows = find_rows(worker_ids(delivered), ids)
-        np.add.at(accepted, rows[rows >= 0], to_numpy(delivered["tasks"])[rows >= 0])
-    is_voided = strings.flags(_is_among(hires, day.voided))
-    return make_table(worker_id=ids, hired=hired, accepted=np.minimum(accepted, hired) * ~is_voided)
 
 
 class _Balance:

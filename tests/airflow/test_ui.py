@@ -1,32 +1,52 @@
 """The pages, in a real API server. One file, so that a parallel run starts one server."""
 
+import contextlib
 import datetime as dt
+import os
 import re
 import shutil
 import subprocess
 import sys
 from decimal import Decimal
+from pathlib import Path
+from urllib.parse import urlencode
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from budgetmech import __version__
 from budgetmech.airflow.ui.configuration import current_config
-from budgetmech.airflow.ui.listing import find_day, last_due_date
+from budgetmech.airflow.ui.finding import Finder, last_due_date
 from budgetmech.airflow.ui.responses import FRAME_BLOCKS_DOWNLOADS
+from budgetmech.airflow.ui.todo import quote
+from budgetmech.cli.main import main
 from budgetmech.common.sealed import seal
+from budgetmech.config.schema import WEEKDAYS
 from budgetmech.errors import InputError
 from budgetmech.ledger.reconciling import reconcile
+from budgetmech.ledger.records.entries import Author
 from budgetmech.queries.statement.publishing import publish_statement
 from tests.airflow.ui_ledger import MARKETS, REASON, TODAY, ago, write_week
-from tests.airflow.ui_server import PASSWORD, api_server, day_rows, offered_keys, section, text_of
-from tests.clearing_files.report.test_browser import QUIET
+from tests.airflow.ui_month import BOUNCED, DISPUTED, IDLER, MARKUP, RUN, write_month
+from tests.airflow.ui_server import (
+    api_server,
+    browser_page,
+    commands,
+    day_rows,
+    log_in,
+    offered_keys,
+    section,
+    text_of,
+)
+from tests.cli.payer import payer  # noqa: F401
 from tests.finance.readers import pay
 from tests.ledger.test_old_formats import old  # noqa: F401
-from tests.sites import DATE, MARKET
+from tests.sites import DATE, MARKET, Site
 
 WEEK = "?from=2026-03-01&to=2026-03-07"
 PAYOUTS = "payouts/labels/2026-03-02/r2.csv"
 ROUTES = [WEEK, "days/labels/2026-03-01", "reports/labels/2026-03-01/1", f"files/{PAYOUTS}"]
+ROUTES += ["markets/tasks", "workers?id=w001"]
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +65,21 @@ def show(week):
     """Give the server another configuration file, until the test ends."""
     yield lambda path: week.write("config.yaml", path.read_bytes())
     week.configure(MARKETS)
+
+
+@pytest.fixture(scope="module")
+def month(tmp_path_factory):
+    return write_month(tmp_path_factory.mktemp("month"))
+
+
+@pytest.fixture
+def own_month(month, show, tmp_path):
+    """Show a copy of the month, which the test may change."""
+    site = Site(str(tmp_path), tmp_path / "config.yaml")
+    shutil.copytree(month.root, tmp_path, dirs_exist_ok=True)
+    site.config_path.write_text(month.config_path.read_text().replace(month.root, site.root))
+    show(site.config_path)
+    return site
 
 
 def paid(site, *prefixes):
@@ -109,34 +144,31 @@ def test_spending_is_what_the_payout_files_add_up_to_in_each_currency(server, we
 def test_the_overview_offers_only_files_to_pay_from_that_no_provider_has_answered(server, week):
     page = server.get("?market=tasks").text
     (key,) = week.published(f"finance/paypal/tasks/{ago(20)}/")  # before the default 14 days
-    assert {key for key in offered_keys(page) if "/statement/" not in key} == {key}
-    payments = section(page, "payments")
-    for line in (
-        "not confirmed yet 46.00 GBP",
-        f"{ago(20)} tasks settlement 1 on {TODAY} PayPal 3 38.00 GBP paypal-tasks",
-        "3 38.00 GBP Partly confirmed Do not pay it again. No answer yet for 1 row, 8.00 GBP.",
-        "1 payment returned, 10.00 GBP",
-        "budgetmech reconcile",
-    ):
-        assert line in payments
-    assert str(ago(8)) not in payments
+    assert {key for key in offered_keys(page) if "/recover/" not in key} == {key}
+    payments, uploaded = section(page, "payments"), section(page, "uploaded")
+    assert "Upload, once each 38.00 GBP" in payments
+    assert (
+        f"{ago(20)} : 38.00 GBP in 3 rows for PayPal, from settlement 1, published on" in payments
+    )
+    assert "Partly answered Do not pay it again. No answer yet for 1 row, 8.00 GBP." in uploaded
+    assert "1 payment returned, 10.00 GBP" in uploaded
+    assert str(ago(8)) not in payments + uploaded
 
     march = server.get("?from=2026-03-02&to=2026-03-02").text
-    assert {key for key in offered_keys(march) if "/statement/" not in key} == {
+    assert {key for key in offered_keys(march) if not re.search("/statement/|/recover/", key)} == {
         *week.published("finance/paypal/labels/2026-03-02/"),
         *week.published("payouts/signed/2026-03-02/"),
         *week.published("payouts/retired/2026-03-02/"),
     }
-    assert "from 2026-03-02 to 2026-03-02. Check earlier days" in section(march, "payments")
+    assert "from 2026-03-02 to 2026-03-02. Check earlier days" in text_of(march)
 
 
 def test_a_day_that_owes_nothing_more_still_shows_the_money_that_it_sends(server, week):
     (data,) = week.published("finance/paypal/labels/2026-03-01/labels-2026-03-01-r1-rel").values()
     amounts = [Decimal(line.split(",")[1]) for line in data.decode().splitlines()]
     page = server.get("days/labels/2026-03-01").text
-    assert (
-        f"release 1 on {TODAY} PayPal {len(amounts)} {sum(amounts)} USD Not confirmed"
-        in text_of(page)
+    assert f"release 1 on {TODAY} PayPal {len(amounts)} {sum(amounts)} USD To upload" in text_of(
+        page
     )
     assert "not in the payee table" in text_of(page)
 
@@ -144,14 +176,16 @@ def test_a_day_that_owes_nothing_more_still_shows_the_money_that_it_sends(server
 def test_promises_and_open_money_are_shown(server):
     page = server.get(f"?market=tasks&from={ago(40)}").text
     assert "tasks 700.00 GBP 124.00 GBP 456.00 GBP 100.00 GBP 20.00 GBP" in text_of(page)
-    attention = section(page, "attention")
-    for line in (
-        "Held 28.00 GBP To recover 8.00 GBP",
-        f"{ago(5)} tasks ✓ Published settlement 1: ? Awaiting approval",
-        f"settlement 1: ⊘ Rejected by controller on {TODAY}: {REASON}",
-        f"{ago(7)} tasks 16.00 GBP 8.00 GBP 10.00 GBP",
+    for name, line in (
+        ("sign", f"tasks, {ago(5)} : settlement 1 is awaiting approval."),
+        ("sign", f"budgetmech settle --market tasks --date {ago(5)} --approve 1"),
+        ("sign", f"Rejected by controller on {TODAY}: {REASON}"),
+        ("payees", "Fix a payee 28.00 GBP"),
+        ("payees", f"{ago(7)} : 6.00 GBP is held : not in the payee table. w999 6.00 GBP"),
+        ("payees", "the details have not changed. w002 10.00 GBP"),
+        ("recover", f"{ago(7)} : 8.00 GBP was sent, and is no longer earned."),
     ):
-        assert line in attention
+        assert line in section(page, name)
     assert f"Lapsed 100.00 GBP not delivered by {ago(10)}" in text_of(
         server.get(f"days/tasks/{ago(40)}").text
     )
@@ -176,7 +210,7 @@ def test_a_waiting_step_shows_its_warnings(server, week):
     page = text_of(server.get(f"days/tasks/{ago(5)}").text)
     (step,) = week.account(ago(5), "tasks").pending
     assert step.entry.warnings
-    assert "Settlement 1 is awaiting approval." in page
+    assert "settlement 1 is awaiting approval." in page
     assert all(f"Warning: {warning}" in page for warning in step.entry.warnings)
 
 
@@ -212,7 +246,7 @@ def test_a_lone_payout_file_has_the_figures_that_its_rows_give(folder_site):
     folder_site.configure(fee_rate="0.2")
     folder_site.upload()
     folder_site.run()
-    (payment,) = find_day(folder_site.config, MARKET, DATE).payments
+    (payment,) = Finder(folder_site.config).day(MARKET, DATE).payments
     assert [payment.figures] == folder_site.account().payment_files
 
 
@@ -293,6 +327,15 @@ def test_a_revision_awaiting_approval_has_a_report_but_no_payouts(server, week):
         ("days/labels/2026-03-01?report=2", 404, "no revision 2"),
         ("reports/labels/2026-03-01/0", 404, "not a revision"),
         ("reports/labels/2026-03-01/2", 404, "has not been cleared"),
+        ("runs/labels", 404, "no pay run labels"),
+        ("drafts/labels/2026-03-01/1", 404, "No draft 1"),
+        ("markets/nobody", 404, "no market nobody"),
+        ("markets/<b>", 404, "'<b>' cannot name a market"),
+        ("markets/labels?to=2026-03-07", 200, "This leaves out 2 damaged days"),
+        ("markets/retired?to=2026-03-07", 200, "Days in another currency are left out"),
+        ("markets/labels?to=0001-01-02", 200, "Nothing is published"),
+        ("workers", 400, "Give a worker's id"),
+        ("workers?id=<b>%00", 200, "Worker <b>"),
         ("openapi.json", 404, "no such page"),
         ("docs", 404, "no such page"),
         ("?from=yesterday", 400, "not a date"),
@@ -334,10 +377,10 @@ def test_money_sent_again_without_a_payment_format_is_offered(server, show, fold
     folder_site.release(resend=True)
     after, overview = server.get(f"days/{MARKET}/{DATE}").text, server.get(WEEK).text
     (key,) = folder_site.published("finance/resend/")
-    assert "budgetmech_release with Resend" in text_of(before)
-    assert "with Resend" not in text_of(after)
+    assert f"release --market {MARKET} --date {DATE} --resend" in section(before, "payees")
+    assert "--resend" not in text_of(after)
     assert key in offered_keys(after) & offered_keys(overview)
-    assert f"1 {bounced['amount']} USD" in section(overview, "payments")
+    assert f"{bounced['amount']} USD in 1 row" in section(overview, "payments")
 
 
 def test_a_broken_configuration_is_explained(server, week, monkeypatch):
@@ -393,6 +436,171 @@ assert not {"boto3", "numpy", "pandas", "pyarrow"} & sys.modules.keys()
     subprocess.run([sys.executable, "-P", "-c", script], env=airflow.local.environment, check=True)
 
 
+def follow(site, command):
+    """Paste one of the page's commands into a shell. Only its last part is ours, and runs here."""
+    script = f"budgetmech() {{ printf '%s\\0' \"$@\"; }}; {command}"
+    words = subprocess.check_output(["bash", "-c", script], cwd=site.root, text=True)
+    name, *rest = words.split("\0")[:-1]
+    with contextlib.chdir(site.root):
+        assert main([name, "--config", str(site.config_path), *rest]) == 0
+
+
+def test_the_commands_on_the_page_empty_its_list(server, own_month):
+    site = own_month
+
+    def do(name, place=0):
+        follow(site, commands(server.get("").text, name)[place])
+
+    assert "No release can be made while draft 1" in section(server.get("").text, "payees")
+    do("sign")
+    do("disputes")
+    do("payees", -1)
+    with (Path(site.root) / "payees.csv").open("a") as file:
+        file.write(f"{MARKUP},ada@example.com\n")
+    do("payees")
+    for _ in range(4):
+        do("payments")
+    page = server.get("").text
+    assert "Nothing waits for you." in text_of(page)
+    assert not offered_keys(page)
+    assert section(page, "uploaded").count(f" on {TODAY} ") == 8
+    assert f"Uploaded by {Author.login().by} on {TODAY}" in section(page, "uploaded")
+
+
+@pytest.mark.parametrize("worker", [MARKUP, IDLER, "a\nb $(c)\x1b é", "-x"])
+def test_any_id_reaches_a_command_unchanged(worker):
+    printed = subprocess.check_output(["bash", "-c", f"printf %s {quote(worker)}"])
+    assert printed.decode() == worker
+    assert quote(worker).isprintable()
+
+
+def test_a_runs_open_work_is_shown_whatever_the_range(server, own_month):
+    page = server.get(WEEK).text
+    (key,) = own_month.published(f"finance/paypal/{RUN}/{ago(7)}/")
+    assert offered_keys(page) == {key}
+    assert server.get(f"files/{key}").content == own_month.config.output.read(key)
+    assert f"to {DISPUTED} , under" in section(page, "disputes")
+    held = own_month.owed(f"finance/held/{RUN}/{ago(7)}/")
+    assert held.keys() == {MARKUP, BOUNCED}
+    assert all(
+        f"{worker} {amount} USD" in section(page, "payees") for worker, amount in held.items()
+    )
+
+    older = server.get(f"days/{RUN}/{ago(14)}").text
+    assert not section(older, "sign") + section(older, "payments") + section(older, "payees")
+    assert "1 in dispute. Uploaded by treasurer" in section(older, "files")
+    assert text_of(older).count(__version__) == 4  # three entries, and the page itself
+    assert "No run was made" in server.get(f"days/{RUN}/{ago(1)}").text
+    assert "awaiting approval" in section(server.get(f"reports/{RUN}/{TODAY}/1").text, "sign")
+
+
+def test_a_draft_shows_its_remittance_and_serves_no_payment_file(server, own_month):
+    draft = server.get(f"drafts/{RUN}/{TODAY}/1")
+    assert server.get(f"drafts/{RUN}/{TODAY}/1", user="outsider").status_code == 403
+    assert server.get(f"runs/{RUN}", user="outsider").status_code == 403
+    key = f"finance/paypal/{RUN}/{TODAY}/{RUN}-{TODAY}-r1-USD-1of1.csv"
+    assert server.get(f"files/{key}").status_code == 404
+    own_month.approve(date=TODAY, market=RUN)
+    assert [draft.content] == list(
+        own_month.published(f"finance/remittance/{RUN}/{TODAY}").values()
+    )
+    assert server.get(f"files/{key}").status_code == 200
+    assert server.get(f"drafts/{RUN}/{TODAY}/1").status_code == 404
+
+
+def test_a_day_of_a_run_offers_its_offers_and_nothing_to_pay_from(server, own_month):
+    page, key = server.get(f"days/image-labels/{ago(17)}").text, f"hires/image-labels/{ago(17)}/r1"
+    assert f"Its earnings went into the run of {ago(14)}" in section(page, "files")
+    assert f"{key}-offers.csv" in offered_keys(page)
+    assert "replaced" not in page
+    offers = server.get(f"files/{key}-offers.csv")
+    assert offers.content == own_month.config.output.read(f"{key}-offers.csv")
+    assert f"image-labels-{ago(17)}-r1-offers.csv" in offers.headers["Content-Disposition"]
+
+
+def test_a_run_that_is_missed_abandoned_or_damaged_is_a_fault(server, show, payer):  # noqa: F811
+    def page():
+        text = payer.site.config_path.read_text()
+        shown = payer.site.config_path.with_name("shown.yaml")
+        shown.write_text(text.replace("output: out", f"output: {payer.site.root}/out"))
+        show(shown)
+        return server.get(WEEK).text
+
+    payer.hire(0, 6)
+    payer.configure(every=WEEKDAYS[ago(1).weekday()])
+    assert commands(page(), "faults") == [f"budgetmech pay --pay-run {RUN} --date {ago(1)}"]
+    payer.pay(5)
+    assert not section(page(), "faults")
+    payer.hire(6, 2)
+    payer.run, payer.markets = {}, {"labels": {}}
+    payer.configure()
+    assert "left the configuration, and still owes" in section(page(), "faults")
+    payer.site.write(f"out/audit/{RUN}/entries/0001.json", b"{")
+    assert "0001.json was edited" in section(page(), "faults")
+    assert "what it has sent is not known" in server.get(f"days/labels/{DATE}").text
+
+
+def test_the_pages_of_a_worker_and_a_market_have_the_commands_figures(server, own_month, capsys):
+    def printed(*options):
+        dates = ["--from", str(ago(40)), "--to", str(TODAY)]
+        assert main(["statement", "--config", str(own_month.config_path), *dates, *options]) == 0
+        return " ".join(capsys.readouterr().out.split())
+
+    page = text_of(server.get(f"workers?{urlencode({'id': MARKUP})}").text)
+    earned = own_month.owed()[MARKUP]
+    held = own_month.owed(f"finance/held/{RUN}/{ago(7)}/")[MARKUP]
+    assert f"Earned {earned} USD" in page
+    for text in page, printed("--worker", MARKUP):
+        assert f"{held} USD is held: not in the payee table." in text
+        assert f"{earned - held} USD waits for the next run of {RUN}." in text
+    recent = server.get(f"workers?{urlencode({'id': MARKUP, 'from': ago(1)})}").text
+    assert f"the balance in the pay run {RUN} is {held} USD" in text_of(recent)
+
+    # The last day is not reviewed yet, and so it is not missed.
+    shortfalls = section(server.get("markets/image-labels").text, "shortfalls")
+    assert f"Share {IDLER} 27 28 1,680 162 " in shortfalls
+    assert f"accepted image-labels {IDLER} 28 27 1680 162 " in printed("--tasks")
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
+def test_a_payers_month_in_a_browser(server, own_month, tmp_path):
+    """To renew the manual's picture, set BUDGETMECH_SCREENSHOTS to a folder, and run this."""
+    pictures = Path(os.environ.get("BUDGETMECH_SCREENSHOTS") or tmp_path)
+    with browser_page() as page:
+        page.set_viewport_size({"width": 1320, "height": 1330})
+        page.goto(f"{server.base}/budgetmech/")
+        log_in(page)
+        expect(page.get_by_role("heading", name="To do")).to_be_visible()
+        page.goto(f"{server.base}/plugin/payouts")
+        frame = page.frame_locator("iframe[title=Payouts]")
+
+        def look(name, heading):
+            expect(frame.get_by_role("heading", name=heading, exact=True)).to_be_visible()
+            expect(frame.locator("main img, main b:text-is('ada')")).to_have_count(0)
+            page.screenshot(path=pictures / f"{name}.png")
+
+        look("overview", "Pay runs")
+        headings = frame.locator(".todo h3")
+        expect(headings).to_contain_text(["Sign off", "Upload", "Settle a dispute", "Fix a payee"])
+        frame.get_by_role("link", name=MARKUP).click()
+        look("worker", f"Worker {MARKUP}")
+        expect(frame.get_by_label("Worker id")).to_have_value(MARKUP)
+        frame.get_by_role("link", name="image-labels").first.click()
+        look("market", "Market image-labels")
+        expect(frame.get_by_role("img")).to_have_count(3)
+        frame.get_by_role("link", name=IDLER).click()
+        expect(frame.get_by_role("heading", name=f"Worker {IDLER}")).to_be_visible()
+
+        frame.get_by_role("link", name="All payouts").click()
+        frame.get_by_placeholder("Worker id").fill(BOUNCED)
+        frame.get_by_role("button", name="Find").click()
+        frame.locator("tr", has_text="Returned").get_by_role("link").click()
+        look("run-date", f"Pay run {RUN}, {ago(14)}")
+        frame.locator("nav").get_by_role("link", name=RUN).click()
+        look("run", f"Pay run {RUN}")
+        expect(frame.locator("#carried a").first).to_be_visible()
+
+
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
 def test_a_finance_user_in_a_browser(airflow, server, week):
     week.upload(market="scheduled", date=dt.date(2026, 4, 6))
@@ -402,16 +610,9 @@ def test_a_finance_user_in_a_browser(airflow, server, week):
         "budgetmech_nightly", week, settings, tick=tick, conf={"markets": ["scheduled"]}
     )
     assert run.state == "success"
-    expect.set_options(timeout=60_000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-        page = browser.new_context(color_scheme="null").new_page()
-        page.context.set_default_timeout(60_000)
+    with browser_page() as page:
         page.goto(f"{server.base}/budgetmech/days/labels/2026-03-01")
-        page.get_by_role("link", name="Log in to Airflow").click()
-        page.locator("[name=username]").fill("finance")
-        page.locator("[name=password]").fill(PASSWORD)
-        page.locator("[type=submit]").click()
+        log_in(page)
         expect(page.get_by_role("heading", name="labels, 2026-03-01")).to_be_visible()
 
         task = f"runs/{run.run_id}/tasks/market.clear/mapped/0/details"

@@ -4,15 +4,18 @@ import html
 import json
 import os
 import re
+import shutil
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from unittest.mock import patch
 
 import httpx
+from playwright.sync_api import expect, sync_playwright
 
 from budgetmech.demo.processes import LOOPBACK, free_ports, running, wait_until_ready
 from tests.airflow import inside
+from tests.clearing_files.report.test_browser import QUIET
 from tests.ledger.proxy import faulty_proxy
 
 PASSWORD = "test"
@@ -82,6 +85,24 @@ def _add_connection(s3):
         inside.command("connections", "add", "pages", "--conn-json", json.dumps(connection))
 
 
+@contextmanager
+def browser_page():
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        page = browser.new_context(color_scheme="null").new_page()
+        page.context.set_default_timeout(60_000)
+        yield page
+
+
+def log_in(page):
+    """Start from one of our pages, which refuses a visitor who is not logged in."""
+    page.get_by_role("link", name="Log in to Airflow").click()
+    page.locator("[name=username]").fill("finance")
+    page.locator("[name=password]").fill(PASSWORD)
+    page.locator("[type=submit]").click()
+
+
 def text_of(markup):
     return " ".join(html.unescape(re.sub(r"(?s)<style>.*?</style>|<.*?>", " ", markup)).split())
 
@@ -98,4 +119,13 @@ def offered_keys(page):
 
 
 def section(page, name):
-    return text_of(page.partition(f'<section id="{name}">')[2].partition("</section>")[0])
+    return text_of(_markup_of(page, name))
+
+
+def commands(page, name):
+    found = re.findall(r'<code class="command">(.*?)</code>', _markup_of(page, name))
+    return list(map(html.unescape, found))
+
+
+def _markup_of(page, name):
+    return page.partition(f'<section id="{name}">')[2].partition("</section>")[0]

@@ -4,16 +4,25 @@ The API server imports this module as it starts. The routes import the ledger wh
 used, so a server whose users never open the page does not carry NumPy and Arrow.
 """
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from airflow.api_fastapi.core_api.security import requires_access_dag
 from fastapi import Depends, FastAPI, Query, Request, Response
 from starlette.exceptions import HTTPException
 
+from budgetmech.airflow import settings
 from budgetmech.airflow.ui import responses
-from budgetmech.airflow.ui.addresses import NotFoundError, read_day_address, read_revision
 from budgetmech.airflow.ui.configuration import current_config
+from budgetmech.airflow.ui.responses import (
+    NotFoundError,
+    read_day_address,
+    read_name,
+    read_revision,
+)
 from budgetmech.errors import BudgetmechError
+
+if TYPE_CHECKING:
+    from budgetmech.airflow.ui.finding import Finder
 
 _NIGHTLY_DAG = "budgetmech_nightly"
 
@@ -25,23 +34,20 @@ app = FastAPI(
 )
 
 
+First = Annotated[str, Query(alias="from")]
+Last = Annotated[str, Query(alias="to")]
+
+
 @app.get("/")
 def overview_page(
-    request: Request,
-    first: Annotated[str, Query(alias="from")] = "",
-    last: Annotated[str, Query(alias="to")] = "",
-    market: str = "",
-    state: str = "",
+    request: Request, first: First = "", last: Last = "", market: str = "", state: str = ""
 ) -> Response:
-    from budgetmech.airflow.ui.listing import DayFinder
-    from budgetmech.airflow.ui.overview import gather_overview
-    from budgetmech.airflow.ui.selection import read_selection
-    from budgetmech.airflow.ui.statements import latest_statements
+    """What the payer has to do, the pay runs, and the days of a range."""
+    from budgetmech.airflow.ui.overview import gather_overview, latest_statements, read_selection
 
-    config = current_config()
-    selection = read_selection(config, first, last, market, state)
-    finder = DayFinder(config)
-    return responses.page(
+    finder = _finder()
+    selection = read_selection(finder.config, first, last, market, state)
+    return _page(
         request,
         "overview.html",
         selection=selection,
@@ -52,33 +58,80 @@ def overview_page(
 
 @app.get("/days/{market}/{date}")
 def day_page(request: Request, market: str, date: str, report: str = "") -> Response:
-    from budgetmech.airflow.ui.listing import find_day
+    """One market's day, or one date of a pay run."""
+    from budgetmech.airflow.ui.todo import gather_todo
 
-    address = read_day_address(market, date)
-    day = find_day(current_config(), *address)
+    name, business_date = read_day_address(market, date)
+    date = str(business_date)
+    finder = _finder()
+    if finder.is_run(name):
+        run = finder.run(name)
+        return _page(request, "run.html", run=run, date=date, todo=gather_todo([run], date))
+    day = finder.day(name, business_date)
     if report:
         revision = day.revision(read_revision(report))
-        return responses.page(request, "framed_report.html", day=day, revision=revision)
-    return responses.page(request, "day.html", day=day)
+        return _page(request, "framed_report.html", day=day, revision=revision)
+    return _page(request, "day.html", day=day, todo=gather_todo([day]))
+
+
+@app.get("/runs/{name}")
+def run_page(request: Request, name: str) -> Response:
+    """A pay run, with all its dates."""
+    from budgetmech.airflow.ui.todo import gather_todo
+
+    run = _finder().run(read_name(name))
+    return _page(request, "run.html", run=run, date="", todo=gather_todo([run]))
+
+
+@app.get("/markets/{name}")
+def market_page(request: Request, name: str, first: First = "", last: Last = "") -> Response:
+    """A market's prices and deliveries over time."""
+    from budgetmech.airflow.ui.subjects import gather_market
+
+    return _page(
+        request, "market.html", market=gather_market(_finder(), read_name(name), first, last)
+    )
+
+
+@app.get("/workers")
+def worker_page(
+    request: Request,
+    worker: Annotated[str, Query(alias="id")] = "",
+    first: First = "",
+    last: Last = "",
+) -> Response:
+    """One worker, across markets. The id is no part of the path, since it can be any text."""
+    from budgetmech.airflow.ui.subjects import gather_worker
+
+    return _page(request, "worker.html", worker=gather_worker(_finder(), worker, first, last))
 
 
 @app.get("/reports/{market}/{date}/{revision}")
-def report(market: str, date: str, revision: str) -> Response:
-    from budgetmech.airflow.ui.files import read_report
-
+def report(request: Request, market: str, date: str, revision: str) -> Response:
+    """A revision's stored report. A pay run has none, so it gets its page."""
     address, number = read_day_address(market, date), read_revision(revision)
-    return responses.report(read_report(current_config(), *address, number))
+    finder = _finder()
+    if finder.is_run(market):
+        return day_page(request, market, date)
+    return responses.report(finder.report(*address, number))
+
+
+@app.get("/drafts/{name}/{date}/{draft}")
+def draft_remittance(name: str, date: str, draft: str) -> Response:
+    """The remittance of a run that waits for its sign-off."""
+    address, number = read_day_address(name, date), read_revision(draft)
+    return responses.download(*_finder().draft_remittance(*address, number))
 
 
 @app.get("/files/{key:path}")
 def download(key: str) -> Response:
-    from budgetmech.airflow.ui.files import read_file
-
-    return responses.download(*read_file(current_config(), key))
+    """A published file."""
+    return responses.download(*_finder().file(key))
 
 
 @app.exception_handler(HTTPException)
 def refuse(request: Request, error: HTTPException) -> Response:
+    """Answer a request that has no route, or no right to one."""
     if error.status_code not in (401, 403):
         return explain(request, NotFoundError("There is no such page."))
     heading = "Log in to see this page" if error.status_code == 401 else "No access"
@@ -88,4 +141,15 @@ def refuse(request: Request, error: HTTPException) -> Response:
 
 @app.exception_handler(BudgetmechError)
 def explain(request: Request, error: BudgetmechError) -> Response:
+    """Show one of our own errors as a page."""
     return responses.problem(request, *responses.describe(error), str(error))
+
+
+def _finder() -> "Finder":
+    from budgetmech.airflow.ui.finding import Finder
+
+    return Finder(current_config())
+
+
+def _page(request: Request, template: str, **values: Any) -> Response:
+    return responses.page(request, template, config_location=settings.config_location(), **values)

@@ -1,18 +1,28 @@
 """The files that the pages offer, and the names that they are saved under."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from budgetmech.common.sealed import digest
+from budgetmech.common.sealed import digest, unseal
 from budgetmech.errors import DamagedError
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.ledger.records.entries import Clearing, Transaction
 from budgetmech.storage.base import Store
 
+STATEMENTS = "finance/statement/"
+STATEMENT_KEY = re.compile(
+    rf"{STATEMENTS}(?P<month>[0-9]{{4}}-[0-9]{{2}})/v(?P<version>[1-9][0-9]{{0,5}})/(?P<name>[^/]+)"
+)
+
 
 @dataclass(frozen=True)
 class File:
-    """A download that a record vouches for. `kind` is `payouts`, `hires` or a finance folder."""
+    """A download that a record vouches for.
+
+    `kind` is `payouts`, `hires`, `offers` or a finance folder.
+    """
 
     key: str
     sha256: str
@@ -22,6 +32,18 @@ class File:
     @property
     def moves_money(self) -> bool:
         return self.kind in FORMATS and issubclass(FORMATS[self.kind], PaymentFormat)
+
+
+@dataclass(frozen=True)
+class StatementEntry:
+    """`changed` has the market and date of each day that a statement would give otherwise today."""
+
+    month: str
+    version: int
+    files: tuple[File, ...] = ()
+    made_on: str = ""
+    problem: str = ""
+    changed: Sequence[tuple[str, str]] = ()
 
 
 def public_files(entry: Transaction) -> list[File]:
@@ -34,18 +56,39 @@ def public_files(entry: Transaction) -> list[File]:
     files = []
     for key, sha256 in entry.files.items():
         top, folder, *_, name = key.split("/")
-        if top in names:
+        if key.endswith("-offers.csv") and top == "hires":
+            files.append(File(key, sha256, "offers", f"{stem}-offers.csv"))
+        elif top in names:
             files.append(File(key, sha256, top, names[top]))
         elif top == "finance":
             # Two formats' files can differ in their folder alone.
             name = name if name.endswith(f"-{folder}.csv") else f"{folder}-{name}"
             files.append(File(key, sha256, folder, name))
-    return sorted(files, key=lambda file: (file.kind != "hires", file.kind != "payouts"))
+    return sorted(files, key=lambda file: [file.kind != k for k in ("hires", "offers", "payouts")])
 
 
 def read_download(store: Store, file: File) -> bytes:
+    """Return a file's content, unless it differs from what its record says."""
     data = store.read(file.key)
     if data is None or digest(data) != file.sha256:
         fault = "is missing" if data is None else "was edited"
         raise DamagedError(f"{store.url(file.key)} {fault}. Restore it from a backup.")
     return data
+
+
+def read_statement(store: Store, month: str, version: int) -> StatementEntry:
+    """A version without a manifest is not whole, and has no files."""
+    folder = f"{STATEMENTS}{month}/v{version}/"
+    data = store.read(folder + "manifest.json")
+    if data is None:
+        return StatementEntry(month, version)
+    try:
+        manifest = unseal(data, store.url(folder + "manifest.json"))
+    except DamagedError as error:
+        return StatementEntry(month, version, problem=str(error))
+    files = tuple(
+        File(key, sha256, "statement", f"{month}-v{version}-{key.removeprefix(folder)}")
+        for key, sha256 in manifest["outputs"].items()
+        if key.startswith(folder)
+    )
+    return StatementEntry(month, version, files, manifest["claimed_at"][:10])

@@ -1,19 +1,106 @@
-"""The days of a date range, what they add up to in each currency, and what they leave open."""
+"""The front page: which days it shows, what they add up to, and the months' statements."""
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass, replace
+from typing import get_args
 
-from budgetmech.airflow.ui.addresses import SelectionError
-from budgetmech.airflow.ui.days import DayView, FileToPay
-from budgetmech.airflow.ui.listing import DayFinder
-from budgetmech.airflow.ui.selection import MOST_DAYS, Selection
+from budgetmech.airflow.ui.books import DayState, DayView, RunView
+from budgetmech.airflow.ui.downloads import (
+    STATEMENT_KEY,
+    STATEMENTS,
+    StatementEntry,
+    read_download,
+    read_statement,
+)
+from budgetmech.airflow.ui.finding import Finder
+from budgetmech.airflow.ui.responses import SelectionError
+from budgetmech.airflow.ui.todo import ToDo, gather_todo
+from budgetmech.columns.csv_rows import csv_cells
+from budgetmech.common.days import date_range, parse_date
+from budgetmech.config.loading import Config
+from budgetmech.errors import DamagedError, InputError
 from budgetmech.ledger.catalog import find_markets
 from budgetmech.money import Currency
+from budgetmech.queries.statement import sheets
+from budgetmech.queries.statement.publishing import month_dates
+from budgetmech.queries.statement.sheets import csv_files
+
+_DEFAULT_DAYS = 14
+MOST_DAYS = 92
+_ONE_DAY = dt.timedelta(days=1)
 
 # For each currency, the statement's amounts by name.
 Sums = dict[Currency, Counter[str]]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """An empty `market` or `state` means all."""
+
+    dates: list[dt.date]
+    today: dt.date
+    market: str
+    state: str
+
+    @property
+    def watched(self) -> list[dt.date]:
+        """The dates whose open business is shown. A view of today looks two months further back.
+
+        Work is settled, and payments bounce, weeks after their business date.
+        """
+        if self.today not in self.dates:
+            return self.dates
+        first = _month_before(_month_before(self.today))
+        return date_range(min(first, self.dates[0]), self.dates[-1])
+
+    @property
+    def months(self) -> list[str]:
+        return sorted({str(date)[:7] for date in self.watched})
+
+    @property
+    def shortcuts(self) -> dict[str, tuple[dt.date, dt.date]]:
+        month_end = self.today.replace(day=1) - _ONE_DAY
+        return {
+            f"Last {_DEFAULT_DAYS} days": (_default_first(self.today), self.today),
+            "This month": (self.today.replace(day=1), self.today),
+            "Last month": (month_end.replace(day=1), month_end),
+        }
+
+
+def read_selection(
+    config: Config,
+    first: str,
+    last: str,
+    market: str = "",
+    state: str = "",
+    days: int = _DEFAULT_DAYS,
+) -> Selection:
+    """Check a form. Without a first date, the range has so many `days`."""
+    today = config.today()
+    try:
+        end = parse_date(last) if last else today
+        start = parse_date(first) if first else _default_first(end, days)
+        if (end - start).days >= MOST_DAYS:
+            raise InputError(
+                f"{start} to {end} is over {MOST_DAYS} days. Choose a quarter or less; "
+                "`budgetmech statement` adds up longer periods."
+            )
+        dates = date_range(start, end)
+    except InputError as error:
+        raise SelectionError(str(error)) from None
+    if state and state not in (states := get_args(DayState)):
+        raise SelectionError(f"There is no state {state!r}. Choose from {', '.join(states)}.")
+    return Selection(dates, today, market, state)
+
+
+def _month_before(date: dt.date) -> dt.date:
+    return (date.replace(day=1) - _ONE_DAY).replace(day=1)
+
+
+def _default_first(last: dt.date, days: int = _DEFAULT_DAYS) -> dt.date:
+    return dt.date.fromordinal(max(last.toordinal() - days + 1, 1))
 
 
 @dataclass(frozen=True)
@@ -27,24 +114,17 @@ class MarketRow:
 
 
 @dataclass(frozen=True)
-class OpenBusiness:
-    """Of the selection's watched dates. `earlier` is the range to look at next.
+class Overview:
+    """Only `days` is narrowed to the selected state. `choices` are the markets in the form.
 
-    `sums` has `unconfirmed` beside the amounts of the `days`, which need somebody's attention.
+    `todo` covers the `runs` whole, and the days of the selection's watched dates. `earlier` is the
+    range to look at next.
     """
 
-    payments: list[FileToPay]
-    days: list[DayView]
-    sums: Sums
-    earlier: tuple[dt.date, dt.date] | None
-
-
-@dataclass(frozen=True)
-class Overview:
-    """Only `days` is narrowed to the selected state. `choices` are the markets in the form."""
-
     choices: list[str]
-    open: OpenBusiness
+    todo: ToDo
+    earlier: tuple[dt.date, dt.date] | None
+    runs: list[RunView]
     markets: list[MarketRow]
     sums: Sums
     counts: Counter[str]
@@ -54,7 +134,8 @@ class Overview:
     output: str
 
 
-def gather_overview(finder: DayFinder, selection: Selection) -> Overview:
+def gather_overview(finder: Finder, selection: Selection) -> Overview:
+    """Find the selected days, and the pay runs of their markets."""
     config, watched = finder.config, selection.watched
     active = find_markets(config, finder.published, watched[0], watched[-1])
     choices = sorted({*config.markets, *active, *({selection.market} & finder.published.keys())})
@@ -65,9 +146,14 @@ def gather_overview(finder: DayFinder, selection: Selection) -> Overview:
 
     found = sorted(finder.days(names, watched), key=lambda day: day.date, reverse=True)
     days = [day for day in found if day.date >= selection.dates[0]]
+    runs = [finder.run(name) for name in finder.run_names]
+    if selection.market:
+        runs = [run for run in runs if _pays(run, selection.market)]
     return Overview(
         choices,
-        _open_business(found, [date for date in published if date < watched[0]]),
+        gather_todo([*runs, *found]),
+        _range_before([date for date in published if date < watched[0]]),
+        runs,
         _market_rows(days),
         _add_up(days),
         Counter(state for day in days for state in day.states),
@@ -93,25 +179,17 @@ def _market_rows(days: list[DayView]) -> list[MarketRow]:
     ]
 
 
-def _open_business(days: list[DayView], before: list[dt.date]) -> OpenBusiness:
-    payments = [each for day in days for each in day.payments if each.figures.open_rows]
-    payments.sort(key=lambda payment: payment.published_at, reverse=True)
-    sums = _add_up(days)
-    for payment in payments:
-        sums[payment.step.entry.unit]["unconfirmed"] += payment.figures.open_amount
-    earlier = None
-    if before:
-        last = max(before)
-        earlier = min(date for date in before if (last - date).days < MOST_DAYS), last
-    urgent_first = sorted(
-        filter(_needs_attention, days), key=lambda day: (day.state != "damaged", not day.pending)
-    )
-    return OpenBusiness(payments, urgent_first, sums, earlier)
+def _pays(run: RunView, market: str) -> bool:
+    """A damaged run may pay any market."""
+    has_taken = any(key.startswith(f"payouts/{market}/") for key in run.reading.trace.taken)
+    return has_taken or bool(run.problem) or any(each.market == market for each in run.awaited)
 
 
-def _needs_attention(day: DayView) -> bool:
-    has_balance = day.amounts.get("held") or day.amounts.get("to_recover")
-    return bool(has_balance or day.pending or day.state == "damaged")
+def _range_before(dates: list[dt.date]) -> tuple[dt.date, dt.date] | None:
+    if not dates:
+        return None
+    last = max(dates)
+    return min(date for date in dates if (last - date).days < MOST_DAYS), last
 
 
 def _add_up(days: Iterable[DayView]) -> Sums:
@@ -120,3 +198,44 @@ def _add_up(days: Iterable[DayView]) -> Sums:
         if day.current:
             sums[day.current.entry.unit].update(day.amounts)
     return {currency: sums[currency] for currency in sorted(sums, key=astuple)}
+
+
+def latest_statements(finder: Finder, months: Sequence[str]) -> list[StatementEntry]:
+    """Return each month's last whole statement, and whether the ledger has moved on since."""
+    store, statements = finder.config.output, []
+    for month in months:
+        matches = (
+            STATEMENT_KEY.fullmatch(each.key) for each in store.list(f"{STATEMENTS}{month}/")
+        )
+        whole = [
+            int(each["version"]) for each in matches if each and each["name"] == "manifest.json"
+        ]
+        if whole:
+            statements.append(_compared(finder, read_statement(store, month, max(whole))))
+    return statements
+
+
+def _compared(finder: Finder, statement: StatementEntry) -> StatementEntry:
+    """Whatever changes a figure changes `days.csv`, whose rows the pages remember already.
+
+    Only the columns that the statement has are compared: an earlier release wrote fewer.
+    """
+    file = next((each for each in statement.files if each.key.endswith("/days.csv")), None)
+    if file is None:
+        return statement
+    try:
+        header, *published = csv_cells(read_download(finder.config.output, file))
+    except DamagedError as error:
+        return replace(statement, problem=str(error))
+    first, last = month_dates(statement.month)
+    markets = find_markets(finder.config, finder.published, first, last)
+    days = finder.days(markets, date_range(first, last))
+    sheet = sheets.days(day.summary for day in days if day.summary)
+    _, *current = csv_cells(csv_files([sheet])["days.csv"])
+    then, today = (
+        {tuple(row[: len(header)]) for row in rows if row[header.index("status")] != "closed"}
+        for rows in (published, current)
+    )
+    damaged = {(day.market, str(day.date)) for day in days if not (day.summary and day.is_traced)}
+    changed = {(market, date) for market, date, *_ in then ^ today} - damaged
+    return replace(statement, changed=sorted(changed))

@@ -1,6 +1,7 @@
-"""Pages, reports and downloads, each with the headers that keep it private and inert."""
+"""Checks a request's address, and answers with the headers that keep a page private and inert."""
 
 import datetime as dt
+import re
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -11,9 +12,10 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
 from packaging.version import Version
 
-from budgetmech.airflow.ui.addresses import NotFoundError, SelectionError
+from budgetmech import __version__
 from budgetmech.clearing_files.report.rendering import template_environment
-from budgetmech.errors import BudgetmechError, DamagedError, StorageError
+from budgetmech.common.days import check_market_name, parse_date
+from budgetmech.errors import BudgetmechError, DamagedError, InputError, StorageError
 
 # Airflow 3.2.1 frames a plugin's page without `allow-downloads`, and 3.3.2 with it.
 FRAME_BLOCKS_DOWNLOADS = Version(version("apache-airflow-core")) < Version("3.3.2")
@@ -30,6 +32,16 @@ _MEDIA_TYPES = {
     "xml": "application/xml",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
+
+
+class NotFoundError(BudgetmechError):
+    """The URL names nothing that these pages offer."""
+
+
+class SelectionError(BudgetmechError):
+    """The overview's form holds something that cannot be shown."""
+
+
 _PROBLEMS: dict[type[BudgetmechError], tuple[int, str]] = {
     SelectionError: (400, "This cannot be shown"),
     NotFoundError: (404, "Not found"),
@@ -38,13 +50,38 @@ _PROBLEMS: dict[type[BudgetmechError], tuple[int, str]] = {
 }
 
 
+def read_day_address(market: str, date: str) -> tuple[str, dt.date]:
+    """Check the parts of a URL before either gets near a key."""
+    try:
+        return check_market_name(market), parse_date(date)
+    except InputError as error:
+        raise NotFoundError(str(error)) from None
+
+
+def read_revision(text: str) -> int:
+    """Check a revision's number."""
+    if not re.fullmatch(r"[1-9][0-9]{0,5}", text):
+        raise NotFoundError(f"{text!r} is not a revision. They are numbered from 1.")
+    return int(text)
+
+
+def read_name(name: str) -> str:
+    """Check the name of a market or a pay run."""
+    try:
+        return check_market_name(name)
+    except InputError as error:
+        raise NotFoundError(str(error)) from None
+
+
 def page(request: Request, template: str, status: int = 200, **values: Any) -> Response:
+    """Fill a template."""
     # `root_path` is where the app is mounted, with any prefix of Airflow's `base_url`.
     text = _templates().get_template(template).render(values, root=request.scope["root_path"])
     return HTMLResponse(text, status, _headers(_PAGE_POLICY))
 
 
 def problem(request: Request, status: int, heading: str, message: str) -> Response:
+    """Say why a page cannot be shown."""
     come_back_to = str(request.url) if status in (401, 403) else None
     values = {"heading": heading, "message": message, "come_back_to": come_back_to}
     return page(request, "problem.html", status, **values)
@@ -57,10 +94,12 @@ def describe(error: BudgetmechError) -> tuple[int, str]:
 
 
 def report(data: bytes) -> Response:
+    """Serve a stored report, which may run no script."""
     return HTMLResponse(data, headers=_headers(_STORED_POLICY))
 
 
 def download(name: str, data: bytes) -> Response:
+    """Serve a file to be saved under a name."""
     headers = _headers(_STORED_POLICY) | {"Content-Disposition": f'attachment; filename="{name}"'}
     media_type = _MEDIA_TYPES.get(name.rpartition(".")[2], "application/octet-stream")
     return Response(data, headers=headers, media_type=media_type)
@@ -81,4 +120,5 @@ def _templates() -> jinja2.Environment:
     templates.filters["time"] = lambda at: f"{dt.datetime.fromisoformat(at):%Y-%m-%d %H:%M}"
     templates.filters["money"] = lambda minor, currency: currency.display(minor)
     templates.globals["frame_blocks_downloads"] = FRAME_BLOCKS_DOWNLOADS
+    templates.globals["version"] = __version__
     return templates

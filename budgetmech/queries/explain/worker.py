@@ -29,19 +29,6 @@ _NOT_PUBLISHED = {
     "unfinished": "was interrupted, and the day must be run again",
     "withdrawn": "was withdrawn",
 }
-_WHEREABOUTS = {
-    "prepaid": "was paid by the platform itself, as its reward",
-    "paid_by_hand": "was paid by hand",
-    "kept": "was set off against an overpayment for another day",
-    "made_good": "was overpaid, and has been set off against the pay for other days",
-    "recovered": "was paid back",
-    "written_off": "was overpaid, and has been written off",
-    "carried": "is carried to a later run of {run}, since the balance is under its minimum",
-    "held": "is held: {reason}",
-    "to_recover": "is to be paid back",
-    "awaiting_run": "waits for the next run of {run}",
-    "taken_off": "will be taken off the balance by the next run of {run}",
-}
 
 
 def explain_worker(config: Config, account: Account, worker: str) -> list[str]:
@@ -222,7 +209,7 @@ def _describe_work(reported: int | None, hired: int) -> str:
 
 
 def _describe_payments(clearing: Clearing, earnings: Earnings) -> str:
-    money, run, figures = clearing.unit.display, clearing.pay_run, earnings.figures
+    money, run = clearing.unit.display, earnings.pay_run
     lines = []
     for payment in earnings.payments:
         if run:
@@ -236,16 +223,6 @@ def _describe_payments(clearing: Clearing, earnings: Earnings) -> str:
                 f"{money(amount)} under {reference}: {STATE_WORDS[state]}"
                 for reference, amount, state in payment.rows
             ]
-    amounts = figures | {
-        "prepaid": earnings.prepaid,
-        "kept": earnings.set_off,
-        "made_good": -earnings.set_off,
-        "taken_off": -figures["awaiting_run"],
-    }
-    lines += [
-        f"{money(amounts[name])} {words.format(run=run, reason=earnings.held_reason)}"
-        for name, words in _WHEREABOUTS.items()
-        if amounts[name] > 0
-    ]
+    lines += [f"{money(amount)} {words}" for words, amount in earnings.remarks.items()]
     listed = (f"  {line}." for line in lines)
     return "\n".join(["Payments:", *listed]) if lines else "No payment was sent."

@@ -1,17 +1,19 @@
 """What one market and date adds up to, in all and for each worker. It reads no bid."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, sum_by_first_column, to_arrow, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import Account, Totals
-from budgetmech.ledger.delivery import has_lapsed
+from budgetmech.ledger.delivery import has_lapsed, hires_of, tasks_hired
 from budgetmech.ledger.records.entries import (
     Clearing,
     Heading,
@@ -20,10 +22,12 @@ from budgetmech.ledger.records.entries import (
     Transaction,
     Void,
 )
+from budgetmech.ledger.records.payments import PaymentEvent
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.records.steps import AnyStep
 from budgetmech.ledger.result import spell_rejection
 from budgetmech.ledger.tracing import RunTrace, day_whereabouts, pay_run_of, workers_whereabouts
+from budgetmech.ledger.track_record import work_of
 from budgetmech.money import Currency
 
 # Programs read the files by position, so each group keeps its place among the columns.
@@ -59,9 +63,13 @@ class StatementDay:
 
 
 def describe_day(
-    config: Config, account: Account, totals: Totals | None, traces: Mapping[str, RunTrace]
+    config: Config,
+    account: Account,
+    totals: Totals | None,
+    traces: Mapping[str, RunTrace],
+    disputes: Sequence[PaymentEvent],
 ) -> StatementDay | None:
-    """Take a day's account and totals, and each pay run's trace by its name.
+    """Take a day's account with its totals and disputes, and each pay run's trace by its name.
 
     Return None for an empty day outside the market's life.
     """
@@ -81,7 +89,7 @@ def describe_day(
         account.clearing.entry.unit,
         account.clearing.entry.revision,
         _amounts(totals, corrections, has_lapsed(config, account))
-        | day_whereabouts(account, totals, trace),
+        | day_whereabouts(account, totals, disputes, trace),
         corrections=tuple(map(_with_reason, corrections)),
         voids=tuple(_with_reason(step.entry) for step in account.published(Void)),
         pending=tuple(map(_name_pending, _unpublished(account))),
@@ -175,6 +183,20 @@ def worker_rows(account: Account, is_lapsed: bool, traces: Mapping[str, RunTrace
     if workers.promised.all():
         return table
     return table.filter(to_arrow(np.any(list(figures.values()), axis=0)))
+
+
+def tasks_of(day: Account) -> pa.Table:
+    """Return `worker_id`, `hired` and `accepted` for each hire of a published day.
+
+    Without `delivery`, a hire's tasks count as accepted at once, unless they are voided.
+    """
+    if work := work_of(day):
+        return make_table(worker_id=work.worker_ids, hired=work.hired, accepted=work.accepted)
+    assert day.clearing is not None
+    hires = hires_of(day, day.clearing.entry.revision)
+    ids, hired = worker_ids(hires), tasks_hired(hires)
+    is_voided = strings.flags(pc.is_in(ids, strings.text_array(day.voided)))
+    return make_table(worker_id=ids, hired=hired, accepted=hired * ~is_voided)
 
 
 def _corrected_by(account: Account) -> Ints:

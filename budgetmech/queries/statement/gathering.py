@@ -93,7 +93,7 @@ def gather_statement(
         return payments_between(config, account, first, last, markets)
 
     def read(account: Account) -> tuple[StatementDay | None, pa.Table | None, list[Payments]]:
-        day = describe_day(config, account, account.totals, traces)
+        day = describe_day(config, account, account.totals, traces, account.disputes)
         if not account.clearing:
             return day, None, []
         return day, worker_rows(account, has_lapsed(config, account), traces), paid(account)

@@ -207,14 +207,15 @@ def spell(
     sheet: Sheet, text: Callable[[str], str], amount: Callable[[Currency, int], str]
 ) -> Iterator[list[str]]:
     """Spell each row, with one function for text and another for amounts."""
-    money, code = sheet.money, sheet.currency
+    money = sheet.money
+    code = sheet.currency if money else None
     amount = lru_cache(2**16)(amount)  # most amounts recur
     for row in sheet.rows:
         cells = [
             text(value) if isinstance(value, str) else "" if value is None else str(value)
             for value in row
         ]
-        if currency := row[code]:
+        if code is not None and (currency := row[code]):
             cells[code] = currency.code
             for place in money:
                 cells[place] = amount(currency, row[place])

@@ -1,12 +1,13 @@
 """A statement for the terminal and the task log."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from budgetmech.queries.statement import sheets
 from budgetmech.queries.statement.days import BALANCES, PROGRESS, WORKER_SPENDING
 from budgetmech.queries.statement.gathering import Statement
 from budgetmech.queries.statement.sheets import TOTALS, Sheet, spell
+from budgetmech.queries.statement.work import MarketWork, Shortfall
 from budgetmech.queries.statement.worker import WorkerStatement
 
 _WORKERS_SHOWN = 20
@@ -71,8 +72,34 @@ def worker_text(statement: WorkerStatement) -> str:
         ]
         if (payments := statement.payment_sheet()).rows:
             sections.append(_table("Payments of these earnings", payments))
-    sections += ["\n".join(map(_printable, notes)) for notes in [statement.notes] if notes]
+    sections += [
+        "\n".join(map(_printable, notes)) for notes in (statement.notes, statement.limits) if notes
+    ]
     return "\n\n".join(sections)
+
+
+def work_text(markets: Sequence[MarketWork]) -> str:
+    """Return each day's price and deliveries, and the workers who most often fail to deliver."""
+    amounts = ("promised", "earned", "open", "lapsed", "voided")
+    days = [
+        (
+            *(work.market, day.date, day.currency, day.hired, day.accepted, f"{day.share:.0%}"),
+            *(day.price_text, *map(day.amounts.get, amounts)),
+        )
+        for work in markets
+        for day in work.days
+    ]
+    columns = ("market", "date", "currency", "hired", "accepted", "share", "price", *amounts)
+    tables = {
+        "Tasks and their mean price, by day": Sheet("work", columns, days),
+        "The workers who most often had under half of their tasks accepted": Sheet(
+            "shortfalls",
+            ("market", *Shortfall._fields),
+            [(w.market, *each) for w in markets for each in w.shortfalls],
+        ),
+    }
+    shown = [_table(title, sheet) for title, sheet in tables.items() if sheet.rows]
+    return "\n\n".join(shown) or "Nothing is published for those dates."
 
 
 def _tables(subject: str, sheet: Sheet) -> list[str]:
@@ -94,9 +121,11 @@ def _table(title: str, sheet: Sheet) -> str:
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
 
+    last_name = sheet.columns.index("currency" if sheet.money else "worker_id")
+
     def aligned(row: list[str]) -> Iterator[str]:
         for place, (cell, width) in enumerate(zip(row, widths, strict=True)):
-            yield cell.ljust(width) if place <= sheet.currency else cell.rjust(width)
+            yield cell.ljust(width) if place <= last_name else cell.rjust(width)
 
     return "\n".join([title, *(("  " + "  ".join(aligned(row))).rstrip() for row in rows)])
 

@@ -10,14 +10,16 @@ from dataclasses import astuple, dataclass, replace
 
 from budgetmech.columns import strings
 from budgetmech.config.loading import Config
+from budgetmech.errors import InputError, StorageError
 from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.delivery import deadline, has_lapsed
+from budgetmech.ledger.delivery import has_lapsed
 from budgetmech.ledger.records.book import RunBook
 from budgetmech.ledger.records.postings import find_rows, worker_ids
-from budgetmech.ledger.tracing import Earnings, SentPayment, WorkerTrace, pay_run_of, tasks_of
+from budgetmech.ledger.tracing import Earnings, SentPayment, WorkerTrace
+from budgetmech.ledger.track_record import worker_limit
 from budgetmech.money import Currency
 from budgetmech.queries.statement import sheets
-from budgetmech.queries.statement.days import worker_rows
+from budgetmech.queries.statement.days import tasks_of, worker_rows
 from budgetmech.queries.statement.gathering import Period, Statement
 from budgetmech.queries.statement.sheets import Sheet
 
@@ -26,6 +28,10 @@ _AMOUNTS = (
     *("promised", "earned", "paid", "awaiting_run", "carried", "held", "to_recover"),
     *("written_off", "disputed", "open", "lapsed", "voided"),
 )
+_NOTES = {
+    "disputed": "counts as paid, but is in dispute: the provider's reports disagree",
+    "open": "can still be earned with accepted work",
+}
 _ALWAYS_SHOWN = (*_COUNTS, "earned", "paid", "carried", "held")
 
 
@@ -38,18 +44,20 @@ class WorkerDay:
     currency: Currency
     figures: dict[str, int]
     earnings: Earnings
-    pay_run: str | None
-    deadline: dt.date | None
 
 
 @dataclass(frozen=True)
 class WorkerStatement:
-    """`days` are those on which the worker was promised pay, oldest first."""
+    """`days` are those on which the worker was promised pay, oldest first.
+
+    `limits` has a sentence for each of their markets that limits the worker's tasks.
+    """
 
     worker: str
     first: dt.date
     last: dt.date
     days: list[WorkerDay]
+    limits: list[str]
 
     @property
     def figures_in_use(self) -> list[str]:
@@ -79,13 +87,10 @@ class WorkerStatement:
         """Sentences on the money that has not simply been paid."""
         sums: dict[tuple[Currency, str], int] = Counter()
         for day in self.days:
-            amounts = day.figures | {"set_off": day.earnings.set_off}
-            amounts |= {"prepaid": day.earnings.prepaid}
-            amounts |= {"by_hand": day.earnings.figures["paid_by_hand"]}
-            for name, words in _NOTES.items():
-                if amounts[name] > 0:
-                    said = words.format(run=day.pay_run, reason=day.earnings.held_reason)
-                    sums[day.currency, said] += amounts[name]
+            own = {words: day.figures[name] for name, words in _NOTES.items()}
+            for words, amount in (day.earnings.remarks | own).items():
+                if amount:
+                    sums[day.currency, words] += amount
         return [f"{unit.display(amount)} {words}." for (unit, words), amount in sums.items()]
 
     def total_sheet(self) -> Sheet:
@@ -119,19 +124,6 @@ class WorkerStatement:
         return Sheet("remittance", columns, rows, columns[-2:])
 
 
-_NOTES = {
-    "prepaid": "was paid by the platform itself, as its reward",
-    "by_hand": "was paid by hand",
-    "set_off": "counts as paid, because it was set off against an overpayment",
-    "disputed": "counts as paid, but is in dispute: the provider's reports disagree",
-    "awaiting_run": "waits for the next run of {run}",
-    "carried": "is carried to a later run of {run}, since the balance is under its minimum",
-    "held": "is held: {reason}",
-    "to_recover": "was overpaid, and is to be paid back",
-    "open": "can still be earned with accepted work",
-}
-
-
 def gather_worker(
     config: Config, worker: str, first: dt.date, last: dt.date, markets: Sequence[str] = ()
 ) -> WorkerStatement:
@@ -161,8 +153,12 @@ def describe_worker(
 ) -> WorkerStatement:
     """Take the days that have the worker, and a way to read a pay run from `first` on."""
     trace = WorkerTrace(worker, read_run)
-    described = (_describe(config, worker, day, trace.earnings(day)) for day in days)
-    return WorkerStatement(worker, first, last, sorted(described, key=lambda d: (d.date, d.market)))
+    described = [_describe(config, worker, day, trace.earnings(day)) for day in days]
+    described.sort(key=lambda day: (day.date, day.market))
+    markets = sorted({day.market for day in described} & config.markets.keys())
+    following = min(last, config.today()) + dt.timedelta(1)
+    limits = (_limit(config, market, worker, following) for market in markets)
+    return WorkerStatement(worker, first, last, described, list(filter(None, limits)))
 
 
 def worker_files(own: WorkerStatement, whole: Statement) -> dict[str, bytes]:
@@ -171,6 +167,15 @@ def worker_files(own: WorkerStatement, whole: Statement) -> dict[str, bytes]:
     payments = replace(payments, rows=[row for row in payments.rows if row[0] == own.worker])
     tables = [own.total_sheet(), own.day_sheet(), own.payment_sheet(), payments]
     return {**sheets.csv_files(tables), sheets.WORKBOOK: sheets.workbook(whole, tables)}
+
+
+def _limit(config: Config, market: str, worker: str, date: dt.date) -> str:
+    lead = f"The limit in {market} for {date}"
+    try:
+        limit = worker_limit(config, market, worker, date)
+    except (InputError, StorageError):  # the error may quote another worker's row
+        return f"{lead} is not known: `budgetmech check` says what is wrong with that market."
+    return f"{lead}: {limit}. {limit.note}".rstrip() if limit else ""
 
 
 def _describe(config: Config, worker: str, day: Account, earnings: Earnings) -> WorkerDay:
@@ -185,4 +190,4 @@ def _describe(config: Config, worker: str, day: Account, earnings: Earnings) -> 
     }
     figures |= {name: amount for name, amount in traced.items() if name in figures}
     market, date, unit = day.book.market, day.book.date, day.clearing.entry.unit
-    return WorkerDay(market, date, unit, figures, earnings, pay_run_of(day), deadline(config, day))
+    return WorkerDay(market, date, unit, figures, earnings)

@@ -11,6 +11,7 @@ from budgetmech.ledger.voiding import void_workers
 from budgetmech.money import Currency, UnlistedCurrencyError
 from budgetmech.queries.statement import days
 from budgetmech.queries.statement.days import PROGRESS
+from budgetmech.queries.statement.work import gather_work
 from tests.finance.readers import configure, give_payees, pay, payments
 from tests.queries.statement.test_statement import command, day, rows, statement_files
 from tests.sites import DATE, MARKET
@@ -146,3 +147,40 @@ def test_workers_add_up_alike_in_batches(folder_site, monkeypatch):
     monkeypatch.setattr(days, "_FEWEST_ROWS_TO_ADD", 1)
     found = rows(statement_files(folder_site)["workers.csv"])
     assert [(row["paid_days"], row["earned"]) for row in found] == [("2", "8.00"), ("3", "12.00")]
+
+
+def test_a_worker_is_told_the_tasks_and_the_limit(folder_site, monkeypatch, capsys):
+    site = folder_site
+    set_today(monkeypatch, 2)
+    settings = {"budget": 40, "max_tasks": 50, "mechanism": "proportional-share"}
+    configure(site, [], delivery={"days": 5}, trial_tasks=10, **settings)
+    site.upload(b"worker_id,cost\nw1,1\nw2,1\n")
+    site.run()
+    site.report(b"worker_id,tasks\nw1,8\nw2,2\n")
+    site.settle()
+    assert command(site, "--worker", "w1") == 0
+    text = " ".join(capsys.readouterr().out.split())
+    assert "labels 2026-03-01 USD 10 8 20.00 16.00 16.00 0.00 0.00 4.00" in text
+    assert "The limit in labels for 2026-03-03: at most 21 tasks, by the track record." in text
+
+    configure(site, [], workers=f"{site.root}/gone.csv", **settings)
+    assert command(site, "--worker", "w1") == 0
+    assert "The limit in labels for 2026-03-03 is not known" in capsys.readouterr().out
+
+
+def test_slow_reviews_put_nobody_among_those_who_fail_to_deliver(folder_site, monkeypatch, capsys):
+    def listed():
+        (work,) = gather_work(folder_site.config, DATE, DATE)
+        return [(each.worker_id, each.missed_days, each.accepted) for each in work.shortfalls]
+
+    set_today(monkeypatch, 2)
+    hire(folder_site)
+    assert listed() == []
+    folder_site.report(b"worker_id,tasks\nw1,12\nw2,4\nw3,3\nw4,3\n")
+    folder_site.settle()
+    assert listed() == [("w5", 1, 0)]
+    set_today(monkeypatch, 7)
+    assert listed() == [("w5", 1, 0), ("w3", 1, 3), ("w4", 1, 3), ("w2", 1, 4)]
+    assert command(folder_site, "--tasks") == 0
+    assert "USD 50 20 40% 2.0000 100.00 40.00" in " ".join(capsys.readouterr().out.split())
+    assert command(folder_site, "--tasks", "--out", folder_site.root) == 2

@@ -1,0 +1,422 @@
+"""What the pages say of a day or a pay run: its figures, its files and its history."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import pyarrow.compute as pc
+
+from budgetmech.airflow.ui.downloads import File, public_files
+from budgetmech.airflow.ui.responses import NotFoundError
+from budgetmech.columns import strings
+from budgetmech.common.wording import counted
+from budgetmech.config.pay_runs import PayRunSettings
+from budgetmech.errors import DamagedError
+from budgetmech.finance.routing import CARRIED, RETURNED
+from budgetmech.ledger.account import Account, Totals
+from budgetmech.ledger.records.entries import (
+    Clearing,
+    Heading,
+    PayRun,
+    Reconciliation,
+    Release,
+    Settlement,
+    SignOff,
+    TakenFile,
+    Transaction,
+    Void,
+)
+from budgetmech.ledger.records.payments import PaymentEvent, PaymentFile
+from budgetmech.ledger.records.steps import AnyStep, Step
+from budgetmech.ledger.tracing import RunTrace, from_last_run, pay_run_of, trace_run
+from budgetmech.money import Currency
+from budgetmech.queries.statement.days import StatementDay, step_name
+
+DayState = Literal[
+    "published",
+    "corrected",
+    "awaiting-approval",
+    "rejected",
+    "unfinished",
+    "missing",
+    "damaged",
+    "not-due",
+    "closed",
+]
+
+_WORKERS_NAMED = 10
+_LARGEST_KEPT = 200
+
+
+class WorkerBalance(NamedTuple):
+    """`payout_id` is the id under which the held list or the recovery list has it."""
+
+    worker: str
+    amount: int
+    payout_id: str
+
+
+@dataclass(frozen=True)
+class BalanceGroup:
+    """The balances that are open for one `reason`, of which only the `largest` are kept."""
+
+    kind: Literal["held", "carried", "to_recover"]
+    reason: str
+    workers: int
+    amount: int
+    largest: list[WorkerBalance]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """All that the pages need of a book's tables, so that its `account` need keep none.
+
+    With a `problem` there are no figures, and maybe no account.
+    """
+
+    account: Account | None = None
+    totals: Totals | None = None
+    payment_files: Sequence[PaymentFile] = ()
+    balances: Sequence[BalanceGroup] = ()
+    disputes: Sequence[PaymentEvent] = ()
+    disputes_by_file: Counter[str] = field(default_factory=Counter)
+    trace: RunTrace = field(default_factory=RunTrace)
+    problem: str = ""
+
+
+def take_reading(account: Account) -> Reading:
+    """Read the tables of a day or a pay run. Raises `DamagedError` if one is missing or edited."""
+    latest = from_last_run(account) if account.is_pay_run and account.head else account
+    totals = latest.totals
+    is_open = totals and (totals.held or totals.carried or totals.to_recover)
+    return Reading(
+        replace(account, keys=()),
+        totals,
+        _payment_files(account),
+        _balance_groups(latest) if is_open else (),
+        account.disputes,
+        _disputes_by_file(account),
+        trace_run(account) if account.is_pay_run else RunTrace(),
+    )
+
+
+def _payment_files(account: Account) -> list[PaymentFile]:
+    """A lone payout file is paid as it is, so its entry has the figures and no table is read."""
+    entries = [step.entry for step in account.published(Transaction)]
+    if pay_run_of(account):
+        return []
+    if len(entries) != 1 or entries[0].keeps_balances:
+        return account.payment_files
+    key, payouts = entries[0].folder.key("payouts.csv"), entries[0].payouts
+    figures = (payouts.lines, payouts.amount_minor)
+    return [PaymentFile(key, "payouts", *figures, *figures, 0, 0)] if payouts.lines else []
+
+
+def _disputes_by_file(account: Account) -> Counter[str]:
+    references = strings.text_array([each.reference for each in account.disputes])
+    tables = account.payments if len(references) else []
+    return Counter(
+        key
+        for table in tables
+        for key in table["file"].filter(pc.is_in(table["reference"], references)).to_pylist()
+    )
+
+
+def _balance_groups(account: Account) -> list[BalanceGroup]:
+    balances, reasons = account.open_balances
+    by_reason = defaultdict(list)
+    for worker, (payout_id, amount) in balances.items():
+        reason = reasons.get(worker, RETURNED) if amount > 0 else ""
+        by_reason[reason].append(WorkerBalance(worker, abs(amount), payout_id))
+    groups = [
+        BalanceGroup(
+            "carried" if reason == CARRIED else "held" if reason else "to_recover",
+            reason,
+            len(own),
+            sum(each.amount for each in own),
+            sorted(own, key=lambda each: -each.amount)[:_LARGEST_KEPT],
+        )
+        for reason, own in by_reason.items()
+    ]
+    return sorted(groups, key=lambda group: -group.amount)
+
+
+@dataclass(frozen=True)
+class Event:
+    """A line of history. `entry` is the `step`'s own, or a sign-off of it."""
+
+    step: AnyStep
+    entry: Heading
+
+    @property
+    def title(self) -> str:
+        name = step_name(self.step.entry)
+        if isinstance(self.entry, SignOff):
+            return f"{'Approval' if self.entry.approved else 'Rejection'} of {name}"
+        return name.capitalize()
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        return self.entry.warnings if isinstance(self.entry, Transaction) else ()
+
+    @property
+    def version(self) -> str:
+        """The version of budgetmech that wrote the entry, if it says."""
+        return getattr(self.entry, "budgetmech_version", "")
+
+    @property
+    def effect(self) -> str:
+        """What the entry does to the money, once it is published."""
+        return _effect(self.entry)
+
+
+@dataclass(frozen=True)
+class FileToPay:
+    """A file to pay from, with the step that published it."""
+
+    book: "BookView"
+    step: Step[Transaction]
+    file: File
+    figures: PaymentFile
+
+    @property
+    def is_to_upload(self) -> bool:
+        """Once a provider has answered for one row, the file has been uploaded."""
+        return self.figures.is_to_pay and self.figures.open_rows == self.figures.rows
+
+    @property
+    def origin(self) -> str:
+        entry = self.step.entry
+        return "pay run" if isinstance(entry, PayRun) else step_name(entry)
+
+    @property
+    def published_at(self) -> str:
+        return (self.step.approval or self.step.entry).at
+
+
+@dataclass(frozen=True)
+class BookView:
+    """What a day and a pay run have in common. `market` is the name of either."""
+
+    market: str
+    reading: Reading
+
+    @property
+    def is_pay_run(self) -> bool:
+        return isinstance(self, RunView)
+
+    @property
+    def steps(self) -> list[AnyStep]:
+        return self.reading.account.steps if self.reading.account else []
+
+    @property
+    def published(self) -> list[Step[Transaction]]:
+        return self.reading.account.published(Transaction) if self.reading.account else []
+
+    @property
+    def history(self) -> list[Event]:
+        """Newest first."""
+        events = [
+            Event(step, entry)
+            for step in self.steps
+            for entry in (step.entry, *step.rejections, step.approval)
+            if entry is not None
+        ]
+        return sorted(events, key=lambda event: event.entry.number)[::-1]
+
+    @property
+    def pending(self) -> list[Event]:
+        """The steps that are not published, and may yet be."""
+        steps = self.reading.account.pending if self.reading.account else []
+        return [Event(step, step.entry) for step in steps]
+
+    @cached_property
+    def files(self) -> list[tuple[Step[Transaction], File]]:
+        return [(step, file) for step in self.published for file in public_files(step.entry)]
+
+    @cached_property
+    def payments(self) -> list[FileToPay]:
+        found = {file.key: (step, file) for step, file in self.files}
+        return [FileToPay(self, *found[each.key], each) for each in self.reading.payment_files]
+
+    def newest(self, kind: str) -> File | None:
+        """Return the list that counts: hires, offers, held or recover. Each replaces the last."""
+        return next((file for _, file in reversed(self.files) if file.kind == kind), None)
+
+
+@dataclass(frozen=True)
+class DayView(BookView):
+    """`summary` is the day's line in a statement. A damaged day has none.
+
+    `is_traced` is false if its pay run is damaged, so that nobody can say what was sent.
+    """
+
+    date: dt.date
+    state: DayState
+    summary: StatementDay | None = None
+    deadline: dt.date | None = None
+    is_traced: bool = True
+
+    @property
+    def current(self) -> Step[Clearing] | None:
+        """The revision whose amounts count. With damage, nobody can say which that is."""
+        account = self.reading.account
+        return account.clearing if account and self.reading.totals else None
+
+    @property
+    def amounts(self) -> dict[str, int]:
+        return self.summary.amounts if self.summary else {}
+
+    @property
+    def pay_run(self) -> str:
+        return self.summary.pay_run if self.summary else ""
+
+    @property
+    def states(self) -> list[str]:
+        """The day's own state, then any other that a pending step has."""
+        pending = [event.step.state for event in self.pending] if self.current else []
+        return list(dict.fromkeys([self.state, *pending]))
+
+    def revision(self, number: int) -> AnyStep:
+        """Return a clearing or a correction, whatever has become of it."""
+        if step := self.reading.account and self.reading.account.find(number):
+            return step
+        if self.reading.problem:
+            raise DamagedError(self.reading.problem)
+        raise NotFoundError(f"{self.market} has no revision {number} on {self.date}.")
+
+
+@dataclass(frozen=True)
+class RunView(BookView):
+    """A pay run with all its dates. It has no `settings` once it has left the configuration.
+
+    `awaited` are the days' entries that it has yet to take in, of any age. `problem` may also be
+    the damage of one of those days.
+    """
+
+    settings: PayRunSettings | None
+    today: dt.date
+    awaited: Sequence[Transaction] = ()
+    problem: str = ""
+
+    @property
+    def currency(self) -> Currency | None:
+        entries = [*(step.entry for step in self.steps), *self.awaited]
+        return next((entry.unit for entry in entries if isinstance(entry, Transaction)), None)
+
+    @property
+    def runs(self) -> list[Step[PayRun]]:
+        """The published runs, newest first."""
+        return self.reading.account.published(PayRun)[::-1] if self.reading.account else []
+
+    @property
+    def amounts(self) -> dict[str, int]:
+        """What is open today, by the statement's names."""
+        totals = self.reading.totals
+        return {
+            **{name: getattr(totals, name, 0) for name in ("carried", "held", "to_recover")},
+            "awaiting_run": sum(entry.payouts.amount_minor for entry in self.awaited),
+            "disputed": sum(each.amount for each in self.reading.disputes),
+        }
+
+    @property
+    def overdue(self) -> dt.date | None:
+        """The last date of the schedule, if that has passed without a run and earnings wait."""
+        if self.settings is None or self.problem or self.pending:
+            return None
+        date = str(scheduled := self.settings.last_scheduled(self.today))
+        is_made = any(step.entry.date >= date for step in self.runs)
+        waits = any(entry.date <= date for entry in self.awaited)
+        return scheduled if waits and not is_made and scheduled < self.today else None
+
+    @property
+    def next_date(self) -> dt.date | None:
+        """The first date of the schedule, from today on, whose run is not drafted."""
+        last = max((step.entry.date for step in self.steps), default="")
+        for date in (self.today + dt.timedelta(days) for days in range(64)):
+            if self.settings and self.settings.last_scheduled(date) == date and str(date) > last:
+                return date
+        return None
+
+    @staticmethod
+    def taken_by(step: Step[PayRun]) -> dict[str, dict[str, list[TakenFile]]]:
+        """Return the payout files that a run took in, by market and business date."""
+        found: dict[str, dict[str, list[TakenFile]]] = {}
+        for file in sorted(step.entry.taken, key=lambda file: file.key):
+            _, market, date, _ = file.key.split("/")
+            found.setdefault(market, {}).setdefault(date, []).append(file)
+        return found
+
+
+def _effect(entry: Heading) -> str:
+    if isinstance(entry, Clearing):
+        return _clearing_effect(entry)
+    if isinstance(entry, PayRun):
+        return _run_effect(entry)
+    if isinstance(entry, Settlement):
+        money, tasks = entry.unit.display, entry.tasks
+        unpaid = tasks.beyond_allocation + tasks.not_hired + tasks.voided
+        return (
+            f"{tasks.counted:,} of {counted(tasks.hired, 'task')} accepted. What is earned "
+            f"changes by {money(entry.payouts.amount_minor)}, to {money(entry.earned_minor)}."
+        ) + (f" Not paid: {counted(unpaid, 'task')} outside the hire." if unpaid else "")
+    if isinstance(entry, Void):
+        cancelled = entry.unit.display(entry.cancelled_minor)
+        return f"Cancels {cancelled} promised to {_named(entry.workers)}."
+    if isinstance(entry, Release):
+        vouches = f" Vouches for the details of {_named(entry.vouched)}." if entry.vouched else ""
+        return f"Sends {entry.unit.display(entry.sent_minor)} that was held.{vouches}"
+    return _reconciliation_effect(entry) if isinstance(entry, Reconciliation) else ""
+
+
+def _clearing_effect(entry: Clearing) -> str:
+    money, totals = entry.unit.display, entry.totals
+    hires = f"Hires {counted(totals.hires, 'worker')} for {money(totals.payments_minor)}"
+    if entry.delivery:
+        return f"{hires}, to be paid on delivery."
+    if not entry.corrects:
+        return f"{hires}."
+    payouts = entry.payouts
+    if entry.pay_run:
+        return f"{hires}. What is earned changes by {money(payouts.amount_minor)}."
+    back = payouts.outgoing_minor - payouts.amount_minor - payouts.fee_minor
+    taken = f", and takes back {money(back)} of pay and fees" if back else ""
+    return f"{hires}. Sends {money(entry.sent_minor)}{taken}."
+
+
+def _run_effect(entry: PayRun) -> str:
+    assert entry.finance is not None
+    money, finance = entry.unit.display, entry.finance
+    paid = counted(sum(total.lines for total in finance.sent.values()), "worker")
+    left = {"Carries": finance.carried, "Holds": finance.held, "Has to recover": finance.recover}
+    return " ".join(
+        [
+            f"Sends {money(entry.sent_minor)} to {paid}.",
+            f"Takes in {money(entry.payouts.amount_minor)} from "
+            f"{counted(len(entry.taken), 'payout file')}.",
+            *(f"{verb} {x.spell(entry.unit)}." for verb, x in left.items() if x and x.lines),
+        ]
+    )
+
+
+def _reconciliation_effect(entry: Reconciliation) -> str:
+    amounts = {
+        "confirmed as paid": entry.paid_minor,
+        "returned": entry.returned_minor,
+        "in dispute": entry.disputed_minor,
+        "no longer counted as returned": entry.restored_minor,
+        "recovered": entry.recovered_minor,
+        "paid by hand": entry.by_hand_minor,
+        "written off": entry.written_off_minor,
+    }
+    parts = [f"{entry.unit.display(minor)} {what}" for what, minor in amounts.items() if minor]
+    parts += [f"{key.rpartition('/')[2]} was uploaded" for key in entry.uploaded]
+    return f"{', '.join(parts)}." if parts else ""
+
+
+def _named(workers: Sequence[str]) -> str:
+    others = len(workers) - _WORKERS_NAMED
+    return ", ".join(workers[:_WORKERS_NAMED]) + (f" and {others:,} more" if others > 0 else "")

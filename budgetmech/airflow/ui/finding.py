@@ -1,0 +1,340 @@
+"""Finds many days and pay runs with few requests, and the files that may be served.
+
+Listings say which records exist, and in which version. A book's records are read again only when
+those versions change, so the pages are never out of date.
+"""
+
+import datetime as dt
+import re
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+from typing import ClassVar, TypeVar, cast
+from zoneinfo import ZoneInfo
+
+from croniter import croniter  # type: ignore[import-untyped]
+
+from budgetmech.airflow import settings
+from budgetmech.airflow.planning import business_date
+from budgetmech.airflow.ui.books import DayState, DayView, Reading, RunView, take_reading
+from budgetmech.airflow.ui.downloads import (
+    STATEMENT_KEY,
+    File,
+    public_files,
+    read_download,
+    read_statement,
+)
+from budgetmech.airflow.ui.responses import NotFoundError, read_day_address
+from budgetmech.config.loading import Config
+from budgetmech.errors import DamagedError, InputError, StorageError
+from budgetmech.finance.routing import REMITTANCE
+from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.catalog import Days, listed_account, pay_run_names, published_days
+from budgetmech.ledger.delivery import deadline
+from budgetmech.ledger.drafting.intake import arrivals
+from budgetmech.ledger.records.book import DayBook, MoneyBook, RunBook, is_private
+from budgetmech.ledger.records.entries import Transaction
+from budgetmech.ledger.records.steps import Step
+from budgetmech.ledger.tracing import pay_run_of
+from budgetmech.queries.statement.days import describe_day
+from budgetmech.storage.base import THREADS, ListedFile, Store
+
+Done = TypeVar("Done")
+
+_CATALOG_SECONDS = 600
+_REMEMBERED_BOOKS = 5_000
+_REMEMBERED_BYTES = 64 * 2**20
+_BOOK_KEY = re.compile(r"(?:payouts|hires|finance/[a-z]+)/(?P<market>[^/]+)/(?P<date>[^/]+)/[^/]+")
+
+_catalogs: dict[tuple[object, ...], tuple[Days, list[str]]] = {}
+# By the URL of a book's records: a hash of the listing that it was read from.
+_readings: dict[str, tuple[int, Reading]] = {}
+
+
+class Finder:
+    """Serves one request, in which it lists nothing twice."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self._last_due = last_due_date(config.timezone)
+        self._months: dict[tuple[str, str], dict[str, list[ListedFile]]] = {}
+        self._runs: dict[str, tuple[list[ListedFile], Reading]] = {}
+        self._runs_lock = threading.Lock()
+        self._failures = 0
+
+    @property
+    def published(self) -> Days:
+        """The dates on which each market has published."""
+        return self._catalog[0]
+
+    @property
+    def run_names(self) -> list[str]:
+        """The configured pay runs, and any others that a day was left to."""
+        return self._catalog[1]
+
+    def is_run(self, name: str) -> bool:
+        """Say whether a name is a pay run's. One that has left the configuration counts."""
+        if name in self.config.markets or name in self.config.pay_runs:
+            return name in self.config.pay_runs
+        return name in self.run_names
+
+    def day(self, market: str, date: dt.date) -> DayView:
+        """Return one day, for which only that day is listed."""
+        config, book = self.config, DayBook(self.config.output, market, date)
+        has_hires = bool(config.output.list(f"hires/{market}/{date}/"))
+        files = _list(config.output, market, f"{date}/")[str(date)]
+        reading = _recall(book, files, lambda: _read_day(book, files, has_hires))
+        if day := self._view(book, reading):
+            return day
+        if market in config.markets and config.markets[market].why_closed(date):
+            return DayView(market, reading, date, "closed")
+        raise NotFoundError(f"There is no market {market} with a budget on {date}.")
+
+    def days(self, markets: Sequence[str], dates: Sequence[dt.date]) -> list[DayView]:
+        """Return many days, without the empty dates before a market's start and after its end."""
+        months = product(markets, {str(date)[:8] for date in dates})
+        books = (DayBook(self.config.output, *place) for place in product(markets, dates))
+        with ThreadPoolExecutor(THREADS) as pool:
+            list(pool.map(lambda place: self._month(*place), months))
+            found = pool.map(lambda book: self._view(book, self._day_reading(book)), books)
+            return [day for day in found if day]
+
+    def run(self, name: str) -> RunView:
+        """Return a pay run, with the days that wait for it."""
+        if not self.is_run(name):
+            raise NotFoundError(f"There is no pay run {name}.")
+        reading, config = self._run_reading(name)[1], self.config
+        run = RunView(name, reading, config.pay_runs.get(name), config.today())
+        try:
+            found = arrivals(self.run_account(name), dt.date.max, self._day_account)
+        except DamagedError as error:
+            return replace(run, problem=str(error))
+        return replace(run, awaited=[each.step.entry for each in found])
+
+    def run_account(self, name: str) -> Account:
+        """Return a pay run's whole account, whose tables are read once for each version."""
+        return self._with_tables(*self._run_reading(name))
+
+    def account(self, day: DayView) -> Account:
+        """Return the same for one of `days`."""
+        return self._day_account(DayBook(self.config.output, day.market, day.date))
+
+    def map_tables(self, work: Callable[[Account], Done], days: Iterable[DayView]) -> list[Done]:
+        """Work on the accounts of the published ones among `days`, side by side."""
+        published = (day for day in days if day.current)
+        with ThreadPoolExecutor(THREADS) as pool:
+            return list(pool.map(lambda day: work(self.account(day)), published))
+
+    def report(self, market: str, date: dt.date, number: int) -> bytes:
+        """Return a revision's report. Only one that format 1 left unpublished has no digest."""
+        account = read_account(DayBook(self.config.output, market, date))
+        folder, step = account.book.folder(number), account.find(number)
+        if step is None:
+            raise NotFoundError(f"{folder} has not been cleared.")
+        if isinstance(step.entry, Transaction):
+            return account.read_file(cast(Step[Transaction], step), folder.key("report.html"))
+        data = self.config.output.read(folder.key("report.html"))
+        if data is None:
+            raise NotFoundError(f"{folder} has no report yet. Run the day to finish it.")
+        return data
+
+    def draft_remittance(self, name: str, date: dt.date, number: int) -> tuple[str, bytes]:
+        """Return the name and content of what a waiting run would pay. It cannot be paid from."""
+        account = self.run_account(name) if self.is_run(name) else None
+        step = account and account.at(RunBook(self.config.output, name, date).folder(number))
+        if account and step and step.is_waiting and isinstance(step.entry, Transaction):
+            for file in public_files(step.entry):
+                if file.kind == REMITTANCE:
+                    data = account.read_file(cast(Step[Transaction], step), file.key)
+                    return f"draft-{file.name}", data
+        raise NotFoundError(f"No draft {number} of {name} waits for its sign-off on {date}.")
+
+    def file(self, key: str) -> tuple[str, bytes]:
+        """Return a download's name and content. `key` is only compared with a record's keys."""
+        files, problem = self._offered_beside(key)
+        for file in files:
+            if file.key == key:
+                return file.name, read_download(self.config.output, file)
+        if problem:
+            raise DamagedError(problem)
+        raise NotFoundError("No such file has been published.")
+
+    def _offered_beside(self, key: str) -> tuple[list[File], str]:
+        """Return the files of the key's book or statement, and any damage that hides others."""
+        if match := STATEMENT_KEY.fullmatch(key):
+            statement = read_statement(self.config.output, match["month"], int(match["version"]))
+            return list(statement.files), statement.problem
+        if match := _BOOK_KEY.fullmatch(key):
+            name, date = read_day_address(match["market"], match["date"])
+            book = self.run(name) if self.is_run(name) else self.day(name, date)
+            return [file for _, file in book.files], book.reading.problem
+        return [], ""
+
+    @cached_property
+    def _catalog(self) -> tuple[Days, list[str]]:
+        """These listings grow with the years, so they are kept a while, or until names change."""
+        config, period = self.config, time.monotonic() // _CATALOG_SECONDS
+        identity = (config.output.url(), *config.markets, *config.pay_runs, period)
+        known = _catalogs.get(identity)
+        if not (known and known[0]):
+            known = published_days(config.output), pay_run_names(config)
+            _catalogs.clear()
+            _catalogs[identity] = known
+        return known
+
+    def _month(self, market: str, month: str) -> dict[str, list[ListedFile]]:
+        if (market, month) not in self._months:
+            self._months[market, month] = _list(self.config.output, market, month)
+        return self._months[market, month]
+
+    def _files_of(self, book: DayBook) -> list[ListedFile]:
+        return self._month(book.market, str(book.date)[:8]).get(str(book.date), [])
+
+    def _day_reading(self, book: DayBook) -> Reading:
+        files = self._files_of(book)
+        has_published = book.date in self.published.get(book.market, ())
+        try:
+            return _recall(book, files, lambda: _read_day(book, files, has_published))
+        except StorageError as error:
+            self._failures += 1
+            if self._failures > THREADS:  # then it is the store, and not this day
+                raise
+            return Reading(problem=str(error))
+
+    def _day_account(self, book: DayBook) -> Account:
+        return self._with_tables(self._files_of(book), self._day_reading(book))
+
+    def _run_reading(self, name: str) -> tuple[list[ListedFile], Reading]:
+        with self._runs_lock:
+            if name not in self._runs:
+                files = self.config.output.list(f"audit/{name}/")
+                book = RunBook(_ListedStore(self.config.output, files), name, dt.date.min)
+                self._runs[name] = files, _recall(book, files, lambda: _read_run(book, files))
+            return self._runs[name]
+
+    def _with_tables(self, files: Sequence[ListedFile], reading: Reading) -> Account:
+        if reading.problem or reading.account is None:
+            raise DamagedError(reading.problem)
+        store = _ListedStore(self.config.output, files)
+        return replace(reading.account, book=replace(reading.account.book, store=store))
+
+    def _view(self, book: DayBook, reading: Reading) -> DayView | None:
+        """Return None for an empty day outside the market's life."""
+        if reading.problem or reading.account is None:
+            return DayView(book.market, reading, book.date, "damaged")
+        name = pay_run_of(reading.account)
+        run = self._run_reading(name)[1] if name else Reading()
+        summary = describe_day(
+            self.config, reading.account, reading.totals, {name or "": run.trace}, reading.disputes
+        )
+        if summary is None:
+            return None
+        state = summary.status
+        if state in ("missing", "not-due"):
+            state = "missing" if book.date <= self._last_due else "not-due"
+        elif state == "withdrawn":  # the correction that withdrew it was interrupted
+            state = "unfinished"
+        elif summary.corrections:
+            state = "corrected"
+        until = deadline(self.config, reading.account)
+        return DayView(
+            book.market, reading, book.date, cast(DayState, state), summary, until, not run.problem
+        )
+
+
+class _ListedStore:
+    """Reads each listed version of a file once. A run's new entry then costs only its own files."""
+
+    _kept: ClassVar[dict[tuple[str, str], bytes]] = {}
+    _room = _REMEMBERED_BYTES
+
+    def __init__(self, store: Store, files: Sequence[ListedFile]) -> None:
+        self._store, self._versions = store, {file.key: file.version for file in files}
+
+    def url(self, key: str = "") -> str:
+        return self._store.url(key)
+
+    def read(self, key: str) -> bytes | None:
+        place = self.url(key), self._versions.get(key, "")
+        data = self._kept.get(place)
+        if data is None and (data := self._store.read(key)) and place[1]:
+            self._keep(place, data)
+        return data
+
+    def create(self, key: str, data: bytes) -> bool:
+        raise StorageError(f"The pages never write, so not to {self.url(key)}.")
+
+    def list(self, prefix: str) -> list[ListedFile]:
+        return self._store.list(prefix)
+
+    @classmethod
+    def _keep(cls, place: tuple[str, str], data: bytes) -> None:
+        if len(data) > _REMEMBERED_BYTES // 16:
+            return
+        if len(data) > cls._room:
+            cls._kept.clear()
+            cls._room = _REMEMBERED_BYTES
+        cls._kept[place] = data
+        cls._room -= len(data)
+
+
+def _recall(book: MoneyBook, files: Sequence[ListedFile], read: Callable[[], Reading]) -> Reading:
+    place, listing = book.store.url(book.audit), hash(tuple(files))
+    known = _readings.get(place)
+    if known and known[0] == listing:
+        return known[1]
+    reading = read()
+    if files and not reading.problem:  # the cure for damage may be a file that is not listed
+        if len(_readings) >= _REMEMBERED_BOOKS:
+            _readings.clear()
+        _readings[place] = (listing, reading)
+    return reading
+
+
+def _read_day(book: DayBook, files: Sequence[ListedFile], has_published: bool) -> Reading:
+    """Take the day's listed files: those under `audit/`, and its payout files."""
+    payouts = {file.key for file in files if not is_private(file.key)}
+    records = [file for file in files if is_private(file.key)]
+    account = None
+    try:
+        account = listed_account(book, records, has_published or bool(payouts))
+        for step in account.published(Transaction):
+            if (key := step.folder.key("payouts.csv")) in step.entry.files and key not in payouts:
+                account.read_file(step, key)
+        return take_reading(account)
+    except DamagedError as error:
+        return Reading(account and replace(account, keys=()), problem=str(error))
+
+
+def _read_run(book: RunBook, files: Sequence[ListedFile]) -> Reading:
+    try:
+        return take_reading(read_account(book, {file.key for file in files}))
+    except DamagedError as error:
+        return Reading(problem=str(error))
+
+
+def _list(store: Store, market: str, date_prefix: str) -> dict[str, list[ListedFile]]:
+    days = defaultdict(list)
+    for top in ("audit", "payouts"):  # in this order, a manifest is never seen before its payouts
+        for file in store.list(f"{top}/{market}/{date_prefix}"):
+            days[file.key.split("/")[2]].append(file)
+    return days
+
+
+def last_due_date(timezone: dt.tzinfo, now: dt.datetime | None = None) -> dt.date:
+    """Yesterday is not missing until the nightly run for it has been due."""
+    schedule, zone = settings.schedule(), settings.schedule_timezone()
+    try:
+        local = (now or dt.datetime.now(dt.UTC)).astimezone(ZoneInfo(zone))
+        tick = croniter(schedule, local).get_prev(dt.datetime)
+    except (ValueError, KeyError):
+        raise InputError(
+            f"{schedule!r} in {zone!r} is no schedule. "
+            "Check BUDGETMECH_SCHEDULE and BUDGETMECH_SCHEDULE_TIMEZONE."
+        ) from None
+    return business_date(tick, timezone)

@@ -1,0 +1,80 @@
+"""The pages of one market and of one worker. Their figures are the statement's."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+from budgetmech.airflow.ui.books import DayView
+from budgetmech.airflow.ui.charts import market_charts
+from budgetmech.airflow.ui.finding import Finder
+from budgetmech.airflow.ui.overview import MOST_DAYS, read_selection
+from budgetmech.airflow.ui.responses import NotFoundError, SelectionError
+from budgetmech.airflow.ui.todo import quote
+from budgetmech.clearing_files.report.charts import Figure
+from budgetmech.columns import strings
+from budgetmech.ledger.catalog import find_markets
+from budgetmech.ledger.tracing import from_last_run
+from budgetmech.money import Currency
+from budgetmech.queries.statement.work import MarketWork, describe_work, measure_day
+from budgetmech.queries.statement.worker import WorkerStatement, describe_worker, has_worker
+
+_MARKET_DAYS = 42
+
+
+@dataclass(frozen=True)
+class MarketPage:
+    """The figures leave out the `damaged` days."""
+
+    first: dt.date
+    last: dt.date
+    work: MarketWork
+    charts: list[Figure]
+    damaged: list[DayView]
+
+
+@dataclass(frozen=True)
+class WorkerPage:
+    """`balances` has what a pay run owes the worker today, where other days have a part in it."""
+
+    statement: WorkerStatement
+    balances: list[tuple[str, Currency, int]]
+    command: str
+    damaged: list[DayView]
+
+
+def gather_market(finder: Finder, name: str, first: str, last: str) -> MarketPage:
+    """Take the dates as a form gives them."""
+    config = finder.config
+    if name not in config.markets and name not in finder.published:
+        raise NotFoundError(f"There is no market {name}.")
+    dates = read_selection(config, first, last, days=_MARKET_DAYS).dates
+    days = finder.days([name], dates)
+    work = describe_work(name, finder.map_tables(lambda day: measure_day(config, day), days))
+    return MarketPage(dates[0], dates[-1], work, market_charts(work.days), _damaged(days))
+
+
+def gather_worker(finder: Finder, worker: str, first: str, last: str) -> WorkerPage:
+    """Take the id and the dates as a form gives them."""
+    if not worker:
+        raise SelectionError("Give a worker's id, exactly as it is in the export.")
+    config = finder.config
+    dates = read_selection(config, first, last, days=MOST_DAYS).dates
+    days = finder.days(find_markets(config, finder.published, dates[0], dates[-1]), dates)
+    is_theirs = finder.map_tables(lambda day: has_worker(day, worker), days)
+    own = (day for day, has in zip((d for d in days if d.current), is_theirs, strict=True) if has)
+    accounts = (finder.account(day) for day in own)
+    statement = describe_worker(config, worker, dates[0], dates[-1], accounts, finder.run_account)
+    balances = []
+    for name in finder.run_names:
+        if head := (run := finder.run_account(name)).head:
+            workers = from_last_run(run).workers
+            (row,) = workers.rows_of(strings.text_array([worker]))
+            shown = (day.figures for day in statement.days if day.earnings.pay_run == name)
+            balance = int(workers.balance[row]) if row >= 0 else 0
+            if balance != sum(f["carried"] + f["held"] - f["to_recover"] for f in shown):
+                balances.append((name, head.entry.unit, balance))
+    command = f"budgetmech statement --from {dates[0]} --to {dates[-1]} --worker={quote(worker)}"
+    return WorkerPage(statement, balances, command, _damaged(days))
+
+
+def _damaged(days: list[DayView]) -> list[DayView]:
+    return [day for day in days if day.state == "damaged"]

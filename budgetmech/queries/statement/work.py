@@ -1,0 +1,134 @@
+"""What a market's work cost, how much of it was accepted, and who fails to deliver."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
+from budgetmech.config.loading import Config
+from budgetmech.ledger.account import Account
+from budgetmech.ledger.delivery import deadline, has_lapsed
+from budgetmech.money import Currency
+from budgetmech.queries.statement.days import WorkerSums, describe_day, tasks_of
+from budgetmech.queries.statement.gathering import Period
+
+_WORKERS_LISTED = 10
+
+
+@dataclass(frozen=True)
+class DayOfWork:
+    """`hired` and `accepted` count tasks. `amounts` are the statement's, in minor units."""
+
+    date: dt.date
+    currency: Currency
+    hired: int
+    accepted: int
+    amounts: dict[str, int]
+    deadline: dt.date | None
+
+    @property
+    def price(self) -> float:
+        """The mean pay for a hired task, in minor units."""
+        return self.amounts["promised"] / self.hired if self.hired else 0
+
+    @property
+    def price_text(self) -> str:
+        """The price with two decimals more than its currency has, since tasks can be cheap."""
+        decimals = self.currency.decimals
+        return f"{self.price / 10**decimals:,.{decimals + 2}f}"
+
+    @property
+    def share(self) -> float:
+        return self.accepted / self.hired if self.hired else 0
+
+
+class Shortfall(NamedTuple):
+    """A worker's days and tasks in all, and the days on which they failed to deliver."""
+
+    worker_id: str
+    days: int
+    missed_days: int
+    hired: int
+    accepted: int
+
+
+@dataclass(frozen=True)
+class MarketWork:
+    """`days` are the published ones, oldest first. `shortfalls` has the worst workers first."""
+
+    market: str
+    days: list[DayOfWork]
+    shortfalls: list[Shortfall]
+
+    @property
+    def totals(self) -> list[DayOfWork]:
+        """All days as one, for each currency. Each has the last date."""
+        found = []
+        for currency in dict.fromkeys(day.currency for day in self.days):
+            own, amounts = [day for day in self.days if day.currency == currency], Counter[str]()
+            for day in own:
+                amounts.update(day.amounts)
+            hired, accepted = sum(day.hired for day in own), sum(day.accepted for day in own)
+            found.append(
+                DayOfWork(own[-1].date, currency, hired, accepted, amounts, own[-1].deadline)
+            )
+        return found
+
+
+def gather_work(
+    config: Config, first: dt.date, last: dt.date, markets: Sequence[str] = ()
+) -> list[MarketWork]:
+    """Read a range of days, and describe each market that has published in it."""
+    found = Period(config, first, last, markets).map(
+        lambda day: (day.book.market, measure_day(config, day)) if day.clearing else None
+    )
+    by_market = groupby(filter(None, found), lambda pair: pair[0])
+    return [describe_work(name, (each for _, each in own)) for name, own in by_market]
+
+
+def measure_day(config: Config, account: Account) -> tuple[DayOfWork, pa.Table]:
+    """Return a published day's work, and a row of `Shortfall` for each of its hires.
+
+    A worker misses a day with under half of the tasks accepted. While the day is open, that half is
+    scaled by the share that everyone has had accepted, so that slow reviews put nobody on the list.
+    """
+    tasks, summary = tasks_of(account), describe_day(config, account, account.totals, {}, ())
+    assert summary is not None
+    assert summary.currency is not None
+    hired, accepted = to_numpy(tasks["hired"]), to_numpy(tasks["accepted"])
+    counts, until = (int(hired.sum()), int(accepted.sum())), deadline(config, account)
+    day = DayOfWork(summary.date, summary.currency, *counts, summary.amounts, until)
+    expected = hired * (1 if has_lapsed(config, account) else day.share)
+    rows = make_table(
+        worker_id=tasks["worker_id"],
+        days=np.ones(len(tasks), np.int64),
+        missed_days=(2 * accepted < expected).astype(np.int64),
+        hired=hired,
+        accepted=accepted,
+    )
+    return day, rows if until else rows.slice(0, 0)
+
+
+def describe_work(market: str, measured: Iterable[tuple[DayOfWork, pa.Table]]) -> MarketWork:
+    """Add up what `measure_day` gives for one market's days, oldest first."""
+    days, sums = [], WorkerSums()
+    for day, rows in measured:
+        days.append(day)
+        sums.add(rows)
+    if not days:
+        return MarketWork(market, [], [])
+    table = sums.table()
+    missed, missing = (
+        to_numpy(table["missed_days"]),
+        to_numpy(table["hired"]) - to_numpy(table["accepted"]),
+    )
+    worst = np.lexsort((-missing, -missed))[: min(_WORKERS_LISTED, np.count_nonzero(missed))]
+    return MarketWork(
+        market, days, [Shortfall(**row) for row in table.take(to_arrow(worst)).to_pylist()]
+    )
