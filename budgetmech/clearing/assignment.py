@@ -115,7 +115,7 @@ def _shortfalls(wanted: Topics, filled: Ints, fillable: Ints, terms: Terms) -> I
         return show_controls(f"{missing.sum():,} of {whole} wanted ({', '.join(names)})")
 
     if (fillable < demands).any():
-        warning = f"Workers ran out for {spell(demands - fillable)}. More budget would not help."
+        warning = f"Workers ran out for {spell(demands - fillable)}. No budget would fill those."
         if terms.max_tasks is None:
             warning += " Without max_tasks, each worker is hired for one task at most."
         yield warning

@@ -34,7 +34,7 @@ class Offers(NamedTuple):
     """Each worker's bid, latest price and `tasks` in the assignment that was last costed.
 
     `priced_at` is the worth that set the price, and 0 if competition did. `least_worths` is the
-    worth when it was last looked up; it can only have risen since.
+    worth when it was last looked up, after `looked_up` changes to the plan. It can only have risen.
     """
 
     bids: Ints
@@ -42,6 +42,7 @@ class Offers(NamedTuple):
     tasks: Ints
     priced_at: Floats
     least_worths: Floats
+    looked_up: Ints
 
 
 def award_clock(auction: Auction, market: TaskMarket) -> Award:
@@ -70,7 +71,12 @@ def run_clock(market: TaskMarket, bids: Ints, opening: int, budget: int) -> Offe
     """Make the offers in the market's order. No bid is above `opening`, nor that above `budget`."""
     count = len(bids)
     offers = Offers(
-        bids, np.full(count, opening), np.zeros(count, np.int64), np.zeros(count), np.zeros(count)
+        bids,
+        prices=np.full(count, opening),
+        tasks=np.zeros(count, np.int64),
+        priced_at=np.zeros(count),
+        least_worths=np.zeros(count),
+        looked_up=np.full(count, -1),
     )
     plan, trials = plan_with_trials(market)
     _compete(plan, trials, offers, opening)
@@ -163,7 +169,10 @@ def _offer_rate(
         price, turn = offers.prices[worker], turn + 1
         if rate * offers.least_worths[worker] >= price:
             continue
-        worth = offers.least_worths[worker] = plan.weights[worth_level(plan, trials, worker)]
+        if offers.looked_up[worker] != plan.counts[CHANGES]:
+            offers.looked_up[worker] = plan.counts[CHANGES]
+            offers.least_worths[worker] = plan.weights[worth_level(plan, trials, worker)]
+        worth = offers.least_worths[worker]
         if rate * worth >= price:
             continue
         offer = int(rate * worth)

@@ -25,6 +25,8 @@ IDLE = NONE = cast(int, np.int64(0))
 # A search takes turns among its topics, so that one with very many workers does not hold it up.
 _MEMBERS_AT_A_TIME = 8
 _MEMBERS_BEFORE_LOOKING_BACK = 16
+_MEMBERS_FOR_A_FIND = 256
+_FINDS_KEPT = 128
 
 _TOPIC_FIELDS = (
     "level",
@@ -45,7 +47,7 @@ _TOPIC_FIELDS = (
     "member",
     "members_seen",
 )
-SEARCHES, TRIAL, SAVED, CHANGES = range(4)
+SEARCHES, TRIAL, SAVED, CHANGES, _FINDS = range(5)
 
 
 class Plan(NamedTuple):
@@ -61,6 +63,7 @@ class Plan(NamedTuple):
 
     `cursors` says at which member a topic is first looked through, forward or back. Trials have a
     pair of their own, so that they do not count on the very tasks that are about to be taken.
+    `finds` is a ring of the latest sources that were hard to find: a worker and a topic each.
     """
 
     starts: Ints
@@ -81,6 +84,7 @@ class Plan(NamedTuple):
     queue: Ints
     seen: Ints
     saved: Ints
+    finds: Ints
     counts: Ints
 
 
@@ -118,7 +122,8 @@ def best_plan(market: TaskMarket, sizes: tuple[Ints, Ints] | None = None) -> Pla
         queue=np.empty(count + 1, np.int64),
         seen=np.empty(count, np.int64),
         saved=np.zeros((len(cells), 3), np.int64),
-        counts=np.zeros(4, np.int64),
+        finds=np.empty((_FINDS_KEPT, 2), np.int64),
+        counts=np.zeros(5, np.int64),
     )
     _fill(plan, np.argsort(-ranks, kind="stable"), market.demands)
     return plan
@@ -245,7 +250,7 @@ def _find_source(plan: Plan, taker: int, least: int, taken: int) -> tuple[int, i
     """Return the topic in which a path from `taker` ends, and the level of its source.
 
     The search goes forward from the topics that it has seen. Each time that its effort has doubled,
-    it spends as much on looking back from the others, which is quicker once they are few.
+    it also looks back from the others, which is quicker once they are few.
     """
     plan.counts[SEARCHES] += 1
     plan.topic[taker]["search"], plan.seen[0] = plan.counts[SEARCHES], taker
@@ -254,16 +259,26 @@ def _find_source(plan: Plan, taker: int, least: int, taken: int) -> tuple[int, i
     effort, next_look_back, complete = NONE, _MEMBERS_BEFORE_LOOKING_BACK, False
     while not complete:
         while visited < seen:
-            number, level = _visit(plan, plan.seen[visited], least)
+            number = plan.seen[visited]
+            level, plan.topic[number]["members_seen"] = _own_level(plan, number), 0
             if level <= least:
+                if level != IDLE and effort > _MEMBERS_FOR_A_FIND:
+                    _note_find(plan, number, visited)
                 return number, level
+            other = _try_shortcut(plan, number, least)
+            if other >= 0:
+                return other, plan.topic[other]["level"]
             if level < lowest:
                 source, lowest = number, level
             plan.queue[tail % ring], tail, visited = number, tail + 1, visited + 1
         if head == tail:
             break
         if effort >= next_look_back:
-            seen, complete = _look_back(plan, seen, least, lowest, effort // 2)
+            if least != IDLE and effort >= _FINDS_KEPT:
+                number = _try_finds(plan, least)
+                if number >= 0:
+                    return number, plan.topic[number]["level"]
+            seen, complete = _look_back(plan, seen, least, lowest, effort)
             next_look_back = 2 * effort
             continue
         number, head = plan.queue[head % ring], head + 1
@@ -276,10 +291,9 @@ def _find_source(plan: Plan, taker: int, least: int, taken: int) -> tuple[int, i
 
 
 @subroutine
-def _visit(plan: Plan, number: int, least: int) -> tuple[int, int]:
-    """Return the best source that a topic has at hand, and its level."""
+def _own_level(plan: Plan, number: int) -> int:
+    """Return the level at which a topic is a source."""
     topic = plan.topic[number]
-    topic["members_seen"] = 0
     if topic["idle"]:
         first = member = plan.first_idle[number]
         while member < topic["end_member"] and not plan.idle[plan.members[member]]:
@@ -287,16 +301,46 @@ def _visit(plan: Plan, number: int, least: int) -> tuple[int, int]:
         if member > first:
             _change(plan, len(plan.tasks) + len(plan.idle) + number, member - first)
         if member < topic["end_member"]:
-            return number, IDLE
-    worker = topic["shortcut"]
-    if plan.counts[TRIAL] and worker >= 0 and IDLE < least < topic["level"]:
+            return IDLE
+    return topic["level"]
+
+
+@subroutine
+def _try_shortcut(plan: Plan, number: int, least: int) -> int:
+    """Return a source up to the level `least` that the topic's shortcut still leads to, or -1."""
+    worker = plan.topic[number]["shortcut"]
+    if worker >= 0 and least != IDLE and plan.counts[TRIAL]:
         for entry in range(plan.starts[worker], plan.starts[worker + 1]):
-            other = plan.topic[plan.topics[entry]]
-            if plan.tasks[entry] and other["level"] <= least:
-                other["taker"], other["worker"] = number, worker
-                other["entry"], other["member"] = entry, -1
-                return plan.topics[entry], other["level"]
-    return number, topic["level"]
+            source = plan.topic[plan.topics[entry]]
+            if plan.tasks[entry] and source["level"] <= least:
+                source["taker"], source["worker"] = number, worker
+                source["entry"], source["member"] = entry, -1
+                return plan.topics[entry]
+    return -1
+
+
+@subroutine
+def _note_find(plan: Plan, number: int, visited: int) -> None:
+    """Remember a source, and have the next search go on where this one looked in vain."""
+    for other in plan.seen[:visited]:
+        topic = plan.topic[other]
+        cursor = plan.cursors[other, _cursors(plan)] + topic["members_seen"]
+        count = topic["end_member"] - topic["first_member"]
+        plan.cursors[other, _cursors(plan)] = cursor if cursor < count else cursor - count
+    at = plan.counts[_FINDS] % _FINDS_KEPT
+    plan.finds[at, 0], plan.finds[at, 1] = plan.topic[number]["worker"], number
+    plan.counts[_FINDS] += 1
+
+
+@subroutine
+def _try_finds(plan: Plan, least: int) -> int:
+    """Return a source that one of the latest finds links to the search, or -1."""
+    for age in range(min(plan.counts[_FINDS], _FINDS_KEPT)):
+        at = (plan.counts[_FINDS] - 1 - age) % _FINDS_KEPT
+        number = plan.finds[at, 1]
+        if plan.topic[number]["level"] <= least and _links(plan, plan.finds[at, 0], number):
+            return number
+    return -1
 
 
 @subroutine
@@ -323,7 +367,10 @@ def _look_back(plan: Plan, seen: int, least: int, lowest: int, effort: int) -> t
     """Try to reach each unseen topic. Return how many are seen, and if no more can be."""
     search, seen_before, cursor = plan.counts[SEARCHES], seen, _cursors(plan) + 1
     # Topics below the taker's least level are known to be out of its reach.
-    start = plan.level_starts[plan.least_levels[plan.topic[plan.seen[0]]["first_size"]]]
+    level = plan.least_levels[plan.topic[plan.seen[0]]["first_size"]]
+    start = plan.level_starts[level]
+    # The more topics could be the source, the less is gained by going through them.
+    effort //= 1 + max(plan.level_starts[level + 1] - start, 1)
     for place in range(start, len(plan.by_level)):
         number = plan.by_level[place]
         topic = plan.topic[number]

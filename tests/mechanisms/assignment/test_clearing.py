@@ -106,7 +106,7 @@ def test_each_topic_says_what_ran_out():
     ]
     assert outcome.warnings == (
         "Workers ran out for 85 of 245 tasks wanted (80 in 'de', 5 in 'ja'). "
-        "More budget would not help.",
+        "No budget would fill those.",
         "Money ran out for 80 of 245 tasks wanted (80 in 'de').",
     )
 
