@@ -209,6 +209,7 @@ def settle_dag(
     with _dag(settle_dag, dag_id, schedule, tags, default_args, form, options) as dag:
         plan = tasks.plan_settlements()
         settle_days.expand_kwargs(plan) >> tasks.summarise(plan)
+        dag.get_task("market.settle") >> tasks.alert_of_shortfalls()
     return dag
 
 

@@ -6,14 +6,15 @@ A task that acts on a form reads it itself, since a template could alter an id o
 import datetime as dt
 import logging
 from dataclasses import asdict
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, get_args
 
-from airflow.sdk import conf, get_current_context, task
-from airflow.sdk.exceptions import AirflowFailException
+from airflow.sdk import Variable, conf, get_current_context, task
+from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 from budgetmech.airflow import forms
 from budgetmech.airflow.alerts import Alert
-from budgetmech.airflow.links import overview_url
+from budgetmech.airflow.links import day_url, overview_url
 from budgetmech.airflow.operators.paying import read_results_folder, release, tell_of_results
 from budgetmech.airflow.outcomes import (
     DayOutcome,
@@ -117,6 +118,30 @@ def plan_statement() -> str:
     with no_retry_on_lasting_errors():
         forms.refuse_unknown_fields(form, ("month",))
         return form.get("month") or month_before(tick_of(context), config_of(context).timezone)
+
+
+@task(task_id="shortfalls", trigger_rule="all_done")
+def alert_of_shortfalls() -> None:
+    """Alert of each batch that has ended far short since the DAG last looked, in any market.
+
+    A deadline passes without an entry in the ledger, so an Airflow variable has that last date.
+    """
+    from budgetmech.ledger.shortfalls import ended_short
+
+    context = get_current_context()
+    if is_dry_run(context):
+        raise AirflowSkipException("A dry run alerts of nothing.")
+    key = f"{context['dag'].dag_id}_shortfalls_checked"
+    with no_retry_on_lasting_errors():
+        config, last = config_of(context), Variable.get(key, default=None)
+        today, since = config.today(), forms.read_date(last, key) if last else None
+        days = [day for market in config.markets for day in ended_short(config, market, since)]
+    for market, own in groupby(days, lambda day: day.market):
+        short = list(own)
+        lines = [f"{market} {day.date}: {day.shortfall}" for day in short]
+        log.warning("%s", "\n".join(lines))
+        Alert(f"{market} ended short", lines, day_url(market, short[-1].date)).notify(context)
+    Variable.set(key, str(today))
 
 
 # It fails only after another task has, and that one has sent the alert.

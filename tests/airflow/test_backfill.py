@@ -6,6 +6,7 @@ import re
 import pytest
 
 from tests.airflow.sites import BUDGET, on_s3
+from tests.airflow.webhook import webhook
 from tests.sites import bids_csv
 
 BACKFILL = "budgetmech_backfill"
@@ -137,3 +138,18 @@ def test_a_correction_that_passes_the_budget_needs_consent(airflow, s3):
     assert accepted.announced() == [("labels", "2026-01-01", 2)]
     assert site.manifests(day(1))[1]["reason"] == form["correction"]
     assert site.verifies("labels", day(1))
+
+
+def test_a_batch_that_is_hired_short_alerts_once(airflow, s3):
+    market = {"budget": 100, "max_tasks": 10, "tasks_wanted": 20}
+    site = on_s3(s3, {"labels": market})
+    site.upload(b"worker_id,cost\nw1,1\n", date=day(1))
+    site.upload(b"worker_id,cost\nw1,1\nw2,1\nw3,2\n", date=day(2))
+    with webhook() as hook:
+        for _ in range(2):
+            assert (
+                airflow.run(BACKFILL, site, hook.environment, conf=dates(1, 2)).state == "success"
+            )
+    (alert,) = hook.alerts
+    line, _link = alert["message"].splitlines()
+    assert line == f"labels {day(1)}: The batch is hired short: 10 of 20 tasks wanted."

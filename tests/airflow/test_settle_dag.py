@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from tests.airflow import inside
 from tests.airflow.sites import DagSite, on_s3
 from tests.airflow.webhook import webhook
 
@@ -149,3 +150,17 @@ def test_a_stale_settlement_is_not_taken_for_one_that_was_replaced(airflow, tmp_
         run = airflow.run(SETTLE, site, hook.environment, answers=answers)
     assert (run.state, site.published("finance/")) == ("failed", {})
     assert hook.alerts[-1]["message"].startswith(f"labels {LATER}: not approved, since")
+
+
+def test_a_batch_that_ended_short_alerts_once_even_after_missed_nights(airflow, tmp_path):
+    site = DagSite(str(tmp_path), {"labels": {**MARKET, "delivery": {"days": 1}}})
+    hire(site, "labels", TODAY - dt.timedelta(9))
+    hire(site, "labels", EARLIER)
+    checked = f"{SETTLE}_shortfalls_checked", str(TODAY - dt.timedelta(5))
+    airflow.call(inside.command, "variables", "set", *checked)
+    with webhook() as hook:
+        for form in {"dry_run": True}, {}, {}:
+            assert airflow.run(SETTLE, site, hook.environment, conf=form).state == "success"
+    (alert,) = hook.alerts
+    line, _link = alert["message"].splitlines()
+    assert line.startswith(f"labels {EARLIER}: The batch ended far short: 0 of 2 hired tasks")

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from budgetmech.ledger.account import Account
     from budgetmech.ledger.records.entries import Transaction
     from budgetmech.ledger.records.steps import Step
+    from budgetmech.ledger.result import DayResult
     from budgetmech.storage.base import Store
 
 log = logging.getLogger(__name__)
@@ -147,10 +148,16 @@ class AnnouncePayoutsOperator(_AnnouncingOperator):
 class AnnounceHiresOperator(_AnnouncingOperator):
     """Emit an event of the asset `HIRES` for each published hire list that has none yet.
 
-    It takes the arguments of `AnnouncePayoutsOperator`.
+    It takes the arguments of `AnnouncePayoutsOperator`, and alerts of a batch that is hired short.
     """
 
     _file, _asset, _further = "hires.csv", HIRES, AssetAlias("budgetmech_further_hires")
+
+    def _tell_people(self, context: Context, announced: list[Publication]) -> None:
+        if short := [each.result for each in announced if each.result.shortfall]:
+            lines = [f"{day.market} {day.date}: {day.shortfall}" for day in short]
+            link = day_url(self.market, short[-1].date)
+            Alert(f"{self.market} is hired short", lines, link).notify(context)
 
 
 class AnnouncePayRunsOperator(_AnnouncingOperator):
@@ -228,12 +235,18 @@ class Publication:
     step: Step[Transaction]
 
     @cached_property
+    def result(self) -> DayResult:
+        """Return what the command that published it said."""
+        from budgetmech.ledger.result import make_result
+
+        return make_result(self.account, self.step)
+
+    @cached_property
     def event(self) -> dict[str, Any]:
         """Return the event's `extra`. A later step names its revision's hire list and report."""
         from budgetmech.ledger.records.book import Folder
-        from budgetmech.ledger.result import make_result
 
-        entry, result = self.step.entry, make_result(self.account, self.step)
+        entry, result = self.step.entry, self.result
         store = self.account.book.store
         common = {
             "date": entry.date,
