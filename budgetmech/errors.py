@@ -37,3 +37,7 @@ class DamagedError(BudgetmechError):
 
 class StrandedError(DamagedError):
     """An unpublished revision's result is lost. None of it is public, so it can be corrected."""
+
+
+# Trying again does not help with these: a person has to act.
+LASTING_ERRORS = (InputError, ConflictError, DamagedError, StoreRefusedError)
