@@ -82,27 +82,38 @@ class Buyer:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.date = folder, dt.datetime.now(dt.UTC).date()
+        self._first_dates: dict[str, dt.date] = {}
 
     def hire(self, deliveries: dict[str, dict[str, Any]], workers: list[str]) -> None:
-        """Open a market for each delivery setting, and hire the workers in each."""
+        """Open a market for each delivery setting, and hire the workers in each.
+
+        A market with a log hires them yesterday too, so that two open dates see the same work.
+        """
         market = {"budget": 100, "mechanism": "proportional-share", "max_tasks": MAX_TASKS}
         markets = {name: market | {"delivery": each} for name, each in deliveries.items()}
         keys = {"bids": "bids", "deliveries": "work", "output": "out", "markets": markets}
         self.write("markets.yaml", yaml.safe_dump(keys).encode())
         bids = "worker_id,cost\n" + "".join(f"{worker},0.50\n" for worker in workers)
-        for name in markets:
-            self.write(f"bids/{name}/{self.date}/bids.csv", bids.encode())
-            if (result := self.command("run", name)).returncode:
-                raise BudgetmechError(f"Hiring failed:\n{result.stdout}")
+        for name, delivery in deliveries.items():
+            self._first_dates[name] = self.date - dt.timedelta(1 if "log" in delivery else 0)
+            for date in sorted({self._first_dates[name], self.date}):
+                self.write(f"bids/{name}/{date}/bids.csv", bids.encode())
+                if (result := self.command("run", name, date)).returncode:
+                    raise BudgetmechError(f"Hiring failed:\n{result.stdout}")
 
     def write(self, name: str, data: bytes) -> None:
         """Put a file in the folder."""
         (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         (self.folder / name).write_bytes(data)
 
-    def command(self, name: str, market: str) -> subprocess.CompletedProcess[str]:
-        """Run a command on the market's day. `stdout` has its errors too."""
-        options = ["--config", "markets.yaml", "--market", market, "--date", str(self.date)]
+    def command(
+        self, name: str, market: str, date: dt.date | None = None
+    ) -> subprocess.CompletedProcess[str]:
+        """Run a command on one date, or on all the market's. `stdout` has its errors too."""
+        options = ["--config", "markets.yaml", "--market", market]
+        options += ["--date", str(date or self._first_dates[market])]
+        if date is None:
+            options += ["--to", str(self.date)]
         return subprocess.run(
             [PROGRAM, name, *options],
             cwd=self.folder,
@@ -119,15 +130,17 @@ class Buyer:
         return cents
 
     def earned(self, market: str, done: Counter[str]) -> Counter[str]:
-        """Work out from the hire list alone what this work earns, in cents."""
-        cents: Counter[str] = Counter()
+        """Work out from the hire lists alone what this work earns, in cents."""
+        cents, left = Counter[str](), done.copy()
         for hire in self._rows(f"hires/{market}"):
             worker, hired = hire["worker_id"], int(hire["allocation"])
-            cents[worker] = int(Decimal(hire["payment"]) * 100) * min(done[worker], hired) // hired
+            tasks = min(left[worker], hired)
+            cents[worker] += int(Decimal(hire["payment"]) * 100) * tasks // hired
+            left[worker] -= tasks
         return cents
 
     def _rows(self, prefix: str) -> Iterator[dict[str, str]]:
-        for path in (self.folder / "out" / prefix).rglob("*.csv"):
+        for path in sorted((self.folder / "out" / prefix).rglob("*.csv")):
             yield from csv.DictReader(path.read_text().splitlines())
 
 
@@ -140,7 +153,8 @@ def check(server: LabelStudio, buyer: Buyer) -> Iterator[Check]:
     reports = {name: f"work/{name}/{buyer.date}" for name in ("export", "storage", "reviewed")}
     project = Project(server, buyer.folder / reports["storage"])
     first, second, third, outsider = map(project.add_user, ("first", "second", "third", "outsider"))
-    paying = {"export": _FREE_EDITION, "storage": _FREE_EDITION}
+    paying: dict[str, dict[str, Any]] = dict.fromkeys(("export", "storage"), _FREE_EDITION)
+    paying |= {f"{name}-log": _FREE_EDITION | {"log": reports[name]} for name in paying}
     buyer.hire(paying | {"reviewed": {"tool": "label-studio"}}, [first, second, third])
 
     edited = project.annotate(first, 0, 1, 2)
@@ -153,13 +167,13 @@ def check(server: LabelStudio, buyer: Buyer) -> Iterator[Check]:
             yield _check_payment(buyer, market, project.done, f"night {night}")
         if night == 1:
             project.edit(edited)
-            project.annotate(second, 6, 7, 8, 9)  # One more than the hire has room for.
+            project.annotate(second, 6, 7, 8, 9)  # One more than a hire has room for.
             project.annotate(third, 10)
     for market in paying:
         before = buyer.paid(market)
         again, verified = buyer.command("settle", market), buyer.command("verify", market)
         holds = (again.returncode, verified.returncode, buyer.paid(market)) == (0, 0, before)
-        yield f"{market}: a repeat pays nothing, and the day verifies", holds
+        yield f"{market}: a repeat pays nothing, and `verify` passes", holds
 
     buyer.write(f"{reports['reviewed']}/export", project.export())
     result = buyer.command("settle", "reviewed")
