@@ -51,6 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
         lines.append(f"Files are in {arguments.out}")
     else:
         write_whole(hires_csv(day.revision, day.inputs.terms.currency, day.outcome.table))
+        if day.inputs.terms.kind.assigns:
+            lines.append("With --out, offers.csv says who does how many tasks of which topic.")
         if rejected := day.export.rejected.slice(0, 5).to_pylist():
             lines += [
                 f"rejected: {row['file']}, line {row['line']}: {row['reason']}" for row in rejected
