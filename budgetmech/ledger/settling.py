@@ -24,6 +24,7 @@ from budgetmech.ledger.records.entries import Author, DeliveryTerms, Settlement
 from budgetmech.ledger.records.steps import Step
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
 from budgetmech.ledger.resuming import open_book, refuse_pending, require_clearing, resume
+from budgetmech.ledger.shortfalls import with_ending
 from budgetmech.storage.scratch import ScratchStore
 
 
@@ -68,6 +69,7 @@ def settle_day(
         raise
     if log is None and own.entries_added:  # nobody else will say what reading it has shown
         result = result.with_warnings(own.result().warnings)
+    result = with_ending(config, book, result)
     return result.as_dry_run() if dry_run else result
 
 

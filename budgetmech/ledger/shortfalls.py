@@ -14,17 +14,19 @@ from budgetmech.common.days import date_range
 from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.catalog import list_audit, listed_account
-from budgetmech.ledger.delivery import deadline
-from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Settlement
+from budgetmech.ledger.delivery import configured_terms, deadline, delivery_terms, terms_in_force
+from budgetmech.ledger.records.book import DayBook, MoneyBook
+from budgetmech.ledger.records.entries import DeliveryTerms, Settlement
 from budgetmech.ledger.result import DayResult, make_result
 from budgetmech.ledger.track_record import work_of
 
 _HIRED_SHORT = Fraction(95, 100)
 # A sound market has about nine tenths of its tasks accepted.
 _ENDED_SHORT = Fraction(2, 3)
+# A log's deadline is on when the work was done, so its reviews may come later.
+_REVIEW_DAYS = 7
 _DAY = dt.timedelta(1)
 
 
@@ -48,8 +50,8 @@ def ended_short(config: Config, market: str, since: dt.date | None = None) -> li
     since = today - _DAY if since is None else since
     periods = config.markets[market].periods.values() if market in config.markets else ()
     dates: set[dt.date] = set()
-    for days in {each.delivery.days for each in periods if each.delivery and since < today}:
-        dates.update(date_range(since - days * _DAY, today - _DAY - days * _DAY))
+    for length in {_length(terms) for terms in map(delivery_terms, periods) if terms}:
+        dates.update(date_range(since - length, today - _DAY - length) if since < today else ())
     results = []
     for date, files in sorted(list_audit(config.output, market, dates).items()):
         try:
@@ -61,16 +63,25 @@ def ended_short(config: Config, market: str, since: dt.date | None = None) -> li
     return results
 
 
-def with_ending(config: Config, account: Account, result: DayResult) -> DayResult:
-    """Add the shortfall to a settlement's result, if the day has just ended or has paid more."""
-    since = dt.date.min if result.status == "published" else config.today() - _DAY
-    text = _ended_short(config, account, since)
+def with_ending(config: Config, book: MoneyBook, result: DayResult) -> DayResult:
+    """Add any shortfall to the result of settling, on the day after the end or with new pay."""
+    terms, today = configured_terms(config, book.market, book.date), config.today()
+    if terms and today <= book.date + _length(terms):
+        return result  # as for every open day, without another read
+    since = dt.date.min if result.status == "published" else today - _DAY
+    text = _ended_short(config, read_account(book), since)
     return _with(result, text) if text else result
 
 
+def _length(terms: DeliveryTerms) -> dt.timedelta:
+    """Say how long after its business date a batch ends."""
+    return dt.timedelta(terms.days + (_REVIEW_DAYS if terms.log else 0))
+
+
 def _ended_short(config: Config, account: Account, since: dt.date) -> str | None:
-    end = deadline(config, account)
-    if not (end and since <= end < config.today() and (work := work_of(account))):
+    terms, date = terms_in_force(config, account), account.book.date
+    has_ended = terms and since <= date + _length(terms) < config.today()
+    if not (has_ended and (work := work_of(account))):
         return None
     hired, accepted = int(work.hired.sum()), int(work.accepted.sum())
     # A settlement that waits has its work in time, and is short of nothing but a sign-off.
@@ -81,7 +92,7 @@ def _ended_short(config: Config, account: Account, since: dt.date) -> str | None
         return None
     return (
         f"The batch ended far short: {accepted:,} of {counted(hired, 'hired task')} accepted "
-        f"({accepted / hired:.0%}), and the work was due on {end}."
+        f"({accepted / hired:.0%}), and the work was due on {deadline(config, account)}."
     )
 
 

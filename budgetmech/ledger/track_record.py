@@ -34,11 +34,11 @@ from budgetmech.inputs.checked import Bids
 from budgetmech.inputs.workers import read_workers
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.catalog import list_audit, listed_account
-from budgetmech.ledger.delivery import hires_of, tasks_hired
+from budgetmech.ledger.delivery import hired_rows, hires_of, tasks_hired, tasks_of
 from budgetmech.ledger.drafting.arrivals import fetch_workers
 from budgetmech.ledger.records.book import DayBook
 from budgetmech.ledger.records.entries import Settlement
-from budgetmech.ledger.records.postings import find_rows, worker_ids
+from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.storage.base import THREADS, ListedFile, Store
 from budgetmech.terms import MAX_TASKS, Terms
 
@@ -156,8 +156,7 @@ def screen_ids(
 
 def hired_table(outcome: Outcome) -> pa.Table:
     """Return the table `hired`, which spares the next `RECORD_DAYS` nights reading every bid."""
-    hires = outcome.table.select(["worker_id", "allocation"])
-    hires = hires.filter(to_arrow(to_numpy(hires["allocation"]) > 0))
+    hires = hired_rows(outcome.table.select(["worker_id", "allocation"]))
     return make_table(worker_id=hires["worker_id"], tasks=tasks_hired(hires))
 
 
@@ -178,8 +177,7 @@ def work_of(account: Account) -> DayWork | None:
     # Not the postings' `tasks`, which settlements of format 2 lack.
     settlements = [s for s in account.published(Settlement) if s.entry.revision == entry.revision]
     if settlements:
-        report = account.table(settlements[-1].entry, "delivered")
-        delivered = np.append(to_numpy(report["tasks"]), 0)[find_rows(ids, worker_ids(report))]
+        delivered = tasks_of(account.table(settlements[-1].entry, "delivered"), hires)
         accepted = np.minimum(delivered, hired)
     if voided := account.voided:
         accepted[strings.flags(pc.is_in(ids, strings.text_array(voided)))] = 0

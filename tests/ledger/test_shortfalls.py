@@ -5,6 +5,7 @@ import datetime as dt
 import pytest
 
 from budgetmech.ledger.shortfalls import ended_short
+from tests.ledger.logs import Logger
 from tests.sites import DATE, MARKET
 
 BIDS = b"worker_id,cost,covers\na,1,fr\nb,1,fr\nc,1,fr\n"
@@ -90,3 +91,27 @@ def test_a_day_that_is_paid_at_once_never_ends_short(folder_site, set_today):
     prepare(folder_site).run()
     prepare(folder_site, delivery={"days": 3})
     assert nights_with_news(folder_site, set_today) == {}
+
+
+def test_settle_warns_on_the_first_day_after_the_end(folder_site, set_today, capsys):
+    site, warned = prepare(folder_site, delivery={"days": 3}), []
+    site.run()
+    site.report(b"worker_id,tasks\na,6\n")
+    for night in range(1, 7):
+        set_today(night)
+        assert site.cli("settle") == 0
+        warning = "warning: The batch ended far short: 6 of 30 hired tasks accepted (20%)"
+        warned.append((warning in capsys.readouterr().out, bool(site.settle().shortfall)))
+    assert warned == [(night == 4, night == 4) for night in range(1, 7)]
+
+
+def test_a_log_has_a_week_for_its_reviews(folder_site, set_today):
+    market = Logger(folder_site)
+    market.configure(days=2)
+    market.hire(0)
+    market.export(("w1", "t1", 1))
+    set_today(5)
+    assert folder_site.settle().shortfall is None
+    found = nights_with_news(folder_site, set_today)
+    assert list(found) == [10]
+    assert "1 of 12 hired tasks accepted (8%), and the work was due on 2026-03-03" in found[10]

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import random
+import shutil
 from fractions import Fraction
 
 import numpy as np
@@ -10,7 +11,10 @@ import pytest
 
 from budgetmech import InputError
 from budgetmech.columns.strings import text_array
-from budgetmech.ledger.track_record import DayWork, RecentDays, limits_from, worker_limit
+from budgetmech.ledger.account import read_account
+from budgetmech.ledger.track_record import DayWork, RecentDays, limits_from, work_of, worker_limit
+from tests.ledger.logs import log_csv
+from tests.ledger.test_old_formats import PUBLISHED, OldSite
 from tests.sites import DATE, MARKET
 
 SETTINGS = {"budget": "1000.00", "max_tasks": 40, "max_payment": "1.00", "trial_tasks": 10}
@@ -179,6 +183,26 @@ def test_an_assignment_market_limits_a_workers_tasks_over_all_topics(market):
     market.run(day(1))
     assert (hired(market, 0), hired(market, 1)) == ({"a": 10, "b": 10}, {"a": 25, "b": 5})
     assert market.problems(day(1)) == []
+
+
+def test_work_in_a_log_counts_for_the_day_that_it_is_paid_on(market, set_today):
+    market.configure(**SETTINGS, delivery={"log": "log"})
+    hire(market, 0)
+    rows = [("a", f"t{n}", 0) for n in range(10)] + [("b", f"t{n}", 0) for n in range(5, 15)]
+    market.write("log/export.csv", log_csv([*rows, ("c", "t20", 0, "rejected")]))
+    market.settle()
+    assert hire(market, 1) == {"a": 25, "b": 15, "c": 5}
+    assert market.problems(day(1)) == []
+
+
+def test_a_day_of_format_2_has_accepted_the_tasks_that_it_paid(tmp_path):
+    shutil.unpack_archive(PUBLISHED / "format-2.zip", tmp_path)
+    account = read_account(OldSite(tmp_path).book("every-kind"))
+    work, workers = work_of(account), account.workers
+    rows = workers.rows_of(work.worker_ids)
+    assert account.voided
+    assert 0 < work.share < 1
+    assert list(workers.promised[rows] * work.accepted // work.hired) == list(workers.earned[rows])
 
 
 def test_a_damaged_day_is_left_out_with_a_warning(market):
