@@ -1,10 +1,11 @@
-"""Regenerates the tables of docs/evidence.md and docs/submodular.md.
+"""Regenerates the tables of the evidence in docs/, and fails if one misses its target.
 
 Every run is seeded, so they come out the same. Rows from public data stay as they are without it.
 """
 
 import argparse
 import math
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -12,14 +13,17 @@ import numpy as np
 import pandas as pd
 
 import budgetmech
-from benchmarks import topic_evidence
+from benchmarks import record_evidence, topic_evidence
 from benchmarks.markets import HARDNESS_MEAN, PUBLISHED, Draw, hardness_costs, typical_bids
 from benchmarks.tables import Table, write_table
+from benchmarks.timing import Scorecard
 from budgetmech.catalogue import ADDITIVE, mechanisms_of
 from budgetmech.mechanisms import envy_free, truthful
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 PUBLIC_DATA = DOCS.parents[1] / "shared" / "data"
+# The page of each table that is not on evidence.md.
+PAGES = {"submodular": "submodular.md", "track_record": "evidence/track-record.md"}
 MECHANISMS = list(mechanisms_of(ADDITIVE))
 
 
@@ -106,7 +110,7 @@ def _shares(bids: pd.DataFrame, seed: int) -> list[float]:
     ]
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help="default: all of them")
     parser.add_argument("--data", type=Path, default=PUBLIC_DATA, help="the folder of public data")
@@ -117,6 +121,7 @@ def main() -> None:
         real = pd.read_csv(rates).rename(columns={"price": "cost", "rating": "utility"})
     else:
         print(f"{rates} is missing: the rows of real asking rates are left as they are.")
+    card = Scorecard()
     tables: dict[str, Callable[[], Table | None]] = {
         "example": example,
         "shrinking": shrinking,
@@ -124,6 +129,7 @@ def main() -> None:
         "small_markets": lambda: small_markets(real),
         "real_rates": lambda: None if real is None else real_rates(real),
         "submodular": lambda: topic_evidence.shares(arguments.data),
+        "track_record": lambda: record_evidence.track_record(card),
     }
     if unknown := set(arguments.tables) - set(tables):
         parser.error(
@@ -131,9 +137,10 @@ def main() -> None:
         )
     for name in arguments.tables or tables:
         if table := tables[name]():
-            page = DOCS / ("submodular.md" if name == "submodular" else "evidence.md")
+            page = DOCS / PAGES.get(name, "evidence.md")
             print(f"{name}\n{write_table(page, name, table)}", flush=True)
+    return card.exit_code()
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
