@@ -160,8 +160,8 @@ def _open_by_report(config: Config, market: str, published: set[dt.date]) -> Ite
         _, day, *name = file.key.split("/", 2)
         if name and is_date(day) and parse_date(day) in published and is_export_part(name[0]):
             reports[parse_date(day)].append(file)
-    settings = config.markets.get(market)
-    if not (reports or (settings and any(p.delivery for p in settings.periods.values()))):
+    periods = config.markets[market].periods.values() if market in config.markets else ()
+    if not (reports or any(each.delivery and not each.delivery.log for each in periods)):
         return
     audit: dict[str, list[ListedFile]] = defaultdict(list)
     for file in config.output.list(f"audit/{market}/") if config.deliveries else ():

@@ -168,6 +168,29 @@ def test_a_rejection_before_the_sign_off_is_no_conflict_and_is_never_paid(log):
     log.verify()
 
 
+def test_a_lapsed_day_stays_open_until_its_settlement_is_answered(log, set_today):
+    log.configure(approval=True)
+    log.hire(0, 1)
+    log.export(("w1", "a", 0))
+    log.settle()
+    set_today(90)
+    assert open_days(log.site.config) == {MARKET: [day(0)]}
+    log.cli("settle", "--reject", "1", "--reason", "spam")
+    assert open_days(log.site.config) == {}
+
+
+def test_a_narrower_filter_withdraws_nothing(log):
+    log.hire(0)
+    head = "worker_id,task_id,done_at,project\n"
+    log.site.write("log/a.csv", f"{head}w1,a,2026-03-01,old\n".encode())
+    log.settle()
+    log.configure(where={"project": "new"})
+    log.site.write("log/b.csv", f"{head}w1,b,2026-03-01,new\nw1,c,2026-03-01,old\n".encode())
+    log.settle()
+    assert log.owed() == {"w1": 2}
+    log.verify()
+
+
 def test_a_voided_hire_keeps_its_work_and_takes_no_more(log):
     log.hire(0, 1)
     log.export(("w1", "a", 0), ("w1", "b", 1))

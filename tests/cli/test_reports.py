@@ -169,6 +169,22 @@ def test_a_move_to_a_log_does_not_pay_again_for_the_ids_of_reports(log, start):
     log.verify()
 
 
+def test_a_move_warns_of_a_report_that_it_leaves_unsettled(log):
+    log.hire(0)
+    log.report(0, ("w1", "a"))
+    log.configure()
+    log.export(("w2", "b", 0))
+    assert "2026-03-01 has a dated report that is not settled" in log.settle()
+
+
+def test_a_day_that_has_ended_far_short_says_so_once(log, set_today):
+    log.hire(0)
+    log.report(0, ("w1", "a"))
+    for today, is_news in (2, False), (3, True), (4, False):
+        set_today(today)
+        assert ("ended far short: 1 of 12" in log.settle()) == is_news
+
+
 def test_a_move_back_does_not_pay_again_for_what_the_log_has_paid(log):
     log.configure()
     log.hire(0, 1)

@@ -11,7 +11,7 @@ from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.delivery import configured_terms, hired_revisions, last_settlement
+from budgetmech.ledger.delivery import configured_terms, hired_revisions, is_unread, last_settlement
 from budgetmech.ledger.drafting.paid_tasks import paid_tasks
 from budgetmech.ledger.glance import glance
 from budgetmech.ledger.log.entries import HireDate
@@ -30,6 +30,7 @@ from budgetmech.ledger.log.fates import (
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.book import DayBook
 from budgetmech.ledger.records.entries import Settlement
+from budgetmech.reading.folders import is_export_part
 
 
 @dataclass
@@ -47,6 +48,8 @@ class DaySurvey:
     hires: dict[str, HireDate] = field(default_factory=dict)
     reported: list[pa.Table] = field(default_factory=list)
     reopened: set[str] = field(default_factory=set)
+    warnings: list[str] = field(default_factory=list)
+    _voids_seen: set[str] = field(default_factory=set)
 
     def look(self, also: Account | None = None) -> None:
         """Find new and corrected days, and changed settings. `also` is a day that is at hand."""
@@ -68,6 +71,9 @@ class DaySurvey:
     def voided(self, date: str) -> tuple[str, ...]:
         """Return a date's voided workers. Its entries are read only if it has a new void."""
         book, hire = self._book(date), self.hires[date]
+        if date in self._voids_seen:  # an entry stores one answer, and must rest on no other
+            return hire.voided
+        self._voids_seen.add(date)
         keys = book.list_keys()
         folders = (key.split("/")[4:] for key in keys if key.endswith("/manifest.json"))
         if (voids := sum(steps[0].startswith("void") for steps in folders)) != hire.voids:
@@ -79,25 +85,30 @@ class DaySurvey:
         """Return the withdrawn work that its day has settled without, so that its room is free."""
         freed = []
         for date, work in self.state.head.work.items():
-            if "withdrawn" in work.tasks and self.hires[date].takes_log:
-                found = self._settled(date)
-                if found and (found[1].log_entry or 0) >= work.changed:
+            if (
+                "withdrawn" in work.tasks
+                and self.hires[date].takes_log
+                and (day := self._open(date))
+            ):
+                last = next((step.entry for step in day.published(Settlement)[-1:]), None)
+                if last and (last.log_entry or 0) >= work.changed:
                     fates = self.state.fates(date)
-                    freed.append(_less(only(fates, has_fate(fates, Fate.WITHDRAWN)), *found))
+                    freed.append(_less(only(fates, has_fate(fates, Fate.WITHDRAWN)), day, last))
         return joined(freed)
 
     def is_settled(self, date: str) -> bool:
-        """Say whether a day has published all that the log has given it, without a conflict."""
-        found, changed = self._settled(date), self.state.head.work[date].changed
-        return bool(found and not found[1].has_conflict and (found[1].log_entry or 0) >= changed)
+        """Say whether all that the log has given a day is paid or refused, without a conflict."""
+        last = last_settlement(day) if (day := self._open(date)) else None
+        if last is None or last.state not in ("published", "rejected") or last.entry.has_conflict:
+            return False
+        return (last.entry.log_entry or 0) >= self.state.head.work[date].changed
 
-    def _settled(self, date: str) -> tuple[Account, Settlement] | None:
+    def _open(self, date: str) -> Account | None:
         book = self._book(date)
         try:
-            day = glance(book) or read_account(book)
+            return glance(book) or read_account(book)
         except DamagedError:  # settling that day will say so
             return None
-        return next(((day, step.entry) for step in day.published(Settlement)[-1:]), None)
 
     def _read(self, day: Account) -> None:
         if day.clearing is None:
@@ -111,10 +122,22 @@ class DaySurvey:
             takes_log=bool(clearing.delivery and clearing.delivery.log),
         )
         self.hires[date] = self._with_settings(date, hire)
+        if self.hires[date].takes_log and self._has_unsettled_report(day):
+            self.warnings.append(
+                f"{day.book} has a dated report that is not settled, and the log pays that day. "
+                "Work that is only in that report is not paid. Add it to the log."
+            )
         if _dated_number(day) > hire.imported:
             self._import(day)
         elif last_settlement(day) is None and "given" in self.state.counts(day.book.date):
             self.reopened.add(date)
+
+    def _has_unsettled_report(self, day: Account) -> bool:
+        listed = self.config.deliveries.list(day.book.scope) if self.config.deliveries else []
+        parts = [file for file in listed if file.size and is_export_part(file.key)]
+        last = last_settlement(day)
+        settled = dt.datetime.fromisoformat(last.entry.at).timestamp() if last else 0
+        return is_unread(parts, settled, has_listing=False)
 
     def _import(self, day: Account) -> None:
         """Take over what a day's dated settlements pay. One that waits may yet be approved."""

@@ -209,6 +209,8 @@ class WorkLog:
             if (old.reading, old.timezone) != (source.reading, source.timezone):
                 reading.rows, reading.warnings = read_again(state, source)
                 reading.fields["rereads"] = True
+                reading.is_whole = False  # new tasks come later, and are not taken for renamed ones
+                return reading
         if not folder.unread:
             return reading
         delivered = folder.fetch()
@@ -253,7 +255,9 @@ class WorkLog:
             by=self._author.by,
             run=self._author.run,
             reason=self._correction,
-            warnings=tuple(_first_of([*reading.warnings, *_near_misses(survey, step)])),
+            warnings=tuple(
+                _first_of([*reading.warnings, *survey.warnings, *_near_misses(survey, step)])
+            ),
         )
         won = extend(state.book, state.chain, entry, stored)
         self._state = replace(LogState.latest(self.store, self.market), tables=tables)
