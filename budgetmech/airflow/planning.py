@@ -1,17 +1,23 @@
 """Decides which markets and dates a run takes. Nothing here needs Airflow."""
 
 import datetime as dt
+import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from budgetmech.airflow import forms
 from budgetmech.airflow.forms import Form
 from budgetmech.common.days import date_range, parse_date
-from budgetmech.errors import InputError
+from budgetmech.errors import LASTING_ERRORS, InputError
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config
+    from budgetmech.ledger.log.reading import WorkLog
+    from budgetmech.ledger.records.entries import Author
+
+log = logging.getLogger(__name__)
 
 # A branch is the arguments of one mapped task group, as JSON.
 Branch = dict[str, Any]
@@ -57,12 +63,16 @@ def backfill_branches(config: "Config", form: Form, limit: int) -> list[Branch]:
     return [_branch(market, stretch) | options for market, stretch in _stretches(days, limit)]
 
 
-def settle_branches(config: "Config", form: Form, limit: int) -> list[Branch]:
+def settle_branches(
+    config: "Config", form: Form, limit: int, author: "Author | None" = None
+) -> list[Branch]:
     """Return the branches that settle the form's range.
 
     Without a range, each market has one branch, and so one request, for all its open days.
+    Its log is read first, since a slow review can open a day that had lapsed.
     """
     from budgetmech.ledger.catalog import markets_of_range, open_days
+    from budgetmech.storage.scratch import ScratchStore
 
     forms.refuse_unknown_fields(form, _RANGE_FIELDS)
     named, correction = forms.read_markets(form), forms.read_correction(form.get("correction"))
@@ -79,12 +89,33 @@ def settle_branches(config: "Config", form: Form, limit: int) -> list[Branch]:
     elif correction:
         raise InputError("A correction can take money back. Give its first_date and last_date.")
     else:
+        if options["dry_run"]:
+            config = replace(config, output=ScratchStore(config.output))
+        for market in config.markets:
+            if market in named or not named:
+                read_log(config, market, author=author)
         stretches = list(open_days(config, named).items())
         _refuse_too_many(len(stretches), limit)
     return [
         _branch(market, dates) | {"dates": list(map(str, dates))} | options
         for market, dates in stretches
     ]
+
+
+def read_log(config: "Config", market: str, **options: Any) -> "WorkLog":
+    """Take in what is new in a market's log, if it has one. `options` are those of `WorkLog`.
+
+    An error that needs a person stays in the log's `failure`, so that it stops no other work.
+    """
+    from budgetmech.ledger.log.reading import WorkLog
+
+    work_log = WorkLog(config, market, **options)
+    try:
+        if result := work_log.read():
+            log.info("%s", result)
+    except LASTING_ERRORS as error:
+        log.error("The log of %s: %s", market, error)
+    return work_log
 
 
 def pay_branches(config: "Config", form: Form, tick: dt.datetime) -> list[Branch]:

@@ -14,15 +14,13 @@ from budgetmech.airflow.forms import read_date
 from budgetmech.airflow.links import REPORT_KEY
 from budgetmech.airflow.outcomes import WAITING, DayOutcome, is_fine, outcome_of_error
 from budgetmech.airflow.planning import business_date
-from budgetmech.errors import ConflictError, DamagedError, InputError, StoreRefusedError
+from budgetmech.errors import LASTING_ERRORS
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config
     from budgetmech.ledger.records.entries import Author
 
 log = logging.getLogger(__name__)
-
-LASTING_ERRORS = (InputError, ConflictError, DamagedError, StoreRefusedError)
 
 _OUTCOMES_KEY = "outcomes"
 # With these, a day's revision is that of a dry run, which has no report.
@@ -82,7 +80,7 @@ def no_retry_on_lasting_errors() -> Iterator[None]:
 def try_each_day(
     context: Context,
     days: Iterable[tuple[str, dt.date]],
-    act: Callable[[str, dt.date], DayOutcome],
+    act: Callable[[str, dt.date], DayOutcome | list[DayOutcome]],
     verb: str,
 ) -> None:
     """Act on each day. Go on past one that only a person can fix, and fail at the end."""
@@ -92,7 +90,8 @@ def try_each_day(
     try:
         for market, date in days:
             try:
-                outcomes.append(act(market, date))
+                done = act(market, date)
+                outcomes += done if isinstance(done, list) else [done]
             except (*LASTING_ERRORS, PendingError) as error:
                 log.error("%s %s: %s", market, date, error)
                 outcomes.append(outcome_of_error(market, date, error))

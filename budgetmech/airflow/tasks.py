@@ -78,10 +78,12 @@ def plan_backfill() -> list[Branch]:
 
 @task(task_id="plan")
 def plan_settlements() -> list[Branch]:
-    """Check the form, and find each market's open days, or cut the range into stretches."""
+    """Check the form. Read the logs and find each market's open days, or cut up the range."""
     context = get_current_context()
     with no_retry_on_lasting_errors():
-        return settle_branches(config_of(context), form_of(context), _map_limit())
+        return settle_branches(
+            config_of(context), form_of(context), _map_limit(), author_of(context)
+        )
 
 
 @task(task_id="results")

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 from airflow.triggers.base import BaseTrigger, TriggerEvent
 
 from budgetmech.airflow.connection import open_config
-from budgetmech.airflow.runs import LASTING_ERRORS
-from budgetmech.errors import StorageError
+from budgetmech.errors import LASTING_ERRORS, StorageError
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config

@@ -164,3 +164,69 @@ def test_a_batch_that_ended_short_alerts_once_even_after_missed_nights(airflow, 
     (alert,) = hook.alerts
     line, _link = alert["message"].splitlines()
     assert line.startswith(f"labels {EARLIER}: The batch ended far short: 0 of 2 hired tasks")
+
+
+def export(site, *rows, market="labels"):
+    """Each row has a worker, a task and the date of the work."""
+    lines = [f"{worker},{task},{date}T12:00:00Z" for worker, task, date in rows]
+    data = "\n".join(["worker_id,task_id,done_at", *lines, ""]).encode()
+    site.write(f"logs/{market}/export.csv", data)
+
+
+@pytest.mark.parametrize("folder", [None, "released_dags/release_2"])
+def test_a_log_pays_each_task_once_and_a_slow_review_reaches_a_lapsed_day(airflow, s3, folder):
+    site = on_s3(s3, {"labels": {**MARKET, "delivery": {"log": "logs/labels", "days": 3}}})
+    for date in LAPSED, EARLIER, LATER:
+        hire(site, "labels", date)
+    export(site, ("w1", "t1", LATER))
+    assert settlements(airflow.run(SETTLE, site, folder=folder)) == [
+        ("labels", str(EARLIER), "settlement1")
+    ]
+    export(site, ("w1", "t1", LATER), ("w2", "t2", LAPSED))
+    run = airflow.run(SETTLE, site, folder=folder)
+    assert (run.state, settlements(run)) == ("success", [("labels", str(LAPSED), "settlement1")])
+    assert site.owed() == {"w1": 5, "w2": 5}
+    assert run.log.count("labels log: read") == 1
+    assert site.verifies("labels", LAPSED)
+
+
+def test_an_unreadable_log_fails_its_own_market_and_a_dry_run_writes_nothing(airflow, tmp_path):
+    markets = {name: {**MARKET, "delivery": {"log": f"logs/{name}"}} for name in ("bad", "labels")}
+    site = DagSite(str(tmp_path), markets)
+    for market in markets:
+        hire(site, market, LATER)
+    site.write("logs/bad/export.csv", b"colour\nred\n")
+    export(site, ("w1", "t1", LATER))
+    before = site.published()
+    preview = airflow.run(SETTLE, site, conf={"dry_run": True})
+    assert preview.task("summarise").xcoms["counts"] == {"failed": 1, "dry-run": 1}
+    assert site.published() == before
+    with webhook() as hook:
+        run = airflow.run(SETTLE, site, hook.environment)
+    assert (run.state, site.owed()) == ("failed", {"w1": 5})
+    assert [each["title"] for each in hook.alerts] == ["budgetmech: bad needs attention"]
+
+
+def test_one_workers_conflict_leaves_the_others_pay_to_be_signed_off(airflow, tmp_path):
+    site = DagSite(str(tmp_path), {"labels": {**MARKET, "delivery": {"approval": True}}})
+    hire(site, "labels", LATER, "w1")
+    site.settle(LATER)
+    site.approve(step="settlement1", date=LATER)
+    report(site, "labels", LATER, "w2")
+    run = airflow.run(SETTLE, site, answers={"labels": [("controller", "Approve")]})
+    assert (run.state, run.task("summarise").xcoms["counts"]) == ("failed", {"conflict": 1})
+    assert site.owed() == {"w1": 5, "w2": 5}
+
+
+def test_task_ids_that_another_date_has_paid_alert_once(airflow, tmp_path):
+    site = DagSite(str(tmp_path), {"labels": {**MARKET, "delivery": True}})
+    for date in EARLIER, LATER:
+        hire(site, "labels", date)
+        site.report(b"worker_id,task_id\nw1,t1\n", date=date)
+    with webhook() as hook:
+        for _ in range(2):
+            airflow.run(SETTLE, site, hook.environment)
+    (alert,) = hook.alerts
+    line, remedy, _link = alert["message"].splitlines()
+    assert line == f"labels {LATER}: another date has already paid 1 task id"
+    assert "delivery.log" in remedy

@@ -19,6 +19,7 @@ from budgetmech.airflow.forms import read_date, read_switch
 from budgetmech.airflow.links import day_url
 from budgetmech.airflow.runs import date_to_clear, no_retry_on_lasting_errors
 from budgetmech.common.days import date_range
+from budgetmech.common.wording import counted
 from budgetmech.errors import DamagedError
 
 if TYPE_CHECKING:
@@ -116,7 +117,8 @@ class _AnnouncingOperator(BaseOperator):
 class AnnouncePayoutsOperator(_AnnouncingOperator):
     """Emit an event of the asset `PAYOUTS` for each published payout file that has none yet.
 
-    Two runs at the same moment may both announce a file. It also alerts of newly held money.
+    Two runs at the same moment may both announce a file. It also alerts of newly held money,
+    and of task ids that another date has paid.
 
     :param market: The market's name in the configuration.
     :param date: The business date. By default, the day before the run's tick.
@@ -131,6 +133,7 @@ class AnnouncePayoutsOperator(_AnnouncingOperator):
     def _tell_people(self, context: Context, announced: list[Publication]) -> None:
         if not settings.alert_conn_id():
             return
+        self._tell_of_repeats(context, announced)
         try:
             held = [
                 (each.step.entry, amount) for each in announced if (amount := each.newly_held())
@@ -143,6 +146,17 @@ class AnnouncePayoutsOperator(_AnnouncingOperator):
             lines.append("Fix the payees' details, and run budgetmech_release.")
             link = day_url(self.market, held[-1][0].date)
             Alert(f"{self.market} has newly held money", lines, link).notify(context)
+
+    def _tell_of_repeats(self, context: Context, announced: list[Publication]) -> None:
+        if days := [each.result for each in announced if each.result.repeated_tasks]:
+            lines = [
+                f"{day.market} {day.date}: another date has already paid "
+                f"{counted(day.repeated_tasks, 'task id')}"
+                for day in days
+            ]
+            lines.append("If the export covers the whole project, set delivery.log.")
+            link = day_url(self.market, days[-1].date)
+            Alert(f"{self.market} may have paid tasks twice", lines, link).notify(context)
 
 
 class AnnounceHiresOperator(_AnnouncingOperator):

@@ -18,7 +18,6 @@ from budgetmech.airflow.outcomes import (
     outcome_of_result,
 )
 from budgetmech.airflow.runs import (
-    LASTING_ERRORS,
     author_of,
     date_to_clear,
     no_retry_on_lasting_errors,
@@ -26,6 +25,7 @@ from budgetmech.airflow.runs import (
     try_each_day,
 )
 from budgetmech.common.days import date_range
+from budgetmech.errors import LASTING_ERRORS
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config

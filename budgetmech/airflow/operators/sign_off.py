@@ -44,7 +44,6 @@ from budgetmech.airflow.outcomes import (
     outcome_of_result,
 )
 from budgetmech.airflow.runs import (
-    LASTING_ERRORS,
     author_of,
     no_retry_on_lasting_errors,
     pull_outcomes,
@@ -52,7 +51,7 @@ from budgetmech.airflow.runs import (
 )
 from budgetmech.common.days import parse_date
 from budgetmech.common.wording import counted, show_controls
-from budgetmech.errors import ConflictError
+from budgetmech.errors import LASTING_ERRORS, ConflictError
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config
