@@ -1,9 +1,9 @@
-"""What keeping results costs `budgetmech run`, and a year's statement on S3."""
+"""What the ledger adds to `budgetmech run`, and a year's statement on S3."""
 
 import datetime as dt
 import itertools
 import re
-import subprocess
+import shutil
 import sys
 import tempfile
 import time
@@ -15,7 +15,9 @@ from unittest.mock import patch
 
 import yaml
 
+from benchmarks.files import write_export
 from benchmarks.markets import typical_bids
+from benchmarks.settle import PROGRAM
 from benchmarks.timing import Scorecard, run_process
 from budgetmech.common.days import date_range
 from budgetmech.config.loading import Config, load_config
@@ -26,40 +28,31 @@ from budgetmech.storage.folder import FolderStore
 from budgetmech.storage.locations import Storage
 from budgetmech.storage.scratch import ScratchStore
 
-FORMAT_1, DATE = "5437a98", "2026-03-01"
+DATE = "2026-03-01"
 YEAR = date_range(dt.date(2025, 1, 1), dt.date(2025, 12, 31))
 MARKETS = [f"market-{number}" for number in range(20)]
 
-_MAIN = (
-    "import sys; sys.path.insert(0, sys.argv.pop(1)); "
-    "from budgetmech.cli.main import main; sys.exit(main())"
-)
 _EXPORT = typical_bids(40).to_csv(index=False).encode()
 _NEEDED = re.compile(r"^(hires|payouts)/|\.json$|postings")
-_outputs = itertools.count()
-
-
-def seconds_to_run(source: Path, folder: Path, budget: int) -> float:
-    keys = {"bids": "in", "output": f"out{next(_outputs)}", "markets": {"m": {"budget": budget}}}
-    (folder / "config.yaml").write_text(yaml.safe_dump(keys))
-    options = ["--config", str(folder / "config.yaml"), "--date", DATE]
-    return run_process([sys.executable, "-c", _MAIN, str(source), "run", *options])[0]
 
 
 def measure_run(card: Scorecard, folder: Path) -> None:
-    ours, theirs = Path(__file__).parents[1], folder / FORMAT_1
-    theirs.mkdir()
-    archive = subprocess.check_output(["git", "archive", FORMAT_1, "budgetmech"], cwd=ours)
-    subprocess.run(["tar", "-x", "-C", theirs], input=archive, check=True)
-    subprocess.run([sys.executable, "-m", "compileall", "-q", theirs], check=True)
-    bids = typical_bids(1_000_000)
-    (folder / "in" / "m" / DATE).mkdir(parents=True)
-    bids.to_csv(folder / "in" / "m" / DATE / "bids.csv", index=False)
-    budget = round(bids["cost"].sum() / 5)
-    runs = [[seconds_to_run(source, folder, budget) for source in (ours, theirs)] for _ in range(5)]
-    new, old = map(min, zip(*runs, strict=True))
-    note = f"{new:.2f} s / {old:.2f} s"
-    card.record(f"1,000,000 bids: run / run of {FORMAT_1}", new / old, note, at_most=1.3)
+    """Compare with `clear --out`, which writes the same files and keeps no ledger."""
+    export, out = folder / "in" / "m" / DATE / "bids.csv", folder / "out"
+    export.parent.mkdir(parents=True)
+    budget = write_export(export, 1_000_000)
+    keys = {"bids": "in", "output": "out", "markets": {"m": {"budget": budget}}}
+    (folder / "config.yaml").write_text(yaml.safe_dump(keys))
+
+    def seconds(*arguments: object) -> float:
+        shutil.rmtree(out, ignore_errors=True)
+        return run_process([PROGRAM, *map(str, arguments)])[0]
+
+    run = "run", "--config", folder / "config.yaml", "--date", DATE
+    clear = "clear", export, "--budget", budget, "--out", out
+    ours, plain = map(min, zip(*((seconds(*run), seconds(*clear)) for _ in range(5)), strict=True))
+    note = f"{ours:.2f} s / {plain:.2f} s"
+    card.record("1,000,000 bids: run / clear --out", ours / plain, note, at_most=1.5)
 
 
 def publish_day(config: Config, folder: Path, market: str, date: dt.date) -> None:
