@@ -1,5 +1,5 @@
 # Airflow on Celery, PostgreSQL, Redis and SeaweedFS, with synthetic data, for one machine.
-# The passwords below guard only this stack's own containers. See docs/deployment.md.
+# The passwords below guard only this stack's own containers. See docs/guides/deployment.md.
 name: budgetmech
 
 x-s3-keys: &s3-keys

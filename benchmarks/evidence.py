@@ -1,4 +1,4 @@
-"""Regenerates the tables of the evidence in docs/, and fails if one misses its target.
+"""Regenerates the tables under docs/evidence, and fails if one misses its target.
 
 Every run is seeded, so they come out the same. Rows from public data stay as they are without it.
 """
@@ -22,8 +22,8 @@ from budgetmech.mechanisms import envy_free, truthful
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 PUBLIC_DATA = DOCS.parents[1] / "shared" / "data"
-# The page of each table that is not on evidence.md.
-PAGES = {"submodular": "submodular.md", "track_record": "evidence/track-record.md"}
+# The page of each table that is not on value.md.
+PAGES = {"track_record": "track-record.md"}
 MECHANISMS = list(mechanisms_of(ADDITIVE))
 
 
@@ -128,7 +128,8 @@ def main() -> int:
         "published": published,
         "small_markets": lambda: small_markets(real),
         "real_rates": lambda: None if real is None else real_rates(real),
-        "submodular": lambda: topic_evidence.shares(arguments.data),
+        "submodular_bought": lambda: topic_evidence.bought(arguments.data),
+        "submodular_spent": lambda: topic_evidence.spent(arguments.data),
         "track_record": lambda: record_evidence.track_record(card),
     }
     if unknown := set(arguments.tables) - set(tables):
@@ -137,7 +138,7 @@ def main() -> int:
         )
     for name in arguments.tables or tables:
         if table := tables[name]():
-            page = DOCS / PAGES.get(name, "evidence.md")
+            page = DOCS / "evidence" / PAGES.get(name, "value.md")
             print(f"{name}\n{write_table(page, name, table)}", flush=True)
     return card.exit_code()
 

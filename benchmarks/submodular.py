@@ -138,10 +138,12 @@ def _record_clearing(card: Scorecard, name: str, market: Market, mechanism: str 
 
 
 def compare_mechanisms(_card: Scorecard) -> None:
-    """Print the table that `make evidence` puts in the docs."""
-    table = topic_evidence.shares(PUBLIC_DATA)
-    for row in table.header, *table.rows:
-        print("".join(f"{cell.strip('`'):<24}" for cell in row).rstrip())
+    """Print the tables that `make evidence` puts in the docs."""
+    for make in topic_evidence.bought, topic_evidence.spent:
+        table = make(PUBLIC_DATA)
+        print(make.__name__)
+        for row in table.header, *table.rows:
+            print("".join(f"{cell.strip('`'):<24}" for cell in row).rstrip())
 
 
 SPEED_PARTS = {

@@ -9,6 +9,7 @@ import dataclasses
 import inspect
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
@@ -285,13 +286,13 @@ def renewed(page: Path) -> str:
     )
 
 
-def main() -> None:
-    """Renew every page of the reference."""
+def main(folder: Path = REFERENCE) -> None:
+    """Renew every page of the reference, or of a copy of it."""
     # Importing Airflow creates files in its home.
     with tempfile.TemporaryDirectory() as home, patch.dict(os.environ, AIRFLOW_HOME=home):
-        for page in sorted(REFERENCE.glob("*.md")):
+        for page in sorted(folder.glob("*.md")):
             page.write_text(renewed(page), encoding="utf-8")
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(Path, sys.argv[1:]))

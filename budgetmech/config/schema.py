@@ -90,12 +90,13 @@ class Approval(Section):
 
 
 class Delivery(Section):
-    """Pay for accepted work, for `days` after the business date, and not at the hire.
+    """Pay for accepted work, for `days` after the business date, and not at the hire."""
 
-    `log` is the folder of the market's work log. Without it, each date has a report of its own.
-    """
-
-    log: Location | None = None
+    log: Location | None = Field(
+        default=None,
+        description="The folder of the market's work log, with the exports of all its dates. If "
+        "none is set, each date has a report of its own under `deliveries`.",
+    )
     days: int = Field(
         default=30,
         ge=0,

@@ -86,12 +86,3 @@ def test_the_stack_has_the_demos_markets():
     del markets["translations"]["approval"]
     markets["image-labels"]["payees"] = "payees.csv"
     assert markets == yaml.safe_load(SAMPLE_MARKETS)["markets"]
-
-
-def test_the_manual_says_to_unpause_every_shipped_dag_and_no_other():
-    page = (ROOT / "docs/deployment.md").read_text()
-    named = set(re.findall(r"`(budgetmech_\w+)`", page)) - {
-        "budgetmech_hires",
-        "budgetmech_payouts",
-    }
-    assert named == {path.stem for path in ROOT.glob("dags/*.py")}

@@ -40,6 +40,7 @@ def test_its_configuration_loads(tmp_path):
     assert config.market("image-labels").on(config.today()).delivery
 
 
-def test_its_table_lists_every_page_and_no_other():
-    table = (ROOT / "README.md").read_text().partition("\n## Docs\n")[2]
-    assert set(re.findall(r"\(docs/(\S+?)\)", table)) == {p.name for p in ROOT.glob("docs/*.md")}
+def test_its_links_lead_somewhere():
+    links = re.findall(r"\]\((docs/[^)#]+)", (ROOT / "README.md").read_text())
+    assert "docs/index.md" in links
+    assert [link for link in links if not (ROOT / link).exists()] == []

@@ -9,7 +9,7 @@ import pytest
 from budgetmech import InputError, clear
 from budgetmech.utility import Worker
 
-DOCS = Path(__file__).resolve().parents[2] / "docs" / "submodular.md"
+DOCS = Path(__file__).resolve().parents[3] / "docs" / "reference" / "mechanisms.md"
 BIDS = pd.DataFrame({"worker_id": list("abcdef"), "cost": [1, 2, 3, 4, 5, 60]})
 
 
