@@ -4,22 +4,25 @@ This reads only the few constructs that the examples use. It is no stand-in for 
 """
 
 import json
+import re
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pytest
-import yaml
 
 from budgetmech.config.loading import load_config
-from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.records.entries import Author
+from budgetmech.ledger.paying_runs import pay
+from budgetmech.ledger.reconciling import reconcile_folder
+from budgetmech.ledger.records.book import DayBook, RunBook
 from budgetmech.ledger.running import run_day
-from budgetmech.ledger.signing import sign_off
+from budgetmech.ledger.settling import settle_day
 from budgetmech.ledger.verification.day import verify_day
+from budgetmech.queries.statement.gathering import gather_statement
 from budgetmech.storage.locations import Storage
-from tests.sites import DATE, MARKET, bids_csv
+from tests.sites import DATE, MARKET
 
-POLICIES = Path(__file__).resolve().parents[2] / "deploy" / "policies"
+ROOT = Path(__file__).resolve().parents[2]
+POLICIES = ROOT / "deploy" / "policies"
 EXPORTS, OUTPUT = "example-exports", "example-finance"
 ACTIONS = {"GetObject": "GetObject", "PutObject": "PutObject", "ListObjectsV2": "ListBucket"}
 
@@ -46,25 +49,38 @@ def allows(policy, operation, request):
 
 @pytest.fixture(scope="module")
 def requests(s3):
-    """Those of a signed-off publication, and then those of its verification."""
+    """Those of the manual's sample, from bids to a confirmed payment, and then of its audit."""
     setup, client, made = s3.client(), s3.client(), []
-    market = {"budget": "300.00", "approval": True, "finance": ["prolific"]}
-    keys = {"bids": "../bids", "output": f"s3://{OUTPUT}/clearing", "markets": {MARKET: market}}
+    sample = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/guides/deployment.md").read_text(), re.S)
     for bucket in EXPORTS, OUTPUT:
         setup.create_bucket(Bucket=bucket)
-    setup.put_object(Bucket=EXPORTS, Key="config/c.yaml", Body=yaml.safe_dump(keys).encode())
-    setup.put_object(Bucket=EXPORTS, Key=f"bids/{MARKET}/{DATE}/bids.csv", Body=bids_csv())
+
+    def upload(key, text):
+        setup.put_object(Bucket=EXPORTS, Key=key, Body=text.encode())
+
+    def config():
+        return load_config(f"s3://{EXPORTS}/config/budgetmech.yaml", Storage(lambda: client))
+
+    upload("config/budgetmech.yaml", sample[1])
+    upload("config/workers.csv", "worker_id,blocked\nw2,yes\n")
+    upload("config/payees.csv", "worker_id,email\nw1,w1@example.com\n")
+    upload(f"bids/{MARKET}/{DATE}/bids.csv", "worker_id,cost\nw1,0.10\nw2,0.10\n")
+    upload(f"logs/{MARKET}/log.csv", f"worker_id,task_id,done_at\nw1,t1,{DATE}\n")
     client.meta.events.register(
         "provide-client-params.s3", lambda params, model, **_: made.append((model.name, {**params}))
     )
 
-    def config():
-        return load_config(f"s3://{EXPORTS}/config/c.yaml", Storage(lambda: client))
-
     run_day(config(), MARKET, DATE)
-    sign_off(config(), MARKET, DATE, 1, author=Author("controller"))
-    count = len(made)
-    assert verify_day(DayBook(config().output, MARKET, DATE)).problems == []
+    settle_day(config(), MARKET, DATE)
+    assert pay(config(), "weekly", DATE).sent_minor
+    (file,) = config().output.list("finance/paypal/")
+    payout_id = config().output.read(file.key).decode().split(",")[3]
+    upload("results/paypal.csv", f"payout_id,status\n{payout_id},paid\n")
+    assert reconcile_folder(config()).days
+    count, output = len(made), config().output
+    for book in DayBook(output, MARKET, DATE), RunBook(output, "weekly", DATE):
+        assert verify_day(book).problems == []
+    gather_statement(config(), DATE, DATE)
     return {"clearing": made[:count], "audit": made[count:]}
 
 
@@ -95,8 +111,8 @@ def test_the_clearing_role_cannot_replace_a_payout():
 
 
 @pytest.mark.parametrize("policy", ["clearing", "audit", "finance", "operations"])
-def test_only_the_clearing_role_reads_reports_of_delivered_work(policy):
-    folder = f"deliveries/{MARKET}/{DATE}/"
+@pytest.mark.parametrize("folder", [f"deliveries/{MARKET}/{DATE}/", f"logs/{MARKET}/", "results/"])
+def test_only_the_clearing_role_reads_delivered_work_and_results(policy, folder):
     listing = allows(policy, "ListObjectsV2", {"Bucket": EXPORTS, "Prefix": folder})
     reading = allows(policy, "GetObject", {"Bucket": EXPORTS, "Key": f"{folder}report.csv"})
     assert listing == reading == (policy == "clearing")
