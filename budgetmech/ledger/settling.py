@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from budgetmech.config.loading import Config
 from budgetmech.errors import ExportMissingError, InputError
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import Account
 from budgetmech.ledger.appending import append
-from budgetmech.ledger.delivery import configured_terms, deadline, last_settlement, terms_in_force
+from budgetmech.ledger.delivery import deadline, last_settlement, terms_in_force
 from budgetmech.ledger.drafting.accepted_work import DayHires, WorkSource
 from budgetmech.ledger.drafting.arrivals import listing_digest, report_inbox
 from budgetmech.ledger.drafting.correcting import paid_through
@@ -61,10 +61,8 @@ def settle_day(
     settling = _Settling(config, book, own, correction, author)
     try:
         result = settling.unchanged()
-        if result is None:
-            while not (result := settling.attempt()):
-                pass
-            result = settling.with_ending(result)
+        while not (result := result or settling.attempt()):
+            pass
     except DayConflictError as conflict:
         if conflict.finished and dry_run:
             conflict.finished = conflict.finished.as_dry_run()
@@ -146,13 +144,6 @@ class _Settling:
                 conflict.finished = result
             raise conflict
         return result
-
-    def with_ending(self, result: DayResult) -> DayResult:
-        """Warn if the day has ended far short of what was hired."""
-        terms = configured_terms(self.config, self.book.market, self.book.date)
-        if terms and (self.config.today() - self.book.date).days <= terms.days:
-            return result
-        return with_ending(self.config, read_account(self.book), result)
 
     def _settle(
         self,
