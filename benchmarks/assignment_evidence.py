@@ -8,6 +8,7 @@ import numpy as np
 import budgetmech
 from benchmarks.assignment_markets import Instance, few_workers, guru, languages, lone_specialists
 from benchmarks.tables import Table
+from benchmarks.timing import Scorecard
 
 GURU = "bids/guru_workers.csv"
 _SEEDS = 3
@@ -35,13 +36,17 @@ def synthetic_markets() -> Iterator[tuple[str, Instance]]:
             yield name, market.with_budget(budget)
 
 
-def shares(data: Path) -> Table:
+def shares(data: Path, card: Scorecard) -> Table:
     """Return each market's optimum, and the shares of it that are bought."""
     if not (data / GURU).exists():
         print(f"{data / GURU} is missing: its rows are left as they are.")
     markets = [*(guru_markets(data / GURU) if (data / GURU).exists() else ()), *synthetic_markets()]
     header = ["market and budget", "optimum", "`optimum_bound`", "separate markets", "assignment"]
-    return Table(header, (_row(name, market) for name, market in markets))
+    rows = [_row(name, market) for name, market in markets]
+    bought = np.array([float(row[-1]) for row in rows])
+    card.record("assignment markets: the least share", bought.min(), at_least=0.85)
+    card.record("  the mean share", bought.mean(), at_least=0.92)
+    return Table(header, rows)
 
 
 def _row(name: str, market: Instance) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import budgetmech
-from benchmarks import record_evidence, topic_evidence
+from benchmarks import assignment_evidence, record_evidence, topic_evidence
 from benchmarks.markets import HARDNESS_MEAN, PUBLISHED, Draw, hardness_costs, typical_bids
 from benchmarks.tables import Table, write_table
 from benchmarks.timing import Scorecard
@@ -23,7 +23,11 @@ from budgetmech.mechanisms import envy_free, truthful
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 PUBLIC_DATA = DOCS.parents[1] / "shared" / "data"
 # The page of each table that is not on value.md.
-PAGES = {"track_record": "track-record.md"}
+PAGES = {
+    "track_record": "track-record.md",
+    "assignment": "assignment.md",
+    "assignment_small": "assignment.md",
+}
 MECHANISMS = list(mechanisms_of(ADDITIVE))
 
 
@@ -131,6 +135,8 @@ def main() -> int:
         "submodular_bought": lambda: topic_evidence.bought(arguments.data),
         "submodular_spent": lambda: topic_evidence.spent(arguments.data),
         "track_record": lambda: record_evidence.track_record(card),
+        "assignment": lambda: assignment_evidence.shares(arguments.data, card),
+        "assignment_small": assignment_evidence.small_markets,
     }
     if unknown := set(arguments.tables) - set(tables):
         parser.error(
