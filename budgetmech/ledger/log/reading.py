@@ -42,11 +42,15 @@ from budgetmech.ledger.log.index import add_part
 from budgetmech.ledger.log.moving import check_renamed, check_unnamed
 from budgetmech.ledger.log.state import NO_ROWS, LogState
 from budgetmech.ledger.records.chain import extend
+from budgetmech.ledger.records.create_only import put_all, require_create_only
 from budgetmech.ledger.records.entries import Author, DeliveryTerms
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.summary import summarise_notes
 from budgetmech.storage.base import Store
 from budgetmech.storage.scratch import ScratchStore
+
+# Larger files are stored before the tables are encoded, so that both are not in memory at once.
+_HELD_BYTES = 2**27
 
 
 @dataclass(frozen=True)
@@ -249,6 +253,10 @@ class WorkLog:
             news = replace(news, withdraws=True)
             step = advance(state, news, survey.voided)
         survey.hires |= check_unnamed(state, step, survey.hires, self._correction)
+        if sum(map(len, reading.stored.values())) > _HELD_BYTES:
+            require_create_only(self.store)
+            put_all(self.store, reading.stored)
+            reading.stored.clear()
         entry, stored, tables = _draft(survey, reading, news, step)
         entry = replace(
             entry,
