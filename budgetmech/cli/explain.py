@@ -15,10 +15,14 @@ from budgetmech.queries.explain.worker import explain_worker
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_day_arguments(parser, required=False)
-    parser.add_argument("--market", required=True, metavar="NAME", help="the market's name")
+    parser.add_argument("--market", required=True, metavar="NAME", help="The market's name.")
     add = parser.add_mutually_exclusive_group(required=True).add_argument
-    add("--worker", metavar="ID", help="exactly as in the export; needs --date")
-    add("--task", metavar="ID", help="say whether one task was paid, under any date, and why")
+    add("--worker", metavar="ID", help="The worker's id, exactly as in the export. Needs --date.")
+    add(
+        "--task",
+        metavar="ID",
+        help="A task's id. Say whether it was paid, under any date, and why.",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--correct",
         metavar="REASON",
-        help="accept a report that is late, or take back pay for work that is not accepted",
+        help="Accept a report that is late, or take back pay for work that is not accepted.",
     )
     add_sign_off_arguments(parser, "settlement")
 
