@@ -19,7 +19,6 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import docstring_parser
-from pydantic import BaseModel
 
 from budgetmech.cli.main import COMMANDS
 from budgetmech.config.pay_runs import PayRunSettings
@@ -75,9 +74,9 @@ def spell_default(value: object) -> str:
     return f"`{value}`" if value or value == 0 else "none"
 
 
-def keys_of(owner: type) -> list[Key]:
+def keys_of(owner: Any) -> list[Key]:
     """List the settings of a pydantic model or a dataclass."""
-    if not issubclass(owner, BaseModel):
+    if dataclasses.is_dataclass(owner):
         return [
             Key(
                 each.name,
@@ -212,7 +211,7 @@ def member(each: Any) -> str:
             parsed.long_description,
             f"It is a subclass of {bases}." if _is_error(each) else None,
             table(["Attribute" if is_record else "Argument", "Meaning"], rows) if rows else None,
-            parsed.returns and f"**Returns:** {parsed.returns.description}",
+            f"**Returns:** {parsed.returns.description}" if parsed.returns else None,
             *(f"**Raises** `{item.type_name}`: {item.description}" for item in parsed.raises),
             *_example_blocks(example),
         ]

@@ -99,7 +99,7 @@ def test_the_airflow_guide_unpauses_every_shipped_dag_and_no_other():
 def test_the_performance_page_has_a_section_for_every_benchmark():
     (names,) = re.findall(r"^BENCHMARKS \?= (.*)", (ROOT / "Makefile").read_text(), re.MULTILINE)
     sections = re.findall(r"^## .*\(`(\w+)`\)$", text_of("evidence/performance.md"), re.MULTILINE)
-    assert set(names.split()) <= set(sections)
+    assert sorted(sections) == sorted(names.split())
 
 
 @pytest.mark.parametrize("page", ["guides/install.md", "guides/deployment.md"])
