@@ -27,7 +27,7 @@ from budgetmech.ledger.reconciling import reconcile
 from budgetmech.ledger.records.entries import Author
 from budgetmech.queries.statement.publishing import publish_statement
 from tests.airflow.ui_ledger import MARKETS, REASON, TODAY, ago, write_week
-from tests.airflow.ui_month import BOUNCED, DISPUTED, IDLER, MARKUP, RUN, write_month
+from tests.airflow.ui_month import BOUNCED, DISPUTED, IDLER, MARKUP, RUN, TOPICS, write_month
 from tests.airflow.ui_server import (
     api_server,
     browser_page,
@@ -518,6 +518,19 @@ def test_a_day_of_a_run_offers_its_offers_and_nothing_to_pay_from(server, own_mo
     assert f"image-labels-{ago(17)}-r1-offers.csv" in offers.headers["Content-Disposition"]
 
 
+def test_what_a_log_does_not_pay_is_shown_with_its_reason(server, own_month):
+    dates = [key.split("/")[2] for key in own_month.published("hires/transcripts/")]
+    counts = " , ".join(f"{len(dates)} {why}" for why in ("no hire", "not reviewed", "rejected"))
+    assert f"transcripts {counts}" in section(server.get(WEEK).text, "logs")
+    day = server.get(f"days/transcripts/{dates[0]}").text
+    assert "Tasks of this date: 1 no hire , 1 not reviewed" in section(day, "unpaid")
+    assert f"<i>{dates[0]}</i> visitor {dates[0]} 1 no hire" in section(day, "unpaid")
+    hires = len(own_month.rows(f"hires/transcripts/{dates[0]}/"))
+    assert f"{TOPICS[0]} {50 * len(range(0, hires, 3))} " in section(day, "topics")
+    unknown = server.get("markets/transcripts/tasks?id=nothing")
+    assert (unknown.status_code, "had no task" in unknown.text) == (404, True)
+
+
 def test_a_run_that_is_missed_abandoned_or_damaged_is_a_fault(server, show, payer):  # noqa: F811
     def page():
         text = payer.site.config_path.read_text()
@@ -599,6 +612,12 @@ def test_a_payers_month_in_a_browser(server, own_month, tmp_path):
         frame.locator("nav").get_by_role("link", name=RUN).click()
         look("run", f"Pay run {RUN}")
         expect(frame.locator("#carried a").first).to_be_visible()
+
+        frame.get_by_role("link", name="All payouts").click()
+        frame.locator("#logs").get_by_role("link").click()
+        look("log", "Work in the log that is not paid")
+        frame.locator("#unpaid").get_by_role("link", name="<i>").first.click()
+        expect(frame.get_by_text("The worker has no hire that was open")).to_be_visible()
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")

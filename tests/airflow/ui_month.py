@@ -20,6 +20,7 @@ RUN, DAYS = "weekly", 29
 # The first has no payee. The second bids lowest, and hardly delivers.
 MARKUP, IDLER = "<b>ada</b> & 'co'", "<img src=x>/?#"
 WORKERS = [MARKUP, IDLER, *(f"w{number:03}" for number in range(28))]
+TOPICS = ("<img src=x>", "interviews")
 BOUNCED, DISPUTED = "w001", "w002"
 
 
@@ -59,7 +60,8 @@ def configure(site):
     closed = [name for name in WEEKDAYS if name not in ("monday", "thursday")]
     keys["markets"] = {
         "image-labels": market | {"budget": {start: 70}, "delivery": {"days": 7}, "offers": True},
-        "transcripts": market | {"budget": {start: 40}, "closed": closed},
+        "transcripts": market
+        | {"budget": {start: 40}, "closed": closed, "delivery": {"log": f"{site.root}/log"}},
     }
     site.config_path.write_text(yaml.safe_dump(keys))
 
@@ -82,6 +84,22 @@ def hire(site, chance, costs, date):
             bids = ((w, f"{costs[w] * chance.uniform(0.9, 1.3):.2f}") for w in bidders)
             site.upload(as_csv("worker_id,cost", bids), market=name, date=date)
             site.run(date, name)
+            if name == "transcripts":
+                write_log(site, date)
+
+
+def write_log(site, date):
+    """Every hire hands in 50 tasks, and three more tasks cannot be paid."""
+    hires = [each["worker_id"] for each in site.rows(f"hires/transcripts/{date}/r1.csv")]
+    rows = [(w, f"{date}/{n}", 50, "accepted", TOPICS[n % 3 > 0]) for n, w in enumerate(hires)]
+    rows += [
+        ("visitor", f"<i>{date}</i>", 1, "accepted", ""),
+        (MARKUP, f"{date}/a", 1, "submitted", ""),
+        (IDLER, f"{date}/b", 1, "rejected", ""),
+    ]
+    header = "worker_id,task_id,tasks,status,topic,done_at"
+    site.write(f"log/{date}.csv", as_csv(header, ((*row, f"{date}T12:00:00Z") for row in rows)))
+    assert site.cli("settle", "--market", "transcripts", date=date) == 0
 
 
 def deliver(site, chance, date):

@@ -71,7 +71,7 @@ def day_page(request: Request, market: str, date: str, report: str = "") -> Resp
     if report:
         revision = day.revision(read_revision(report))
         return _page(request, "framed_report.html", day=day, revision=revision)
-    return _page(request, "day.html", day=day, todo=gather_todo([day]))
+    return _page(request, "day.html", day=day, todo=gather_todo([day]), log=finder.log(name))
 
 
 @app.get("/runs/{name}")
@@ -91,6 +91,17 @@ def market_page(request: Request, name: str, first: First = "", last: Last = "")
     return _page(
         request, "market.html", market=gather_market(_finder(), read_name(name), first, last)
     )
+
+
+@app.get("/markets/{name}/tasks")
+def task_page(
+    request: Request, name: str, task: Annotated[str, Query(alias="id")] = ""
+) -> Response:
+    """Whether one task was paid, and why."""
+    from budgetmech.airflow.ui.subjects import describe_task
+
+    paragraphs = describe_task(_finder(), read_name(name), task)
+    return _page(request, "task.html", market=name, task=task, paragraphs=paragraphs)
 
 
 @app.get("/workers")

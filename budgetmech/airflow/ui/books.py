@@ -1,4 +1,4 @@
-"""What the pages say of a day or a pay run: its figures, its files and its history."""
+"""What the pages say of a day, a pay run or a log: its figures, its files and its history."""
 
 import datetime as dt
 from collections import Counter, defaultdict
@@ -17,6 +17,7 @@ from budgetmech.config.pay_runs import PayRunSettings
 from budgetmech.errors import DamagedError
 from budgetmech.finance.routing import CARRIED, RETURNED
 from budgetmech.ledger.account import Account, Totals
+from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import (
     Clearing,
     Heading,
@@ -34,6 +35,7 @@ from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.ledger.tracing import RunTrace, from_last_run, pay_run_of, trace_run
 from budgetmech.money import Currency
 from budgetmech.queries.statement.days import StatementDay, step_name
+from budgetmech.queries.statement.work import UnpaidTask, topics_of, unpaid_tasks
 
 DayState = Literal[
     "published",
@@ -49,6 +51,7 @@ DayState = Literal[
 
 _WORKERS_NAMED = 10
 _LARGEST_KEPT = 200
+_TASKS_LISTED = 100
 
 
 class WorkerBalance(NamedTuple):
@@ -275,6 +278,10 @@ class DayView(BookView):
         return self.summary.pay_run if self.summary else ""
 
     @property
+    def topics(self) -> dict[str, int]:
+        return topics_of(self.reading.account) if self.reading.account else {}
+
+    @property
     def states(self) -> list[str]:
         """The day's own state, then any other that a pending step has."""
         pending = [event.step.state for event in self.pending] if self.current else []
@@ -351,18 +358,30 @@ class RunView(BookView):
         return found
 
 
+@dataclass(frozen=True)
+class LogView:
+    """A market's work log. With a `problem` it has no `state`."""
+
+    market: str
+    state: LogState | None = None
+    problem: str = ""
+
+    def unpaid(self, date: dt.date | None = None) -> dict[str, int]:
+        """Count the tasks that are not paid, of one date or of all, by the reason."""
+        return self.state.unpaid(date) if self.state else {}
+
+    def tasks(self, date: dt.date | None = None) -> list[UnpaidTask]:
+        """Return the latest of those tasks."""
+        return unpaid_tasks(self.state, _TASKS_LISTED, date) if self.state else []
+
+
 def _effect(entry: Heading) -> str:
     if isinstance(entry, Clearing):
         return _clearing_effect(entry)
     if isinstance(entry, PayRun):
         return _run_effect(entry)
     if isinstance(entry, Settlement):
-        money, tasks = entry.unit.display, entry.tasks
-        unpaid = tasks.beyond_allocation + tasks.not_hired + tasks.voided
-        return (
-            f"{tasks.counted:,} of {counted(tasks.hired, 'task')} accepted. What is earned "
-            f"changes by {money(entry.payouts.amount_minor)}, to {money(entry.earned_minor)}."
-        ) + (f" Not paid: {counted(unpaid, 'task')} outside the hire." if unpaid else "")
+        return _settlement_effect(entry)
     if isinstance(entry, Void):
         cancelled = entry.unit.display(entry.cancelled_minor)
         return f"Cancels {cancelled} promised to {_named(entry.workers)}."
@@ -385,6 +404,21 @@ def _clearing_effect(entry: Clearing) -> str:
     back = payouts.outgoing_minor - payouts.amount_minor - payouts.fee_minor
     taken = f", and takes back {money(back)} of pay and fees" if back else ""
     return f"{hires}. Sends {money(entry.sent_minor)}{taken}."
+
+
+def _settlement_effect(entry: Settlement) -> str:
+    money, tasks = entry.unit.display, entry.tasks
+    sentences = [
+        f"{tasks.counted:,} of {counted(tasks.hired, 'task')} accepted. What is earned "
+        f"changes by {money(entry.payouts.amount_minor)}, to {money(entry.earned_minor)}."
+    ]
+    if unpaid := tasks.beyond_allocation + tasks.not_hired + tasks.voided:
+        sentences.append(f"Not paid: {counted(unpaid, 'task')} outside the hire.")
+    if entry.has_conflict:
+        sentences.append(
+            "Some pay is for work that is no longer accepted; only a correction takes it back."
+        )
+    return " ".join(sentences)
 
 
 def _run_effect(entry: PayRun) -> str:

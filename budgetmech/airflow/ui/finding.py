@@ -21,7 +21,7 @@ from croniter import croniter  # type: ignore[import-untyped]
 
 from budgetmech.airflow import settings
 from budgetmech.airflow.planning import business_date
-from budgetmech.airflow.ui.books import DayState, DayView, Reading, RunView, take_reading
+from budgetmech.airflow.ui.books import DayState, DayView, LogView, Reading, RunView, take_reading
 from budgetmech.airflow.ui.downloads import (
     STATEMENT_KEY,
     File,
@@ -37,6 +37,7 @@ from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.catalog import Days, listed_account, pay_run_names, published_days
 from budgetmech.ledger.delivery import deadline
 from budgetmech.ledger.drafting.intake import arrivals
+from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.book import DayBook, MoneyBook, RunBook, is_private
 from budgetmech.ledger.records.entries import Transaction
 from budgetmech.ledger.records.steps import Step
@@ -129,6 +130,14 @@ class Finder:
         published = (day for day in days if day.current)
         with ThreadPoolExecutor(THREADS) as pool:
             return list(pool.map(lambda day: work(self.account(day)), published))
+
+    def log(self, market: str) -> LogView | None:
+        """Return what a market's work log has not paid, or None if it has no log."""
+        try:
+            state = LogState.latest(self.config.output, market)
+        except DamagedError as error:
+            return LogView(market, problem=str(error))
+        return LogView(market, state) if state.exists else None
 
     def report(self, market: str, date: dt.date, number: int) -> bytes:
         """Return a revision's report. Only one that format 1 left unpublished has no digest."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, replace
 from typing import get_args
 
-from budgetmech.airflow.ui.books import DayState, DayView, RunView
+from budgetmech.airflow.ui.books import DayState, DayView, LogView, RunView
 from budgetmech.airflow.ui.downloads import (
     STATEMENT_KEY,
     STATEMENTS,
@@ -125,6 +125,7 @@ class Overview:
     todo: ToDo
     earlier: tuple[dt.date, dt.date] | None
     runs: list[RunView]
+    logs: list[LogView]
     markets: list[MarketRow]
     sums: Sums
     counts: Counter[str]
@@ -154,6 +155,7 @@ def gather_overview(finder: Finder, selection: Selection) -> Overview:
         gather_todo([*runs, *found]),
         _range_before([date for date in published if date < watched[0]]),
         runs,
+        [log for name in names if _has_log(config, name) and (log := finder.log(name))],
         _market_rows(days),
         _add_up(days),
         Counter(state for day in days for state in day.states),
@@ -177,6 +179,11 @@ def _market_rows(days: list[DayView]) -> list[MarketRow]:
         )
         for name, own in sorted(by_market.items())
     ]
+
+
+def _has_log(config: Config, name: str) -> bool:
+    periods = config.markets[name].periods.values() if name in config.markets else ()
+    return any(each.delivery and each.delivery.log for each in periods)
 
 
 def _pays(run: RunView, market: str) -> bool:

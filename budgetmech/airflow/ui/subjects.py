@@ -1,9 +1,9 @@
-"""The pages of one market and of one worker. Their figures are the statement's."""
+"""The pages of one market, one worker and one task. The commands show the same figures."""
 
 import datetime as dt
 from dataclasses import dataclass
 
-from budgetmech.airflow.ui.books import DayView
+from budgetmech.airflow.ui.books import DayView, LogView
 from budgetmech.airflow.ui.charts import market_charts
 from budgetmech.airflow.ui.finding import Finder
 from budgetmech.airflow.ui.overview import MOST_DAYS, read_selection
@@ -11,9 +11,11 @@ from budgetmech.airflow.ui.responses import NotFoundError, SelectionError
 from budgetmech.airflow.ui.todo import quote
 from budgetmech.clearing_files.report.charts import Figure
 from budgetmech.columns import strings
+from budgetmech.errors import InputError
 from budgetmech.ledger.catalog import find_markets
 from budgetmech.ledger.tracing import from_last_run
 from budgetmech.money import Currency
+from budgetmech.queries.explain.task import explain_task
 from budgetmech.queries.statement.work import MarketWork, describe_work, measure_day
 from budgetmech.queries.statement.worker import WorkerStatement, describe_worker, has_worker
 
@@ -28,6 +30,7 @@ class MarketPage:
     last: dt.date
     work: MarketWork
     charts: list[Figure]
+    log: LogView | None
     damaged: list[DayView]
 
 
@@ -44,12 +47,13 @@ class WorkerPage:
 def gather_market(finder: Finder, name: str, first: str, last: str) -> MarketPage:
     """Take the dates as a form gives them."""
     config = finder.config
-    if name not in config.markets and name not in finder.published:
-        raise NotFoundError(f"There is no market {name}.")
+    _require_market(finder, name)
     dates = read_selection(config, first, last, days=_MARKET_DAYS).dates
     days = finder.days([name], dates)
     work = describe_work(name, finder.map_tables(lambda day: measure_day(config, day), days))
-    return MarketPage(dates[0], dates[-1], work, market_charts(work.days), _damaged(days))
+    return MarketPage(
+        dates[0], dates[-1], work, market_charts(work.days), finder.log(name), _damaged(days)
+    )
 
 
 def gather_worker(finder: Finder, worker: str, first: str, last: str) -> WorkerPage:
@@ -74,6 +78,20 @@ def gather_worker(finder: Finder, worker: str, first: str, last: str) -> WorkerP
                 balances.append((name, head.entry.unit, balance))
     command = f"budgetmech statement --from {dates[0]} --to {dates[-1]} --worker={quote(worker)}"
     return WorkerPage(statement, balances, command, _damaged(days))
+
+
+def describe_task(finder: Finder, market: str, task_id: str) -> list[str]:
+    """Return what `budgetmech explain --task` prints."""
+    _require_market(finder, market)
+    try:
+        return explain_task(finder.config, market, task_id)
+    except InputError as error:
+        raise NotFoundError(str(error)) from None
+
+
+def _require_market(finder: Finder, name: str) -> None:
+    if name not in finder.config.markets and name not in finder.published:
+        raise NotFoundError(f"There is no market {name}.")
 
 
 def _damaged(days: list[DayView]) -> list[DayView]:

@@ -90,8 +90,10 @@ def work_text(markets: Sequence[MarketWork]) -> str:
         for day in work.days
     ]
     columns = ("market", "date", "currency", "hired", "accepted", "share", "price", *amounts)
+    topics = [(work.market, *each) for work in markets for each in work.topics.items()]
     tables = {
         "Tasks and their mean price, by day": Sheet("work", columns, days),
+        "Accepted tasks, by topic": Sheet("topics", ("market", "topic", "tasks"), topics),
         "The workers who most often had under half of their tasks accepted": Sheet(
             "shortfalls",
             ("market", *Shortfall._fields),
@@ -121,7 +123,7 @@ def _table(title: str, sheet: Sheet) -> str:
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
 
-    last_name = sheet.columns.index("currency" if sheet.money else "worker_id")
+    last_name = sheet.currency if sheet.money else 1
 
     def aligned(row: list[str]) -> Iterator[str]:
         for place, (cell, width) in enumerate(zip(row, widths, strict=True)):

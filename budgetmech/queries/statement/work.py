@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.delivery import deadline, has_lapsed
+from budgetmech.ledger.log.fates import REASONS, date_of, has_fate, only
+from budgetmech.ledger.log.state import LogState
+from budgetmech.ledger.records.entries import Settlement
 from budgetmech.money import Currency
 from budgetmech.queries.statement.days import WorkerSums, describe_day, tasks_of
 from budgetmech.queries.statement.gathering import Period
@@ -23,7 +26,10 @@ _WORKERS_LISTED = 10
 
 @dataclass(frozen=True)
 class DayOfWork:
-    """`hired` and `accepted` count tasks. `amounts` are the statement's, in minor units."""
+    """`hired` and `accepted` count tasks. `amounts` are the statement's, in minor units.
+
+    `topics` has the accepted tasks of the commonest topics, as of the last settlement.
+    """
 
     date: dt.date
     currency: Currency
@@ -31,6 +37,7 @@ class DayOfWork:
     accepted: int
     amounts: dict[str, int]
     deadline: dt.date | None
+    topics: dict[str, int] = field(default_factory=dict)
 
     @property
     def price(self) -> float:
@@ -67,6 +74,11 @@ class MarketWork:
     shortfalls: list[Shortfall]
 
     @property
+    def topics(self) -> dict[str, int]:
+        """The accepted tasks of each topic, the commonest first."""
+        return dict(sum((Counter(day.topics) for day in self.days), Counter()).most_common())
+
+    @property
     def totals(self) -> list[DayOfWork]:
         """All days as one, for each currency. Each has the last date."""
         found = []
@@ -79,6 +91,16 @@ class MarketWork:
                 DayOfWork(own[-1].date, currency, hired, accepted, amounts, own[-1].deadline)
             )
         return found
+
+
+class UnpaidTask(NamedTuple):
+    """A task of a work log that is not paid. `date` is when it was done."""
+
+    task_id: str
+    worker_id: str
+    tasks: int
+    date: dt.date
+    reason: str
 
 
 def gather_work(
@@ -103,7 +125,9 @@ def measure_day(config: Config, account: Account) -> tuple[DayOfWork, pa.Table]:
     assert summary.currency is not None
     hired, accepted = to_numpy(tasks["hired"]), to_numpy(tasks["accepted"])
     counts, until = (int(hired.sum()), int(accepted.sum())), deadline(config, account)
-    day = DayOfWork(summary.date, summary.currency, *counts, summary.amounts, until)
+    day = DayOfWork(
+        summary.date, summary.currency, *counts, summary.amounts, until, topics_of(account)
+    )
     expected = hired * (1 if has_lapsed(config, account) else day.share)
     rows = make_table(
         worker_id=tasks["worker_id"],
@@ -132,3 +156,24 @@ def describe_work(market: str, measured: Iterable[tuple[DayOfWork, pa.Table]]) -
     return MarketWork(
         market, days, [Shortfall(**row) for row in table.take(to_arrow(worst)).to_pylist()]
     )
+
+
+def topics_of(account: Account) -> dict[str, int]:
+    """Return a day's accepted tasks by topic, as of its last settlement. "" stands for none."""
+    return next((step.entry.topics for step in account.published(Settlement)[-1:]), {})
+
+
+def unpaid_tasks(log: LogState, most: int, date: dt.date | None = None) -> list[UnpaidTask]:
+    """Return the latest tasks that a log has not paid, of one date or of any."""
+    found: list[UnpaidTask] = []
+    for day in [date] if date else map(dt.date.fromisoformat, sorted(log.head.work)[::-1]):
+        if len(found) < most and log.unpaid(day):
+            fates = log.fates(day)
+            rows = only(fates, has_fate(fates, *REASONS)).sort_by("fate")[: most - len(found)]
+            found += [
+                UnpaidTask(
+                    r["task_id"], r["worker_id"], r["tasks"], date_of(r["day"]), REASONS[r["fate"]]
+                )
+                for r in rows.to_pylist()
+            ]
+    return found
