@@ -92,7 +92,10 @@ def measure_statement(card: Scorecard, folder: Path) -> None:
     note = f"{seconds:.0f} s / {baseline:.0f} s"
     card.record("statement, 20 markets for a year / one read a day", seconds / baseline, note)
     note = ", ".join(f"{count:,} {name}" for name, count in counts.items())
-    card.record("its requests for each day", counts.total() / len(statement.days), note)
+    # An entry, its manifest and its postings, and a little for the listings.
+    card.record(
+        "its requests for each day", counts.total() / len(statement.days), note, at_most=3.1
+    )
 
 
 def main() -> int:

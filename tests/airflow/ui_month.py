@@ -61,7 +61,11 @@ def configure(site):
     keys["markets"] = {
         "image-labels": market | {"budget": {start: 70}, "delivery": {"days": 7}, "offers": True},
         "transcripts": market
-        | {"budget": {start: 40}, "closed": closed, "delivery": {"log": f"{site.root}/log"}},
+        | {
+            "budget": {start: 40},
+            "closed": closed,
+            "delivery": {"log": f"{site.root}/log", "days": 2},
+        },
     }
     site.config_path.write_text(yaml.safe_dump(keys))
 

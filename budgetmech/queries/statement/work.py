@@ -13,7 +13,7 @@ import pyarrow as pa
 from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.delivery import deadline, has_lapsed
+from budgetmech.ledger.delivery import deadline, has_lapsed, terms_in_force
 from budgetmech.ledger.log.fates import REASONS, date_of, has_fate, only
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
@@ -22,6 +22,7 @@ from budgetmech.queries.statement.days import WorkerSums, describe_day, tasks_of
 from budgetmech.queries.statement.gathering import Period
 
 _WORKERS_LISTED = 10
+_LOG_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,7 @@ def measure_day(config: Config, account: Account) -> tuple[DayOfWork, pa.Table]:
 
     A worker misses a day with under half of the tasks accepted. While the day is open, that half is
     scaled by the share that everyone has had accepted, so that slow reviews put nobody on the list.
+    The rows also have the `expected` tasks, and count the `log_days`.
     """
     tasks, summary = tasks_of(account), describe_day(config, account, account.totals, {}, ())
     assert summary is not None
@@ -128,6 +130,7 @@ def measure_day(config: Config, account: Account) -> tuple[DayOfWork, pa.Table]:
     day = DayOfWork(
         summary.date, summary.currency, *counts, summary.amounts, until, topics_of(account)
     )
+    terms = terms_in_force(config, account)
     expected = hired * (1 if has_lapsed(config, account) else day.share)
     rows = make_table(
         worker_id=tasks["worker_id"],
@@ -135,6 +138,8 @@ def measure_day(config: Config, account: Account) -> tuple[DayOfWork, pa.Table]:
         missed_days=(2 * accepted < expected).astype(np.int64),
         hired=hired,
         accepted=accepted,
+        expected=np.floor(expected).astype(np.int64),
+        log_days=np.full(len(tasks), bool(terms and terms.log), np.int64),
     )
     return day, rows if until else rows.slice(0, 0)
 
@@ -148,14 +153,17 @@ def describe_work(market: str, measured: Iterable[tuple[DayOfWork, pa.Table]]) -
     if not days:
         return MarketWork(market, [], [])
     table = sums.table()
-    missed, missing = (
-        to_numpy(table["missed_days"]),
-        to_numpy(table["hired"]) - to_numpy(table["accepted"]),
+    missed, hired, accepted, expected, log_days = (
+        to_numpy(table[name])
+        for name in ("missed_days", "hired", "accepted", "expected", "log_days")
     )
-    worst = np.lexsort((-missing, -missed))[: min(_WORKERS_LISTED, np.count_nonzero(missed))]
-    return MarketWork(
-        market, days, [Shortfall(**row) for row in table.take(to_arrow(worst)).to_pylist()]
-    )
+    # A log fills a worker's oldest hire first, so a steady worker's newest days can look empty.
+    missed = missed * ((log_days == 0) | (accepted < _LOG_SHARE * expected))
+    worst = np.lexsort((accepted - hired, -missed))[
+        : min(_WORKERS_LISTED, np.count_nonzero(missed))
+    ]
+    rows = table.select(Shortfall._fields).take(to_arrow(worst))
+    return MarketWork(market, days, [Shortfall(**row) for row in rows.to_pylist()])
 
 
 def topics_of(account: Account) -> dict[str, int]:

@@ -13,6 +13,7 @@ from budgetmech.queries.statement import days
 from budgetmech.queries.statement.days import PROGRESS
 from budgetmech.queries.statement.work import gather_work
 from tests.finance.readers import configure, give_payees, pay, payments
+from tests.ledger.logs import Logger
 from tests.queries.statement.test_statement import command, day, rows, statement_files
 from tests.sites import DATE, MARKET
 
@@ -184,3 +185,14 @@ def test_slow_reviews_put_nobody_among_those_who_fail_to_deliver(folder_site, mo
     assert command(folder_site, "--tasks") == 0
     assert "USD 50 20 40% 2.0000 100.00 40.00" in " ".join(capsys.readouterr().out.split())
     assert command(folder_site, "--tasks", "--out", folder_site.root) == 2
+
+
+def test_a_steady_worker_is_not_listed_for_the_days_that_a_log_fills_last(cli):
+    log = Logger(cli.site, cli)
+    log.hire(0, 1, 2, 3)
+    tasks = {"w1": 4, "w2": 3, "w3": 1}
+    log.export(*((w, f"{w}-{n}", n, "accepted", "", x) for w, x in tasks.items() for n in range(4)))
+    log.settle()
+    assert "w2" not in log.owed(3)
+    (work,) = gather_work(cli.site.config, DATE, day(4))
+    assert [(each.worker_id, each.missed_days) for each in work.shortfalls] == [("w3", 3)]
