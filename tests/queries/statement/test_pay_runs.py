@@ -230,3 +230,31 @@ def test_a_workers_statement_shows_nobody_else_and_no_typed_reason(weekly, tmp_p
     assert not any(word in shown for word in ("w2", "w3", "fraud", weekly.id_of("w2")))
     assert "This id has no hire" in weekly(*options, "W1")
     assert "This id has no hire" in weekly(*options, "\udcff")
+
+
+def test_a_studys_reward_is_sent_and_in_no_payment(weekly):
+    worker = "5f" * 12
+    weekly.configure(finance=[{"prolific": {"reward": "2.00"}}], payees=None)
+    weekly.hire(0, 6, [worker])
+    weekly.pay(5)
+    assert of_worker(weekly, worker, 0) == {"earned": 6, "sent": 6}
+    assert paid(weekly, 5, 5) == paid(weekly, 5, 5, ["labels"]) == [f"{worker},USD,prolific,1,4.00"]
+    printed = explain(weekly, worker, 0)
+    assert "4.00 USD in the payment" in printed
+    assert "2.00 USD was paid by the platform itself" in printed
+
+
+def test_a_day_that_pays_for_itself_has_the_same_figures(weekly):
+    give_payees(weekly.site, ["w1", "w2"])
+    weekly.run = {}
+    weekly.markets = {"labels": {"finance": ["paypal"], "payees": "payees.csv"}}
+    weekly.hire(0, 6)
+    first, second = (weekly.id_of(worker, "labels/") for worker in ("w1", "w2"))
+    (held,) = weekly.site.rows("finance/held/labels/")
+    weekly.void(0, "w2")
+    weekly.tell((first, "returned"), (second, "written-off"), (held["payout_id"], "paid-by-hand"))
+    weekly.tell((first, "paid"), code=3, name="later.csv")
+    assert of_worker(weekly, "w1", 0) == {"earned": 6, "sent": 6, "disputed": 6}
+    assert of_worker(weekly, "w2", 0) == {"sent": 6, "written_off": 6}
+    assert of_worker(weekly, "w3", 0) == {"earned": 6, "paid_by_hand": 6}
+    assert f"{first}: in dispute." in explain(weekly, "w1", 0)
