@@ -206,7 +206,7 @@ class Disorder(Play):
         self.check()
 
     def approve(self):
-        for date in self.draw.sample(DATES, 2):
+        for date in self.draw.sample(DATES, 3):
             for step in self.site.account(day(date)).pending[-1:]:
                 with suppress(StaleError):
                     self.site.approve(step.entry.revision, step.entry.step, date=day(date))
@@ -215,7 +215,8 @@ class Disorder(Play):
     def report(self):
         accepted = {row[1]: row[0] for row in self.rows if row[3] == "accepted"}
         pairs = [(worker, task) for task, worker in accepted.items() if self.draw.random() < 0.7]
-        self.log.report(self.draw.choice(sorted(self.model.hires)), *pairs)
+        for date in self.draw.sample(DATES, 2):
+            self.log.report(date, *pairs)
 
     def move(self):
         """The log pays no date, or those from some date on."""
@@ -242,6 +243,7 @@ def test_no_task_is_paid_twice_through_sign_offs_and_moves(folder_site, set_toda
     play.work()
     play.night()
     assert LogState.latest(folder_site.config.output, MARKET).exists
+    play.log.configure(log=None, days=WINDOW, approval=True)
     play.moves(
         50, work=4, review=3, expire=1, void=1, report=4, move=2, night=4, correct=2, approve=6
     )

@@ -9,13 +9,13 @@ import pyarrow as pa
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
-from budgetmech.columns.conversion import make_table, to_numpy
+from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.columns.strings import Text
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.delivery import earnings, hires_of, tasks_hired, tasks_of
+from budgetmech.ledger.delivery import earnings, hires_of, tasks_hired
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.figures import ReportRows
-from budgetmech.ledger.records.postings import Workers, worker_ids
+from budgetmech.ledger.records.postings import Workers, find_rows, worker_ids
 from budgetmech.reading.options import Source
 
 
@@ -24,6 +24,7 @@ class DayHires:
     """A day's hires in force, and what each has been paid for. Arrays follow `ids`."""
 
     account: Account
+    _matched: list[tuple[pa.Table, Ints]] = field(default_factory=list)
 
     @cached_property
     def table(self) -> pa.Table:
@@ -62,10 +63,27 @@ class DayHires:
 
     def counted(self, delivered: pa.Table) -> Ints:
         """Return how many of each hire's delivered tasks earn anything."""
-        return np.minimum(tasks_of(delivered, self.table), self.room)
+        tasks = np.zeros(len(self.ids) + 1, np.int64)
+        tasks[self.hire_of(delivered)] = to_numpy(delivered["tasks"])
+        return np.minimum(tasks[:-1], self.room)
+
+    def hire_of(self, delivered: pa.Table) -> Ints:
+        """Return each worker's place among the hires, or -1. A table is matched only once."""
+        for table, places in self._matched:
+            if table is delivered:
+                return places
+        self._matched.append((delivered, find_rows(worker_ids(delivered), self.ids)))
+        return self._matched[-1][1]
 
     def earnings(self, tasks: Ints) -> Ints:
         return earnings(self.table, tasks)
+
+    def loss(self, more: Ints, fewer: Ints) -> Ints:
+        """Return what each hire would lose by counting `fewer` tasks, where those are fewer."""
+        rows, lost = np.flatnonzero(fewer < more), np.zeros_like(more)
+        some = self.table.take(to_arrow(rows))
+        lost[rows] = earnings(some, more[rows]) - earnings(some, fewer[rows])
+        return lost
 
     def money(self, amounts: Ints) -> str:
         """Spell the sum of some amounts in the day's currency."""

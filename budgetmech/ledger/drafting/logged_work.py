@@ -62,7 +62,7 @@ class LoggedWork:
             tasks = np.maximum(tasks, hires.paid)
             if len(contested) or (tasks > hires.counted(delivered)).any():
                 without = hires.counted(tasks_by(given, "worker_id"))
-                lost = hires.money(hires.earnings(tasks) - hires.earnings(without))
+                lost = hires.money(hires.loss(tasks, without))
                 conflicts.append(self._conflict(contested, lost))
         return AcceptedWork(
             hires.adjusted(delivered, tasks),

@@ -34,7 +34,6 @@ from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import DeliveryTerms, Settlement
 from budgetmech.ledger.records.figures import ReportRows
-from budgetmech.ledger.records.postings import find_rows
 from budgetmech.reading.options import Source
 from budgetmech.storage.base import ListedFile
 
@@ -82,25 +81,23 @@ class ReportedWork:
         hires = self.hires
         with ThreadPoolExecutor(1) as pool:  # Arrow releases the interpreter's lock
             reading = pool.submit(lambda: self._report)
-            paid, _ = hires.paid, hires.account.workers
+            paid, _ = hires.paid, (hires.room, hires.account.workers)
             report = reading.result()
         tasks, conflicts = hires.counted(self._reported), list[str]()
         is_less = np.zeros(len(tasks), bool)
         if not self.correction:
-            is_less = hires.earnings(tasks) < hires.earnings(paid)
+            is_less = hires.loss(paid, tasks) > 0
             if is_less.any():
                 conflicts.append(self._less_than_paid(is_less, tasks))
             tasks = np.where(is_less, paid, tasks)
             for most, conflict in (self._in_time(tasks), self._not_in_log(tasks)):
-                if (
-                    excess := hires.earnings(tasks) - hires.earnings(np.minimum(tasks, most))
-                ).any():
+                if (excess := hires.loss(tasks, most)).any():
                     conflicts.append(conflict.format(hires.money(excess)))
                     tasks = np.minimum(tasks, most)
         rows = self._counted(tasks, is_less)
         repeated, warnings = self._repeats(rows)
-        others = np.flatnonzero(find_rows(report.worker_ids, hires.ids) < 0)
-        warnings += near_miss_warnings(strings.take(report.worker_ids, others), hires.ids)
+        if len(others := only(self._reported, hires.hire_of(self._reported) < 0)):
+            warnings += near_miss_warnings(text(others, "worker_id"), hires.ids)
         return AcceptedWork(
             hires.adjusted(self._reported, tasks),
             rows,
@@ -196,7 +193,7 @@ class ReportedWork:
 
     def _less_than_paid(self, is_less: Bools, tasks: Ints) -> str:
         hires = self.hires
-        lost = (hires.earnings(hires.paid) - hires.earnings(tasks))[is_less]
+        lost = hires.loss(hires.paid, tasks)
         workers = hires.ids.filter(to_arrow(is_less)).to_pylist()
         return (
             f"The report of {hires.account.book} has less work than was paid: "

@@ -18,7 +18,7 @@ from budgetmech.ledger.drafting.paying import Sending, move_money
 from budgetmech.ledger.log.fates import add_up, tasks_by, text
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Author, DeliveryTerms, Settlement, TaskCounts
-from budgetmech.ledger.records.postings import find_rows, worker_ids
+from budgetmech.ledger.records.postings import worker_ids
 
 _LISTED_TOPICS = 20
 
@@ -80,7 +80,7 @@ def draft_settlement(
 def _count_tasks(delivered: pa.Table, hires: DayHires) -> tuple[TaskCounts, bytes]:
     """Also return the list of unpaid work, if any."""
     ids, tasks = worker_ids(delivered), to_numpy(delivered["tasks"])
-    hire_of = find_rows(ids, hires.ids)
+    hire_of = hires.hire_of(delivered)
     allowed = np.append(hires.room, 0)[hire_of]
     rows = np.flatnonzero(tasks > allowed)
     unpaid = tasks[rows] - allowed[rows]
