@@ -90,6 +90,11 @@ def is_unread(files: Sequence[ListedFile], settled: float, *, has_listing: bool)
     )
 
 
+def listing_marker(listing: str) -> bytes:
+    """Return the content of the file that names the listing which a settlement has read."""
+    return f"{listing}\n".encode()
+
+
 def last_settlement(account: Account) -> Step[Settlement] | None:
     """Return the latest settlement of the revision in force that is not withdrawn."""
     for step in reversed(account.steps):

@@ -77,6 +77,7 @@ def forge(site, kind, edits, change=lambda entry: entry):
     for key in after.keys() - before.keys():
         site.delete(f"out/{key}")
     stored = {file.key: after[file.key] for file in entry.inputs}
+    stored |= {key: data for key, data in after.items() if key.endswith("-listing.txt")}
 
     def resealed(digests, place):
         for name, sha256 in digests.items():

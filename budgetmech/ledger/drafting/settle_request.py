@@ -10,7 +10,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.columns.csv_columns import plain_cells, render_csv, text_cells
 from budgetmech.config.loading import Config
-from budgetmech.ledger.delivery import charge_fees, tasks_hired
+from budgetmech.ledger.delivery import charge_fees, listing_marker, tasks_hired
 from budgetmech.ledger.drafting.accepted_work import DayHires, WorkSource
 from budgetmech.ledger.drafting.drafts import Draft, assemble, next_batch, payout_file
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
@@ -73,7 +73,7 @@ def draft_settlement(
         topics=_commonest(topics["topics"]) if topics else {},
     )
     if entry.listing:
-        stored[folder.listing_key(entry.listing)] = f"{entry.listing}\n".encode()
+        stored[folder.listing_key(entry.listing)] = listing_marker(entry.listing)
     return Draft(entry, stored)
 
 

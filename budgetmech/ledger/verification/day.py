@@ -10,8 +10,9 @@ from budgetmech.common.sealed import digest
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.appending import inbox_marker, manifest_of, sealed_manifest
+from budgetmech.ledger.delivery import listing_marker
 from budgetmech.ledger.records.book import MoneyBook
-from budgetmech.ledger.records.entries import Clearing, Transaction
+from budgetmech.ledger.records.entries import Clearing, Settlement, Transaction
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.ledger.result import spell_rejection
 from budgetmech.ledger.resuming import spell_state
@@ -105,6 +106,8 @@ def _digests(account: Account, step: Step[Transaction]) -> dict[str, str]:
         return digests | entry.files
     digests |= {folder.stored_key(key, sha256): sha256 for key, sha256 in entry.files.items()}
     digests |= {folder.table_key(name, sha256): sha256 for name, sha256 in entry.tables.items()}
+    if isinstance(entry, Settlement) and entry.listing:
+        digests[folder.listing_key(entry.listing)] = digest(listing_marker(entry.listing))
     manifest = manifest_of(step)
     if step.state != "published":
         return digests | {
