@@ -54,6 +54,8 @@ def airflow(s3, tmp_path_factory):
         {
             "AIRFLOW__API__BASE_URL": "http://127.0.0.1:8080/prefix/",
             "AIRFLOW__CORE__DEFAULT_TASK_RETRY_DELAY": "0",
+            # Old and new DAG files share their ids, and follow each other within seconds.
+            "AIRFLOW__CORE__MIN_SERIALIZED_DAG_UPDATE_INTERVAL": "0",
             "AIRFLOW__CORE__PLUGINS_FOLDER": str(Path(__file__).resolve().parents[2] / "plugins"),
         },
     )

@@ -72,8 +72,8 @@ class ApprovePayoutsOperator(ApprovalOperator):
     """Ask once about all that the task before it cleared, settled or drafted for approval.
 
     It is skipped if there is nothing. A rejection or a time-out fails it and publishes nothing.
-    The ``approval`` setting says who may answer, and for how long. Every failure sends
-    an alert, whatever callbacks the DAG has.
+    The ``approval`` setting says who may answer, and for how long. Every failure sends an alert,
+    whatever callbacks the DAG has.
 
     :param market: The name of the market, or of the pay run, in the configuration.
     :param nightly: The next tick of the DAG's cron schedule asks again, so wait no longer.
