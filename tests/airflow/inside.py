@@ -89,9 +89,13 @@ def _store_unchanged_dags_once():
 
 def _poll_sooner():
     """`dag.test()` sleeps for a second whenever no task is ready."""
-    from airflow.sdk.definitions import dag
+    sleep = time.sleep
 
-    dag.time = SimpleNamespace(sleep=lambda _: time.sleep(0.05))
+    def shorter(seconds):
+        caller = inspect.currentframe().f_back.f_globals["__name__"]
+        sleep(0.05 if caller == "airflow.sdk.definitions.dag" else seconds)
+
+    time.sleep = shorter
 
 
 def command(*arguments):
