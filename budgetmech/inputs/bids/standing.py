@@ -33,7 +33,7 @@ class Times:
 
 
 @dataclass(frozen=True)
-class Standing:
+class StandingBids:
     """`set_aside` and `rejected` have the rows for each reason."""
 
     bids: Bids
@@ -42,7 +42,9 @@ class Standing:
     inferred: list[str]
 
 
-def find_standing(rows: Rows, usable: Bools, voters: Voters, submitted: Times | None) -> Standing:
+def find_standing(
+    rows: Rows, usable: Bools, voters: Voters, submitted: Times | None
+) -> StandingBids:
     """Keep each worker's latest rows. They must agree, except in their topics, which add up."""
     ordered = sort_names(rows.ids, usable)
     groups = ordered.groups
@@ -88,7 +90,7 @@ def find_standing(rows: Rows, usable: Bools, voters: Voters, submitted: Times | 
         ADDS_TOPICS: ~winners & merged,
         "superseded by the worker's latest bid": ~winners & ~merged & contested & settled,
     }
-    return Standing(
+    return StandingBids(
         rows.to_bids(*ordered.without(groups.rows[~winners], len(rows.ids))),
         {reason: groups.rows[chosen] for reason, chosen in set_aside.items()},
         {reason: groups.rows[chosen] for reason, chosen in rejected.items()},

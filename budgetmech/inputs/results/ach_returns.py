@@ -7,7 +7,7 @@ import re
 from decimal import Decimal
 
 from budgetmech.errors import InputError
-from budgetmech.inputs.results.statuses import ResultLine, Results, Verdict, verdict_of_code
+from budgetmech.inputs.results.statuses import ResultLine, Results, StatusMeaning, verdict_of_code
 
 _RECORD_LENGTH = 94
 _FILE_HEADER = re.compile(rb"\s*1[0-9]{2}[ 0-9][0-9]{9}.{10}[0-9]{6}[ 0-9]{4}.094")
@@ -38,7 +38,7 @@ def read_ach_returns(name: str, text: str) -> Results:
                 warnings.append(
                     f"{place}: this returns a debit, and payouts are credits. Took it as pending."
                 )
-                line = Verdict("pending", code=line.code).line(place, line.reference)
+                line = StatusMeaning("pending", code=line.code).line(place, line.reference)
             lines.append(line)
     if entry and not lines:
         raise InputError(

@@ -13,7 +13,7 @@ from budgetmech.inputs.results.statuses import (
     ISO_NO_FUNDS,
     ResultLine,
     Results,
-    Verdict,
+    StatusMeaning,
     speaks_of_duplicate,
 )
 
@@ -51,7 +51,7 @@ def read_bank_statement(name: str, root: Element) -> Results | None:
     return Results(_without_undone_debits(lines), tuple(warnings))
 
 
-def _verdict(place: str, entry: Element, transfer: Element) -> Verdict | None:
+def _verdict(place: str, entry: Element, transfer: Element) -> StatusMeaning | None:
     """Return None for money that came in, and is no return."""
     side = text_at(transfer, "CdtDbtInd") or text_at(entry, "CdtDbtInd")
     if side not in ("CRDT", "DBIT"):
@@ -66,14 +66,18 @@ def _verdict(place: str, entry: Element, transfer: Element) -> Verdict | None:
         return None
     state = text_at(entry, "Sts/Cd") or text_at(entry, "Sts/Prtry") or text_at(entry, "Sts")
     if state not in ("BOOK", ""):
-        return Verdict("pending")
+        return StatusMeaning("pending")
     code = text_at(transfer, "RtrInf/Rsn/Cd")[:4]
     if not is_credit:
         # A debit that undoes a credit takes returned money away again.
-        return Verdict("dishonoured", False, code) if is_return or is_reversal else Verdict("paid")
+        return (
+            StatusMeaning("dishonoured", False, code)
+            if is_return or is_reversal
+            else StatusMeaning("paid")
+        )
     if details is not None and any(map(speaks_of_duplicate, details.itertext())):
-        return Verdict("pending", False, code, is_duplicate=True)
-    return Verdict("returned", is_return and code != ISO_NO_FUNDS, code)
+        return StatusMeaning("pending", False, code, is_duplicate=True)
+    return StatusMeaning("returned", is_return and code != ISO_NO_FUNDS, code)
 
 
 def _amount(

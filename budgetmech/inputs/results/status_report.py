@@ -14,7 +14,7 @@ from budgetmech.inputs.results.statuses import (
     ISO_PAYEE_REASONS,
     ResultLine,
     Results,
-    Verdict,
+    StatusMeaning,
     speaks_of_duplicate,
     verdict_of_word,
 )
@@ -79,7 +79,7 @@ class _StatusReport:
         if not reference:
             raise InputError(f"{place}: the status names no file. Ask the bank for a full report.")
         if verdict.status == "returned" and any(line.status != "returned" for line in lines):
-            verdict = Verdict("pending")
+            verdict = StatusMeaning("pending")
             if not any(line.is_duplicate for line in lines):
                 self.contradicted.append(place)
         yield verdict.line(place, reference, whole_file=True)
@@ -120,7 +120,7 @@ class _StatusReport:
             return "PART"
         return ""
 
-    def _verdict(self, code: str, *levels: Element) -> Verdict:
+    def _verdict(self, code: str, *levels: Element) -> StatusMeaning:
         """`levels` go from the narrowest to the widest."""
         place, verdict = self._place(levels[0]), verdict_of_word(code)
         if verdict is None:
@@ -134,7 +134,7 @@ class _StatusReport:
         code = next((reason for level in levels for reason in _reasons(level)), code)
         if any(map(_is_duplicate, levels)):
             self.duplicates.append(place)
-            return Verdict("pending", False, code, is_duplicate=True)
+            return StatusMeaning("pending", False, code, is_duplicate=True)
         return verdict._replace(code=code)
 
     def _place(self, element: Element) -> str:

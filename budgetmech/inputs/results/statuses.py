@@ -55,7 +55,7 @@ class Results:
     warnings: tuple[str, ...] = ()
 
 
-class Verdict(NamedTuple):
+class StatusMeaning(NamedTuple):
     """The part of a `ResultLine` that a status word or a reason code decides."""
 
     status: Status
@@ -79,24 +79,24 @@ class Verdict(NamedTuple):
 
 
 _WORDS = {
-    Verdict("paid"): "paid success completed claimed",
-    Verdict("returned"): "returned refunded reversed",
+    StatusMeaning("paid"): "paid success completed claimed",
+    StatusMeaning("returned"): "returned refunded reversed",
     # No money left, and people then upload the same file again.
-    Verdict("returned", is_bounce=False): "failed denied canceled cancelled rejected",
-    Verdict("recovered"): "recovered",
-    Verdict("paid-by-hand"): "paidbyhand",
-    Verdict("written-off"): "writtenoff",
-    Verdict("dishonoured"): "dishonoured dishonored",
+    StatusMeaning("returned", is_bounce=False): "failed denied canceled cancelled rejected",
+    StatusMeaning("recovered"): "recovered",
+    StatusMeaning("paid-by-hand"): "paidbyhand",
+    StatusMeaning("written-off"): "writtenoff",
+    StatusMeaning("dishonoured"): "dishonoured dishonored",
     # PayPal does not say where the money of a blocked payout ends up.
-    Verdict("pending"): (
+    StatusMeaning("pending"): (
         "pending processing new unclaimed onhold held blocked submitted scheduled deferred"
     ),
 }
 # ISO 20022's ExternalPaymentTransactionStatus1Code, edition 2Q2026, and PART for a group.
 _ISO_STATUSES = {
-    Verdict("paid"): "ACSC ACCC CPUC",
-    Verdict("returned", is_bounce=False): "RJCT CANC",
-    Verdict("pending"): (
+    StatusMeaning("paid"): "ACSC ACCC CPUC",
+    StatusMeaning("returned", is_bounce=False): "RJCT CANC",
+    StatusMeaning("pending"): (
         "RCVD ACTC ACCP ACFC ACFW ACIS ACPD ACSP ACWC ACWP PATC PART PDNG PRES BLCK "
         "RCVC RVCM RVMC RVNA RVNC RVNM"  # The check of a payee's name, before any transfer.
     ),
@@ -151,7 +151,7 @@ UNKNOWN_STATUS = (
 )
 
 
-def verdict_of_word(word: str) -> Verdict | None:
+def verdict_of_word(word: str) -> StatusMeaning | None:
     """Ignore case, spaces and punctuation. Return None for a word that is not known."""
     verdict = _STATUSES.get(plain(word))
     if verdict and verdict.status in ("returned", "dishonoured"):
@@ -159,27 +159,31 @@ def verdict_of_word(word: str) -> Verdict | None:
     return verdict
 
 
-def verdict_of_code(code: str) -> Verdict | None:
+def verdict_of_code(code: str) -> StatusMeaning | None:
     """Read an ACH return or change code, or an ISO 20022 reason. Return None for any other."""
     if code in _ISO_DUPLICATE_REASONS:
-        return Verdict("pending", False, code, is_duplicate=True)
+        return StatusMeaning("pending", False, code, is_duplicate=True)
     if code in ISO_PAYEE_REASONS or code in _ISO_OTHER_REASONS:
-        return Verdict("returned", code in ISO_PAYEE_REASONS, code)
+        return StatusMeaning("returned", code in ISO_PAYEE_REASONS, code)
     if not _ACH_CODE.fullmatch(code) or not (number := int(code[1:])):
         return None
     if code.startswith("C"):
         if number in _ACH_CORRECTIONS:
-            return Verdict("notice", code=f"{code}: change the {_ACH_CORRECTIONS[number]}")
+            return StatusMeaning("notice", code=f"{code}: change the {_ACH_CORRECTIONS[number]}")
         is_known = number <= 14 or 61 <= number <= 69
-        return Verdict("notice", code=f"{code}: ask the bank what to change") if is_known else None
+        return (
+            StatusMeaning("notice", code=f"{code}: ask the bank what to change")
+            if is_known
+            else None
+        )
     if number == _ACH_SECOND_COPY:
-        return Verdict("pending", False, code)
+        return StatusMeaning("pending", False, code)
     if number in _ACH_DISHONOURED:
-        return Verdict("dishonoured", False, code)
-    return Verdict("returned", number in _ACH_PAYEE_REASONS, code) if number <= 90 else None
+        return StatusMeaning("dishonoured", False, code)
+    return StatusMeaning("returned", number in _ACH_PAYEE_REASONS, code) if number <= 90 else None
 
 
-def verdict_of(status: str, reason: str = "") -> Verdict | None:
+def verdict_of(status: str, reason: str = "") -> StatusMeaning | None:
     """Read a status and its reason, either of which may be empty or like `R03 - No Account`.
 
     Where they differ, the more cautious one counts. Return None if the status is not known.
@@ -198,7 +202,7 @@ def verdict_of(status: str, reason: str = "") -> Verdict | None:
         return None
     verdict = _most_cautious(known)
     if verdict.status == "returned" and speaks_of_duplicate(f"{status} {reason}"):
-        return Verdict("pending", False, verdict.code, is_duplicate=True)
+        return StatusMeaning("pending", False, verdict.code, is_duplicate=True)
     return verdict
 
 
@@ -207,11 +211,11 @@ def speaks_of_duplicate(reason: str) -> bool:
     return reason.strip() in _ISO_DUPLICATE_REASONS or bool(_DUPLICATE_IN_WORDS.search(reason))
 
 
-def _most_cautious(verdicts: list[Verdict]) -> Verdict:
+def _most_cautious(verdicts: list[StatusMeaning]) -> StatusMeaning:
     """The codes come last, and say more than a word of the same status."""
     by_status = {verdict.status: verdict for verdict in verdicts}
     for status in ("dishonoured", "notice", "pending"):
         if status in by_status:
             return by_status[status]
     # Paid, and yet with a reason for a return: neither is safe to record.
-    return verdicts[-1] if len(by_status) == 1 else Verdict("pending", code=verdicts[-1].code)
+    return verdicts[-1] if len(by_status) == 1 else StatusMeaning("pending", code=verdicts[-1].code)

@@ -68,7 +68,7 @@ def resolve_verdicts(rows: pa.Table, *, one_worker_per_task: bool = True) -> Cla
 
     tasks, distinct = encode_many(ids)
     shared = np.flatnonzero(np.bincount(tasks)[tasks] > 1)
-    some = _Shared(rows, shared, tasks[shared], len(distinct))
+    some = _SharedTasks(rows, shared, tasks[shared], len(distinct))
     rows = some.credit_annotators()
     claims = some.claims()
     chosen, disagrees, least, most = some.choose(claims)
@@ -111,7 +111,7 @@ def without_repeats(rows: pa.Table) -> pa.Table:
     return rows if kept.all() else rows.filter(to_arrow(kept))
 
 
-class _Shared:
+class _SharedTasks:
     """The rows whose task has other rows too. Positions are among these rows."""
 
     def __init__(self, rows: pa.Table, shared: Ints, tasks: NDArray[np.int32], size: int) -> None:

@@ -30,7 +30,7 @@ from budgetmech.mechanisms.compiled import compiled
 _RATE_STEP = 0.99
 
 
-class Offers(NamedTuple):
+class ClockOffers(NamedTuple):
     """Each worker's bid, latest price and `tasks` in the assignment that was last costed.
 
     `priced_at` is the worth that set the price, and 0 if competition did. `least_worths` is the
@@ -67,10 +67,10 @@ def award_clock(auction: Auction, market: TaskMarket) -> Award:
     return Award(tasks.astype(np.float64), prices * tasks, columns)
 
 
-def run_clock(market: TaskMarket, bids: Ints, opening: int, budget: int) -> Offers:
+def run_clock(market: TaskMarket, bids: Ints, opening: int, budget: int) -> ClockOffers:
     """Make the offers in the market's order. No bid is above `opening`, nor that above `budget`."""
     count = len(bids)
-    offers = Offers(
+    offers = ClockOffers(
         bids,
         prices=np.full(count, opening),
         tasks=np.zeros(count, np.int64),
@@ -84,7 +84,7 @@ def run_clock(market: TaskMarket, bids: Ints, opening: int, budget: int) -> Offe
     return offers
 
 
-def _compete(plan: Plan, trials: Trials, offers: Offers, price: int) -> None:
+def _compete(plan: Plan, trials: Trials, offers: ClockOffers, price: int) -> None:
     """Lower the common price until nobody is spare."""
     everybody = len(offers.bids)
     spare, quiet_down_to = np.arange(everybody), math.inf
@@ -103,7 +103,7 @@ def _compete(plan: Plan, trials: Trials, offers: Offers, price: int) -> None:
 
 @compiled
 def _offer_common_price(
-    plan: Plan, trials: Trials, offers: Offers, spare: Ints, previous: int, price: int
+    plan: Plan, trials: Trials, offers: ClockOffers, spare: Ints, previous: int, price: int
 ) -> int:
     """Play one round. Move those who stay spare to the front, and return their number."""
     count = 0
@@ -125,7 +125,7 @@ def _offer_common_price(
 
 
 def _fit_budget(
-    market: TaskMarket, plan: Plan, trials: Trials, offers: Offers, rate: float, budget: int
+    market: TaskMarket, plan: Plan, trials: Trials, offers: ClockOffers, rate: float, budget: int
 ) -> None:
     """Lower the rate until the cheapest best assignment fits, or one worker is left."""
     present = np.flatnonzero(plan.capacities)
@@ -155,7 +155,7 @@ def _fit_budget(
 def _offer_rate(
     plan: Plan,
     trials: Trials,
-    offers: Offers,
+    offers: ClockOffers,
     present: Ints,
     turn: int,
     remaining: int,
@@ -187,7 +187,7 @@ def _offer_rate(
 
 
 @compiled
-def _close_round(capacities: Ints, offers: Offers, present: Ints) -> tuple[float, float]:
+def _close_round(capacities: Ints, offers: ClockOffers, present: Ints) -> tuple[float, float]:
     """Move those who stay to the front. Return their bill, and a rate above which no price falls.
 
     The bill is added up anew, as a float is exact near any budget but not far above it.
@@ -201,14 +201,14 @@ def _close_round(capacities: Ints, offers: Offers, present: Ints) -> tuple[float
     return bill, first_cut * (1 + 1e-9)
 
 
-def _cost_assignment(market: TaskMarket, offers: Offers, present: Ints) -> float:
+def _cost_assignment(market: TaskMarket, offers: ClockOffers, present: Ints) -> float:
     """Give the workers their tasks in the cheapest best assignment, and return its cost."""
     order = present[np.argsort(offers.prices[present], kind="stable")]
     offers.tasks[order] = tasks_in_turn(market.take(order))
     return fixed_sum(offers.prices[order].astype(np.float64) * offers.tasks[order])
 
 
-def _offer_to_the_last(market: TaskMarket, offers: Offers, worker: int, budget: int) -> None:
+def _offer_to_the_last(market: TaskMarket, offers: ClockOffers, worker: int, budget: int) -> None:
     """Buy a part of the last worker's offer, and do not risk a price that others have declined."""
     declined = int(np.delete(offers.prices, worker).max(initial=0))
     offer = max(budget // int(offers.tasks[worker]), declined, 1)

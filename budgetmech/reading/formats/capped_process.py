@@ -140,7 +140,7 @@ def _spelled_out(kind: Any) -> Any:
     )
 
 
-class _Reader(_Workbook, _Parquet):
+class _ChildReader(_Workbook, _Parquet):
     pass
 
 
@@ -192,7 +192,7 @@ def _cap_memory(memory: int) -> None:
 
 
 def _serve() -> None:
-    reader = _Reader()
+    reader = _ChildReader()
     while True:
         try:
             method, arguments = pickle.load(sys.stdin.buffer)
