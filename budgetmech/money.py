@@ -16,7 +16,7 @@ Number = str | int | float | Decimal
 
 
 class UnlistedCurrencyError(InputError):
-    """Mistyped, or not in this release of the ISO 4217 table."""
+    """A currency's code is mistyped, or is not in this release of the ISO 4217 table."""
 
 
 def to_decimal(value: Number, setting: str) -> Decimal:
@@ -79,6 +79,7 @@ class Currency:
 
 @cache
 def find_currency(code: str) -> Currency:
+    """Return the currency of an ISO 4217 code, or raise `InputError`."""
     try:
         listed = iso4217.Currency(str(code).strip().upper())
     except ValueError:

@@ -1,4 +1,4 @@
-"""Tells people what needs them, through the Apprise connection `BUDGETMECH_ALERT_CONN_ID`.
+"""Sends alerts through the Apprise connection `BUDGETMECH_ALERT_CONN_ID`.
 
 An alert holds names, dates, statuses and totals. It never holds an error, a warning or a reason,
 since those can quote an export.
@@ -19,11 +19,11 @@ from budgetmech.airflow.runs import is_dry_run, own_outcomes
 log = logging.getLogger(__name__)
 
 _MOST_LINES = 20
-_STALE = "not approved, since payees or pay have changed. A new run drafts it anew."
+_STALE = "not approved, since payees or pay have changed. A new run makes a new draft."
 
 
 class Alert(BaseNotifier):
-    """Send a title, some lines and a link. The text is no template, and sending never raises."""
+    """Send a title, some lines and a link. The text is not a template, and sending never raises."""
 
     def __init__(self, title: str, lines: Iterable[str], link: str, kind: str = "warning") -> None:
         super().__init__()

@@ -116,7 +116,7 @@ def backfill_dag(
         ),
         "accept_overspend": params.switch(
             "Accept overspend",
-            "Let a correction's top-ups, with the money already sent, pass the budget.",
+            "Allow a correction's extra payments and the money already sent to exceed the budget.",
         ),
     }
 
@@ -270,7 +270,7 @@ def release_dag(
     Give a pay run, a business date or a range. Run it again at will: nothing is released twice.
     """
     form = {
-        "pay_run": params.optional_text("Pay run", "In place of a market and dates."),
+        "pay_run": params.optional_text("Pay run", "Give this instead of a market and dates."),
         "workers": params.optional_lines(
             "Workers to vouch for",
             "With a pay run: those whose new or shared details you have checked, one on each line.",
@@ -298,7 +298,7 @@ def void_dag(
     default_args: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> DAG:
-    """Cancel named workers' pay for one day, for good. Nobody else's pay changes.
+    """Cancel named workers' pay for one day, permanently. Nobody else's pay changes.
 
     Money that was already sent is listed to recover. Try a dry run first.
     """
@@ -353,11 +353,12 @@ def reconcile_dag(
         ),
         "skip_unknown": params.switch("Skip unknown ids", "Skip payments that others have made."),
         "file": params.optional_text(
-            "Payment file", "In place of results: the name of a file to mark as a whole."
+            "Payment file", "Instead of results: the name of a payment file to mark as a whole."
         ),
         "status": params.optional_text("Status of that file", "uploaded, paid or returned."),
         "correction": params.optional_text(
-            "Reason for a correction", "With a reason, these results hold. It settles a dispute."
+            "Reason for a correction",
+            "With a reason, these results override earlier ones. That settles a dispute.",
         ),
         "reason": params.optional_text("Note", "It is kept in the ledger."),
         "dry_run": params.dry_run(),

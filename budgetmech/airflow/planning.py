@@ -130,7 +130,7 @@ def pay_branches(config: "Config", form: Form, tick: dt.datetime) -> list[Branch
     switches = {key: forms.read_switch(form.get(key, False), key) for key in ("all", "dry_run")}
     nightly = not form.get("date")
     if nightly and switches["all"]:
-        raise InputError("all ignores the minimum in the run of one date. Give that date.")
+        raise InputError("`all` needs the date of the run that is to ignore the minimum.")
     if not (nightly or names):
         raise InputError("The configuration has no pay_runs, so each day pays for itself.")
     today = tick.astimezone(config.timezone).date()

@@ -124,7 +124,7 @@ class ExportSensor(BaseSensorOperator):
         return f"an export in {folder}" + (f" with its {marker}" if marker else "")
 
     def _give_up(self, context: Context) -> Exception:
-        detail = f"waited in vain for {self._export(context)}"
+        detail = f"timed out waiting for {self._export(context)}"
         push_outcomes(context, [make_outcome(self.market, self._date(context), "missing", detail)])
         failure = (
             AirflowSkipException if self.soft_fail or self.never_fail else AirflowSensorTimeout

@@ -1,4 +1,4 @@
-"""The tasks of the shipped DAGs that are no operators: they plan, sum up, or act on a form.
+"""The tasks of the shipped DAGs that are not operators: they plan, sum up, or act on a form.
 
 A task that acts on a form reads it itself, since a template could alter an id or a reason.
 """
@@ -132,7 +132,7 @@ def alert_of_shortfalls() -> None:
 
     context = get_current_context()
     if is_dry_run(context):
-        raise AirflowSkipException("A dry run alerts of nothing.")
+        raise AirflowSkipException("A dry run sends no alerts.")
     key = f"{context['dag'].dag_id}_shortfalls_checked"
     with no_retry_on_lasting_errors():
         config, last = config_of(context), Variable.get(key, default=None)
@@ -173,7 +173,7 @@ def _map_limit() -> int:
 
 @task(task_id="check")
 def check_release_form() -> None:
-    """Fail before anything is released if the form is unsound."""
+    """Fail before anything is released if the form is not valid."""
     context = get_current_context()
     with no_retry_on_lasting_errors():
         _read_form(config_of(context), form_of(context))

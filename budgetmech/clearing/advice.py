@@ -81,7 +81,7 @@ def check_topics(bids: Bids, topics: Topics | None) -> list[str]:
 def _nobody_hired(auction: Auction, for_the_reserve: bool) -> str:
     if for_the_reserve:
         return "Nobody was hired: the lottery's reserve left too little of the budget."
-    text = "Nobody was hired: the market is too thin, or the budget too small for these bids."
+    text = "Nobody was hired: there are too few bids, or the budget is too small for them."
     if auction.tasks is not None and auction.tasks.max() > 1:
         text += " A lower max_tasks makes each worker's offer easier to fit."
     return text

@@ -117,7 +117,7 @@ def highest_affordable(terms: Terms) -> int | None:
 
 
 def list_bars(terms: Terms, details: dict[str, Any]) -> str:
-    """Spell what can make a bid ineligible, under these terms and the outcome's `details`."""
+    """List what can make a bid ineligible, under these terms and the outcome's `details`."""
     counts = {fate: each["count"] for fate, each in details.get("workers", {}).items()}
     bars = {
         "a blocked worker": counts.get("blocked"),
@@ -269,6 +269,7 @@ def _unused_values(own: WorkersTable, terms: Terms) -> list[str]:
     if valued and not terms.additive:
         warnings.append(
             f"The workers table gives {counted(valued, 'bidder')} a utility, but this market's "
-            "utility decides what a worker is worth. Only a utility of 0 counts: it bars a worker."
+            "utility decides what a worker is worth. Only a utility of 0 counts: it excludes a "
+            "worker."
         )
     return warnings

@@ -39,7 +39,7 @@ def outgoing_minor(lines: pa.Table) -> int:
 
 
 def payout_ids(revision: Revision, step: str, worker_ids: Text) -> Text:
-    """Spell the date, 35 bits that stand for the revision and step, and 64 for the worker.
+    """Build ids from the date, 35 bits for the revision and step, and 64 for the worker.
 
     The seed plays no part, so a vendor that checks ids refuses a day that was published twice.
     """

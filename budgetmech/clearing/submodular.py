@@ -37,7 +37,9 @@ def award_submodular(
     covers = None if bids.covers is None else covers_of(bids.covers, eligible)
     if not terms.needs_covers:
         if topics is not None:
-            raise InputError("Your own utility function is given no topics table. Leave it out.")
+            raise InputError(
+                "Your own utility function cannot use a topics table. Leave out topics."
+            )
         ids = bids.worker_ids.take(to_arrow(eligible)).to_pylist()
         return _run(auction, _custom_utility(_find_function(terms.utility), ids, covers), terms)
     if covers is None:

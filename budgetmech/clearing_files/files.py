@@ -26,13 +26,17 @@ _PRICE_DECIMALS = 6
 
 @dataclass(frozen=True)
 class OfferTerms:
-    """`due` is the last date on which work is paid. The `voided` earn nothing, so get no offer."""
+    """What an offers file says beyond the decisions.
+
+    `due` is the last date on which work is paid. The `voided` earn nothing, so get no offer.
+    """
 
     due: dt.date | None = None
     voided: Sequence[str] = ()
 
 
 def hires_csv(revision: Revision, currency: Currency, decisions: pa.Table) -> bytes:
+    """Render the hire list."""
     hires = decisions.select(["worker_id", "allocation", "payment_minor"]).filter(
         to_arrow(to_numpy(decisions["allocation"]) > 0)
     )
@@ -80,7 +84,7 @@ def offers_csv(
 
 
 def payouts_csv(revision: Revision, currency: Currency, lines: pa.Table) -> bytes:
-    """Spell the lines in pieces, whose memory is used again, and two at a time."""
+    """Render the payout file, in pieces whose memory is reused, two at a time."""
 
     def render(part: slice) -> bytes:
         rows = lines[part]
@@ -99,6 +103,7 @@ def payouts_csv(revision: Revision, currency: Currency, lines: pa.Table) -> byte
 
 
 def rejected_csv(rows: pa.Table) -> bytes:
+    """Render the list of rejected rows."""
     return render_csv(
         {name: text_cells(rows[name]) for name in ("file", "line", "worker_id", "reason")}
     )

@@ -27,9 +27,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             action.nargs, action.default = "*", []
     parser.set_defaults(unset=vars(parser.parse_args([])))
     add = parser.add_argument_group("instead of files").add_argument
-    add("--config", metavar="FILE", help="a path or an s3:// URL (default: $BUDGETMECH_CONFIG)")
-    add("--market", metavar="NAME", help="may be left out if there is only one")
-    add("--date", metavar="YYYY-MM-DD", help="the business date; a work log needs none")
+    add(
+        "--config",
+        metavar="FILE",
+        help="The configuration, as a path or an s3:// URL. Default: $BUDGETMECH_CONFIG.",
+    )
+    add(
+        "--market",
+        metavar="NAME",
+        help="The market's name. It may be left out if there is only one.",
+    )
+    add(
+        "--date",
+        metavar="YYYY-MM-DD",
+        help="The business date of the bids. Checking a work log needs none.",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -26,10 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         type=out_folder,
         metavar="DIR",
-        help="write every file here, and not the list of hires",
+        help="Write all the files to this folder, instead of printing the hire list.",
     )
-    add("--market", default="local", metavar="NAME", help="labels the files (default: local)")
-    add("--date", metavar="YYYY-MM-DD", help="labels the files (default: today, in UTC)")
+    add("--market", default="local", metavar="NAME", help="Only labels the files. Default: local.")
+    add("--date", metavar="YYYY-MM-DD", help="Only labels the files. Default: today, in UTC.")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -14,6 +14,7 @@ from budgetmech.queries.explain.worker import explain_worker
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `explain`."""
     add_day_arguments(parser, required=False)
     parser.add_argument("--market", required=True, metavar="NAME", help="The market's name.")
     add = parser.add_mutually_exclusive_group(required=True).add_argument
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Print what became of one worker's bid, or of one task."""
     if arguments.task is not None:
         config = load_config(arguments.config)
         (market,) = markets_of_range(config, [config.today()], [arguments.market])

@@ -7,7 +7,10 @@ from pathlib import Path
 
 
 def write_whole(data: bytes) -> None:
-    """An unbuffered stream may take only a part, and a list that is cut short looks complete."""
+    """Write all of the data to standard output.
+
+    An unbuffered stream may take only a part, and a list that is cut short looks complete.
+    """
     rest = memoryview(data)
     while rest:
         rest = rest[sys.stdout.buffer.write(rest) :]

@@ -22,6 +22,7 @@ from budgetmech.ledger.settling import PaidAtOnceError, settle_day
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `settle`."""
     add_range_arguments(parser)
     add_dry_run_argument(parser)
     parser.add_argument(
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Read the logs and settle the days, or answer a waiting settlement."""
     dates, config = read_range(arguments), load_config(arguments.config)
     markets = markets_of_range(config, dates, arguments.markets)
     if is_answer(arguments):
@@ -48,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     ]
     for market, log in command.logs.items():
         if others := [str(date) for date in log.changed_dates() if date not in dates]:
-            report(f"{market}: the log also has news for {', '.join(others)}. Settle those too.")
+            report(f"{market}: the log also has changes for {', '.join(others)}. Settle those too.")
     if command.passed_over == len(markets) * len(dates):
         report("Nothing to settle: no market is paid on delivery for these dates.")
     return min(filter(None, codes), default=0)

@@ -16,22 +16,39 @@ from budgetmech.storage.folder import replace_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `statement`."""
     add_config_argument(parser)
     add = parser.add_argument
-    add("--from", dest="first", required=True, metavar="YYYY-MM-DD", help="the first business date")
-    add("--to", dest="last", required=True, metavar="YYYY-MM-DD", help="the last one, included")
+    add(
+        "--from", dest="first", required=True, metavar="YYYY-MM-DD", help="The first business date."
+    )
+    add(
+        "--to",
+        dest="last",
+        required=True,
+        metavar="YYYY-MM-DD",
+        help="The last business date, which is included.",
+    )
     add_markets_argument(parser)
     subjects = parser.add_mutually_exclusive_group()
     subjects.add_argument(
-        "--worker", metavar="ID", help="show this worker alone; it can be sent to them"
+        "--worker", metavar="ID", help="Show only this worker, in a form that you can send to them."
     )
     subjects.add_argument(
-        "--tasks", action="store_true", help="show prices, accepted tasks and who fails to deliver"
+        "--tasks",
+        action="store_true",
+        help="Show prices, accepted tasks, and the workers who most often fail to deliver.",
     )
-    add("--out", type=out_folder, metavar="DIR", help="write the CSV files and the workbook there")
+    add(
+        "--out",
+        type=out_folder,
+        metavar="DIR",
+        help="Write the CSV files and the workbook to this folder.",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Print the statement, and write its files if `--out` is given."""
     first, last = parse_date(arguments.first), parse_date(arguments.last)
     config, markets, files = load_config(arguments.config), arguments.markets, {}
     if arguments.tasks:

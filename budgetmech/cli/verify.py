@@ -16,6 +16,7 @@ from budgetmech.ledger.verification.log import log_problems
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `verify`."""
     add_range_arguments(parser)
 
 

@@ -31,6 +31,7 @@ def multiply_divide(left: Ints | int, right: Ints | int, divisor: Ints | int) ->
 
 
 def bounds_of(lengths: NDArray[Any]) -> Ints:
+    """Return the offsets at which pieces of these lengths start, and the end of the last."""
     bounds = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=bounds[1:])
     return bounds

@@ -25,6 +25,7 @@ def to_numpy(column: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
 
 
 def one_chunk(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """Return a column as one array, copying only if it has several chunks."""
     if not isinstance(column, pa.ChunkedArray):
         return column
     if column.num_chunks == 1:
@@ -33,6 +34,7 @@ def one_chunk(column: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 
 def make_table(**columns: NDArray[Any] | pa.Array | pa.ChunkedArray) -> pa.Table:
+    """Build a table from NumPy or Arrow columns."""
     arrays = [to_arrow(data) if isinstance(data, np.ndarray) else data for data in columns.values()]
     return pa.Table.from_arrays(arrays, names=list(columns))
 

@@ -32,4 +32,5 @@ def csv_cells(data: bytes) -> list[list[str]]:
 
 
 def split(rows: Sequence[Row], size: int) -> list[Sequence[Row]]:
+    """Cut rows into parts of at most `size`."""
     return [rows[start : start + size] for start in range(0, len(rows), size)]

@@ -7,6 +7,7 @@ from budgetmech.columns.conversion import arrow_copy
 
 
 def to_parquet(table: pa.Table) -> bytes:
+    """Write a table, without dictionaries or statistics."""
     sink = pa.BufferOutputStream()
     # Dictionaries and statistics double the time, and gain little on ids and money.
     pq.write_table(table, sink, use_dictionary=False, write_statistics=False)
@@ -14,5 +15,5 @@ def to_parquet(table: pa.Table) -> bytes:
 
 
 def from_parquet(data: bytes, columns: list[str] | None = None) -> pa.Table:
-    """Every column comes in one chunk."""
+    """Read a table, with every column in one chunk."""
     return pq.ParquetFile(pa.BufferReader(arrow_copy(data))).read(columns).combine_chunks()

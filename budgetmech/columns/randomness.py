@@ -13,6 +13,7 @@ from budgetmech.columns.arrays import Floats, Words
 
 
 def new_seed() -> int:
+    """Draw a seed from the operating system."""
     return secrets.randbits(63)
 
 
@@ -38,4 +39,5 @@ def uniforms(labels: Words, seed: int, purpose: str) -> Floats:
 
 
 def uniform(seed: int, purpose: str) -> float:
+    """Return the number in [0, 1) that the seed gives for one purpose."""
     return (int(stream_key(seed, purpose)) >> 11) * 2.0**-53

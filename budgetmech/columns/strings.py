@@ -52,18 +52,22 @@ def text_array(strings: Sequence[str]) -> Text:
 
 
 def scalar(string: str) -> pa.Scalar:
+    """Return a string as an Arrow scalar."""
     return text_array([string])[0]
 
 
 def repeated(string: str, count: int) -> Text:
+    """Return a column that has the same string in every cell."""
     return pa.repeat(scalar(string), count)
 
 
 def concatenate(arrays: Sequence[pa.Array]) -> pa.Array:
+    """Put arrays end to end."""
     return arrays[0] if len(arrays) == 1 else pa.concat_arrays(arrays)
 
 
 def take(array: pa.Array, rows: NDArray[Any]) -> pa.Array:
+    """Return the cells at these rows."""
     return array.take(to_arrow(rows))
 
 
@@ -84,19 +88,23 @@ def flags(array: pa.BooleanArray) -> Bools:
 
 
 def byte_lengths(text: Text) -> Ints:
+    """Return each cell's length in bytes."""
     return np.diff(to_bytes(text)[1])
 
 
 def are_empty(text: Text) -> Bools:
+    """Mark the empty cells."""
     bounds = to_bytes(text)[1]
     return bounds[1:] == bounds[:-1]
 
 
 def matches(text: Text, pattern: str) -> Bools:
+    """Mark the cells in which a regular expression is found."""
     return flags(pc.match_substring_regex(text, pattern))
 
 
 def equals(text: Text, string: str) -> Bools:
+    """Mark the cells that equal a string."""
     return flags(pc.equal(text, scalar(string)))
 
 
@@ -107,10 +115,12 @@ def has_byte(text: Text, character: str) -> bool:
 
 
 def is_ascii(text: Text) -> bool:
+    """Tell whether every cell is ASCII."""
     return bool(to_bytes(text)[0].max(initial=0) < 0x80)
 
 
 def trim(text: Text, characters: str = SPACES) -> Text:
+    """Strip these characters, which must be spaces of some kind, from both ends of each cell."""
     data = to_bytes(text)[0]
     # As signed bytes, all that is not ASCII sorts below the space.
     if data.view(np.int8).min(initial=127) > ord(" "):

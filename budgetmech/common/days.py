@@ -21,7 +21,7 @@ class Revision:
 
 
 def check_market_name(name: str) -> str:
-    """A market's name goes into keys, paths and CSV cells as it is."""
+    """Refuse a name that is not safe in keys, paths and CSV cells, where it goes unescaped."""
     if not re.fullmatch(r"[A-Za-z0-9]([A-Za-z0-9._-]{0,62}[A-Za-z0-9])?", name):
         raise InputError(
             f"{name!r} cannot name a market. Use up to 64 letters, digits, '.', '_' and '-', "
@@ -31,6 +31,7 @@ def check_market_name(name: str) -> str:
 
 
 def parse_date(text: str) -> dt.date:
+    """Read `YYYY-MM-DD`, or raise `InputError`."""
     try:
         if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
             return dt.date.fromisoformat(text)

@@ -13,7 +13,10 @@ _log = logging.getLogger("budgetmech")
 
 
 class Progress:
-    """A short step says nothing. The bar is wiped at the total, or on leaving a `with` block."""
+    """Shows the progress of a long step.
+
+    A short step says nothing. The bar is wiped at the total, or on leaving a `with` block.
+    """
 
     def __init__(self, step: str, total: int) -> None:
         self._step = step

@@ -12,10 +12,12 @@ Record = dict[str, Any]
 
 
 def digest(data: bytes) -> str:
+    """Return the SHA-256 of some bytes, in hexadecimal."""
     return hashlib.sha256(data).hexdigest()
 
 
 def seal(content: Record, version: int = FORMAT_VERSION) -> bytes:
+    """Write a record with its format version and its digest."""
     record = {"format_version": version, **content}
     return _spell({**record, "sha256": digest(_spell(record))})
 

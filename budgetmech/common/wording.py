@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 
 def counted(count: int, noun: str) -> str:
+    """Write a count with its noun: `1 task`, `2 tasks`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

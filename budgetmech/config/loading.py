@@ -31,7 +31,10 @@ _EMPTY_HIRE_LIST_BYTES = len("market,date,revision,worker_id,allocation,payment,
 
 @dataclass(frozen=True)
 class Config:
-    """`deliveries` is set wherever a market has `delivery` without a `log`."""
+    """The checked configuration, with its stores.
+
+    `deliveries` is set wherever a market has `delivery` without a `log`.
+    """
 
     bids: Store
     deliveries: Store | None

@@ -17,7 +17,10 @@ _OWN_PAYMENTS = ("finance", "payees")
 
 @dataclass(frozen=True)
 class Market:
-    """`periods` has the settings from each date on, in order. The first starts the market."""
+    """A market's settings over time.
+
+    `periods` has the settings from each date on, in order. The first starts the market.
+    """
 
     periods: Mapping[dt.date, MarketSettings]
 
@@ -26,7 +29,7 @@ class Market:
         return min(self.periods)
 
     def on(self, date: dt.date) -> MarketSettings:
-        """A date before the market's start gets its first settings."""
+        """Return the settings in force on a date. A date before the start gets the first ones."""
         return self.periods[
             max((each for each in self.periods if each <= date), default=self.start)
         ]
@@ -42,7 +45,10 @@ class Market:
         return date >= self.start and not self.why_closed(date)
 
     def terms_on(self, date: dt.date, known: Currency | None = None) -> Terms:
-        """`known` is the currency of a published day, which ISO 4217 may have dropped since."""
+        """Return the terms of a date's clearing.
+
+        `known` is the currency of a published day, which ISO 4217 may have dropped since.
+        """
         if date < self.start:
             raise InputError(
                 f"No budget is in force on {date}: the first starts on {self.start}. "

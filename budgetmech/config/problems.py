@@ -22,11 +22,13 @@ LISTED_PROBLEMS = 20
 
 
 def invalid(location: str, problems: list[str]) -> InputError:
+    """Return the error that lists a configuration's problems."""
     lines = "\n  ".join([f"{location} is not a valid configuration:", *problems]).split("\n")
     return InputError("\n".join(line[:1000] for line in lines))
 
 
 def explain_all(error: ValidationError, *within: str) -> list[str]:
+    """Turn pydantic's errors into sentences, each with the path of its key."""
     return [_explain(problem, *within) for problem in error.errors()[:LISTED_PROBLEMS]]
 
 

@@ -64,6 +64,7 @@ Finance = Annotated[dict[str, Format], PlainValidator(read_formats)]
 
 
 def check_finance(formats: dict[str, Format], currency: Currency, payees: str | None) -> None:
+    """Refuse formats that cannot pay the currency, or that lack their payee table."""
     for_currency(formats, currency)
     if (needing := needing_payees(formats)) and not payees:
         raise InputError(f"{needing[0]} needs a payee table. Set payees to its path or URL.")
@@ -275,7 +276,7 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
 
 
 class ConfigFile(Section):
-    """Each market's keys are checked later, once for each period of its settings."""
+    """The top-level keys. Each market's are checked later, once for each of its periods."""
 
     bids: Location = Field(
         description="The folder of the bids. A day's export is every file under "

@@ -11,7 +11,10 @@ from typing import NamedTuple
 
 
 class Balance(NamedTuple):
-    """`payout_id` is that of the last line that moved the amount away from zero."""
+    """What one worker has earned less what was sent.
+
+    `payout_id` is that of the last line that moved the amount away from zero.
+    """
 
     payout_id: str
     amount: int
@@ -22,15 +25,17 @@ Balances = Mapping[str, Balance]
 
 
 def held(balances: Balances) -> dict[str, Balance]:
+    """Return the balances that are owed to workers."""
     return {worker: balance for worker, balance in balances.items() if balance.amount > 0}
 
 
 def overpaid(balances: Balances) -> dict[str, Balance]:
+    """Return the balances that workers owe."""
     return {worker: balance for worker, balance in balances.items() if balance.amount < 0}
 
 
 def write_balances(balances: Balances) -> bytes:
-    """JSON Lines, which keeps each id exactly, and whose bytes no library's version changes."""
+    """Write JSON Lines, which keep each id exactly, and do not depend on a library's version."""
     return "".join(
         json.dumps({"worker_id": worker, "payout_id": payout_id, "amount_minor": amount}) + "\n"
         for worker, (payout_id, amount) in balances.items()
@@ -38,5 +43,6 @@ def write_balances(balances: Balances) -> bytes:
 
 
 def read_balances(data: bytes) -> dict[str, Balance]:
+    """Read what `write_balances` wrote."""
     rows = json.loads(b"[" + b",".join(data.splitlines()) + b"]")
     return {row["worker_id"]: Balance(row["payout_id"], row["amount_minor"]) for row in rows}

@@ -76,6 +76,6 @@ def file_reference(revision: Revision, step: str, part: int) -> str:
 
 
 def batch_name(revision: Revision, step: str) -> str:
-    """Every file's name starts with it, since a download leaves its folder behind."""
+    """Return the start of each file's name, which identifies it outside its folder too."""
     name = f"{revision.market}-{revision.date}-r{revision.number}"
     return f"{name}-{step}" if step else name

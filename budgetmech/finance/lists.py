@@ -16,7 +16,9 @@ _HEADER = ("payout_id", "market", "date", "worker_id", "amount", "currency")
 def changed_lists(
     batch: Batch, opening: Balances, closing: Balances, reasons: Mapping[str, str], *, sends: bool
 ) -> Files:
-    """A list that has become empty is written too, or the old one would look current.
+    """Return the held and recover lists that a batch has to write.
+
+    A list that has become empty is written too, or the old one would look current.
 
     A batch that `sends` has tried every held payout again, so its reasons may be new.
     """
@@ -32,6 +34,7 @@ def changed_lists(
 def both_lists(
     batch: Batch, opening: Balances, closing: Balances, reasons: Mapping[str, str]
 ) -> Files:
+    """Return the held list and the recover list, whether or not they have changed."""
     lists = {
         "held": _held_csv(batch, held(closing), reasons),
         "recover": _recover_csv(batch, overpaid(closing), overpaid(opening)),

@@ -78,7 +78,9 @@ class Holds:
 
 @dataclass(frozen=True)
 class Routing:
-    """By worker, `sent_by` names the format that pays, and `reasons` says why none does.
+    """The payment files of a batch, and who is paid by which.
+
+    By worker, `sent_by` names the format that pays, and `reasons` says why none does.
 
     `prepaid` is what the provider had paid a worker by itself, and is in no file.
     """
@@ -92,6 +94,7 @@ class Routing:
 
 
 def journals(batch: Batch, formats: Formats, payouts: Sequence[Payout]) -> Files:
+    """Return the files of every journal format."""
     files: Files = {}
     for name, journal in formats.items():
         if isinstance(journal, JournalFormat):
@@ -183,7 +186,7 @@ def shared_destinations(formats: Formats, payees: Collection[Payee]) -> frozense
 
 
 def spell_destination(payer: PaymentFormat, payee: Payee) -> str:
-    """Return empty text for a format that pays the worker's id, which cannot change."""
+    """Return where a format sends money, as text. It is empty if the format pays a worker id."""
     return _SEPARATOR.join(payer.destination(payee))
 
 
@@ -193,6 +196,7 @@ def spell_payee(payee: Payee) -> str:
 
 
 def read_payee(text: str) -> Payee:
+    """Read what `spell_payee` wrote."""
     return Payee(*msgspec.json.decode(text))
 
 

@@ -132,6 +132,7 @@ class DeliveryOptions(TableFormat):
 
 
 def checked_separator(value: object) -> str | None:
+    """Return the character that `covers_separator` names, if it is set."""
     return _choice(value, "covers_separator", _SEPARATORS)
 
 

@@ -38,7 +38,10 @@ _LARGEST_SAFE_NUMBER = 1e15
 
 @dataclass(frozen=True)
 class Payees:
-    """`columns` are the details that the table has. No message quotes a payee's details."""
+    """The payee table, read.
+
+    `columns` are the details that the table has. No message quotes a payee's details.
+    """
 
     by_worker: dict[str, Payee]
     warnings: tuple[str, ...] = ()

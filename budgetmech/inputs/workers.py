@@ -135,7 +135,7 @@ def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> W
     )
     if len(cells) and says_nothing.all() and not closed_pool:
         cells.warnings.append(
-            f"{cells.name} blocks, values and limits nobody. To block a worker, write yes or a "
+            f"{cells.name} has no effect on any worker. To block a worker, write yes or a "
             "reason in the blocked column."
         )
     worths = np.nan_to_num(utilities, nan=-1)

@@ -40,7 +40,9 @@ R = TypeVar("R", bound=Transaction)
 
 @dataclass(frozen=True)
 class Totals:
-    """Minor units, without fees but for `budget` and `fees`. A pay run promises nothing.
+    """What a day or a pay run adds up to.
+
+    Minor units, without fees but for `budget` and `fees`. A pay run promises nothing.
 
     promised = earned + voided + unearned, and
     earned = sent + by_hand + carried + held - to_recover - written_off + handed_over.
@@ -69,13 +71,15 @@ class Totals:
 
     @property
     def unearned(self) -> int:
-        """Still open until the day's deadline, and lapsed after it."""
+        """What is promised and not earned: open until the day's deadline, and lapsed after it."""
         return self.promised - self.earned - self.voided
 
 
 @dataclass(frozen=True)
 class Account:
-    """`keys` are the book's files under `audit/`, and `chain` its numbered entries.
+    """The state of a day or a pay run, from its entries.
+
+    `keys` are the book's files under `audit/`, and `chain` its numbered entries.
 
     Amounts count the published steps. Tables are read from the store on first use. A pay run's
     `steps` start at its book's date, but its `workers` and balances count all earlier ones too.
@@ -293,7 +297,10 @@ class Account:
 
 
 def read_account(book: MoneyBook, keys: Collection[str] | None = None) -> Account:
-    """`keys` are the book's under `audit/`, where a wider listing has them already."""
+    """Read a book's entries, and return its account.
+
+    `keys` are the book's under `audit/`, where a wider listing has them already.
+    """
     keys = book.list_keys() if keys is None else keys
     while True:
         try:

@@ -88,6 +88,7 @@ def sealed_manifest(step: Step[Transaction]) -> bytes:
 
 
 def inbox_marker(step: Step[Transaction]) -> bytes:
+    """Return the content of the marker by which a pay run finds a step."""
     return f"{step.digest}\n".encode()
 
 

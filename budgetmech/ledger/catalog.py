@@ -83,7 +83,7 @@ def list_audit(
 
 
 def listed_account(book: DayBook, files: Iterable[ListedFile], has_published: bool) -> Account:
-    """A day whose money has left is never missing: if its records are, that is damage."""
+    """Read a day's account from listed keys. Payouts without records count as damage."""
     account = read_account(book, {file.key for file in files})
     if has_published and not account.steps:
         account = read_account(book)

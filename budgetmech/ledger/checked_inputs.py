@@ -63,7 +63,10 @@ def bids_of(decisions: pa.Table, covers: Covers | None = None) -> Bids:
 def stored_inputs(
     account: Account, step: Step[Clearing], decisions: pa.Table
 ) -> tuple[Bids, Topics | None] | None:
-    """Return None for a submodular day of format 1 whose bids today's reader cannot give back."""
+    """Return the checked inputs that a revision was cleared from.
+
+    Return None for a submodular day of format 1 whose bids today's reader cannot give back.
+    """
     entry = step.entry
     if entry.terms.additive:
         return bids_of(decisions), None

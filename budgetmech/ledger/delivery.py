@@ -29,6 +29,7 @@ _DRAFTING_SECONDS = 3600
 
 
 def delivery_terms(settings: MarketSettings) -> DeliveryTerms | None:
+    """Return a market's `delivery` settings as an entry stores them, if it has any."""
     if (given := settings.delivery) is None:
         return None
     needs_approval = given.approval is not None
@@ -50,7 +51,7 @@ def log_terms(config: Config, market: str) -> DeliveryTerms | None:
 
 
 def terms_in_force(config: Config, account: Account) -> DeliveryTerms | None:
-    """Return None unless the day is published, and is paid on delivery.
+    """Return a day's delivery terms, or None unless it is published and paid on delivery.
 
     The workers were promised the hire's `days`, so those can be extended but not shortened.
     """
@@ -67,6 +68,7 @@ def deadline(config: Config, account: Account) -> dt.date | None:
 
 
 def has_lapsed(config: Config, account: Account) -> bool:
+    """Tell whether a day's deadline has passed."""
     return config.today() > (deadline(config, account) or dt.date.max)
 
 
@@ -130,18 +132,19 @@ def hired_revisions(store: Store, market: str) -> dict[str, int]:
 
 
 def hires_of(account: Account, revision: int) -> pa.Table:
+    """Return the hires of a published revision, with what each is promised."""
     (clearing,) = (step for step in account.published(Clearing) if step.entry.revision == revision)
     return hired_rows(account.decisions(clearing, PROMISES))
 
 
 def hired_rows(decisions: pa.Table) -> pa.Table:
-    """Leave out the bids that did not win."""
+    """Return the rows of the decisions that are hires."""
     is_hired = to_numpy(decisions["allocation"]) > 0
     return decisions if is_hired.all() else decisions.filter(to_arrow(is_hired))
 
 
 def tasks_hired(hires: pa.Table) -> Ints:
-    """A part of a task, in a divisible market, is delivered by one row like any other."""
+    """Return each hire's number of tasks. A share of a divisible task counts as one."""
     return np.ceil(to_numpy(hires["allocation"])).astype(np.int64)
 
 

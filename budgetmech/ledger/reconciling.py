@@ -89,7 +89,8 @@ def reconcile(
     """
     if unknown := [key for key in columns if key not in RESULT_COLUMNS]:
         raise InputError(
-            f"{unknown[0]!r} is no column of results. Map one of {', '.join(RESULT_COLUMNS)}."
+            f"{unknown[0]!r} is not a column of a results file. Map one of "
+            f"{', '.join(RESULT_COLUMNS)}."
         )
     sources = [config.storage.fetch(location) for location in locations]
     request = _request(author, reason, correction)
@@ -202,7 +203,7 @@ def _reconcile(
         e.status == "pending" and not e.is_duplicate and e.reference in known for e in lines
     )
     if pending:
-        warnings.append(f"Still under way, and not recorded: {counted(pending, 'line')}.")
+        warnings.append(f"Still pending, and not recorded: {counted(pending, 'line')}.")
     return replace(done, warnings=[*warnings, *done.warnings])
 
 

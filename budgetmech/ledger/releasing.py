@@ -52,7 +52,10 @@ _HEADLINES: dict[Status, str] = {
 
 @dataclass
 class ReleaseResult:
-    """`dataclasses.asdict` of it is JSON. `files` are the URLs of this call's releases."""
+    """What a release did.
+
+    `dataclasses.asdict` of it is JSON. `files` are the URLs of this call's releases.
+    """
 
     status: Status
     market: str

@@ -30,6 +30,7 @@ from budgetmech.money import Currency
 def make_lines(
     workers: Text, market: str, date: dt.date | str, tasks: Ints, amounts: Ints
 ) -> pa.Table:
+    """Return the lines of some workers for one market and date."""
     return make_table(
         worker_id=workers,
         market=strings.repeated(market, len(workers)),
@@ -91,6 +92,7 @@ def remit(
 
 
 def remittance_csv(remittance: pa.Table, currency: Currency) -> bytes:
+    """Render a run's remittance file."""
     return render_csv(
         {
             "payout_id": plain_cells(remittance["payout_id"]),

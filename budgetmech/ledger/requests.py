@@ -25,7 +25,10 @@ class Waiting:
 
 @dataclass(frozen=True)
 class Request:
-    """`place` says where it is asked. `shown` has each result's digest and count of rejections."""
+    """A request for a sign-off, as it was shown.
+
+    `place` says where it is asked. `shown` has each result's digest and count of rejections.
+    """
 
     place: str
     subject: str
@@ -39,7 +42,7 @@ class Request:
 
     @classmethod
     def unknown(cls, place: str) -> "Request":
-        """Nothing is known to be shown by a request that has no record."""
+        """Return the stand-in for a request that has no record. It counts as showing nothing."""
         return cls(place, "", "", {})
 
     def lacks(self, day: Waiting) -> str | None:
@@ -65,12 +68,13 @@ def find_waiting(
 
 
 def keep_request(store: Store, request: Request) -> Request:
-    """The first request at a place stands. Return that one."""
+    """Store a request, unless its place has one already. Return the one that is stored."""
     store.create(_key(request.place), seal(asdict(request)))
     return read_request(store, request.place) or Request.unknown(request.place)
 
 
 def read_request(store: Store, place: str) -> Request | None:
+    """Return the request that is stored for a place, if there is one."""
     data = store.read(_key(place))
     if data is None:
         return None

@@ -53,7 +53,9 @@ _HEADLINES: dict[Status, str] = {
 
 @dataclass(frozen=True)
 class DayResult:
-    """`dataclasses.asdict` of it is JSON. Amounts are minor units of `currency`.
+    """What a command did for one day or pay run.
+
+    `dataclasses.asdict` of it is JSON. Amounts are minor units of `currency`.
 
     `totals` are the auction's, and `payouts` those of this entry's payout file. `files` maps names
     such as `payouts.csv` to URLs, and a finance format's name to its folder. `sent_minor` is the
@@ -109,12 +111,16 @@ class DayResult:
 
 
 class DayConflictError(ConflictError):
-    """`finished` is set if the run first completed an interrupted publication."""
+    """A day's input conflicts with what is published.
+
+    `finished` is set if the run first completed an interrupted publication.
+    """
 
     finished: DayResult | None = None
 
 
 def plain_result(status: Status, book: MoneyBook, *lines: str) -> DayResult:
+    """Return a result that has only a status and some lines of text."""
     return DayResult(status, book.market, str(book.date), summary=list(lines))
 
 
@@ -167,6 +173,7 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
 
 
 def spell_rejection(rejection: SignOff) -> str:
+    """Say who rejected an entry, when and why."""
     return (
         f"{rejection.folder.label} was rejected by {rejection.by or 'an unknown user'} "
         f"on {rejection.at[:10]}: {rejection.reason or 'no reason was given'}"

@@ -25,7 +25,7 @@ class NotPublishedError(InputError):
 
 
 class PendingError(BudgetmechError):
-    """An entry that awaits approval rests on the account as it is."""
+    """The account cannot change, because an entry that awaits approval depends on it."""
 
 
 def open_book(config: Config, name: str, date: dt.date, *, dry_run: bool = False) -> MoneyBook:
@@ -40,6 +40,7 @@ def open_book(config: Config, name: str, date: dt.date, *, dry_run: bool = False
 
 
 def has_entries(book: MoneyBook) -> bool:
+    """Tell whether a book has its first entry."""
     return bool(book.store.list(book.entry_key(1)))
 
 
@@ -66,7 +67,7 @@ def resume(book: MoneyBook) -> tuple[Account, list[AnyStep]]:
 
 
 def adopted(account: Account, step: AnyStep) -> Account:
-    """Give a claim its result."""
+    """Store the result of an entry that format 1 claimed without one."""
     draft = adopt(account, cast(Step[Claim], step))
     return append(account, draft.entry, draft.stored) or read_account(account.book)
 
@@ -80,6 +81,7 @@ def as_shown(account: Account, step: AnyStep) -> Account:
 
 
 def require_clearing(account: Account, consequence: str) -> Step[Clearing]:
+    """Return the published clearing, or raise `NotPublishedError`."""
     if account.clearing:
         return account.clearing
     remedy = "Check the date."
@@ -92,6 +94,7 @@ def require_clearing(account: Account, consequence: str) -> Step[Clearing]:
 
 
 def refuse_pending(step: AnyStep | None, consequence: str, action: str) -> None:
+    """Raise `PendingError` if the step awaits approval."""
     if step and step.state == "awaiting-approval":
         raise PendingError(
             f"{step.folder} is awaiting approval, and {consequence}. "
@@ -100,6 +103,7 @@ def refuse_pending(step: AnyStep | None, consequence: str, action: str) -> None:
 
 
 def spell_state(state: str) -> str:
+    """Write a step's state in words."""
     return state.replace("-", " ")
 
 

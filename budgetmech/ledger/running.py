@@ -85,7 +85,7 @@ class _Run:
         if request.correction:
             return self._add_revision(account)
         last = account.revisions[-1]
-        lost = Differences(content=["it was withdrawn by a correction that did not end"])
+        lost = Differences(content=["it was withdrawn by a correction that was interrupted"])
         if account.voided:
             lost = request.compare(account, cast(Step[Clearing], last))
         if lost:

@@ -20,7 +20,7 @@ from budgetmech.ledger.resuming import adopted, open_book, resume
 
 
 class StaleError(DayConflictError):
-    """What waits would pay money, or an address, that is no longer right."""
+    """A waiting entry cannot be approved, because an amount or a destination has changed."""
 
 
 def sign_off(

@@ -12,6 +12,7 @@ from budgetmech.money import Currency
 def summarise(
     clearing: ClearingSummary, *, on_delivery: bool = False, set_off: int = 0
 ) -> list[str]:
+    """Return the lines that sum up a clearing."""
     totals, money = clearing.totals, clearing.unit.display
     bound = totals.optimum_bound
     fees = f", of which {money(totals.fees_minor)} in fees" if totals.fees_minor else ""
@@ -32,11 +33,13 @@ def summarise(
 
 
 def summarise_rows(rows: Mapping[str, int]) -> str:
+    """Return the line that counts an input's rows by what became of them."""
     fates = ", ".join(f"{n:,} {kind}" for kind, n in rows.items() if n and kind != "total")
     return f"rows     {rows['total']:,}: {fates}".removesuffix(": ")
 
 
 def summarise_changes(payouts: PayoutTotals, currency: Currency, set_off: int) -> str:
+    """Return the line that says what a correction pays and recovers."""
     cancelled = f"; {currency.display(set_off)} cancels earlier recoveries" if set_off else ""
     back = payouts.outgoing_minor - payouts.amount_minor - payouts.fee_minor
     return (
@@ -46,10 +49,12 @@ def summarise_changes(payouts: PayoutTotals, currency: Currency, set_off: int) -
 
 
 def summarise_notes(inferred: Iterable[str], warnings: Iterable[str]) -> list[str]:
+    """Return a line for each inference and warning."""
     return [*(f"inferred {each}" for each in inferred), *(f"warning: {each}" for each in warnings)]
 
 
 def summarise_finance(totals: FinanceTotals, currency: Currency) -> list[str]:
+    """Return the lines that say what each format sends or books."""
     lines = [
         f"to send  {totals.sent[name].spell(currency)} by {name}, in {counted(count, 'file')}"
         if name in totals.sent
@@ -61,6 +66,7 @@ def summarise_finance(totals: FinanceTotals, currency: Currency) -> list[str]:
 
 
 def summarise_balances(totals: FinanceTotals, currency: Currency) -> list[str]:
+    """Return the lines that say what is carried, held and to recover."""
     lines = []
     if totals.carried and totals.carried.lines:
         lines.append(f"carried  {totals.carried.spell(currency)}, under the minimum")

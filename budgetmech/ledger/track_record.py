@@ -161,7 +161,7 @@ def hired_table(outcome: Outcome) -> pa.Table:
 
 
 def work_of(account: Account) -> DayWork | None:
-    """Return None unless the day is published, and is paid on delivery.
+    """Return a day's hired and accepted tasks, if it is published and paid on delivery.
 
     Work beyond the allocation is not accepted, nor is a voided worker's.
     """

@@ -35,7 +35,10 @@ def void_workers(
     dry_run: bool = False,
     author: Author | None = None,
 ) -> DayResult:
-    """Safe to repeat, to race and to kill. It withdraws an entry that waits for its sign-off."""
+    """Cancel the named workers' pay for a day.
+
+    Safe to repeat, to race and to kill. It withdraws an entry that waits for its sign-off.
+    """
     if not reason.strip():
         raise InputError("A void needs a reason. Say why this pay is cancelled.")
     if not workers:

@@ -11,7 +11,9 @@ from budgetmech.terms import RULES
 
 @dataclass(frozen=True)
 class Auction:
-    """At least one eligible seller, in an order that no bid affects. Money is in minor units.
+    """All that a mechanism is given.
+
+    At least one eligible seller, in an order that no bid affects. Money is in minor units.
 
     `costs` are already raised to the least payment, and none is above `ceiling`. `budget` is net
     of fees. `priorities` are distinct, uniform and drawn from the seed; the lower one wins a tie.

@@ -149,5 +149,5 @@ def check_ratio(name: str, expanded: int, packed: int) -> None:
 def _runaway(name: str, ratio: int = MAX_EXPANSION) -> InputError:
     return InputError(
         f"{name} expands to more than {ratio} times its size, unlike any real table. "
-        "Check the file, and give it as plain CSV if it is sound."
+        "Check the file, and give it as plain CSV if it is valid."
     )

@@ -50,7 +50,10 @@ class Storage:
 
 
 def is_url(location: str) -> bool:
-    """A mistyped URL, such as `s3:/bucket`, must be refused and not taken for a folder."""
+    """Tell whether a location is meant as a URL.
+
+    A mistyped URL, such as `s3:/bucket`, must be refused and not taken for a folder.
+    """
     return bool(re.match(r"(?i)s3:|[a-z][\w+.-]+:/", location.strip()))
 
 
@@ -68,6 +71,7 @@ def check_total_size(entries: Iterable[ListedFile]) -> None:
 
 
 def fetch_entry(store: Store, entry: ListedFile) -> Source:
+    """Read a listed file, unless it is too large."""
     _check_size(store.url(entry.key), entry.size)
     data = store.read(entry.key)
     if data is None:

@@ -1,6 +1,6 @@
 """Gives each failure of S3 its remedy, and says whether another try can help.
 
-What is not known to last counts as passing: running again is always safe.
+An error that is not known to be permanent counts as transient: running again is always safe.
 """
 
 from botocore.exceptions import (
@@ -79,11 +79,15 @@ _BY_STATUS = {401: _DENIED, 403: _DENIED, 429: _BUSY, 501: _UNSUPPORTED}
 
 
 def status_of(error: ClientError) -> int:
+    """Return the HTTP status of an error."""
     return error.response["ResponseMetadata"]["HTTPStatusCode"]
 
 
 def explain_reply(failure: str, error: ClientError) -> BudgetmechError:
-    """The store's own message is kept: only it names the role, the policy or the key at fault."""
+    """Turn an error of S3 into one of ours, with its remedy.
+
+    The store's own message is kept: only it names the role, the policy or the key at fault.
+    """
     reply, status = error.response.get("Error", {}), status_of(error)
     code, message = reply.get("Code") or "", " ".join((reply.get("Message") or "").split())
     diagnosis = _BY_CODE.get(code) or _BY_STATUS.get(status, _FAILED)
@@ -99,6 +103,7 @@ def explain_reply(failure: str, error: ClientError) -> BudgetmechError:
 
 
 def explain_no_reply(failure: str, error: BotoCoreError) -> BudgetmechError:
+    """Turn a failure without a reply from S3 into an error of ours, with its remedy."""
     cause = f"{failure}: {' '.join(str(error).split()).rstrip('.')}."
     if isinstance(error, PartialCredentialsError | ProfileNotFound):
         return StoreRefusedError(f"{cause} Complete the credentials in {_KEYS}.")

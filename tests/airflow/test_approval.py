@@ -158,7 +158,7 @@ def test_a_waiting_request_sends_an_alert_that_links_to_it(nights):
     asked, again = (each["message"] for each in nights.alerts if "approved awaits" in each["title"])
     assert asked.startswith(nights.first.requests["approved"]["subject"])
     assert asked.endswith("/tasks/market.approve/mapped/0/required_actions")
-    assert again.startswith("bystander answered, and is no approver.")
+    assert again.startswith("bystander answered, but is not an approver.")
     assert "example.com" not in str(nights.alerts)
 
 

@@ -97,7 +97,7 @@ def test_a_slow_review_costs_nothing_and_keeps_a_lapsed_day_open(log, set_today)
     assert open_days(log.site.config) == {}
     log.export(("w1", "a", 0, "accepted", 89))
     assert open_days(log.site.config) == {MARKET: [day(1)]}
-    assert "also has news for 2026-03-01" in log.cli("settle", date=day(1))
+    assert "also has changes for 2026-03-01" in log.cli("settle", date=day(1))
     assert open_days(log.site.config) == {MARKET: [day(0)]}
     log.site.settle(day(0))
     assert log.owed() == {"w1": 1}

@@ -110,7 +110,7 @@ def test_columns_can_be_named_and_pending_lines_wait(cli, site):
     file = f"{site.root}/log.csv"
     assert "status=NAME" in cli.quietly("reconcile", file, "--column", "Fate", code=2)
     printed = cli("reconcile", file, "--column", "payout_id=Ours", "--column", "status=Fate")
-    assert "Still under way, and not recorded: 1 line" in printed
+    assert "Still pending, and not recorded: 1 line" in printed
     assert [(each.rows, each.open_rows) for each in site.account().payment_files] == [(3, 2)]
 
 

@@ -159,7 +159,7 @@ def test_a_refused_second_upload_or_a_contradiction_returns_nothing(document):
         ),
         (report("ACSC")[:-9], "cut short"),
         ('<!DOCTYPE d [<!ENTITY s "RJCT">]>' + report("&s;"), "DOCTYPE"),
-        ("<Document><CstmrCdtTrfInitn/></Document>", "no payment status report"),
+        ("<Document><CstmrCdtTrfInitn/></Document>", "not a payment status report"),
     ],
 )
 def test_a_report_that_cannot_be_used_is_an_error(document, message):

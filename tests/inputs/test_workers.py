@@ -123,7 +123,10 @@ def test_a_reason_can_have_two_lines_and_an_id_a_comma():
 
 def test_a_table_that_says_nothing_gets_a_warning():
     source = Source("workers", b"worker_id,blocked\na\nb\n")
-    assert "limits nobody" in read_workers(source, ReadOptions(), closed_pool=False).warnings[-1]
+    assert (
+        "no effect on any worker"
+        in read_workers(source, ReadOptions(), closed_pool=False).warnings[-1]
+    )
 
 
 def test_a_worker_can_be_blocked_twice():

@@ -134,7 +134,7 @@ NOT_ITS_AMOUNTS = " is not what the day's stored amounts give"
         ("clearing", {"decisions": first_cell("cost_minor", 2001)}, "less than the bid"),
         ("correction", {"postings": first_cell("earned", -999)}, "more than is promised"),
         ("settlement", {"delivered": first_cell("tasks", 1)}, f"manifest.json{NOT_ITS_AMOUNTS}"),
-        ("void", {"postings": first_cell("worker_id", "w1")}, "pay that it has no say in"),
+        ("void", {"postings": first_cell("worker_id", "w1")}, "of entry may not change"),
         ("void", {"postings": first_cell("earned", -1)}, "more than is promised"),
         ("reconciliation", {"outcomes": first_cell("status", "paid")}, "no result accounts for"),
         ("pay run", {"paypal/": text("20.00", "21.00")}, "the run's stored amounts"),

@@ -94,7 +94,7 @@ def test_a_damaged_byte_never_ends_in_a_traceback(kind):
         (b"<?xml version='1.0'?><Error/>", "web page or XML"),
         (b"PK\x05\x06" + bytes(18), "empty"),
         (as_zip({"[Content_Types].xml": "", "word/document.xml": ""}), "not an xlsx"),
-        (as_zip({"a.csv": "worker_id,cost"}, zipfile.ZIP_BZIP2), "another method than Deflate"),
+        (as_zip({"a.csv": "worker_id,cost"}, zipfile.ZIP_BZIP2), "not compressed with Deflate"),
         (tarfile.TarInfo("bids.csv").tobuf(), "a tar archive"),
         (bytes(range(256)), "NUL bytes"),
         (b" \n", "empty"),
@@ -141,7 +141,7 @@ def test_an_objects_own_text_does_not_cut_the_rows(kind):
 
 @pytest.mark.parametrize("end", ["", ",", ', {"worker_id": "b]', "] []", "}"])
 def test_a_json_list_that_does_not_end_well_is_refused(end):
-    with pytest.raises(InputError, match="not sound JSON"):
+    with pytest.raises(InputError, match="not valid JSON"):
         read_leniently('[{"worker_id": "a", "cost": 1}' + end)
 
 

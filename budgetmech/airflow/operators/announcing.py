@@ -45,7 +45,9 @@ _Event = dict[str, Any]
 
 
 class _AnnouncingOperator(BaseOperator):
-    """Airflow drops the events of a task that fails or dies.
+    """Emits an asset's events for what is published.
+
+    Airflow drops the events of a task that fails or dies.
 
     So this is a task of its own, which runs however the tasks before it ended, and asks the store
     what is published. Each asset has its own, since a task that succeeds fires all its outlets.

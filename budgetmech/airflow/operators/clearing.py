@@ -87,7 +87,7 @@ class ClearMarketOperator(_ClearingOperator):
     :param date: The business date. By default, the day before the run's tick.
     :param preview: A dry run: show the totals, and write nothing.
     :param correction: The reason for adding a revision if the input has changed.
-    :param accept_overspend: Let a correction, with the money already sent, pass the budget.
+    :param accept_overspend: Let a correction, with the money already sent, exceed the budget.
     :param config: The configuration's path or URL. By default, ``BUDGETMECH_CONFIG``.
     :param aws_conn_id: By default ``BUDGETMECH_AWS_CONN_ID``, or else ``aws_default``.
     """

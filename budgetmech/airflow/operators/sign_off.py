@@ -119,7 +119,7 @@ class ApprovePayoutsOperator(ApprovalOperator):
             user = event.get("responded_by_user")
             if user and question.asked and not question.may_answer(str(user["id"])):
                 self.log.warning("%s is not in approval.users. Asking again.", user["name"])
-                self._ask(context, question, f"{user['name']} answered, and is no approver.")
+                self._ask(context, question, f"{user['name']} answered, but is not an approver.")
             try:
                 with suppress(HITLRejectException):
                     super().execute_complete(context, event)
@@ -133,7 +133,7 @@ class ApprovePayoutsOperator(ApprovalOperator):
                 ) from None
             if not user:
                 raise AirflowFailException(
-                    "A default answer is no sign-off, and publishes nothing."
+                    "A default answer does not count as a sign-off. Nothing was published."
                 )
             approved = event["chosen_options"] == [self.APPROVE]
             if approved and any(day.result.is_pay_run for day in question.asked):
@@ -263,13 +263,13 @@ class Question:
 
     @cached_property
     def asked(self) -> list[Waiting]:
-        """Return what the request covers. Beside others, a rejected day could slip through."""
+        """Return the days that the request covers. A bulk approval leaves out rejected days."""
         waiting = list(self._waiting.values())
         return [day for day in waiting if day.result.status != "rejected"] or waiting
 
     @cached_property
     def approval(self) -> Approval:
-        """Return today's setting. Removing it waives no sign-off that is already due."""
+        """Return today's setting. Removing it does not waive a sign-off that is already due."""
         from budgetmech.config.schema import Approval
 
         day = self.days[-1]

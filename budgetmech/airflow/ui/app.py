@@ -111,7 +111,7 @@ def worker_page(
     first: First = "",
     last: Last = "",
 ) -> Response:
-    """One worker, across markets. The id is no part of the path, since it can be any text."""
+    """One worker, across markets. The id is not part of the path, since it can be any text."""
     from budgetmech.airflow.ui.subjects import gather_worker
 
     return _page(request, "worker.html", worker=gather_worker(_finder(), worker, first, last))

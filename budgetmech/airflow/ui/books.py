@@ -55,7 +55,10 @@ _TASKS_LISTED = 100
 
 
 class WorkerBalance(NamedTuple):
-    """`payout_id` is the id under which the held list or the recovery list has it."""
+    """One worker's open balance.
+
+    `payout_id` is the id under which the held list or the recovery list has it.
+    """
 
     worker: str
     amount: int
@@ -187,7 +190,10 @@ class FileToPay:
 
     @property
     def is_to_upload(self) -> bool:
-        """Once a provider has answered for one row, the file has been uploaded."""
+        """Whether the file still has to be uploaded.
+
+        Once a provider has answered for one row, the file has been uploaded.
+        """
         return self.figures.is_to_pay and self.figures.open_rows == self.figures.rows
 
     @property
@@ -252,7 +258,9 @@ class BookView:
 
 @dataclass(frozen=True)
 class DayView(BookView):
-    """`summary` is the day's line in a statement. A damaged day has none.
+    """What the pages show of one day.
+
+    `summary` is the day's line in a statement. A damaged day has none.
 
     `is_traced` is false if its pay run is damaged, so that nobody can say what was sent.
     """

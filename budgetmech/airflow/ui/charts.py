@@ -30,7 +30,7 @@ _UNEARNED = {
 
 
 def market_charts(days: Sequence[DayOfWork]) -> list[Figure]:
-    """Take one market's days, oldest first. Money is drawn in the currency of the last."""
+    """Draw one market's days, given oldest first. Money is in the currency of the last."""
     if not days:
         return []
     currency, dates = days[-1].currency, _date_axis(days[0].date, days[-1].date)

@@ -17,6 +17,7 @@ _CLIENT_SECONDS = 60
 
 
 def current_config() -> "Config":
+    """Load the configuration that the API server's environment names."""
     from budgetmech.config.loading import load_config
     from budgetmech.storage.locations import Storage
 

@@ -19,7 +19,7 @@ STATEMENT_KEY = re.compile(
 
 @dataclass(frozen=True)
 class File:
-    """A download that a record vouches for.
+    """A file that can be downloaded, with what its record says of it.
 
     `kind` is `payouts`, `hires`, `offers` or a finance folder.
     """
@@ -36,7 +36,10 @@ class File:
 
 @dataclass(frozen=True)
 class StatementEntry:
-    """`changed` has the market and date of each day that a statement would give otherwise today."""
+    """A month's published statement.
+
+    `changed` has the market and date of each day that a statement would give otherwise today.
+    """
 
     month: str
     version: int
@@ -47,7 +50,7 @@ class StatementEntry:
 
 
 def public_files(entry: Transaction) -> list[File]:
-    """Take a published entry. Nothing under `audit/` is offered: it holds the bids."""
+    """List a published entry's downloads. Nothing under `audit/` is offered: it holds the bids."""
     stem = f"{entry.market}-{entry.date}-{entry.folder.label}"
     is_correction = isinstance(entry, Clearing) and entry.corrects
     payouts = "payout-differences" if is_correction else "payouts"
@@ -77,7 +80,7 @@ def read_download(store: Store, file: File) -> bytes:
 
 
 def read_statement(store: Store, month: str, version: int) -> StatementEntry:
-    """A version without a manifest is not whole, and has no files."""
+    """Read one version of a statement. One without a manifest is incomplete, and has no files."""
     folder = f"{STATEMENTS}{month}/v{version}/"
     data = store.read(folder + "manifest.json")
     if data is None:

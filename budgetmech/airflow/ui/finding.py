@@ -276,7 +276,7 @@ class _ListedStore:
         return data
 
     def create(self, key: str, data: bytes) -> bool:
-        raise StorageError(f"The pages never write, so not to {self.url(key)}.")
+        raise StorageError(f"The pages are read-only, and cannot write {self.url(key)}.")
 
     def list(self, prefix: str) -> list[ListedFile]:
         return self._store.list(prefix)
@@ -336,14 +336,14 @@ def _list(store: Store, market: str, date_prefix: str) -> dict[str, list[ListedF
 
 
 def last_due_date(timezone: dt.tzinfo, now: dt.datetime | None = None) -> dt.date:
-    """Yesterday is not missing until the nightly run for it has been due."""
+    """Return the last business date whose nightly run has been due."""
     schedule, zone = settings.schedule(), settings.schedule_timezone()
     try:
         local = (now or dt.datetime.now(dt.UTC)).astimezone(ZoneInfo(zone))
         tick = croniter(schedule, local).get_prev(dt.datetime)
     except (ValueError, KeyError):
         raise InputError(
-            f"{schedule!r} in {zone!r} is no schedule. "
+            f"{schedule!r} in {zone!r} is not a valid schedule. "
             "Check BUDGETMECH_SCHEDULE and BUDGETMECH_SCHEDULE_TIMEZONE."
         ) from None
     return business_date(tick, timezone)

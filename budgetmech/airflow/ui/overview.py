@@ -37,7 +37,7 @@ Sums = dict[Currency, Counter[str]]
 
 @dataclass(frozen=True)
 class Selection:
-    """An empty `market` or `state` means all."""
+    """The days that the front page shows. An empty `market` or `state` means all."""
 
     dates: list[dt.date]
     today: dt.date
@@ -105,7 +105,7 @@ def _default_first(last: dt.date, days: int = _DEFAULT_DAYS) -> dt.date:
 
 @dataclass(frozen=True)
 class MarketRow:
-    """`deliveries` adds up only the days that are paid on delivery."""
+    """One market's totals. `deliveries` adds up only the days that are paid on delivery."""
 
     name: str
     days: dict[dt.date, DayView]
@@ -115,7 +115,9 @@ class MarketRow:
 
 @dataclass(frozen=True)
 class Overview:
-    """Only `days` is narrowed to the selected state. `choices` are the markets in the form.
+    """All that the front page shows.
+
+    Only `days` is narrowed to the selected state. `choices` are the markets in the form.
 
     `todo` covers the `runs` whole, and the days of the selection's watched dates. `earlier` is the
     range to look at next.

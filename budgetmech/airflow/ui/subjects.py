@@ -24,7 +24,7 @@ _MARKET_DAYS = 42
 
 @dataclass(frozen=True)
 class MarketPage:
-    """The figures leave out the `damaged` days."""
+    """What a market's page shows. The figures leave out the `damaged` days."""
 
     first: dt.date
     last: dt.date
@@ -36,7 +36,10 @@ class MarketPage:
 
 @dataclass(frozen=True)
 class WorkerPage:
-    """`balances` has what a pay run owes the worker today, where other days have a part in it."""
+    """What a worker's page shows.
+
+    `balances` has what a pay run owes the worker today, where other days have a part in it.
+    """
 
     statement: WorkerStatement
     balances: list[tuple[str, Currency, int]]
@@ -45,7 +48,7 @@ class WorkerPage:
 
 
 def gather_market(finder: Finder, name: str, first: str, last: str) -> MarketPage:
-    """Take the dates as a form gives them."""
+    """Gather a market's page. The dates are text, as a form gives them."""
     config = finder.config
     _require_market(finder, name)
     dates = read_selection(config, first, last, days=_MARKET_DAYS).dates
@@ -57,7 +60,7 @@ def gather_market(finder: Finder, name: str, first: str, last: str) -> MarketPag
 
 
 def gather_worker(finder: Finder, worker: str, first: str, last: str) -> WorkerPage:
-    """Take the id and the dates as a form gives them."""
+    """Gather a worker's page. The id and the dates are text, as a form gives them."""
     if not worker:
         raise SelectionError("Give a worker's id, exactly as it is in the export.")
     config = finder.config

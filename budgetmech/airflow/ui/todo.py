@@ -37,7 +37,7 @@ class Job:
 
 @dataclass(frozen=True)
 class ToDo:
-    """`uploaded` needs nothing but patience: those files wait for their provider's results."""
+    """The payer's lists of jobs. The `uploaded` files only wait for their provider's results."""
 
     faults: list[Job]
     sign: list[Job]

@@ -7,7 +7,7 @@ from budgetmech.money import Currency
 
 
 def number(value: float, digits: int = 4) -> str:
-    """Keep `digits` significant digits, and every digit before the point."""
+    """Format a number with `digits` significant digits, and every digit before the point."""
     if value == 0:
         return "0"
     if not 1e-6 <= abs(value) < 1e15:
@@ -18,7 +18,7 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def percent(share: float) -> str:
-    """Never round a part to none or to all."""
+    """Format a share as a percentage, never rounding a part to 0% or 100%."""
     if 0 < share < 0.0005:
         return "under 0.1%"
     if 0.9995 <= share < 1:

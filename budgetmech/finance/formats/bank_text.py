@@ -25,6 +25,7 @@ def bank_text(text: str) -> str:
 
 
 def cut(text: str, limit: int) -> str:
+    """Return `bank_text`, cut to a length."""
     return bank_text(text)[:limit].rstrip()
 
 
@@ -40,11 +41,13 @@ def name_problem(name: str) -> str | None:
 
 
 def check_payer_name(name: str, setting: str) -> None:
+    """Refuse a payer's name that cannot be written in Latin letters."""
     if not bank_text(name) or _loses_a_letter(name):
         raise InputError(f"{setting} cannot be spelled for a bank. Write it in Latin letters.")
 
 
 def compact(code: str) -> str:
+    """Return a code in capitals, without spaces."""
     return "".join(code.split()).upper()
 
 

@@ -21,12 +21,15 @@ _FEDERAL_WEEKDAYS = (
 
 
 def is_target_holiday(day: dt.date) -> bool:
-    """TARGET settles euros. Besides its fixed dates, it closes on Good Friday and Easter Monday."""
+    """Tell whether TARGET, which settles euros, is closed: on fixed dates and around Easter."""
     return (day.month, day.day) in _TARGET_DATES or (day - easter(day.year)).days in (-2, 1)
 
 
 def is_federal_reserve_holiday(day: dt.date) -> bool:
-    """A holiday on a Sunday moves to the Monday. One on a Saturday does not move."""
+    """Tell whether the Federal Reserve is closed for a holiday.
+
+    A holiday on a Sunday moves to the Monday. One on a Saturday does not move.
+    """
     observed = [day, day - dt.timedelta(1)] if day.weekday() == _MONDAY else [day]
     return any((each.month, each.day) in _FEDERAL_DATES for each in observed) or any(
         (day.month, day.weekday()) == (month, weekday) and first <= day.day < first + 7

@@ -60,7 +60,7 @@ class Format(FormatSettings):
 
 
 class PaymentFormat(Format):
-    """Its files move money, so each payment goes into the files of one such format only."""
+    """A format whose files move money. Each payment goes into the files of only one."""
 
     # Whether each file carries `Batch.reference`, by which the provider can report on all of it.
     has_file_ids: ClassVar[bool] = False
@@ -104,7 +104,7 @@ class PaymentFormat(Format):
 
 
 class JournalFormat(Format):
-    """Its files book what is owed, whether or not it could be sent yet.
+    """A format whose files book what is owed, whether or not it could be sent yet.
 
     It reads a debit back as positive, and the credit of what is owed with the reference `payable`.
     """
@@ -115,6 +115,7 @@ class JournalFormat(Format):
 
 
 def fill_note(note: str, revision: Revision) -> str:
+    """Fill in a note's `{market}` and `{date}`."""
     return note.replace("{market}", revision.market).replace("{date}", str(revision.date))
 
 

@@ -19,7 +19,7 @@ OTHER_ROWS = 3
 
 
 class JournalLine(NamedTuple):
-    """`account` and `description` are finished cells. A debit is positive."""
+    """A line of a journal. `account` and `description` are finished cells. A debit is positive."""
 
     account: str
     description: str
@@ -54,7 +54,10 @@ class AccrualJournal(JournalFormat):
         return self.model_copy(update={"per_worker": False})
 
     def render(self, batch: Batch, payouts: Sequence[Payout]) -> list[bytes]:
-        """A pay run gets a journal for each month, dated with the last business date in it."""
+        """Return the journals.
+
+        A pay run gets a journal for each month, dated with the last business date in it.
+        """
         months: dict[str, list[Payout]] = defaultdict(list)
         for line in payouts:
             months[f"{line.date:%Y-%m}" if line.date else ""].append(line)
@@ -104,7 +107,10 @@ class AccrualJournal(JournalFormat):
 
 
 def title(batch: Batch) -> str:
-    """Name the currency, which has no column, and the step: Xero merges equal narrations."""
+    """Return the words that identify a batch in a journal.
+
+    Name the currency, which has no column, and the step: Xero merges equal narrations.
+    """
     step = f" {batch.step}" if batch.step else ""
     return f"{batch.revision}{step} in {batch.currency.code}"
 

@@ -47,10 +47,12 @@ class BankAccount(NamedTuple):
 
 
 def ungrouped(number: str) -> str:
+    """Return a number without its spaces and hyphens."""
     return compact(number).replace("-", "")
 
 
 def is_routing_number(number: str) -> bool:
+    """Tell whether a number has the form and the checksum of a routing number."""
     if not _ROUTING_NUMBER.fullmatch(number):
         return False
     weighted = zip(map(int, number), (3, 7, 1) * 3, strict=True)

@@ -162,7 +162,7 @@ class Sepa(PaymentFormat):
         return self._lacking_outside_eea(iban, bic)
 
     def render(self, batch: Batch, payments: Sequence[Payment]) -> list[bytes]:
-        """Take any payment with a valid IBAN: a stored day keeps the routing of its release."""
+        """Return the XML files. Any valid IBAN is taken, so that old days keep their routing."""
         if problem := iban_problem(self.iban):
             raise InputError(f"sepa.iban: {problem}. Give the account that pays.")
         return [

@@ -20,13 +20,14 @@ _BIC = re.compile(r"[A-Z0-9]{4}[A-Z]{2}[A-Z0-9]{2}([A-Z0-9]{3})?")
 
 
 def has_iban_checksum(iban: str) -> bool:
-    """A quick check for settings: the registry of each country's layout is slow to load."""
+    """Check only an IBAN's checksum, since the registry of national layouts is slow to load."""
     if not _IBAN.fullmatch(iban):
         return False
     return int("".join(str(int(character, 36)) for character in iban[4:] + iban[:4])) % 97 == 1
 
 
 def iban_problem(iban: str) -> str | None:
+    """Say why an IBAN cannot be paid by SEPA, without quoting it."""
     from schwifty import IBAN
 
     if not iban:
@@ -39,6 +40,7 @@ def iban_problem(iban: str) -> str | None:
 
 
 def is_bic(bic: str) -> bool:
+    """Tell whether a code has the form of a BIC."""
     return bool(_BIC.fullmatch(bic))
 
 
@@ -49,4 +51,5 @@ def short_bic(bic: str) -> str:
 
 
 def is_outside_eea(iban: str, bic: str) -> bool:
+    """Tell whether an account's IBAN or BIC is of a SEPA country outside the EEA."""
     return iban[:2] in _OUTSIDE_EEA or bic[4:6] in _OUTSIDE_EEA

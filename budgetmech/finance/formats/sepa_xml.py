@@ -53,6 +53,7 @@ NO_BANK = "<Othr><Id>NOTPROVIDED</Id></Othr>"
 
 
 def validated(document: bytes) -> bytes:
+    """Return the document, or raise `InputError` if it breaks the schema."""
     from lxml import etree  # type: ignore[import-untyped]
 
     try:

@@ -58,14 +58,17 @@ def spell_formats(formats: Formats) -> list[dict[str, Any]]:
 
 
 def for_currency(formats: Formats, currency: Currency) -> dict[str, Format]:
+    """Check each format against a currency, and fill in the defaults that depend on it."""
     return {name: format_.for_currency(currency) for name, format_ in formats.items()}
 
 
 def payment_formats(formats: Formats) -> dict[str, PaymentFormat]:
+    """Return the formats that move money, without the journals."""
     return {name: each for name, each in formats.items() if isinstance(each, PaymentFormat)}
 
 
 def needing_payees(formats: Formats) -> list[str]:
+    """Return the names of the formats that read the payee table."""
     return [name for name, payer in payment_formats(formats).items() if payer.needs_payees]
 
 

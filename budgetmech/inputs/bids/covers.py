@@ -69,7 +69,9 @@ _FEW_AMOUNTS = 0.1
 
 @dataclass(frozen=True)
 class CoversColumn:
-    """`listed` has the names of the topics table. With `chances`, no amount is above 1.
+    """How to read the `covers` column.
+
+    `listed` has the names of the topics table. With `chances`, no amount is above 1.
 
     With `refuses_amounts`, an amount rejects its row, and a colon after an unlisted name is text.
     """

@@ -40,7 +40,9 @@ from budgetmech.reading.values.votes import LARGE_EXPORT, Voters
 
 @dataclass(frozen=True)
 class Export:
-    """`rejected` and `set_aside` have `file`, `line`, `worker_id` and `reason`, by file and line.
+    """A day's checked bids, and what became of the other rows.
+
+    `rejected` and `set_aside` have `file`, `line`, `worker_id` and `reason`, by file and line.
 
     `set_aside` holds the rows that were filtered out, repeated or superseded. `inferred` says what
     was worked out for a whole file or column, and `columns` has each file's names for ours.

@@ -20,7 +20,10 @@ from budgetmech.reading.rejections import Rejections
 
 @dataclass(frozen=True)
 class Part:
-    """`rows` and `usable` cover the rows that pass the filter. Of cells, only the times remain."""
+    """One file of an export, filtered and checked.
+
+    `rows` and `usable` cover the rows that pass the filter. Of cells, only the times remain.
+    """
 
     cells: Cells
     rows: Rows

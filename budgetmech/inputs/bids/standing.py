@@ -1,4 +1,4 @@
-"""Which of a worker's rows stands, and what becomes of the others."""
+"""Which of a worker's rows counts as the bid, and what becomes of the others."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ _ORDERS = {"dmy": "day", "mdy": "month"}
 
 @dataclass(frozen=True)
 class Times:
-    """`read` returns every row's `submitted_at`. Most exports never need it."""
+    """The times of submission, which `read` parses on demand. Most exports never need them."""
 
     read: Callable[[], Text]
     date_order: str | None
@@ -34,7 +34,7 @@ class Times:
 
 @dataclass(frozen=True)
 class StandingBids:
-    """`set_aside` and `rejected` have the rows for each reason."""
+    """The rows that count. `set_aside` and `rejected` have the other rows, by reason."""
 
     bids: Bids
     set_aside: dict[str, Ints]

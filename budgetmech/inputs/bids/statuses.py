@@ -23,7 +23,7 @@ class _SpecWithStatus(TableSpec):
     def candidates(self, key: str, header: Sequence[str]) -> list[int]:
         if key != STATUS:
             return super().candidates(key, header)
-        # Nobody asked for this column, so a second one is no error.
+        # Nobody asked for this column, so a second one is not an error.
         return [at for at, name in enumerate(header) if plain(name) in _NAMES][:1]
 
 

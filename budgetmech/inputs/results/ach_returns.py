@@ -16,7 +16,7 @@ _PADDING = "9" * _RECORD_LENGTH
 
 
 def is_nacha(text: bytes) -> bool:
-    """Tell a NACHA file by its header record."""
+    """Recognise a NACHA file by its header record."""
     return bool(_FILE_HEADER.match(text))
 
 

@@ -1,4 +1,4 @@
-"""Tells each results file, and each member of an archive, by its content, and reads it."""
+"""Recognises each results file, and each member of an archive, by its content, and reads it."""
 
 from budgetmech.errors import InputError
 from budgetmech.inputs.results import iso_xml
@@ -38,7 +38,7 @@ def _read_member(member: Table, spec: TableSpec) -> Results:
         if results := read_status_report(name, root) or read_bank_statement(name, root):
             return results
         raise InputError(
-            f"{name} is XML or a web page, but no payment status report or statement. Give the "
+            f"{name} is XML or a web page, but not a payment status report or statement. Give the "
             "bank's pain.002, camt.053 or camt.054 file, or a table with payout_id and status."
         )
     if member.kind == "text":

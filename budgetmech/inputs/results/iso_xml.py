@@ -10,7 +10,7 @@ Element = Any
 
 
 def is_xml(data: bytes) -> bool:
-    """Tell XML by its first bytes, in UTF-8 or UTF-16."""
+    """Recognise XML by its first bytes, in UTF-8 or UTF-16."""
     start = data[:200].replace(b"\0", b"")
     return bool(re.match(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*<[?!A-Za-z]", start))
 

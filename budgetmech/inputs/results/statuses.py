@@ -49,7 +49,7 @@ class ResultLine(NamedTuple):
 
 @dataclass(frozen=True)
 class Results:
-    """The lines are in the file's order, and one reference may have several."""
+    """One file's result lines, in its order. One reference may have several."""
 
     lines: list[ResultLine]
     warnings: tuple[str, ...] = ()

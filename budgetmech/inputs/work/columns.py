@@ -42,7 +42,10 @@ _WORK_ID = re.compile(r".*(task|assignment|submission|annotation|job|item|unit|h
 
 @dataclass(frozen=True)
 class WorkSpec(TableSpec):
-    """`names` has the names that a column may have, of which the first that a file has is taken."""
+    """The columns of a log or a dated report.
+
+    `names` has the names that a column may have, of which the first that a file has is taken.
+    """
 
     names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     tool: Tool | None = None

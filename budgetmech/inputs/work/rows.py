@@ -141,7 +141,7 @@ class WorkReader:
         is_listed |= judged.in_scope & (judged.verdicts == Verdict.REJECTED) & self._is_log
         worker_ids = self._worker_ids(cells, rejections, judged.custody == Custody.IN_REVIEW)
         task_ids = _task_ids(cells, rejections)
-        # A verdict against a task counts even if the rest of its row is spoilt.
+        # A verdict against a task counts even if the rest of its row is unusable.
         is_verdict = rejections.usable & judged.in_scope & ~judged.pays
         tasks = self._tasks(cells, rejections, judged.pays)
         done_at = self._times(cells, "done_at")

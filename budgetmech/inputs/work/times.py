@@ -23,7 +23,7 @@ _DAY = 86_400 * _SECOND
 # Zones change their offsets on the quarter of an hour.
 _STEP = 900 * _SECOND
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
-# Other years are a placeholder, such as 0001-01-01, or a number that is no time.
+# Other years are a placeholder, such as 0001-01-01, or a number that is not a time.
 _EARLIEST, _LATEST = 10_957 * _DAY, 47_482 * _DAY  # 2000 and 2100
 _SPREADSHEET_EPOCH = 25_569
 _ISO_DATE = r"^\d{4}-\d\d-\d\d"

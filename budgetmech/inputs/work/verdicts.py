@@ -6,7 +6,10 @@ from budgetmech.reading.headers import plain
 
 
 class Verdict(IntEnum):
-    """In order of caution. `SKIPPED` is work that was given up, or whose status we do not know."""
+    """A buyer's verdict on a piece of work.
+
+    In order of caution. `SKIPPED` is work that was given up, or whose status we do not know.
+    """
 
     ACCEPTED = 0
     UNREVIEWED = 1
@@ -15,7 +18,7 @@ class Verdict(IntEnum):
 
 
 class Custody(IntEnum):
-    """How a row's worker stands to its task. Only a job that is passed on has the last three."""
+    """Whether a row's worker wrote the work, or is the assignee of a job at some stage."""
 
     AUTHOR = 0
     WORKING = 1

@@ -77,6 +77,7 @@ class Inbox:
 
 
 def export_inbox(config: Config, market: str, date: dt.date) -> Inbox:
+    """Return the folder of a day's export."""
     return Inbox(config.bids, f"{market}/{date}/", config.market(market).on(date).marker)
 
 

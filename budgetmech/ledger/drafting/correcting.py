@@ -20,6 +20,7 @@ from budgetmech.terms import Terms
 
 
 def check_correction(account: Account, terms: Terms) -> None:
+    """Refuse a correction that the published day does not allow."""
     if account.clearing is None:
         return
     entry = account.clearing.entry
@@ -87,13 +88,16 @@ def overspend(account: Account, entry: Clearing) -> str | None:
         return None
     return (
         f"{entry.folder} would add payouts of {money(top_ups)} to the {money(earlier)} of earlier "
-        f"revisions. That passes the budget of {money(budget)}, unless money is "
+        f"revisions. That exceeds the budget of {money(budget)}, unless money is "
         "recovered or was never sent. To publish it anyway, add --accept-overspend."
     )
 
 
 def is_same_result(account: Account, step: Step[Clearing], draft: Draft[Clearing]) -> bool:
-    """Finance files count only while they wait: published ones may have been paid."""
+    """Tell whether a correction would change nothing.
+
+    Finance files count only while they wait: published ones may have been paid.
+    """
     entry = draft.entry
     key = entry.folder.key("decisions.parquet")
     decisions = from_parquet(draft.stored[entry.folder.stored_key(key, entry.files[key])])
@@ -103,4 +107,5 @@ def is_same_result(account: Account, step: Step[Clearing], draft: Draft[Clearing
 
 
 def paid_through(entry: Transaction) -> object:
+    """Return an entry's formats and the digest of its payee table, for comparison."""
     return entry.finance_settings, [file.sha256 for file in entry.inputs if file.role == "payees"]

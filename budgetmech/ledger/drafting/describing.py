@@ -16,10 +16,12 @@ from budgetmech.reading.options import Source
 
 
 def describe_file(role: str, file: Source) -> InputFile:
+    """Return an input file's role, name, size and digest."""
     return InputFile(role, file.name, len(file.data), digest(file.data))
 
 
 def describe_clearing(day: ClearedDay) -> ClearingSummary:
+    """Return the settings, counts and totals of a cleared day."""
     outcome, counts, terms = day.outcome, day.export.counts, day.inputs.terms
     used = outcome.table["eligible"].combine_chunks().true_count
     return ClearingSummary(

@@ -37,7 +37,9 @@ class Bounce(NamedTuple):
 
 @dataclass
 class Destinations:
-    """All by worker. `last` has the last payment's id and destination.
+    """Where each worker's money has gone.
+
+    All by worker. `last` has the last payment's id and destination.
 
     `bounced` has, by reference, the id and the payee of each payment that came back since the last
     one left. The payee is empty text where it is not known.
@@ -81,7 +83,10 @@ class Destinations:
             self.bounced[each.worker_id][each.reference] = each.payout_id, each.payee
 
     def holds(self, shared: frozenset[str] | None = None) -> Holds:
-        """Only a pay run, which gives the `shared` destinations, waits for a person to vouch."""
+        """Return what keeps money from a destination.
+
+        Only a pay run, which gives the `shared` destinations, waits for a person to vouch.
+        """
         bounced = {
             worker: [read_payee(payee) if payee else None for _, payee in payments.values()]
             for worker, payments in self.bounced.items()
@@ -147,11 +152,13 @@ def bounces_elsewhere(account: Account) -> list[Bounce]:
 
 
 def bounces_file(batch: Batch, bounces: Sequence[Bounce]) -> dict[str, bytes]:
+    """Return the file that tells other days and runs of these bounces, if there are any."""
     key = f"{_stamp(batch.at)}-{batch.name}.parquet"
     return {key: to_parquet(bounces_table(bounces))} if bounces else {}
 
 
 def bounces_table(bounces: Sequence[Bounce]) -> pa.Table:
+    """Return bounces as a table."""
     cells = {name: [getattr(each, name) for each in bounces] for name in Bounce._fields}
     return make_table(**{name: strings.text_array(each) for name, each in cells.items()})
 
@@ -165,6 +172,7 @@ def _stamp(at: dt.datetime) -> str:
 
 
 def vouched_table(vouched: dict[str, str]) -> pa.Table:
+    """Return each worker's vouched destination as a table."""
     return make_table(
         worker_id=strings.text_array(list(vouched)),
         destination=strings.text_array(list(vouched.values())),

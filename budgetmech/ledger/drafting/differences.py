@@ -20,6 +20,8 @@ from budgetmech.reading.options import Source
 
 
 def changed_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """Say of each setting that differs what it was and what it is."""
+
     def spell(value: Any) -> str:
         return "not set" if value in (None, {}) else str(value)
 
@@ -31,7 +33,7 @@ def changed_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str
 
 
 def changed_files(old: Iterable[InputFile], new: Iterable[tuple[str, Source]]) -> list[str]:
-    """Take the new files with their roles.
+    """Say which input files differ from a revision's. The new files come with their roles.
 
     A payee table decides no amount, and a day keeps its own workers table, so both are left out.
     """

@@ -31,7 +31,10 @@ R = TypeVar("R", bound=Transaction, covariant=True)
 
 @dataclass(frozen=True)
 class Draft(Generic[R]):
-    """`stored` has, by key, all that must be in the store before the entry: inputs and result."""
+    """A new entry that is not stored yet.
+
+    `stored` has, by key, all that must be in the store before the entry: inputs and result.
+    """
 
     entry: R
     stored: dict[str, bytes]
@@ -66,10 +69,12 @@ class ResultFields(HeadingFields):
 
 
 def now() -> dt.datetime:
+    """Return the time of a new entry, in UTC."""
     return dt.datetime.now(dt.UTC)
 
 
 def new_batch(account: Account, revision: Revision, step: str, currency: Currency) -> Batch:
+    """Return the batch of a step that is drafted now."""
     serial = partial(claim_serial, account.book.store, batch_name(revision, step))
     return Batch(revision, step, currency, now(), serial)
 
@@ -84,6 +89,7 @@ def next_batch(account: Account, kind: str) -> Batch:
 
 
 def heading(folder: Folder, author: Author, reason: str | None, at: dt.datetime) -> HeadingFields:
+    """Return the fields that every entry of a day or a pay run has."""
     return HeadingFields(
         market=folder.revision.market,
         date=str(folder.revision.date),

@@ -31,7 +31,7 @@ _PayeeSettings = tuple[str | None, Mapping[str, Any]]
 
 @dataclass(frozen=True)
 class FinancePlan:
-    """A day that has a `pay_run` has nothing else."""
+    """The formats and payees that pay an entry's money, or else the `pay_run` that does."""
 
     formats: Formats = field(default_factory=dict)
     payee_table: Source | None = None

@@ -24,6 +24,7 @@ from budgetmech.ledger.track_record import hired_table
 def pay_hires(
     account: Account, batch: Batch, plan: FinancePlan, outcome: Outcome, *, on_delivery: bool
 ) -> Movement:
+    """Work out the money of a clearing. Hires that are paid on delivery earn nothing yet."""
     before, after = promise(account.workers, outcome.table)
     after = without_pay(after, after.mask(account.voided) | on_delivery)
     if on_delivery:
@@ -52,6 +53,7 @@ def draft_clearing(
     overspend_accepted: bool,
     has_offers: bool = False,
 ) -> Draft[Clearing]:
+    """Return the draft of a clearing or a correction, with all its files."""
     folder, finance = Folder(batch.revision), movement.finance
     shown = day
     if finance and finance.held and finance.held.lines:

@@ -32,7 +32,7 @@ from budgetmech.ledger.records.figures import ReportRows
 
 @dataclass
 class LoggedWork:
-    """`log` has been read for the day's hires in force."""
+    """A day's accepted work, by a `log` that has been read for its hires in force."""
 
     config: Config
     hires: DayHires

@@ -33,7 +33,10 @@ class Match(NamedTuple):
 
 
 def find_matches(account: Account, lines: Sequence[ResultLine]) -> dict[str, list[Match]]:
-    """An id may name one row, all the rows of a payout, a payment file, or a payout line."""
+    """Return the payments and balances that a provider's ids name.
+
+    An id may name one row, all the rows of a payout, a payment file, or a payout line.
+    """
     references = {line.reference for line in lines}
     wanted, has_files = strings.text_array(sorted(references)), any(e.whole_file for e in lines)
     found: dict[str, list[Match]] = defaultdict(list)

@@ -80,6 +80,7 @@ def earnings_in(arrival: Arrival) -> pa.Table:
 
 
 def lines_in(arrival: Arrival) -> pa.Table:
+    """Return the remittance lines that a payout file adds to a pay run."""
     entry, postings = arrival.step.entry, earnings_in(arrival)
     tasks, amounts = column(postings, "tasks"), column(postings, "earned")
     return make_lines(worker_ids(postings), entry.market, entry.date, tasks, amounts)

@@ -103,7 +103,9 @@ def move_money(
     shown: Balances | None = None,
     intake: Intake | None = None,
 ) -> Movement:
-    """Take the account's workers, and the same workers as the entry leaves them before it sends.
+    """Work out an entry's payout lines, finance files and postings.
+
+    Take the account's workers, and the same workers as the entry leaves them before it sends.
 
     `shown` is what the latest lists show, where that is out of date.
     """
@@ -166,6 +168,7 @@ def move_money(
 
 
 def as_payouts(lines: pa.Table) -> list[Payout]:
+    """Return a table of payout lines as the formats take them."""
     return list(map(Payout, *(each.to_pylist() for each in lines.columns)))
 
 

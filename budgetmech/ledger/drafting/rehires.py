@@ -61,7 +61,7 @@ def voided_before(config: Config, recent: RecentDays, hires: Text) -> Iterator[s
         latest = " ".join(max((last[worker] for worker in again), key=lambda void: void[1]))
         yield (
             f"{counted(len(again), 'hire')} had pay voided before, last for {latest}: "
-            f"{listed(again)}. A void holds for one day. To block a worker, {remedy}."
+            f"{listed(again)}. A void applies to one day only. To block a worker, {remedy}."
         )
 
 

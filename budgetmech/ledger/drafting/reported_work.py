@@ -40,7 +40,10 @@ from budgetmech.storage.base import ListedFile
 
 @dataclass
 class ReportedWork:
-    """`sources` are the `listed` files of the report. `log` is the market's, if it ever had one."""
+    """A day's accepted work, by its dated report.
+
+    `sources` are the `listed` files of the report. `log` is the market's, if it ever had one.
+    """
 
     config: Config
     hires: DayHires

@@ -30,7 +30,10 @@ _WITH_AMOUNT = "with an amount"
 
 @dataclass
 class NewResults:
-    """`disputes` are in words, and include the open ones that the lines speak of again."""
+    """What some results add to the record.
+
+    `disputes` are in words, and include the open ones that the lines speak of again.
+    """
 
     events: list[PaymentEvent] = field(default_factory=list)
     bounces: list[Bounce] = field(default_factory=list)
@@ -39,7 +42,10 @@ class NewResults:
 
 
 class Reconciler:
-    """Takes files in turn. With `corrects`, a line's status holds whatever is on record."""
+    """Compares a provider's results with one account.
+
+    Takes files in turn. With `corrects`, a line's status holds whatever is on record.
+    """
 
     def __init__(self, account: Account, lines: Sequence[ResultLine], *, corrects: bool) -> None:
         assert account.head is not None
@@ -273,7 +279,7 @@ def _why_not(status: Status, most: int, currency: Currency) -> str:
         return "nothing is held for its worker. If an unpaid file has this money, return that first"
     return (
         "nothing is to be recovered from its worker. If the pay is cancelled, void it first; "
-        "if the payment bounced, say returned"
+        "if the payment bounced, give the status returned"
     )
 
 

@@ -37,7 +37,7 @@ from budgetmech.terms import RULES, Terms
 
 @dataclass(frozen=True)
 class Differences:
-    """It is false if the result would be the same."""
+    """How today's input differs from a revision's. It is false if the result would be the same."""
 
     settings: list[str] = field(default_factory=list)
     content: list[str] = field(default_factory=list)
@@ -57,7 +57,7 @@ class RunRequest:
     _fetched: Inputs | None = None
 
     def compare(self, account: Account, step: Step[Clearing]) -> Differences:
-        """The same files are read again for a correction only: a mended reader is no conflict."""
+        """Compare with a revision. Unchanged files are read again only for a correction."""
         entry, found = step.entry, Differences()
         key = step.folder.key("payouts.csv")
         if step.state == "published" and key in entry.files and not self.book.store.list(key):
@@ -92,7 +92,7 @@ class RunRequest:
         return found
 
     def draft(self, account: Account, replaced: Clearing | None = None) -> Draft[Clearing]:
-        """Work all out before anything is written, so that bad input leaves nothing behind.
+        """Draft the clearing. Nothing is written yet, so bad input leaves nothing behind.
 
         A published day keeps its workers table and its limits, whatever has changed since. So does
         the draft that takes the place of a `replaced` one, and has to have its prices.

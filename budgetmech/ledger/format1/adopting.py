@@ -46,6 +46,7 @@ _NOT_REPLAYED = (
 
 
 def adopt(account: Account, step: Step[Claim]) -> Draft[Transaction]:
+    """Draft the entry that stores the result of a claim."""
     book, folder = account.book, step.folder
     claim = unseal(step.data, str(folder))
     finance = claim.get("finance")
@@ -116,7 +117,7 @@ def _result(
         except InputError as error:
             raise failure(f"{folder} cannot be finished. {error}{remedy}") from None
 
-    edited = failure(f"{book.store.url(key)} is not what its claim gives. Restore it.{remedy}")
+    edited = failure(f"{book.store.url(key)} does not match its claim.json. Restore it.{remedy}")
     try:
         decisions = from_parquet(data)
         broken = broken_promises(decisions, terms.budget)

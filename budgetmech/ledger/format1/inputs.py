@@ -25,6 +25,8 @@ def is_old(entry: Clearing) -> bool:
 def archived_inputs(
     book: MoneyBook, terms: Terms, settings: ClearingSettings, files: Sequence[ArchivedFile]
 ) -> Inputs:
+    """Return a revision's archived input files, each checked against its digest."""
+
     def sources(role: str) -> tuple[Source, ...]:
         found = (file for file in files if file.role == role)
         return tuple(Source(file.name, book.read_checked(file.key, file.sha256)) for file in found)
@@ -37,6 +39,7 @@ def archived_inputs(
 def reread_export(
     book: MoneyBook, terms: Terms, settings: ClearingSettings, files: Sequence[ArchivedFile]
 ) -> tuple[Export, Topics | None] | None:
+    """Read an archived export again. Return None if today's reader refuses it."""
     try:
         return archived_inputs(book, terms, settings, files).read()
     except InputError:
@@ -44,7 +47,10 @@ def reread_export(
 
 
 def unused_rows_of(book: MoneyBook, entry: Clearing) -> dict[str, pa.Table]:
-    """Where today's reader differs from that day's, only the rejected rows are on record."""
+    """Return the rows of an old export that did not become bids.
+
+    Where today's reader differs from that day's, only the rejected rows are on record.
+    """
     rows = entry.rows
     counts = (rows.rejected, rows.duplicate, rows.filtered)
     if not any(counts):
@@ -58,6 +64,7 @@ def unused_rows_of(book: MoneyBook, entry: Clearing) -> dict[str, pa.Table]:
 
 
 def rejected_rows(data: bytes) -> pa.Table:
+    """Read a `rejected.csv` back as a table."""
     header, *rows = csv_cells(data)
     columns = [pa.array([row[at] for row in rows], pa.large_string()) for at in range(len(header))]
     return pa.table(columns, header).set_column(1, "line", columns[1].cast(pa.int64()))

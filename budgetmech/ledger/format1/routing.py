@@ -39,6 +39,7 @@ _OLD: dict[str, type[Format]] = {"prolific": _OldProlific, "sepa": _OldSepa}
 
 
 def old_formats(settings: list[dict[str, Any]]) -> dict[str, Format]:
+    """Return the formats of stored settings, with the rules that format 1 paid by."""
     formats = read_formats(settings)
     return formats | {
         name: _OLD[name].model_construct(**dict(formats[name])) for name in _OLD.keys() & formats
@@ -46,7 +47,10 @@ def old_formats(settings: list[dict[str, Any]]) -> dict[str, Format]:
 
 
 def old_encoding(payee_table: bytes) -> dict[str, str]:
-    """It took 8-bit text that is no UTF-8 for Windows-1252, and held nobody for that guess."""
+    """Return the encoding in which format 1 read a payee table.
+
+    It took 8-bit text that is no UTF-8 for Windows-1252, and held nobody for that guess.
+    """
     try:
         payee_table.decode()
     except UnicodeDecodeError:

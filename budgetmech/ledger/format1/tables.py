@@ -32,6 +32,7 @@ _PAYOUT_ID_LENGTH = 29
 
 
 def old_postings(book: MoneyBook, entry: Transaction, before: Workers) -> pa.Table:
+    """Return the postings of a step of format 1."""
     folder, after = entry.folder, before
     if isinstance(entry, Clearing):
         decisions = from_parquet(_read(book, entry, folder.key("decisions.parquet")), PROMISES)
@@ -60,7 +61,10 @@ def old_postings(book: MoneyBook, entry: Transaction, before: Workers) -> pa.Tab
 def old_payments(
     book: MoneyBook, entry: Transaction, after: Workers, postings: list[pa.Table]
 ) -> pa.Table:
-    """`after` is the account once the step is published, and the last of `postings` its own."""
+    """Return the payments of a step of format 1.
+
+    `after` is the account once the step is published, and the last of `postings` its own.
+    """
     sent = Workers.with_nothing(after.ids).plus(postings[-1]).sent
     due, _ = open_balances(replace(after, earned=sent, sent=np.zeros_like(sent)), postings)
     unmatched = {

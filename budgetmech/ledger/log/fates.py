@@ -20,7 +20,9 @@ _EPOCH = dt.date(1970, 1, 1)
 
 
 class Fate(IntEnum):
-    """The numbers are stored. The first two take up a hire's room, and the next four wait for some.
+    """What has become of a task.
+
+    The numbers are stored. The first two take up a hire's room, and the next four wait for some.
 
     A task is `WITHDRAWN` if its verdict changed after it was given to a hire. It keeps its place
     until that day has settled without it.

@@ -35,7 +35,10 @@ NO_ROWS = empty_table(ROWS)
 
 @dataclass(frozen=True)
 class LogState:
-    """`chain` ends with the entry in question. `tables` keeps those that are read, by digest."""
+    """A work log as of one entry.
+
+    `chain` ends with the entry in question. `tables` keeps those that are read, by digest.
+    """
 
     book: LogBook
     chain: Chain[LogEntry]

@@ -123,7 +123,9 @@ class Folder:
         return f"{INBOXES}{pay_run}/{self.revision.market}/{self.revision.date}/{self.label}"
 
     def input_key(self, name: str, sha256: str) -> str:
-        """The digest leads, so that racing runs cannot take each other's key.
+        """Return the key under which an input file is kept.
+
+        The digest leads, so that racing runs cannot take each other's key.
 
         A revision's steps share its inputs, so an unchanged payee table is kept once.
         """
@@ -143,4 +145,5 @@ class Folder:
 
 
 def is_private(key: str) -> bool:
+    """Tell whether a key is under `audit/`."""
     return key.startswith("audit/")

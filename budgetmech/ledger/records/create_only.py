@@ -44,7 +44,8 @@ def put_all(store: Store, files: Mapping[str, bytes]) -> None:
 
 
 def unexpected_file(store: Store, key: str) -> DamagedError:
+    """Return the error for a file that exists with other content than ours."""
     return DamagedError(
-        f"{store.url(key)} exists, but is not what its claim gives. "
+        f"{store.url(key)} exists, but differs from what the ledger recorded. "
         "Find out who wrote it, and whether it was paid, before you move it away."
     )

@@ -9,7 +9,10 @@ from budgetmech.terms import Terms
 
 
 def same_decisions(stored: pa.Table, replayed: pa.Table, terms: Terms) -> bool:
-    """Under the first rules, the last bits of a fraction depended on the version of NumPy."""
+    """Tell whether two tables of decisions agree.
+
+    Under the first rules, the last bits of a fraction depended on the version of NumPy.
+    """
     if not worker_ids(stored).equals(worker_ids(replayed)):
         return False
     inexact = terms.divisible and terms.rules == 1

@@ -261,10 +261,12 @@ _ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="k
 
 
 def read_entry(data: bytes, url: str) -> Entry:
+    """Check a stored entry's seal, and parse it."""
     return check_entry(unseal(data, url), url)
 
 
 def check_entry(record: dict[str, Any], url: str) -> Entry:
+    """Parse an unsealed record as an entry, or raise `DamagedError`."""
     try:
         return _ENTRY.validate_python(record)
     except ValidationError:
@@ -272,4 +274,5 @@ def check_entry(record: dict[str, Any], url: str) -> Entry:
 
 
 def foreign_record(url: str) -> DamagedError:
-    return DamagedError(f"{url} holds a foreign record. Restore it from a backup.")
+    """Return the error for a record that is not an entry."""
+    return DamagedError(f"{url} is not a valid ledger entry. Restore it from a backup.")

@@ -60,7 +60,7 @@ class AuctionTotals:
 
 @dataclass(frozen=True)
 class PayoutTotals:
-    """`outgoing_minor` adds up the positive amounts and fees."""
+    """A payout file's totals. `outgoing_minor` adds up the positive amounts and fees."""
 
     lines: int = 0
     amount_minor: int = 0
@@ -119,7 +119,7 @@ class ClearingSummary:
 
 @dataclass(frozen=True)
 class Total:
-    """`lines` counts workers."""
+    """An amount, and the number of workers (`lines`) that it is for."""
 
     lines: int = 0
     amount_minor: int = 0
@@ -135,7 +135,9 @@ class Total:
 
 @dataclass(frozen=True)
 class FinanceTotals:
-    """`files` counts by folder, and `sent` by format. The others are the whole account's.
+    """What an entry's finance files add up to.
+
+    `files` counts by folder, and `sent` by format. The others are the whole account's.
 
     They are None where a day is paid from `payouts/`. Only a pay run has anything `carried`.
     """

@@ -72,7 +72,9 @@ class PaymentFile:
 
 
 def payments_table(folder: Folder, items: Sequence[SentItem]) -> pa.Table:
-    """`reference` is the id that the provider sees, and `file` the key of the payment file.
+    """Return the rows of a step's payment files as a table.
+
+    `reference` is the id that the provider sees, and `file` the key of the payment file.
 
     `payee` has the worker's details at the time, and `destination` those that the money went to.
     """
@@ -120,6 +122,7 @@ def resend_csv(folder: Folder, currency: Currency, payments: pa.Table) -> bytes:
 
 
 def events_table(events: Sequence[PaymentEvent]) -> pa.Table:
+    """Return a reconciliation's events as a table."""
     columns = {name: [getattr(each, name) for each in events] for name in PaymentEvent._fields}
     return make_table(
         **{
@@ -130,7 +133,7 @@ def events_table(events: Sequence[PaymentEvent]) -> pa.Table:
 
 
 def read_events(table: pa.Table) -> list[PaymentEvent]:
-    """Format 2 stored only the first four fields."""
+    """Read a reconciliation's events. Format 2 stored only the first four fields."""
     names = (name for name in PaymentEvent._fields if name in table.column_names)
     return list(map(PaymentEvent, *(table[name].to_pylist() for name in names)))
 
@@ -143,6 +146,7 @@ def last_events(events: Iterable[PaymentEvent]) -> dict[str, PaymentEvent]:
 def payment_files(
     payments: pa.Table, events: Iterable[PaymentEvent], uploads: Mapping[str, Reconciliation]
 ) -> list[PaymentFile]:
+    """Return the files that some payments are in, with what has become of each."""
     statuses = {reference: each.status for reference, each in last_events(events).items()}
     returned = [reference for reference, status in statuses.items() if status == "returned"]
     references, amounts = one_chunk(payments["reference"]), to_numpy(payments["amount"])
@@ -167,6 +171,7 @@ def payment_files(
 
 
 def format_of_file(key: str) -> str:
+    """Return the format of a payment file by its key, or `payouts` for a payout file."""
     top, folder, *_ = key.split("/")
     return folder if top == "finance" else top
 

@@ -51,7 +51,7 @@ class Workers:
 
     @property
     def balance(self) -> Ints:
-        """Held or carried where above zero, and to recover where below."""
+        """What each worker is owed: held or carried if above zero, and to recover if below."""
         return self.earned - self.sent - self.handed_over - self.by_hand + self.written_off
 
     def rows_of(self, ids: Text) -> Ints:
@@ -133,13 +133,16 @@ def column(postings: pa.Table, name: str) -> Ints:
 
 
 def worker_ids(table: pa.Table) -> Text:
+    """Return a table's column `worker_id` in one piece."""
     return one_chunk(table["worker_id"].cast(strings.TEXT))
 
 
 def make_postings(
     before: Workers, after: Workers, lines: pa.Table, held_reasons: Mapping[str, str] | None = None
 ) -> pa.Table:
-    """Take two states of the same workers, and the `payout_id` and `worker_id` of their lines.
+    """Return the postings that lead from one state of the workers to another.
+
+    Take two states of the same workers, and the `payout_id` and `worker_id` of their lines.
 
     Beside the changes, a row has the id of its line and the reason for not sending, or "". Every
     worker whose earnings change has a line. So may others, to give their balance an id.
@@ -194,7 +197,10 @@ def open_balances(
 
 
 def sent_directly(before: Workers, earned: Ints) -> Ints:
-    """Without a payment format the payout file is the payment, less what is to be recovered."""
+    """Return the workers' accounts where the payout file is paid as it is.
+
+    Without a payment format the payout file is the payment, less what is to be recovered.
+    """
     return before.sent + np.minimum(
         earned - before.earned, earned - before.earned + before.balance
     ).clip(0)

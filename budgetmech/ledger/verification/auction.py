@@ -15,14 +15,15 @@ from budgetmech.ledger.records.entries import Clearing
 from budgetmech.ledger.records.steps import Step
 from budgetmech.terms import RULES
 
-_OTHER_READING = "today's reader does not give back the covers that an older release read."
+_OTHER_READING = "this release reads its covers differently from the one that cleared it."
 
 
 class NoReplayError(Exception):
-    """The auction cannot be run as it was. That is no fault of the day."""
+    """The auction cannot be run again as it was. That does not mean that the day is wrong."""
 
 
 def replay_problems(account: Account, step: Step[Clearing]) -> list[str]:
+    """Run a revision's auction again, and say how the stored result differs."""
     entry, decisions = step.entry, account.decisions(step)
     if entry.rules > RULES:
         raise NoReplayError(f"it has version {entry.rules} of the rules. Upgrade budgetmech.")

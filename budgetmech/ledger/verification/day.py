@@ -26,7 +26,9 @@ _LEFT_BY_DESKTOPS = re.compile(r"/(\.DS_Store|Thumbs\.db|desktop\.ini|~\$[^/]*)$
 
 @dataclass
 class Verification:
-    """`checked` labels the published steps, such as `r1`. All is sound if no `problems`.
+    """What `verify` found.
+
+    `checked` labels the published steps, such as `r1`. All is sound if no `problems`.
 
     `pay_run` names the run that pays the day.
     """

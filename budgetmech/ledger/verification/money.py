@@ -47,6 +47,7 @@ from budgetmech.ledger.records.steps import Step
 
 
 def money_problems(account: Account) -> Iterator[str]:
+    """Yield what is wrong with the amounts and files of an account's published steps."""
     workers, voided = reduce(Workers.plus, account.brought("postings"), NOBODY), list[str]()
     url, kind = account.book.store.url, "run" if account.is_pay_run else "day"
     steps = account.published(Transaction)
@@ -101,9 +102,9 @@ def _wrong_movements(
     may_earn = workers.mask(entry.workers if isinstance(entry, Void) else ())[rows]
     may_earn |= isinstance(entry, Clearing | Settlement | PayRun)
     if ((earned | fee) * ~may_earn).any() or (promised.any() and not isinstance(entry, Clearing)):
-        yield f"{entry.folder} changes pay that it has no say in."
+        yield f"{entry.folder} changes pay that its kind of entry may not change."
     if not np.array_equal(column(postings, "handed_over"), earned * bool(entry.pay_run)):
-        yield f"{entry.folder} leaves a pay run other money than was earned."
+        yield f"{entry.folder} hands its pay run a different amount than was earned."
 
     nothing = Workers.with_nothing(workers.ids)
     moved, due = nothing.plus(postings), after_events(nothing, events)

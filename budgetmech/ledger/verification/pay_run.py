@@ -23,6 +23,7 @@ from budgetmech.ledger.remittances import net, remittance_csv, unpaid_lines
 
 
 def pay_run_problems(account: Account) -> Iterator[str]:
+    """Yield what is wrong with a pay run's intake, balances and remittances."""
     steps = zip(account.published(Transaction), account.postings, account.payments, strict=True)
     for step, postings, payments in steps:
         if isinstance(step.entry, PayRun):

@@ -28,7 +28,10 @@ def fixed_sum(values: Floats) -> float:
 
 
 def sum_for(rules: int) -> Sum:
-    """Rules 1 leave the order to NumPy, which groups long arrays differently in each release."""
+    """Add up values as this version of the rules does.
+
+    Rules 1 leave the order to NumPy, which groups long arrays differently in each release.
+    """
     return np.sum if rules == 1 else fixed_sum
 
 

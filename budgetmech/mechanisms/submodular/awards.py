@@ -12,7 +12,10 @@ from budgetmech.mechanisms.valuation.topics import TopicUtility
 
 
 def payments_for(auction: Auction, critical_bids: Ints) -> Ints:
-    """A bid above the ceiling is not eligible, so the capped amount is the true threshold."""
+    """Return the critical bids, capped at the ceiling.
+
+    A bid above the ceiling is not eligible, so the capped amount is the true threshold.
+    """
     return critical_bids if auction.ceiling is None else np.minimum(critical_bids, auction.ceiling)
 
 

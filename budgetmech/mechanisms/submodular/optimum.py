@@ -37,7 +37,7 @@ class Deadline:
         self._end = min(monotonic() + TIME_LIMIT_SECONDS, LATEST_END.get())
 
     def seconds_left(self) -> float:
-        """Refuse the market if there are none."""
+        """Return the time that the solver has left. Refuse the market if there is none."""
         seconds = self._end - monotonic()
         if seconds <= 0:
             raise self.missed()

@@ -27,7 +27,7 @@ MOST_WORKERS_FOR_COVERAGE = 5_000
 MOST_WORKERS_OTHERWISE = 50
 # Up to here a search in whole numbers is quicker than starting the solver.
 _FEW_WORKERS = 16
-_TOO_CLOSE = "a hire depends on digits of it that the solver cannot vouch for"
+_TOO_CLOSE = "a hire depends on digits of it that the solver cannot guarantee"
 
 Solver = Callable[[Ints], Optimum]
 

@@ -38,7 +38,10 @@ def without_hopeless(auction: Auction, sequence: GreedySequence, most: int) -> G
 def rank(
     costs: Ints, priorities: Ints, utility: SetFunction, alone: Ints | None = None
 ) -> GreedySequence:
-    """`alone` is each worker's gain with nobody hired, or 0 to leave the worker out."""
+    """Return the greedy sequence that suits the utility.
+
+    `alone` is each worker's gain with nobody hired, or 0 to leave the worker out.
+    """
     if alone is None:
         alone = utility.gains(NOBODY, np.arange(len(costs)))
     if isinstance(utility, TopicUtility):

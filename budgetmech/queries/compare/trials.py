@@ -57,7 +57,10 @@ class Skip:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`mechanisms` starts with the default. `terms.budget` is the budget in question."""
+    """The trials of all mechanisms at all budgets.
+
+    `mechanisms` starts with the default. `terms.budget` is the budget in question.
+    """
 
     terms: Terms
     days: int

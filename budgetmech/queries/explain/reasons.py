@@ -68,7 +68,7 @@ class Decision:
         """Apply the stopping test to this worker, as if they had been next after the hires."""
         share = math.floor(budget * (worth / (self.total_utility + worth * self.tasks)))
         amount = self.unit_price(share)
-        stated = f"Beside the hires, this worker's share would have been {amount}"
+        stated = f"Together with the hires, this worker's share would have been {amount}"
         if self.bid > share:
             return f"{stated}, and the bid is above that threshold."
         return (

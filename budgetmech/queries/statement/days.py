@@ -42,7 +42,9 @@ _FEWEST_ROWS_TO_ADD = 50_000
 
 @dataclass(frozen=True)
 class StatementDay:
-    """Only a published day has a `revision`, a `currency` and `amounts`, which are minor units.
+    """One market and date in a statement.
+
+    Only a published day has a `revision`, a `currency` and `amounts`, which are minor units.
 
     `pending` names what is not published yet on such a day, and is left out of its amounts.
     `taken_in` has the dates on which its `pay_run` took its payout files in.

@@ -31,7 +31,7 @@ Done = TypeVar("Done")
 
 @dataclass(frozen=True)
 class Statement:
-    """The tables are sorted by worker, and in minor units.
+    """The figures of a range of days. The tables are sorted by worker, and in minor units.
 
     `workers` has one for each market and currency, and counts by business date. `payments` has one
     for each currency and format, and counts by the date of payment.

@@ -22,7 +22,10 @@ from budgetmech.storage.base import Store
 
 @dataclass(frozen=True)
 class PublishedStatement:
-    """`is_new` is false if these very figures were published already. `files` are URLs by name."""
+    """One version of a month's statement.
+
+    `is_new` is false if these very figures were published already. `files` are URLs by name.
+    """
 
     statement: Statement
     version: int
@@ -39,7 +42,7 @@ def month_dates(month: str) -> tuple[dt.date, dt.date]:
 
 
 def publish_statement(config: Config, month: str) -> PublishedStatement:
-    """Safe to repeat, to race and to kill."""
+    """Publish a month's statement if it has changed. Safe to repeat, to race and to kill."""
     store, (first, last) = config.output, month_dates(month)
     if first > config.today():
         raise InputError(f"{month} has not begun in {config.timezone}. Check the month.")

@@ -39,7 +39,7 @@ _LATER = (*PROGRESS, *BALANCES)
 
 @dataclass(frozen=True)
 class Sheet:
-    """The columns that are named in `amounts` are money, in the row's `currency`."""
+    """One table. The columns that are named in `amounts` are money, in the row's `currency`."""
 
     name: str
     columns: tuple[str, ...]
@@ -76,7 +76,7 @@ def make_sheets(statement: Statement) -> list[Sheet]:
 
 
 def markets(statement: Statement) -> Sheet:
-    """A market has a row for each currency that it published in, or else one without amounts."""
+    """Return a row for each market and currency. A market that published nothing gets one too."""
     by_market: dict[str, list[StatementDay]] = defaultdict(list)
     for day in statement.days:
         by_market[day.market].append(day)
@@ -223,7 +223,10 @@ def spell(
 
 
 def workbook(statement: Statement, sheets: Sequence[Sheet]) -> bytes:
-    """A table that passes Excel's row limit goes on in further sheets: `workers 2`, and so on."""
+    """Return the tables as an Excel workbook.
+
+    A table that passes Excel's row limit goes on in further sheets: `workers 2`, and so on.
+    """
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
         # A fixed date, so that the same figures give the same bytes.

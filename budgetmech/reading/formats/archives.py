@@ -79,7 +79,9 @@ def member_pieces(name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo) 
         raise InputError(f"{name} is protected by a password. Pack it again without one.")
     # zipfile expands the other methods without a bound.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise InputError(f"{name} is packed by another method than Deflate. Pack it with that.")
+        raise InputError(
+            f"{name} is not compressed with Deflate. Compress it again with that method."
+        )
     try:
         with archive.open(member) as stream:
             while piece := stream.read(_PIECE_BYTES):

@@ -120,7 +120,7 @@ def _from_wide(name: str, data: bytes, encoding: str) -> bytes:
     text = data.decode(encoding, "replace")
     if text.endswith("\ufffd"):
         raise InputError(
-            f"{name} is not sound {encoding.upper()}: it is cut short or damaged. Export it again."
+            f"{name} is not valid {encoding.upper()}: it is cut short or damaged. Export it again."
         )
     return text.encode()
 

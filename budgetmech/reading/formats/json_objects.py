@@ -68,7 +68,7 @@ def is_object(text: bytes) -> bool:
 
 
 def items_of(text: Any) -> Sequence[Fields | None] | None:
-    """Return the items of a list, with None for what is no object. Null has none.
+    """Return the items of a list, with None for what is not an object. Null has none.
 
     Return None for any other value.
     """

@@ -155,4 +155,4 @@ def _marks_outside_strings(block: Bytes, in_string: bool) -> tuple[Ints, bool]:
 
 
 def _unsound(name: str, cause: str) -> InputError:
-    return InputError(f"{name} is not sound JSON: {cause}. Export it again.")
+    return InputError(f"{name} is not valid JSON: {cause}. Export it again.")

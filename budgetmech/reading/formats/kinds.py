@@ -1,4 +1,4 @@
-"""Tells a file's kind by its first bytes."""
+"""Recognises a file's kind by its first bytes."""
 
 import re
 from typing import Literal

@@ -1,4 +1,4 @@
-"""Tells a fault of the whole file from one that a worker has typed."""
+"""Distinguishes a fault of the whole file from one that a single worker has typed."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""What calamine does not tell of a sheet in XML: hidden rows, and formulas without a result."""
+"""What calamine does not report of a sheet in XML: hidden rows, and formulas without a result."""
 
 import html
 import re

@@ -1,4 +1,4 @@
-"""What calamine does not tell of an xls sheet. The layouts are those of [MS-CFB] and [MS-XLS]."""
+"""What calamine does not report of an xls sheet. The layouts are those of [MS-CFB] and [MS-XLS]."""
 
 import struct
 from collections.abc import Iterator

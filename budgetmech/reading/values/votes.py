@@ -1,4 +1,4 @@
-"""What a column shows as a whole. Workers vote, not rows, so that nobody decides for the others."""
+"""Infers the format of a column by majority. Workers vote, not rows, so none decides alone."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -80,5 +80,5 @@ def test_an_unfinished_solve_is_not_passed_off_as_exact(monkeypatch):
 def test_a_hire_that_hangs_on_the_solvers_tolerance_is_refused(monkeypatch):
     monkeypatch.setattr(oracle, "_FEW_WORKERS", 0)
     market = Market([1, 9], [{0: 1}, {1: 1}], [10**9 + 1, 10**9], budget=10)
-    with pytest.raises(InputError, match="cannot vouch"):
+    with pytest.raises(InputError, match="cannot guarantee"):
         market.award_submodular("oracle")

@@ -111,5 +111,5 @@ def test_a_breach_by_a_worker_whom_the_greedy_never_revisits_is_seen():
 
 
 def test_a_topics_table_is_not_silently_ignored():
-    with pytest.raises(InputError, match="no topics table"):
+    with pytest.raises(InputError, match="cannot use a topics table"):
         clear(BIDS, 40, utility=len, topics=pd.DataFrame({"topic": ["fr"], "weight": [2]}))
