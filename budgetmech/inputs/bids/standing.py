@@ -34,7 +34,7 @@ class Times:
 
 @dataclass(frozen=True)
 class StandingBids:
-    """The rows that count. `set_aside` and `rejected` have the other rows, by reason."""
+    """The bids that count. `set_aside` and `rejected` have the other rows, by reason."""
 
     bids: Bids
     set_aside: dict[str, Ints]

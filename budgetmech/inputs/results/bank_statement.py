@@ -52,7 +52,7 @@ def read_bank_statement(name: str, root: Element) -> Results | None:
 
 
 def _verdict(place: str, entry: Element, transfer: Element) -> StatusMeaning | None:
-    """Return None for money that came in, and is no return."""
+    """Return None for money that came in, and is not a return."""
     side = text_at(transfer, "CdtDbtInd") or text_at(entry, "CdtDbtInd")
     if side not in ("CRDT", "DBIT"):
         raise InputError(f"{place}: CdtDbtInd is neither CRDT nor DBIT. Download the file again.")

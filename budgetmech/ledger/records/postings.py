@@ -197,7 +197,7 @@ def open_balances(
 
 
 def sent_directly(before: Workers, earned: Ints) -> Ints:
-    """Return the workers' accounts where the payout file is paid as it is.
+    """Return what each worker has been sent, once their earnings have become `earned`.
 
     Without a payment format the payout file is the payment, less what is to be recovered.
     """
