@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import random
 from unittest.mock import patch
 
@@ -19,6 +20,8 @@ from tests.sites import Site
 RUN, DAYS = "weekly", 29
 # The first has no payee. The second bids lowest, and hardly delivers.
 MARKUP, IDLER = "<b>ada</b> & 'co'", "<img src=x>/?#"
+if os.environ.get("BUDGETMECH_SCREENSHOTS"):  # the manual's picture has ordinary ids
+    MARKUP, IDLER = "w028", "w029"
 WORKERS = [MARKUP, IDLER, *(f"w{number:03}" for number in range(28))]
 TOPICS = ("<img src=x>", "interviews")
 BOUNCED, DISPUTED = "w001", "w002"
