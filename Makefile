@@ -24,7 +24,7 @@ $(READY): requirements/dev.txt pyproject.toml | $(UV)
 	$(BIN)/python -m compileall -q budgetmech
 	touch $@
 
-demo: $(READY) ## Take a synthetic day from bids to payment, in Airflow on a local S3 server
+demo: $(READY) ## Take a synthetic week from bids to payment, in Airflow on a local S3 server
 	$(BIN)/budgetmech demo
 
 # Each further environment is named after its lock file.

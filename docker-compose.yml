@@ -1,4 +1,5 @@
-# Airflow on Celery, PostgreSQL, Redis and SeaweedFS, with synthetic data, for one machine.
+# Airflow on Celery, PostgreSQL, Redis and SeaweedFS, for one machine. It shows the demo's
+# synthetic week: deploy/seed.py uploads the inputs, and says which DAG to run next.
 # The passwords below guard only this stack's own containers. See docs/guides/deployment.md.
 name: budgetmech
 

@@ -1,4 +1,4 @@
-"""`budgetmech demo`: a synthetic day from bids to payment, in Airflow on a local S3 server."""
+"""`budgetmech demo`: a synthetic week from bids to payment, in Airflow on a local S3 server."""
 
 import argparse
 from pathlib import Path

@@ -1,112 +1,177 @@
-"""What the demo says about each step, from the ledger's own account of the day."""
+"""What the demo says about each step, from the ledger's own accounts."""
 
-import csv
-import io
+import datetime as dt
 import shlex
 import shutil
 import sys
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from budgetmech.config.loading import Config
-from budgetmech.ledger.account import Account
-from budgetmech.ledger.delivery import deadline
+from budgetmech.demo.sample_week import MARKET, read_rows
+from budgetmech.ledger.account import Account, Totals
 from budgetmech.ledger.records.entries import Clearing, Settlement
+from budgetmech.ledger.records.payments import PaymentEvent
 
 _ROWS_SHOWN = 3
 
 
-def bids(export: bytes) -> list[str]:
-    rows = _rows(export)
-    offered = sum(int(row["tasks"]) for row in rows)
+def bids(responses: dict[dt.date, bytes]) -> list[str]:
+    """Count the week's bids, and show Monday's first."""
+    rows = [row for table in responses.values() for row in read_rows(table)]
+    workers = {row["Label Studio user id"] for row in rows}
     return [
-        f"{len(rows):,} workers offer {offered:,} image labels, each at a price of their own.",
-        *_first_rows(export, "worker_id", "price", "tasks"),
+        f"{len(workers):,} workers send {len(rows):,} bids, each with a price of their own. "
+        "Monday's begin:",
+        *_first_rows(responses[min(responses)]),
     ]
 
 
-def hires(account: Account) -> list[str]:
-    entry = _clearing(account)
-    totals, money = entry.totals, entry.unit.display
+def offers(days: Sequence[Account]) -> list[str]:
+    """Sum up each day's clearing, and show Monday's first offers."""
+    lines = []
+    for day in days:
+        entry = _clearing(day)
+        totals, money = entry.totals, entry.unit.display
+        lines.append(
+            f"{day.book.date:%A}: {totals.hires:,} workers are offered {entry.tasks_hired:,} "
+            f"images, for {money(totals.payments_minor)} of {money(totals.budget_minor)}."
+        )
     return [
-        f"{totals.hires:,} workers are hired for {entry.tasks_hired:,} labels, and promised "
-        f"{money(totals.payments_minor)} of a budget of {money(totals.budget_minor)}.",
-        "Competition sets the price, which is never under a hire's bid. No money has left yet.",
-        *_first_rows(hire_list(account), "worker_id", "allocation", "payment"),
+        *lines,
+        "Competition sets the price, which is never under a hire's bid. Monday's offers begin:",
+        *_first_rows(_offers_file(days[0])),
     ]
 
 
-def skills(account: Account) -> list[str]:
-    entry = _clearing(account)
-    totals = entry.totals
+def export(day: dt.date, tasks: list[dict[str, Any]]) -> list[str]:
+    """Count an export's annotations by verdict."""
+    actions = Counter(each["last_action"] for task in tasks for each in task["annotations"])
     return [
-        f"A second market, {entry.market}, buys skills with `mechanism: clock`, the one to take",
-        f"for skills. It pays at once: {entry.unit.display(totals.spent_minor)} to "
-        f"{totals.hires:,} workers, who cover {totals.utility:,.0f} subjects.",
+        f"{day:%A}'s export has {actions.total():,} annotations: {actions['accepted']:,} accepted, "
+        f"{actions['rejected']:,} rejected, {actions['submitted']:,} not reviewed yet."
     ]
 
 
-def delivery(report: bytes) -> list[str]:
-    statuses = Counter(row["status"] for row in _rows(report))
+def settlement(before: Sequence[Account], days: Sequence[Account]) -> list[str]:
+    """Say what one run of the settle DAG has added."""
+    money, known = _clearing(days[0]).unit.display, _images_counted(before)
+    earned = sum(_totals(day).earned for day in days) - sum(_totals(day).earned for day in before)
+    repeats = f" The {known:,} from the earlier export do not count again." if known else ""
+    return [f"  {_images_counted(days) - known:,} images earn {money(earned)}.{repeats}"]
+
+
+def pay_run(run: Account) -> list[str]:
+    """Say what the run sends and carries."""
+    assert run.head is not None
+    totals, money = _totals(run), run.head.entry.unit.display
     return [
-        f"Part of the work comes in. The platform's report approves {statuses['approved']:,} "
-        f"labels, and rejects {statuses['rejected']:,}.",
-        *_first_rows(report, "worker_id", "task_id", "status"),
+        f"One PayPal file pays {run.payment_files[0].rows:,} workers {money(totals.sent)}, "
+        "with one payment each for the whole week.",
+        f"{len(run.carried):,} workers have earned less than the minimum, so their "
+        f"{money(totals.carried)} waits for the next run.",
     ]
 
 
-def settlement(account: Account) -> list[str]:
-    entry = account.published(Settlement)[-1].entry
+def bounce(run: Account) -> list[str]:
+    """Say what PayPal's results have confirmed and returned."""
+    assert run.head is not None
+    paid, returned = sum(event.status == "paid" for event in run.events), bounced(run)
     return [
-        f"{entry.payouts.lines:,} workers are paid for {entry.tasks.counted:,} of the "
-        f"{entry.tasks.hired:,} labels.",
-        "The DAG runs every night, and pays only for what a report has added.",
+        f"{paid:,} payments have arrived. Worker {returned.worker_id}'s "
+        f"{run.head.entry.unit.display(returned.amount)} has come back, and is held.",
+        "Nothing more goes to that address.",
     ]
 
 
-def next_commands(config: Path, account: Account) -> list[str]:
-    program, date = _program(), account.book.date
-    worker = _rows(hire_list(account))[0]["worker_id"]
+def repair(run: Account) -> list[str]:
+    """Say what the release sends, and where."""
+    assert run.head is not None
+    file = run.payment_files[-1]
+    address = run.book.require(file.key).decode().partition(",")[0]
+    return [
+        f"A second PayPal file sends {run.head.entry.unit.display(file.amount)} to {address}, "
+        "and nothing to anyone else."
+    ]
+
+
+def balance(days: Sequence[Account], run: Account) -> list[str]:
+    """List what has become of the week's budget."""
+    totals = _totals(run)
+    amounts = {
+        "budget": sum(_totals(day).budget for day in days),
+        "promised": sum(_totals(day).promised for day in days),
+        "earned": sum(_totals(day).earned for day in days),
+        "sent": totals.sent,
+        "carried": totals.carried,
+        "held": totals.held,
+    }
+    money = _clearing(days[0]).unit.display
+    return [f"{name:<12}{money(amount):>14}" for name, amount in amounts.items()]
+
+
+def files(monday: Account, run: Account) -> list[str]:
+    """List the files that are worth opening."""
+    assert run.head is not None
+    url, folder = run.book.store.url, _clearing(monday).folder
+    first, second = run.payment_files
+    keys = {
+        "charts": folder.key("report.html"),
+        "offers": folder.key("offers.csv"),
+        "PayPal file": first.key,
+        "the repair": second.key,
+        "journal": next(key for key in run.head.entry.files if key.startswith("finance/xero/")),
+    }
+    return [f"{name:<13}{url(key)}" for name, key in keys.items()]
+
+
+def next_commands(config: Path, days: Sequence[Account], run: Account) -> list[str]:
+    """Suggest commands that explain and check the week."""
+    program, monday, thursday = _program(), days[0].book.date, days[-1].book.date
+    hire = read_rows(_offers_file(days[0]))[0]["worker_id"]
+    week = f"--from {monday} --to {thursday}"
     return [
         f"export BUDGETMECH_CONFIG={shlex.quote(str(config))}",
-        f"{program} explain --date {date} --market {account.book.market} --worker {worker}",
-        f"{program} statement --from {date} --to {date}",
-        f"{program} verify --date {date}",
+        f"{program} statement {week}",
+        f"{program} statement {week} --worker {bounced(run).worker_id}",
+        f"{program} explain --date {monday} --market {MARKET} --worker {hire}",
+        f"{program} verify --date {monday} --to {thursday}",
     ]
 
 
-def balance(config: Config, account: Account) -> list[str]:
-    totals, entry, url = account.totals, _clearing(account), account.book.store.url
-    assert totals is not None
-    money, until = entry.unit.display, deadline(config, account)
-    return [
-        f"promised    {money(totals.promised):>12}",
-        f"earned      {money(totals.earned):>12}",
-        f"still open  {money(totals.unearned):>12}, for work accepted by {until}",
-        f"charts      {url(entry.folder.key('report.html'))}",
-        *(f"to upload   {url(file.key)}" for file in account.payment_files),
-    ]
+def bounced(run: Account) -> PaymentEvent:
+    """Return the payment that came back."""
+    return next(event for event in run.events if event.status == "returned")
 
 
-def hire_list(account: Account) -> bytes:
-    return account.book.require(_clearing(account).folder.key("hires.csv"))
+def _offers_file(day: Account) -> bytes:
+    return day.book.require(_clearing(day).folder.key("offers.csv"))
 
 
-def _clearing(account: Account) -> Clearing:
-    return account.published(Clearing)[-1].entry
+def _clearing(day: Account) -> Clearing:
+    return day.published(Clearing)[-1].entry
 
 
-def _rows(table: bytes) -> list[dict[str, str]]:
-    return list(csv.DictReader(io.StringIO(table.decode())))
+def _totals(account: Account) -> Totals:
+    assert account.totals is not None
+    return account.totals
 
 
-def _first_rows(table: bytes, *columns: str) -> list[str]:
-    rows = _rows(table)
-    shown = [columns, *([row[name] for name in columns] for row in rows[:_ROWS_SHOWN])]
-    lines = ["".join(f"{cell:<12}" for cell in cells).rstrip() for cells in shown]
+def _images_counted(days: Sequence[Account]) -> int:
+    return sum(step.entry.tasks.counted for day in days for step in day.published(Settlement)[-1:])
+
+
+def _first_rows(table: bytes) -> list[str]:
+    rows = read_rows(table)
+    columns = [[name, *(row[name] for row in rows[:_ROWS_SHOWN])] for name in rows[0]]
+    padded = [[cell.ljust(max(map(len, each))) for cell in each] for each in columns if each[1]]
+    lines = ["   ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
     return [f"  {line}" for line in (*lines, f"and {len(rows) - _ROWS_SHOWN:,} more")]
 
 
 def _program() -> str:
     """Under `make demo` the command is not on the path."""
-    return "budgetmech" if shutil.which("budgetmech") else shlex.quote(sys.argv[0])
+    if shutil.which("budgetmech"):
+        return "budgetmech"
+    return shlex.quote(str(Path(sys.argv[0]).absolute()))

@@ -1,4 +1,7 @@
-"""Synthetic exports, payees and reports. The same arguments always give the same bytes."""
+"""Synthetic exports, payees and dated reports for checks of a deployment.
+
+The same arguments always give the same bytes. The demo's own data is in `sample_week`.
+"""
 
 import csv
 import datetime as dt
@@ -10,33 +13,6 @@ _LANGUAGES = ("ar", "de", "es", "fr", "hi", "id", "it", "ja", "ko", "pl", "pt", 
 _FIELDS = ("finance", "games", "legal", "marketing", "medical", "news", "software", "travel")
 _WORKERS = 2000
 _REJECTED_SHARE = 0.04
-
-LABELS, SKILLS = "image-labels", "translations"
-SAMPLE_MARKETS = f"""\
-markets:
-  {LABELS}:
-    budget: 2500.00
-    tasks_wanted: 20000
-    max_tasks: 100                # for one worker
-    max_payment: 0.25             # for one task
-    columns: {{cost: price}}
-    delivery: {{where: {{status: approved}}}}
-    payees: payees.csv
-    finance: [paypal, xero]
-  {SKILLS}:
-    budget: 800.00
-    utility: coverage
-    mechanism: clock
-    columns: {{covers: subjects}}
-"""
-
-
-def sample_exports(date: dt.date) -> dict[str, bytes]:
-    """Return a day's export for each of `SAMPLE_MARKETS`, by its key under the bids."""
-    return {
-        f"{LABELS}/{date}/bids.csv": task_export(LABELS, date),
-        f"{SKILLS}/{date}/bids.csv": coverage_export(SKILLS, date),
-    }
 
 
 def additive_export(market: str, date: dt.date, workers: int = _WORKERS) -> bytes:

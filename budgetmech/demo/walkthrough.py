@@ -1,95 +1,146 @@
-"""Takes a synthetic day from bids to payment, through the shipped DAGs."""
+"""Takes a synthetic week from bids to payment, through the shipped DAGs."""
 
 import datetime as dt
 import importlib.util
+import json
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
-from budgetmech.config.loading import Config, load_config
-from budgetmech.demo import narration
-from budgetmech.demo.local_airflow import local_airflow
+from budgetmech.config.loading import load_config
+from budgetmech.demo import narration, sample_week
+from budgetmech.demo.local_airflow import LocalAirflow, local_airflow
 from budgetmech.demo.s3_server import BUCKET, S3Server, find_seaweedfs, s3_server
-from budgetmech.demo.synthetic import (
-    LABELS,
-    SAMPLE_MARKETS,
-    SKILLS,
-    delivery_report,
-    payee_table,
-    sample_exports,
-)
+from budgetmech.demo.sample_week import MARKET, PAY_RUN, PAYEES, SampleWeek
 from budgetmech.errors import BudgetmechError, InputError
 from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.book import DayBook, RunBook
 from budgetmech.storage.base import Store
 from budgetmech.storage.locations import Storage
 
 _CONFIG_NAME = "budgetmech.yaml"
-# Its locations are relative, so the same file serves in the bucket and in the copy.
-_CONFIG = f"bids: bids\ndeliveries: work\noutput: clearing\ntimezone: UTC\n{SAMPLE_MARKETS}"
+_DAY = dt.timedelta(days=1)
 
 
 def run_demo(out: Path | None) -> None:
     """Leave the configuration, the inputs and all that was published in `out`, or a new folder."""
     _require_airflow()
     folder = _empty_folder(out)
-    tick, log = dt.datetime.now(dt.UTC), folder / "airflow.log"
-    date = tick.date() - dt.timedelta(days=1)
+    week, log = SampleWeek.before(dt.datetime.now(dt.UTC).date()), folder / "airflow.log"
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="budgetmech-")))
         server = _start_server(stack, scratch / "s3")
         storage = Storage(server.client if server else None)
         store = storage.store(f"s3://{BUCKET}" if server else str(folder))
-        store.create(_CONFIG_NAME, _CONFIG.encode())
-        store.create("payees.csv", payee_table())
+        store.create(_CONFIG_NAME, sample_week.CONFIG.encode())
+        store.create(PAYEES, sample_week.payees())
         airflow = local_airflow(scratch / "home", store.url(_CONFIG_NAME), server)
         _say("Setting up Airflow on SQLite")
         airflow.run("db", "migrate", log=log)
-
-        def run_dag(dag_id: str) -> None:
-            airflow.run("dags", "test", dag_id, tick.isoformat(), log=log)
-
-        _go_through_cycle(store, load_config(store.url(_CONFIG_NAME), storage), date, run_dag)
+        output = load_config(store.url(_CONFIG_NAME), storage).output
+        _Walkthrough(week, store, output, server, airflow, log).play()
         if server:
             _copy(store, storage.store(str(folder)))
-    config = load_config(str(folder / _CONFIG_NAME))
-    account = _account(config, LABELS, date)
-    where = "The S3 server has stopped. A copy of its bucket is" if server else "It is all"
-    _say(f"\n{where} in {folder}. To look closer:")
-    _say_indented(narration.next_commands(folder / _CONFIG_NAME, account))
-    _say(f"\nWhere {LABELS} stands, and the file for PayPal:")
-    _say_indented(narration.balance(config, account))
+    _say_where_to_look(folder, week, is_copy=server is not None)
 
 
-def _go_through_cycle(
-    store: Store, config: Config, date: dt.date, run_dag: Callable[[str], None]
-) -> None:
-    _say(f"\n1. Bid: synthetic exports for {date} arrive in {store.url('bids')}")
-    exports = sample_exports(date)
-    for key, data in exports.items():
-        store.create(f"bids/{key}", data)
-    _say_indented(narration.bids(exports[f"{LABELS}/{date}/bids.csv"]))
+@dataclass(frozen=True)
+class _Walkthrough:
+    """The week's steps. Inputs go into `store`, and only the DAGs write to `output`."""
 
-    _say("\n2. Hire: Airflow runs the DAG budgetmech_nightly")
-    run_dag("budgetmech_nightly")
-    account = _account(config, LABELS, date)
-    _say_indented(narration.hires(account))
-    _say("")
-    _say_indented(narration.skills(_account(config, SKILLS, date)))
+    week: SampleWeek
+    store: Store
+    output: Store
+    server: S3Server | None
+    airflow: LocalAirflow
+    log: Path
 
-    _say(f"\n3. Deliver: a synthetic report arrives in {store.url('work')}")
-    report = delivery_report(narration.hire_list(account))
-    store.create(f"work/{LABELS}/{date}/report.csv", report)
-    _say_indented(narration.delivery(report))
+    def play(self) -> None:
+        _say(f"\nThe week of {self.week.hiring_days[0]}, on synthetic data.")
+        self._bid()
+        self._hire()
+        self._deliver()
+        self._pay()
+        self._bounce()
+        self._repair()
 
-    _say("\n4. Pay: Airflow runs the DAG budgetmech_settle")
-    run_dag("budgetmech_settle")
-    _say_indented(narration.settlement(_account(config, LABELS, date)))
+    def _bid(self) -> None:
+        _say(
+            f"\n1. Bid: from Monday to Thursday, a form's responses go to {self.store.url('bids')}"
+        )
+        responses = {date: sample_week.form_responses(date) for date in self.week.hiring_days}
+        for date, table in responses.items():
+            self.store.create(sample_week.bids_key(date), table)
+        _say_indented(narration.bids(responses))
+
+    def _hire(self) -> None:
+        _say("\n2. Hire: budgetmech_backfill clears the four days, as the nightly DAG would")
+        first, *_, last = map(str, self.week.hiring_days)
+        self._run_dag("budgetmech_backfill", self.week.friday, first_date=first, last_date=last)
+        _say_indented(narration.offers(_days(self.output, self.week)))
+
+    def _deliver(self) -> None:
+        _say("\n3. Deliver: Label Studio exports the whole project, and budgetmech_settle reads it")
+        offers = sample_week.published_offers(self.output)
+        for day in (self.week.friday - 2 * _DAY, self.week.friday):
+            tasks = sample_week.label_studio_tasks(offers, day)
+            self.store.create(*sample_week.label_studio_export(tasks, day))
+            _say_indented(narration.export(day, tasks))
+            before = _days(self.output, self.week)
+            self._run_dag("budgetmech_settle", day)
+            _say_indented(narration.settlement(before, _days(self.output, self.week)))
+
+    def _pay(self) -> None:
+        _say("\n4. Pay: it is Friday, so budgetmech_pay makes the weekly pay run")
+        self._run_dag("budgetmech_pay", self.week.friday)
+        _say_indented(narration.pay_run(_run(self.output, self.week)))
+
+    def _bounce(self) -> None:
+        _say("\n5. Bounce: PayPal's results arrive, and budgetmech_pay records them on Saturday")
+        run = _run(self.output, self.week)
+        results = sample_week.paypal_results(run.book.require(run.payment_files[0].key))
+        self.store.create(f"paypal-results/{self.week.friday}.csv", results)
+        self._run_dag("budgetmech_pay", self.week.friday + _DAY)
+        _say_indented(narration.bounce(_run(self.output, self.week)))
+
+    def _repair(self) -> None:
+        _say("\n6. Repair: the payee table gets a new address, and budgetmech_release pays it")
+        table = sample_week.payees(narration.bounced(_run(self.output, self.week)).worker_id)
+        # A store never replaces a file, but the buyer does.
+        if self.server:
+            self.server.client().put_object(Bucket=BUCKET, Key=PAYEES, Body=table)
+        else:
+            Path(self.store.url(PAYEES)).write_bytes(table)
+        self._run_dag("budgetmech_release", self.week.friday + _DAY, pay_run=PAY_RUN)
+        _say_indented(narration.repair(_run(self.output, self.week)))
+
+    def _run_dag(self, dag_id: str, day: dt.date, **form: str) -> None:
+        # Airflow does not start a run whose date is in the future, and Saturday may be today.
+        tick = min(dt.datetime.combine(day, dt.time(14), dt.UTC), dt.datetime.now(dt.UTC))
+        arguments = (dag_id, tick.isoformat(), "--conf", json.dumps(form))
+        self.airflow.run("dags", "test", *arguments, log=self.log)
 
 
-def _account(config: Config, market: str, date: dt.date) -> Account:
-    return read_account(DayBook(config.output, market, date))
+def _say_where_to_look(folder: Path, week: SampleWeek, is_copy: bool) -> None:
+    output = load_config(str(folder / _CONFIG_NAME)).output
+    days, run = _days(output, week), _run(output, week)
+    _say("\nThe week in all:")
+    _say_indented(narration.balance(days, run))
+    where = "The S3 server has stopped. A copy of its bucket is" if is_copy else "It is all"
+    _say(f"\n{where} in {folder}. Files to open:")
+    _say_indented(narration.files(days[0], run))
+    _say("\nTo look closer:")
+    _say_indented(narration.next_commands(folder / _CONFIG_NAME, days, run))
+
+
+def _days(output: Store, week: SampleWeek) -> list[Account]:
+    return [read_account(DayBook(output, MARKET, date)) for date in week.hiring_days]
+
+
+def _run(output: Store, week: SampleWeek) -> Account:
+    return read_account(RunBook(output, PAY_RUN, week.friday))
 
 
 def _require_airflow() -> None:

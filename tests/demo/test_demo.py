@@ -1,6 +1,8 @@
 """`budgetmech demo` as a user runs it."""
 
 import csv
+import datetime as dt
+import json
 import os
 import re
 import signal
@@ -17,6 +19,7 @@ from budgetmech.cli.main import main
 from budgetmech.demo import walkthrough
 from budgetmech.demo.local_airflow import local_airflow
 from budgetmech.demo.processes import interrupt_on_termination, running
+from budgetmech.demo.sample_week import SampleWeek
 
 
 def start_demo(tmp_path):
@@ -30,8 +33,7 @@ def start_demo(tmp_path):
     )
 
 
-def rows(folder, pattern):
-    (path,) = folder.glob(pattern)
+def rows(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
@@ -40,7 +42,47 @@ def servers_once_started(demo):
     return psutil.Process(demo.pid).children(recursive=True)
 
 
-def test_it_goes_from_bids_to_a_payment_file_and_leaves_a_copy_that_verifies(tmp_path):
+def annotations(export):
+    return [each for task in json.loads(export.read_text()) for each in task["annotations"]]
+
+
+def earnings(files, export):
+    """Work each worker's pay out anew: an accepted image goes to their oldest offer with room."""
+    offers = {
+        (path.parent.name, row["worker_id"]): row
+        for path in sorted(files.glob("clearing/hires/image-labels/*/r1-offers.csv"))
+        for row in rows(path)
+    }
+    done = Counter()
+    for each in sorted(annotations(export), key=lambda each: each["created_at"]):
+        if each["last_action"] == "accepted":
+            own = (key for key in offers if key[1] == str(each["completed_by"]))
+            done[next(key for key in own if done[key] < int(offers[key]["tasks"]))] += 1
+    cents = Counter()
+    for key, count in done.items():
+        cents[key[1]] += to_cents(offers[key]["payment"]) * count // int(offers[key]["tasks"])
+    return cents, done.total()
+
+
+def to_cents(amount):
+    return int(Decimal(amount) * 100)
+
+
+def usd(cents):
+    return f"{Decimal(cents) / 100:,.2f} USD"
+
+
+def named_file(output, name):
+    return Path(re.search(rf"^   {name} +(.+)", output, re.MULTILINE)[1])
+
+
+def payments(output, name):
+    lines = named_file(output, name).read_text().splitlines()
+    return [(email, to_cents(amount)) for email, amount, *_ in csv.reader(lines)]
+
+
+def test_it_plays_the_week_and_leaves_a_copy_that_verifies(tmp_path):
+    """One test, so that parallel workers do not each run the demo."""
     with start_demo(tmp_path) as demo:
         servers = servers_once_started(demo)
         (weed,) = [server for server in servers if server.name() == "weed"]
@@ -49,35 +91,71 @@ def test_it_goes_from_bids_to_a_payment_file_and_leaves_a_copy_that_verifies(tmp
     assert demo.returncode == 0
     assert {each.laddr.ip for each in listening} == {"127.0.0.1"}
     assert not [server for server in servers if server.is_running()]
+    check_figures(output, tmp_path / "my files")
+    check_where_to_look(output)
 
-    files = tmp_path / "my files"
-    assert re.findall(r"^\d\. (\w+):", output, re.MULTILINE) == ["Bid", "Hire", "Deliver", "Pay"]
-    hires = rows(files, "clearing/hires/image-labels/*/r1.csv")
-    report = rows(files, "work/image-labels/*/report.csv")
-    accepted = Counter(row["worker_id"] for row in report if row["status"] == "approved")
-    assert 0 < accepted.total() < sum(int(hire["allocation"]) for hire in hires) == 20_000
-    earned = {
-        f"{worker}@example.com": Decimal(hire["payment"]) * done / int(hire["allocation"])
-        for hire in hires
-        if (done := accepted[worker := hire["worker_id"]])
-    }
-    *_, last = output.splitlines()
-    upload = Path(last.removeprefix("   to upload   ")).read_text().splitlines()
-    assert sorted((email, Decimal(pay)) for email, pay, *_ in csv.reader(upload)) == sorted(
-        earned.items()
-    )
-    promised, paid = sum(Decimal(hire["payment"]) for hire in hires), sum(earned.values())
-    assert re.findall(r"^   (\w[\w ]*?) {2,}([\d,.]+) USD", output, re.MULTILINE) == [
-        ("promised", f"{promised:,.2f}"),
-        ("earned", f"{paid:,.2f}"),
-        ("still open", f"{promised - paid:,.2f}"),
+
+def check_figures(output, files):
+    steps = re.findall(r"^\d\. (\w+):", output, re.MULTILINE)
+    assert steps == ["Bid", "Hire", "Deliver", "Pay", "Bounce", "Repair"]
+
+    promised = 0
+    for day in sorted(files.glob("bids/image-labels/*")):
+        bids = {row["Label Studio user id"]: row for row in rows(day / "responses.csv")}
+        offers = rows(files / f"clearing/hires/image-labels/{day.name}/r1-offers.csv")
+        for offer in offers:
+            assert Decimal(offer["price"]) >= Decimal(bids[offer["worker_id"]]["Price per image"])
+        cost = sum(to_cents(offer["payment"]) for offer in offers)
+        assert sum(int(offer["tasks"]) for offer in offers) == 5000
+        assert cost <= 80_000
+        assert f"{len(offers)} workers are offered 5,000 images, for {usd(cost)} of" in output
+        promised += cost
+
+    wednesday, friday = sorted(files.glob("label-studio/*.json"))
+    assert {a["id"] for a in annotations(wednesday)} < {a["id"] for a in annotations(friday)}
+    (early, early_images), (earned, images) = earnings(files, wednesday), earnings(files, friday)
+    assert 0 < early_images < images < len(annotations(friday))
+    assert f"{early_images:,} images earn {usd(early.total())}." in output
+    assert f"{images - early_images:,} images earn {usd(earned.total() - early.total())}." in output
+
+    due = {f"annotator{w}@example.com": cents for w, cents in earned.items() if cents >= 1000}
+    sent = sum(due.values())
+    assert 0 < sent < earned.total()
+    assert sorted(payments(output, "PayPal file")) == sorted(due.items())
+    assert f"pays {len(due)} workers {usd(sent)}" in output
+    assert f"{len(earned) - len(due)} workers have earned less than the minimum" in output
+
+    (results,) = files.glob("paypal-results/*.csv")
+    (address,) = [row["Recipient"] for row in rows(results) if row["Payout status"] == "Returned"]
+    assert f"{len(due) - 1} payments have arrived" in output
+    assert f"{usd(due[address])} has come back" in output
+    assert payments(output, "the repair") == [(address.replace("@", ".new@"), due[address])]
+
+    assert re.findall(r"^   (\w+) {2,}([\d,.]+ USD)$", output, re.MULTILINE) == [
+        ("budget", usd(4 * 80_000)),
+        ("promised", usd(promised)),
+        ("earned", usd(earned.total())),
+        ("sent", usd(sent)),
+        ("carried", usd(earned.total() - sent)),
+        ("held", usd(0)),
     ]
-    assert Path(re.search(r"^   charts +(.+)", output, re.MULTILINE)[1]).is_file()
 
-    suggested = output.partition("To look closer:\n")[2].partition("\n\n")[0]
+
+def check_where_to_look(output):
+    for name in ("charts", "offers", "journal"):
+        assert named_file(output, name).is_file()
+    suggested = output.partition("To look closer:\n")[2]
     replies = subprocess.run(["sh", "-ec", suggested], capture_output=True, text=True, check=True)
-    assert "verified r1, r1-settlement1" in replies.stdout
-    assert re.search(r"^translations \S+ verified r1$", replies.stdout, re.MULTILINE)
+    assert len(re.findall(r"^image-labels \S+ verified r1", replies.stdout, re.MULTILINE)) == 4
+    assert re.search(r"^weekly: verified \S+ r1, .*release\d", replies.stdout, re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    ("today", "friday"),
+    [("2027-01-01", "2026-12-25"), ("2027-01-02", "2027-01-01"), ("2027-01-07", "2027-01-01")],
+)
+def test_the_week_is_the_last_whose_friday_is_over(today, friday):
+    assert str(SampleWeek.before(dt.date.fromisoformat(today)).friday) == friday
 
 
 def test_sigterm_stops_what_it_started(tmp_path):

@@ -11,10 +11,17 @@ import pytest
 import yaml
 
 from budgetmech.config.loading import load_config
-from budgetmech.demo.synthetic import SAMPLE_MARKETS
-from budgetmech.ledger.catalog import open_days
+from budgetmech.demo.s3_server import BUCKET
+from budgetmech.demo.sample_week import CONFIG, MARKET, PAY_RUN
+from budgetmech.ledger.account import read_account
+from budgetmech.ledger.paying_runs import due_date, pay
+from budgetmech.ledger.reconciling import reconcile_folder
+from budgetmech.ledger.records.book import RunBook
+from budgetmech.ledger.records.entries import Author
+from budgetmech.ledger.releasing import release_run
 from budgetmech.ledger.running import run_day
 from budgetmech.ledger.settling import settle_day
+from budgetmech.ledger.signing import sign_off
 from deploy.seed import seed
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -63,26 +70,46 @@ def test_what_the_dockerfile_copies_exists_and_is_not_ignored():
 
 
 @pytest.mark.usefixtures("s3_url")
-def test_the_seeded_sample_is_hired_and_paid_under_the_stacks_configuration():
+def test_the_seeds_steps_lead_through_the_week_under_the_stacks_configuration(s3, capsys):
     config = load_config(str(ROOT / "deploy/config/budgetmech.yaml"))
-    seed()
-    seeded = config.bids.list("")
-    date = dt.datetime.now(dt.UTC).date() - dt.timedelta(days=2)
-    assert run_day(config, "translations", date).status == "awaiting-approval"
-    hired = run_day(config, "image-labels", date)
-    assert (hired.status, hired.sent_minor) == ("published", 0)
-    assert open_days(config) == {}
+    today = config.today()
+    own = f"bids/{MARKET}/{today}/mine.csv"
+    s3.client().put_object(Bucket=BUCKET, Key=own, Body=b"The user's own bids.")
+    form = re.match(r"Trigger budgetmech_backfill from (\S+) to (\S+)\.", seed(today))
+    assert len(config.bids.list(f"{MARKET}/{today}/")) == 1
+    monday, thursday = map(dt.date.fromisoformat, form.groups())
+    days = [monday + dt.timedelta(days) for days in range(4)]
+    assert (monday.weekday(), days[-1]) == (0, thursday)
+    assert {run_day(config, MARKET, day).status for day in days} == {"published"}
 
-    seed()
-    assert config.bids.list("") == seeded
-    assert open_days(config) == {"image-labels": [date]}
-    settled = settle_day(config, "image-labels", date)
-    assert 0 < settled.sent_minor < hired.totals["payments_minor"]
-    assert settled.held_minor == 0
+    assert seed(today).startswith("Unpause budgetmech_settle.")
+    assert {settle_day(config, MARKET, day).status for day in days} == {"published"}
+    friday = due_date(config, PAY_RUN)
+    assert pay(config, PAY_RUN, friday).status == "awaiting-approval"
+    assert seed(today).startswith("Unpause budgetmech_settle.")
+    sign_off(config, PAY_RUN, friday, 1, author=Author.login())
+
+    def run():
+        return read_account(RunBook(config.output, PAY_RUN, friday))
+
+    sent = run().totals.sent
+    assert seed(today).startswith("Trigger budgetmech_pay")
+    reconcile_folder(config)
+    held = run().totals.held
+    assert 1000 <= held == sent - run().totals.sent
+
+    assert seed(today).startswith("Trigger budgetmech_release")
+    assert release_run(config, PAY_RUN).status == "released"
+    assert (run().totals.sent, run().totals.held) == (sent, 0)
+    assert (run().payment_files[-1].rows, run().payment_files[-1].amount) == (1, held)
+
+    capsys.readouterr()
+    assert seed(today).startswith("The week is paid.")
+    assert capsys.readouterr().out == ""
 
 
-def test_the_stack_has_the_demos_markets():
-    markets = yaml.safe_load((ROOT / "deploy/config/budgetmech.yaml").read_text())["markets"]
-    del markets["translations"]["approval"]
-    markets["image-labels"]["payees"] = "payees.csv"
-    assert markets == yaml.safe_load(SAMPLE_MARKETS)["markets"]
+def test_the_stack_has_the_demos_settings_and_a_sign_off():
+    text = (ROOT / "deploy/config/budgetmech.yaml").read_text()
+    settings = yaml.safe_load(text.replace(f"s3://{BUCKET}/", ""))
+    assert settings["pay_runs"][PAY_RUN].pop("approval") == {"users": ["admin"]}
+    assert settings == yaml.safe_load(CONFIG)
