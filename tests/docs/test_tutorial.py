@@ -2,7 +2,7 @@ from tests.docs.markdown import examples, run_and_compare
 
 
 def test_its_commands_print_what_it_shows(tmp_path):
-    steps = examples("docs/tutorial.md")
+    steps = examples("docs/getting-started/tutorial.md")
     assert all(step.shown for step in steps)
     folder = tmp_path / "a new folder"
     folder.mkdir()
