@@ -277,8 +277,12 @@ def _batch(decision: Decision, wanted: int) -> str:
         return f"{rule} {decision.threshold_payment()}"
     if not decision.total_utility:
         return f"{rule} It fell below every bid before the batch fitted."
-    if decision.bid > decision.details["rate"] * decision.row["utility"] * _TIED:
+    price = decision.details["rate"] * decision.row["utility"]
+    if decision.bid > price * _TIED:
         return f"{rule} The rate fell below this bid."
+    # The last worker to drop out sets the rate, and has no place in the random order.
+    if decision.bid * _TIED >= price:
+        return f"{rule} The rate fell as far as this bid, and others filled the batch at that rate."
     return (
         f"{rule} The last rate met this bid, but the tasks went to workers earlier in that order."
     )

@@ -31,8 +31,18 @@ def test_a_batch():
     for name in "abc":
         assert "The price of 20.00 USD a task is the threshold" in rows[name]["text"]
         assert ("The batch was full" in rows[name]["text"]) == (rows[name]["allocation"] == 20)
-    assert "the tasks went to workers earlier in that order" in rows["d"]["text"]
+    assert "The rate fell as far as this bid, and others filled the batch" in rows["d"]["text"]
     assert "The rate fell below this bid" in rows["e"]["text"]
+
+
+def test_a_bid_under_the_last_rate_can_lose_by_the_random_order():
+    small = "".join(f"w{number},10,1\n" for number in range(20))
+    bids = f"worker_id,cost,tasks\n{small}large,5,21\nlast,20,21\n"
+    rows = explain_all(bids, 10**5, max_tasks=21, tasks_wanted=21)
+    passed_over = [row for row in rows.values() if not row["allocation"] and row != rows["last"]]
+    assert passed_over
+    for row in passed_over:
+        assert "the tasks went to workers earlier in that order" in row["text"]
 
 
 def test_proportional_share_by_the_task():
