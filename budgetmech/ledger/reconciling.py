@@ -50,12 +50,14 @@ _READ_MARKERS = "audit/.results/"
 class Reconciled:
     """`days` has a result for each day and pay run that the files speak of.
 
-    `disputes` are in words. Whatever else the files say is recorded all the same.
+    `disputes` are in words. Whatever else the files say is recorded all the same. `to_change` has
+    the workers whose details a bank has asked to change.
     """
 
     days: list[DayResult] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     disputes: list[str] = field(default_factory=list)
+    to_change: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,7 @@ def reconcile_folder(
         done.days.extend(found.days)
         done.warnings.extend(found.warnings)
         done.disputes.extend(found.disputes)
+        done.to_change.extend(found.to_change)
     return done
 
 
@@ -307,6 +310,7 @@ def _record_all(requests: Mapping[MoneyBook, _Request], dry_run: bool) -> Reconc
         done.days.append(result.as_dry_run() if dry_run else result)
         done.warnings.extend(found.warnings)
         done.disputes.extend(found.disputes)
+        done.to_change.extend(found.to_change)
     return done
 
 

@@ -220,11 +220,13 @@ def test_the_reconcile_form_marks_a_file_skips_strangers_and_settles_a_dispute(a
 
     results(site, "returned.csv", "returned\nother,paid")
     results(site, "paid.csv", "paid")
-    files = [f"{site.root}/returned.csv", f"{site.root}/paid.csv"]
+    results(site, "notice.csv", "C01")
+    files = [f"{site.root}/{name}.csv" for name in ("notice", "returned", "paid")]
     run = run_with_alerts(airflow, RECONCILE, site, conf={"files": files, "skip_unknown": True})
     assert (run.state, run.task("reconcile").tries, len(account(site).disputes)) == ("failed", 1, 1)
     assert run.alerts["payments are in dispute"].startswith("In dispute: 1 payment.")
+    assert "the details of 1 worker" in run.alerts["payees' details must change"]
 
-    form = {"files": files[1:], "correction": "PayPal confirmed it"}
+    form = {"files": files[2:], "correction": "PayPal confirmed it"}
     assert airflow.run(RECONCILE, site, conf=form).state == "success"
     assert (account(site).disputes, account(site).totals.sent) == ([], 2000)

@@ -204,7 +204,7 @@ def read_results_folder(context: Context, config: "Config", *, dry_run: bool = F
 def tell_of_results(
     context: Context, config: "Config", done: "Reconciled", *, dry_run: bool
 ) -> None:
-    """Log what was recorded, and alert of returned money and of disputes."""
+    """Log what was recorded, and alert of returned money, disputes and a bank's corrections."""
     from budgetmech.ledger.reconciling import DISPUTE_REMEDY
 
     for result in done.days:
@@ -216,6 +216,10 @@ def tell_of_results(
     if done.disputes:
         lines = [f"In dispute: {counted(len(done.disputes), 'payment')}.", DISPUTE_REMEDY]
         Alert("payments are in dispute", lines, overview_url()).notify(context)
+    if done.to_change:
+        workers = counted(len(set(done.to_change)), "worker")
+        lines = [f"A bank asks you to change the details of {workers}. The task's log names them."]
+        Alert("payees' details must change", lines, overview_url()).notify(context)
     _alert_of_returns(context, config, done.days)
 
 

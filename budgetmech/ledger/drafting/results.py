@@ -38,6 +38,7 @@ class NewResults:
     events: list[PaymentEvent] = field(default_factory=list)
     bounces: list[Bounce] = field(default_factory=list)
     disputes: list[str] = field(default_factory=list)
+    to_change: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
@@ -171,10 +172,12 @@ class Reconciler:
         return ""
 
     def _warn_of_notice(self, line: ResultLine) -> None:
+        workers = sorted({match.worker_id for match in self._matches[line.reference]})
+        self.found.to_change += workers
         self.found.warnings += [
             f"{line.place}: the bank asks you to change the details of {worker!r} ({line.code}). "
             "Fix the payee table before the next payment."
-            for worker in sorted({match.worker_id for match in self._matches[line.reference]})
+            for worker in workers
         ]
 
     def _take_for_balance(
