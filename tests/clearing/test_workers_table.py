@@ -103,7 +103,9 @@ def test_an_empty_pool_hires_nobody_and_says_why():
 def test_other_spellings_of_an_id_are_pointed_out():
     bids = table(worker_id=["AB1", "ab1", "7", "x9"], cost=[1] * 4)
     workers = table(worker_id=["ab1", "007", "x9", "X9"], blocked=["yes", "", "", "yes"])
-    of_blocks, of_others = (w for w in clear(bids, 10, workers=workers).warnings if "nearly" in w)
+    warnings = clear(bids, 10, workers=workers).warnings
+    of_bids, of_blocks, of_others = (each for each in warnings if "nearly" in each)
+    assert "'ab1' and 'AB1'" in of_bids
     assert "the block does not apply: 'AB1' and 'ab1'; 'x9' and 'X9'." in of_blocks
     assert "that row does not apply: '7' and '007'." in of_others
 

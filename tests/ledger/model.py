@@ -36,6 +36,7 @@ class Proposal:
     transfers: list
     turn: int
     is_rejected: bool = False
+    held: dict = field(default_factory=dict)
 
 
 @dataclass
@@ -58,6 +59,8 @@ class Model:
     sent: Counter = field(default_factory=Counter)
     bounces: list = field(default_factory=list)
     waiting: Proposal | None = None
+    report: dict = field(default_factory=dict)
+    in_time: Counter = field(default_factory=Counter)
     has_worked: bool = False
     has_lapsed: bool = False
     last_refund: int = -1
@@ -75,7 +78,7 @@ class Model:
         return self.sent - self.earned
 
     def clear(self, budget, hires):
-        if self.has_worked:
+        if self.has_worked or self._counted(self.report):
             return ConflictError
         self.revisions += 1
         transfers = self._transfers(self._earned(hires, {}))
@@ -85,29 +88,51 @@ class Model:
     def settle(self, delivered, *, is_correction):
         if self._awaits_answer and not self.waiting.name[1]:
             return PendingError
-        before, after = self.earned, self._earned(self.hires, delivered)
-        if not is_correction and (before - after or (after - before and self.has_lapsed)):
-            return ConflictError
-        self.has_worked |= any(delivered.get(each) for each in self.hires.keys() - self.voided)
+        reported = counts = self._counted(delivered)
+        if not is_correction:  # a decrease is held for that worker, and a late increase too
+            counts = reported | self._counted(self.delivered)
+            counts &= self.in_time | self._counted(self.delivered) if self.has_lapsed else counts
+        conflict = ConflictError if counts != reported else None
+        waiting = self.waiting if self.waiting and self.waiting.name[1] else None
+        last = self._counted(waiting.delivered if waiting else self.delivered)
+        if conflict and counts == last and not (waiting and self._is_outdated()):
+            return conflict
+        self.has_worked |= bool(counts)
+        self.in_time |= Counter() if is_correction else counts
         self.steps += 1
-        name, pays = (self.revision, f"settlement{self.steps}"), before != after
+        after = self._earned(self.hires, counts)
+        name, pays = (self.revision, f"settlement{self.steps}"), self.earned != after
         transfers = self._transfers(after) if pays else []
-        self.waiting = Proposal(name, self.budget, self.hires, delivered, transfers, self.turn)
-        return None if self.needs_approval and pays else self.approve()
+        self.waiting = Proposal(name, self.budget, self.hires, counts, transfers, self.turn)
+        if self.details is not None:
+            held = (after - self.sent).keys() - {each.worker for each in transfers}
+            self.waiting.held = {worker: self.details.get(worker) for worker in held}
+        if not (self.needs_approval and pays):
+            self.approve()
+        return conflict
 
     def sign(self):
+        return ConflictError if self._is_stale() else self.approve()
+
+    def _is_stale(self):
         """What waits is stale once an address in it has changed or bounced."""
         refused = self._refused()
-        for each in self.waiting.transfers if self.details is not None else ():
-            if (
-                self.details.get(each.worker) != each.details
-                or refused.get(each.worker) == each.details
-            ):
-                return ConflictError
-        return self.approve()
+        return self.details is not None and any(
+            self.details.get(each.worker) != each.details
+            or refused.get(each.worker) == each.details
+            for each in self.waiting.transfers
+        )
+
+    def _is_outdated(self):
+        held = self.waiting.held.items()
+        return self._is_stale() or any(self.details.get(w) != details for w, details in held)
+
+    def _counted(self, delivered):
+        hired = Counter({w: hire.tasks for w, hire in self.hires.items() if w not in self.voided})
+        return Counter(delivered) & hired
 
     def approve(self):
-        proposal, self.waiting = self.waiting, None
+        proposal, self.waiting, self.in_time = self.waiting, None, Counter()
         self.budget, self.hires, self.delivered = (
             proposal.budget,
             proposal.hires,

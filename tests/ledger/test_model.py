@@ -78,6 +78,7 @@ class Operator:
         except BudgetmechError as error:
             if not (refusal and isinstance(error, refusal)):
                 raise
+            self.model = after  # a conflict may have settled everyone else
         else:
             assert refusal is None
             self.model = after
@@ -142,6 +143,7 @@ class Operator:
         report = {w: max(0, before.get(w, 0) + chance.choice(changes)) for w in self.workers}
         rows = [("worker_id", "tasks"), *report.items(), ("stranger", self.model.turn)]
         self.site.report("".join(f"{worker},{tasks}\n" for worker, tasks in rows).encode())
+        self.model.report = report
         reason = chance.choice([None, "counted again"])
         change = partial(Model.settle, delivered=report, is_correction=bool(reason))
         return change, on_day(settle_day, correction=reason)
