@@ -6,7 +6,7 @@ READY := $(VENV)/.ready
 
 export UV_COMPILE_BYTECODE := 1
 
-.PHONY: help install demo cluster label-studio test test-oldest-airflow test-newest-airflow \
+.PHONY: help install demo cluster label-studio test test-quick test-oldest-airflow test-newest-airflow \
 	verify-across-versions benchmark evidence docs site lint lock
 
 help: ## List the targets
@@ -43,6 +43,14 @@ label-studio: $(READY) .venv-label-studio/.ready ## Annotate in a real Label Stu
 test: $(READY) ## Run the tests
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
+# The commands, the money and the configuration. No Airflow, slow twins, crashes or races.
+QUICK := tests/cli tests/config tests/finance tests/queries/statement tests/queries/explain \
+	tests/clearing/test_clear.py tests/inputs/test_work_report.py tests/docs/test_tutorial.py \
+	$(addprefix tests/ledger/test_,running.py releasing.py corrections.py) tests/test_structure.py
+
+test-quick: $(READY) ## Run a part of the tests in about a minute, for use while editing
+	$(BIN)/pytest --numprocesses 2 --quiet --exitfirst -k "not s3" $(QUICK)
+
 test-oldest-airflow: .venv-oldest-airflow/.ready ## Run the DAG tests on Airflow 3.2.1
 	.venv-oldest-airflow/bin/pytest tests/airflow
 
@@ -53,7 +61,7 @@ verify-across-versions: $(READY) .venv-oldest-libraries/.ready ## Publish with t
 	$(BIN)/python -m deploy.across_versions $(VENV) .venv-oldest-libraries
 
 # A benchmark is a module that checks its own targets.
-BENCHMARKS ?= additive files messy submodular assignment finance settle settle_log pay_runs ledger track_record
+BENCHMARKS ?= additive files messy submodular assignment finance settle settle_log pay_runs month ledger track_record
 
 benchmark: $(READY) ## Measure speed against baselines; fails if a target is missed
 	$(UV) pip install --quiet --python $(BIN)/python -r requirements/benchmark.txt
