@@ -27,7 +27,7 @@ from budgetmech.config.loading import Config
 DAYS = date_range(dt.date(2026, 6, 1), dt.date(2026, 6, 30))
 LAST_RUN = dt.date(2026, 7, 3)
 WORKERS = [f"w{number:03d}" for number in range(300)]
-MARKETS = {
+MARKETS: dict[str, dict[str, object]] = {
     "labels": {"budget": 400, "max_tasks": 100, "tasks_wanted": 5000, "delivery": {"log": "log"}},
     "audio": {"budget": 250, "max_tasks": 20, "delivery": {"days": 7, "log": "audio"}},
     "surveys": {"budget": 120, "max_payment": 6},
