@@ -169,12 +169,15 @@ def test_sigterm_stops_what_it_started(tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
-def test_a_second_signal_does_not_cut_the_clean_up_short(number):
+def test_a_second_signal_does_not_cut_the_clean_up_short(number, request):
+    # A shell's background job starts with SIGINT ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     with interrupt_on_termination():
         with pytest.raises(KeyboardInterrupt):
             signal.raise_signal(number)
         assert signal.getsignal(signal.SIGINT) == signal.SIG_IGN
-    assert signal.getsignal(signal.SIGINT) != signal.SIG_IGN
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_a_signal_while_a_process_starts_does_not_leave_it_behind(monkeypatch, tmp_path):
