@@ -13,9 +13,15 @@ import pyarrow.compute as pc
 
 from budgetmech.clearing.day import ClearedDay
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Floats, Ints, chunks, multiply_divide
+from budgetmech.columns.arrays import Floats, Ints, multiply_divide
 from budgetmech.columns.conversion import one_chunk, to_arrow, to_numpy
-from budgetmech.columns.csv_columns import amount_cells, plain_cells, render_csv, text_cells
+from budgetmech.columns.csv_columns import (
+    amount_cells,
+    plain_cells,
+    render_csv,
+    render_large_csv,
+    text_cells,
+)
 from budgetmech.columns.parquet import to_parquet
 from budgetmech.common.days import Revision
 from budgetmech.money import Currency
@@ -84,22 +90,18 @@ def offers_csv(
 
 
 def payouts_csv(revision: Revision, currency: Currency, lines: pa.Table) -> bytes:
-    """Render the payout file, in pieces whose memory is reused, two at a time."""
-
-    def render(part: slice) -> bytes:
-        rows = lines[part]
-        columns = {
+    """Render the payout file."""
+    return render_large_csv(
+        lines,
+        lambda rows: {
             "payout_id": plain_cells(rows["payout_id"]),
             **_revision_cells(revision),
             "worker_id": text_cells(rows["worker_id"]),
             "amount": amount_cells(rows["amount_minor"], currency),
             "fee": amount_cells(rows["fee_minor"], currency),
             "currency": currency.code,
-        }
-        return render_csv(columns, header=not part.start)
-
-    with ThreadPoolExecutor(2) as pool:
-        return b"".join(pool.map(render, chunks(max(len(lines), 1))))
+        },
+    )
 
 
 def rejected_csv(rows: pa.Table) -> bytes:

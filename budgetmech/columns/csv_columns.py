@@ -1,7 +1,8 @@
 """Writes CSV a column at a time: UTF-8, quoted only where needed, and inert in a spreadsheet."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeAlias
 
 import numpy as np
@@ -9,11 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.columns import strings
+from budgetmech.columns.arrays import chunks
 from budgetmech.columns.conversion import one_chunk, to_numpy
 from budgetmech.columns.csv_rows import FORMULA_STARTS, QUOTED, text_cell
 from budgetmech.money import Currency
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
+# Finished cells, by the name of their column. A `str` stands for the same cell in every row.
+CsvCells: TypeAlias = Mapping[str, pa.LargeStringArray | str]
 
 _NEEDS_CARE = np.zeros(256, dtype=bool)
 _NEEDS_CARE[list((FORMULA_STARTS + QUOTED).encode())] = True
@@ -44,8 +48,18 @@ def plain_cells(column: Column) -> pa.LargeStringArray:
     return cells.fill_null(strings.scalar("")) if cells.null_count else cells
 
 
-def render_csv(columns: Mapping[str, pa.LargeStringArray | str], *, header: bool = True) -> bytes:
-    """Join columns of finished cells. A `str` stands for the same cell in every row."""
+def render_large_csv(table: pa.Table, spell: Callable[[pa.Table], CsvCells]) -> bytes:
+    """Spell and join a table in pieces whose memory is reused, two at a time."""
+
+    def render(part: slice) -> bytes:
+        return render_csv(spell(table[part]), header=not part.start)
+
+    with ThreadPoolExecutor(2) as pool:
+        return b"".join(pool.map(render, chunks(max(len(table), 1))))
+
+
+def render_csv(columns: CsvCells, *, header: bool = True) -> bytes:
+    """Join columns of finished cells."""
     cells = [strings.scalar(data) if isinstance(data, str) else data for data in columns.values()]
     cells[-1] = strings.join(cells[-1], "\n")
     lines = pc.binary_join_element_wise(*cells, strings.scalar(","))

@@ -1,12 +1,18 @@
 """Turns money due into payment files: each amount is sent by one format, or is held."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import pairwise
 
 import msgspec
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from budgetmech.columns import strings
+from budgetmech.columns.arrays import bounds_of
+from budgetmech.columns.conversion import make_table, to_arrow
 from budgetmech.common.payee import Payee
 from budgetmech.errors import BudgetmechError
 from budgetmech.finance.batch import Batch, Payment, Payout
@@ -32,19 +38,8 @@ _SEPARATOR = "\x1f"
 
 # By folder and name.
 Files = dict[tuple[str, str], bytes]
-
-
-class SentItem(NamedTuple):
-    """A row of a payment file. One payout may take several rows, each with its own `reference`."""
-
-    reference: str
-    payout_id: str
-    worker_id: str
-    amount: int
-    folder: str
-    name: str
-    payee: str = ""
-    destination: str = ""
+# The rows of payment files, by folder and name, as `match_items` returns them.
+Items = dict[tuple[str, str], pa.Table]
 
 
 @dataclass(frozen=True)
@@ -67,27 +62,26 @@ class Holds:
             for before in self.bounced[worker]
         )
 
-    def doubt(self, worker: str, destination: str) -> str | None:
-        """Say why a person has to vouch for a destination first."""
+    def doubt(self, worker: str, destination: str) -> str:
+        """Say why a person has to vouch for a destination first, if anyone has to."""
         if not destination or self.vouched.get(worker) == destination:
-            return None
+            return ""
         if destination in self.shared:
             return SHARED
-        return CHANGED if self.last_paid.get(worker, destination) != destination else None
+        return CHANGED if self.last_paid.get(worker, destination) != destination else ""
 
 
 @dataclass(frozen=True)
 class Routing:
     """The payment files of a batch, and who is paid by which.
 
-    By worker, `sent_by` names the format that pays, and `reasons` says why none does.
-
-    `prepaid` is what the provider had paid a worker by itself, and is in no file.
+    `payments` are those in each format's files. The others are by worker: `reasons` says why no
+    format pays, and `prepaid` is what the provider had paid by itself, which is in no file.
     """
 
     files: Files = field(default_factory=dict)
-    items: list[SentItem] = field(default_factory=list)
-    sent_by: dict[str, str] = field(default_factory=dict)
+    items: Items = field(default_factory=dict)
+    payments: dict[str, list[Payment]] = field(default_factory=dict)
     prepaid: dict[str, int] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -104,28 +98,27 @@ def journals(batch: Batch, formats: Formats, payouts: Sequence[Payout]) -> Files
 
 def route(batch: Batch, formats: Formats, due: Iterable[Payment], holds: Holds) -> Routing:
     """Give each payment to the first format that can make it, and write the formats' files."""
-    payers, routing = payment_formats(formats), Routing()
-    payments: dict[str, list[Payment]] = {name: [] for name in payers}
-    overpaid = []
+    payers, currency = payment_formats(formats), batch.currency
+    routing, overpaid = Routing(payments={name: [] for name in payers}), []
+    destinations: dict[str, list[str]] = {name: [] for name in payers}
     for payment in due:
         worker = payment.worker_id
-        name, why = choose_format(payers, payment, batch.currency, holds)
-        if name and (holds.last_paid or holds.shared):
-            why = holds.doubt(worker, spell_destination(payers[name], payment.payee)) or ""
-        if why:
+        name, why = choose_format(payers, payment, currency, holds)
+        destination = spell_destination(payers[name], payment.payee) if name else ""
+        if why := why or holds.doubt(worker, destination):
             routing.reasons[worker] = why
             continue
-        routing.sent_by[worker] = name
-        if prepaid := payers[name].prepaid(payment, batch.currency):
+        if prepaid := payers[name].prepaid(payment, currency):
             overpaid += [worker] if prepaid > payment.amount else []
             routing.prepaid[worker] = min(prepaid, payment.amount)
             payment = payment._replace(amount=payment.amount - routing.prepaid[worker])
         if payment.amount:
-            payments[name].append(payment)
-    for name, payer in payers.items():
-        files = _named(batch, name, payer.render(batch, payments[name]))
+            routing.payments[name].append(payment)
+            destinations[name].append(destination)
+    for name, payments in routing.payments.items():
+        files = _named(batch, name, payers[name].render(batch, payments))
         routing.files.update(files)
-        routing.items.extend(match_items(batch, payer, files, payments[name]))
+        routing.items.update(match_items(batch, payers[name], files, payments, destinations[name]))
     if overpaid:
         routing.warnings.append(
             f"The provider's own reward is more than {len(overpaid):,} of the workers earned, such "
@@ -148,27 +141,45 @@ def choose_format(
 
 
 def match_items(
-    batch: Batch, payer: PaymentFormat, files: Files, payments: Iterable[Payment]
-) -> Iterator[SentItem]:
-    """Read one format's files back, and say which of its payments each row belongs to."""
-    rows = (
-        (item, folder, name)
-        for (folder, name), data in files.items()
-        for item in payer.read(data, batch.currency)
-    )
-    left = 0
-    for payout_id, worker, left, payee, _ in payments:
-        details = spell_payee(payee), spell_destination(payer, payee)
-        for (reference, amount), folder, name in rows:
-            yield SentItem(
-                reference or payout_id, payout_id, worker, amount, folder, name, *details
-            )
-            if (left := left - amount) <= 0:
-                break
-        if left:
-            break
-    if left or next(rows, None):
+    batch: Batch,
+    payer: PaymentFormat,
+    files: Files,
+    payments: Sequence[Payment],
+    destinations: Sequence[str],
+) -> Items:
+    """Read one format's files back, and say which of its payments each row belongs to.
+
+    A row has `reference`, `payout_id`, `worker_id`, `amount`, `payee` and `destination`. One
+    payment may take several rows, each with its own reference.
+    """
+    references, read, sizes = list[str](), list[int](), []
+    for data in files.values():
+        items = payer.read(data, batch.currency)
+        references += [item.reference for item in items]
+        read += [item.amount for item in items]
+        sizes.append(len(items))
+    amounts, due = np.array(read, np.int64), np.array([each.amount for each in payments], np.int64)
+    # Rows keep the order of the payments, so the two running totals meet where a payment ends.
+    written, ends = np.cumsum(amounts), np.cumsum(due)
+    if (amounts <= 0).any() or sum(read) != due.sum() or not np.isin(ends, written).all():
         raise BudgetmechError(f"The payment files of {batch.name} do not add up to its payments.")
+    owners = np.searchsorted(ends, written)
+
+    def by_row(cells: Sequence[str]) -> strings.Text:
+        text = strings.text_array(cells)
+        return text if len(owners) == len(cells) else strings.take(text, owners)
+
+    ids, own = by_row([each.payout_id for each in payments]), strings.text_array(references)
+    rows = make_table(
+        reference=pc.if_else(to_arrow(strings.are_empty(own)), ids, own),
+        payout_id=ids,
+        worker_id=by_row([each.worker_id for each in payments]),
+        amount=amounts,
+        payee=by_row([spell_payee(each.payee) for each in payments]),
+        destination=by_row(destinations),
+    )
+    bounds = pairwise(bounds_of(np.array(sizes, np.int64)).tolist())
+    return {place: rows[start:stop] for place, (start, stop) in zip(files, bounds, strict=True)}
 
 
 def shared_destinations(formats: Formats, payees: Collection[Payee]) -> frozenset[str]:
@@ -180,7 +191,7 @@ def shared_destinations(formats: Formats, payees: Collection[Payee]) -> frozense
         shared.update(
             spell_destination(payer, payee)
             for payee, account in zip(payees, accounts, strict=True)
-            if account in repeated
+            if repeated and account in repeated
         )
     return frozenset(shared)
 

@@ -259,9 +259,11 @@ class Account:
     def decisions(self, step: Step[Clearing], columns: list[str] | None = None) -> pa.Table:
         return from_parquet(self.read_file(step, step.folder.key("decisions.parquet")), columns)
 
-    def table(self, entry: Transaction, name: str) -> pa.Table:
+    def table(self, entry: Transaction, name: str, columns: list[str] | None = None) -> pa.Table:
+        """Read one of an entry's tables, or those of the `columns` that it has."""
         sha256 = entry.tables[name]
-        return from_parquet(self.book.read_checked(entry.folder.table_key(name, sha256), sha256))
+        data = self.book.read_checked(entry.folder.table_key(name, sha256), sha256)
+        return from_parquet(data, columns)
 
     @property
     def _is_amended(self) -> bool:

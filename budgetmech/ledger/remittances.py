@@ -16,14 +16,14 @@ from budgetmech.clearing.payouts import payout_ids
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
-from budgetmech.columns.csv_columns import amount_cells, plain_cells, render_csv, text_cells
+from budgetmech.columns.csv_columns import amount_cells, plain_cells, render_large_csv, text_cells
 from budgetmech.columns.ids import sort_order
 from budgetmech.columns.strings import Text
 from budgetmech.finance.batch import Batch
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.records.entries import Transaction
 from budgetmech.ledger.records.payments import PaymentEvent
-from budgetmech.ledger.records.postings import Workers, worker_ids
+from budgetmech.ledger.records.postings import Workers, column, find_rows, worker_ids
 from budgetmech.money import Currency
 
 
@@ -43,11 +43,11 @@ def make_lines(
 def unpaid_lines(account: Account, added: Sequence[pa.Table] = ()) -> pa.Table:
     """Return one line for each worker and day that no payment has carried, sorted by both."""
     tables = account.brought("lines")
-    for step in account.published(Transaction):
+    for step, postings in zip(account.published(Transaction), account.postings, strict=True):
         if "lines" in step.entry.tables:
             tables.append(account.table(step.entry, "lines"))
         if "remittance" in step.entry.tables:
-            paid = pc.unique(account.table(step.entry, "remittance")["worker_id"])
+            paid = worker_ids(postings).filter(to_arrow(column(postings, "sent") > 0))
             tables = [each.filter(pc.invert(pc.is_in(each["worker_id"], paid))) for each in tables]
     return net([*tables, *added])
 
@@ -78,29 +78,32 @@ def waiting_since(unpaid: pa.Table, date: dt.date) -> list[str]:
     return pc.unique(unpaid["worker_id"].filter(to_arrow(is_old))).to_pylist()
 
 
-def remit(
-    batch: Batch, unpaid: pa.Table, workers: Sequence[str], prepaid: Mapping[str, int]
-) -> pa.Table:
-    """Return the lines of the `workers` whom a batch pays, each with its payment's `payout_id`."""
-    lines = unpaid.filter(pc.is_in(unpaid["worker_id"], strings.text_array(workers)))
+def remit(batch: Batch, unpaid: pa.Table, workers: Text, prepaid: Mapping[str, int]) -> pa.Table:
+    """Return the lines of the `workers` whom a batch pays, each with its payment's `payout_id`.
+
+    The workers are sorted and distinct.
+    """
     if prepaid:
-        lines = net([lines, _adjustments({w: -x for w, x in prepaid.items()}, batch.revision.date)])
-    codes, ids = strings.encode(worker_ids(lines))
-    return lines.add_column(
-        0, "payout_id", strings.take(payout_ids(batch.revision, batch.step, ids), codes)
-    )
+        taken_off = _adjustments({w: -x for w, x in prepaid.items()}, batch.revision.date)
+        unpaid = net([unpaid, taken_off])
+    rows = find_rows(worker_ids(unpaid), workers)
+    if not (is_paid := rows >= 0).all():
+        unpaid, rows = unpaid.filter(to_arrow(is_paid)), rows[is_paid]
+    ids = payout_ids(batch.revision, batch.step, workers)
+    return unpaid.add_column(0, "payout_id", strings.take(ids, rows))
 
 
 def remittance_csv(remittance: pa.Table, currency: Currency) -> bytes:
     """Render a run's remittance file."""
-    return render_csv(
-        {
-            "payout_id": plain_cells(remittance["payout_id"]),
-            "worker_id": text_cells(remittance["worker_id"]),
-            **{name: plain_cells(remittance[name]) for name in ("market", "date", "tasks")},
-            "amount": amount_cells(remittance["amount"], currency),
+    return render_large_csv(
+        remittance,
+        lambda lines: {
+            "payout_id": plain_cells(lines["payout_id"]),
+            "worker_id": text_cells(lines["worker_id"]),
+            **{name: plain_cells(lines[name]) for name in ("market", "date", "tasks")},
+            "amount": amount_cells(lines["amount"], currency),
             "currency": currency.code,
-        }
+        },
     )
 
 

@@ -1,13 +1,19 @@
 """Which format pays whom, and the lists of what none could pay."""
 
+from functools import partial
+
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from budgetmech.common.payee import Payee
+from budgetmech.errors import BudgetmechError
 from budgetmech.finance.balances import Balance
 from budgetmech.finance.batch import Payment
+from budgetmech.finance.formats.paypal import PayPal
 from budgetmech.finance.formats.table import for_currency, read_formats
 from budgetmech.finance.lists import changed_lists
-from budgetmech.finance.routing import RETURNED, Holds, route
+from budgetmech.finance.routing import RETURNED, Holds, match_items, route, spell_payee
 from tests.finance.readers import SEPA, newest_list, participant, payments, table, transfers
 from tests.finance.rendering import batch_of, payee
 from tests.sites import DATE, MARKET
@@ -30,13 +36,53 @@ def by_folder(files):
     return {folder: data for (folder, _), data in files.items()}
 
 
+def sent_items(items):
+    return [(folder, item) for (folder, _), rows in items.items() for item in rows.to_pylist()]
+
+
+def owners_by_definition(due, rows):
+    """Each payment takes the next rows until it is used up. None if they do not come out even."""
+    rows, owners = list(rows), []
+    for number, left in enumerate(due):
+        while left > 0 and rows:
+            left -= rows.pop(0)
+            owners.append(number)
+        if left:
+            return None
+    return None if rows else owners
+
+
+AMOUNTS = st.lists(st.integers(1, 4), max_size=4)
+
+
+@given(st.lists(AMOUNTS.filter(len), max_size=4), AMOUNTS, st.booleans(), st.integers(1, 3))
+def test_rows_are_matched_to_their_payments_as_by_definition(cuts, others, is_sound, max_rows):
+    rows = [amount for cut in cuts for amount in cut]
+    amounts = list(map(sum, cuts)) if is_sound else others
+    batch, payer = batch_of("USD"), PayPal(max_rows=max_rows)
+    written = [Payment(f"row{at}", "", amount, payee(0)) for at, amount in enumerate(rows)]
+    files = {("paypal", str(at)): data for at, data in enumerate(payer.render(batch, written))}
+    due = [Payment(f"id{at}", f"w{at}", amount, payee(at)) for at, amount in enumerate(amounts)]
+    match = partial(match_items, batch, payer, files, due, [each.payee.email for each in due])
+    if (owners := owners_by_definition(amounts, rows)) is None:
+        with pytest.raises(BudgetmechError, match="do not add up"):
+            match()
+        return
+    found = [(name, row) for (_, name), table in match().items() for row in table.to_pylist()]
+    assert [(name, *row.values()) for name, row in found] == [
+        (str(at // max_rows), f"row{at}", f"id{owner}", f"w{owner}", rows[at], *details)
+        for at, owner in enumerate(owners)
+        for details in [(spell_payee(payee(owner)), payee(owner).email)]
+    ]
+
+
 def test_each_payout_goes_to_the_first_format_that_can_pay_it():
     payees = [payee(0), payee(1, iban=""), payee(2, iban="", email="")]
     routing = routed([SEPA, "paypal"], [100, 200, 300], payees)
     files = by_folder(routing.files)
     assert [each["InstdAmt"] for each in transfers(files["sepa"])] == ["1.00"]
     assert [row[1] for row in table(files["paypal"])] == ["2.00"]
-    assert [(item.worker_id, item.folder) for item in routing.items] == [
+    assert [(item["worker_id"], folder) for folder, item in sent_items(routing.items)] == [
         ("w0", "sepa"),
         ("w1", "paypal"),
     ]
@@ -56,13 +102,14 @@ def test_each_payout_goes_to_the_first_format_that_can_pay_it():
 )
 def test_a_payout_that_no_format_can_pay_is_held_with_each_reason_once(entry, details, reason):
     routing = routed(entry, [150], [payee(**details)])
-    assert (routing.files, routing.items, routing.reasons) == ({}, [], {"w0": reason})
+    assert (routing.files, routing.items, routing.reasons) == ({}, {}, {"w0": reason})
 
 
 def test_the_items_of_a_large_payout_share_its_id_and_a_larger_one_is_held():
     routing = routed("paypal", [40_000_01, 520_000_01], [payee(0), payee(1)], "USD")
     assert [
-        (item.reference.removeprefix(item.payout_id), item.amount) for item in routing.items
+        (item["reference"].removeprefix(item["payout_id"]), item["amount"])
+        for _, item in sent_items(routing.items)
     ] == [
         ("A", 20_000_00),
         ("B", 20_000_00),

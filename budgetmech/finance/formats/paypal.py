@@ -119,7 +119,8 @@ class PayPal(PaymentFormat):
     def read(self, data: bytes, currency: Currency) -> list[Item]:
         # Row by row: a list of all cells would keep the garbage collector busy in a large run.
         rows = csv.reader(io.StringIO(data.decode(), newline=""))
-        return [Item(row[3], currency.parse(row[1].replace(",", "."))) for row in rows]
+        parse = cache(lambda cell: currency.parse(cell.replace(",", ".")))
+        return [Item(row[3], parse(row[1])) for row in rows]
 
     def _limit(self, currency: Currency) -> int:
         return _limit_minor(self.max_item, currency.code)

@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from budgetmech.columns import strings
-from budgetmech.columns.conversion import make_table
+from budgetmech.columns.conversion import make_table, to_arrow
+from budgetmech.columns.ids import sort_order
 from budgetmech.columns.parquet import from_parquet, to_parquet
 from budgetmech.errors import InputError
 from budgetmech.finance.batch import Batch
@@ -19,8 +22,10 @@ from budgetmech.ledger.account import Account
 from budgetmech.ledger.drafting.finance_plan import FinancePlan
 from budgetmech.ledger.records.entries import Reconciliation, Transaction, Void
 from budgetmech.ledger.records.payments import PaymentEvent, with_details
+from budgetmech.ledger.records.postings import worker_ids
 
 _COLUMNS = ("fact", "worker_id", "reference", "payout_id", "details")
+_LAST = ["worker_id", "payout_id", "destination"]
 # Each reconciliation that records bounces lists them here, for the drafts that wait elsewhere.
 _BOUNCES = "audit/.bounces/"
 
@@ -39,13 +44,13 @@ class Bounce(NamedTuple):
 class Destinations:
     """Where each worker's money has gone.
 
-    All by worker. `last` has the last payment's id and destination.
+    `last` has the `worker_id`, `payout_id` and `destination` of each worker's last payment.
 
-    `bounced` has, by reference, the id and the payee of each payment that came back since the last
-    one left. The payee is empty text where it is not known.
+    The others are by worker. `bounced` has, by reference, the id and the payee of each payment that
+    came back since the last one left. The payee is empty text where it is not known.
     """
 
-    last: dict[str, tuple[str, str]] = field(default_factory=dict)
+    last: pa.Table = field(default_factory=lambda: _text_table(_LAST, []))
     bounced: dict[str, dict[str, tuple[str, str]]] = field(
         default_factory=lambda: defaultdict(dict)
     )
@@ -94,13 +99,21 @@ class Destinations:
         }
         if shared is None:
             return Holds(bounced)
-        came_back = {id_ for payments in self.bounced.values() for id_, _ in payments.values()}
-        last_paid = {w: to for w, (id_, to) in self.last.items() if id_ not in came_back}
+        came_back = [id_ for payments in self.bounced.values() for id_, _ in payments.values()]
+        arrived = pc.invert(pc.is_in(self.last["payout_id"], strings.text_array(came_back)))
+        last_paid = dict(_rows(self.last.filter(arrived), "worker_id", "destination"))
         return Holds(bounced, last_paid, shared, self.vouched)
 
     def table(self) -> pa.Table:
-        rows = [
-            *(("paid", worker, "", *payment) for worker, payment in sorted(self.last.items())),
+        last = self.last.take(to_arrow(sort_order(worker_ids(self.last))))
+        paid = make_table(
+            fact=strings.repeated("paid", len(last)),
+            worker_id=last["worker_id"],
+            reference=strings.repeated("", len(last)),
+            payout_id=last["payout_id"],
+            details=last["destination"],
+        )
+        others = [
             *(
                 ("bounced", worker, reference, *payment)
                 for worker, payments in sorted(self.bounced.items())
@@ -108,21 +121,30 @@ class Destinations:
             ),
             *(("vouched", worker, "", "", to) for worker, to in sorted(self.vouched.items())),
         ]
-        cells = {name: [row[at] for row in rows] for at, name in enumerate(_COLUMNS)}
-        return make_table(**{name: strings.text_array(each) for name, each in cells.items()})
+        return pa.concat_tables([paid, _text_table(_COLUMNS, others)]).combine_chunks()
 
     def _bring(self, table: pa.Table) -> None:
-        for fact, worker, reference, payout_id, details in _rows(table, *_COLUMNS):
-            if fact == "paid":
-                self.last[worker] = payout_id, details
-            elif fact == "bounced":
+        is_paid = pc.equal(table["fact"], strings.scalar("paid"))
+        paid = table.select(["worker_id", "payout_id", "details"]).filter(is_paid)
+        self.last = paid.rename_columns(_LAST)
+        for fact, worker, reference, payout_id, details in _rows(
+            table.filter(pc.invert(is_paid)), *_COLUMNS
+        ):
+            if fact == "bounced":
                 self.bounced[worker][reference] = payout_id, details
             else:
                 self.vouched[worker] = details
 
     def _pay(self, payments: pa.Table) -> None:
-        for worker, payout_id, to in _rows(payments, "worker_id", "payout_id", "destination"):
-            self.last[worker] = payout_id, to
+        if not len(payments):
+            return
+        # A step pays a worker once, though it may take several rows.
+        codes, workers = strings.encode(worker_ids(payments))
+        paid = payments.select(_LAST).take(to_arrow(np.unique(codes, return_index=True)[1]))
+        unpaid = self.last.filter(pc.invert(pc.is_in(self.last["worker_id"], workers)))
+        self.last = pa.concat_tables([unpaid, paid])
+        noted = pc.is_in(paid["worker_id"], strings.text_array([*self.bounced, *self.vouched]))
+        for worker, to in _rows(paid.filter(noted), "worker_id", "destination"):
             self.bounced.pop(worker, None)
             if self.vouched.get(worker, to) != to:
                 del self.vouched[worker]
@@ -159,8 +181,7 @@ def bounces_file(batch: Batch, bounces: Sequence[Bounce]) -> dict[str, bytes]:
 
 def bounces_table(bounces: Sequence[Bounce]) -> pa.Table:
     """Return bounces as a table."""
-    cells = {name: [getattr(each, name) for each in bounces] for name in Bounce._fields}
-    return make_table(**{name: strings.text_array(each) for name, each in cells.items()})
+    return _text_table(Bounce._fields, bounces)
 
 
 def _read_bounces(table: pa.Table) -> list[Bounce]:
@@ -173,10 +194,12 @@ def _stamp(at: dt.datetime) -> str:
 
 def vouched_table(vouched: dict[str, str]) -> pa.Table:
     """Return each worker's vouched destination as a table."""
-    return make_table(
-        worker_id=strings.text_array(list(vouched)),
-        destination=strings.text_array(list(vouched.values())),
-    )
+    return _text_table(("worker_id", "destination"), list(vouched.items()))
+
+
+def _text_table(names: Sequence[str], rows: Sequence[Sequence[str]]) -> pa.Table:
+    cells = {name: [row[at] for row in rows] for at, name in enumerate(names)}
+    return make_table(**{name: strings.text_array(each) for name, each in cells.items()})
 
 
 def _rows(table: pa.Table, *names: str) -> Iterator[Any]:

@@ -16,7 +16,9 @@ from budgetmech.errors import DamagedError
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.records.book import INBOXES, DayBook
 from budgetmech.ledger.records.entries import PayRun, TakenFile, Transaction
+from budgetmech.ledger.records.postings import column, with_lines, worker_ids
 from budgetmech.ledger.records.steps import Step
+from budgetmech.ledger.remittances import make_lines
 from budgetmech.storage.base import THREADS, Store
 
 
@@ -33,8 +35,17 @@ class Arrival:
         return TakenFile(key, entry.files[key], entry.payouts.amount_minor, entry.payouts.fee_minor)
 
     @cached_property
-    def postings(self) -> pa.Table:
-        return self.day.table(self.step.entry, "postings")
+    def earnings(self) -> pa.Table:
+        """The part of the step's postings that a run takes over."""
+        names = ["worker_id", "earned", "fee", "tasks"]
+        return with_lines(self.day.table(self.step.entry, "postings", names))
+
+    @property
+    def lines(self) -> pa.Table:
+        """The remittance lines that it adds to a run."""
+        entry, earnings = self.step.entry, self.earnings
+        tasks, amounts = column(earnings, "tasks"), column(earnings, "earned")
+        return make_lines(worker_ids(earnings), entry.market, entry.date, tasks, amounts)
 
 
 def taken_keys(run: Account) -> set[str]:

@@ -7,7 +7,7 @@ from functools import reduce
 import pyarrow as pa
 
 from budgetmech.columns import strings
-from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
+from budgetmech.columns.conversion import make_table, to_arrow
 from budgetmech.config.loading import Config
 from budgetmech.config.pay_runs import PayRunSettings
 from budgetmech.errors import InputError
@@ -22,14 +22,11 @@ from budgetmech.ledger.drafting.intake import Arrival, taken_keys
 from budgetmech.ledger.drafting.paying import Intake, Sending, as_payouts, move_money
 from budgetmech.ledger.records.entries import Author, PayRun
 from budgetmech.ledger.records.postings import (
-    NOBODY,
     Workers,
-    column,
     lines_of,
     make_postings,
-    worker_ids,
 )
-from budgetmech.ledger.remittances import make_lines, net, unpaid_lines, waiting_since
+from budgetmech.ledger.remittances import net, unpaid_lines, waiting_since
 from budgetmech.money import Currency, find_currency
 
 
@@ -42,12 +39,11 @@ def draft_pay_run(
     number = 1 + sum(step.folder.revision.date == book.date for step in account.revisions)
     batch = new_batch(account, book.folder(number).revision, "", currency)
 
-    changes = [earnings_in(each) for each in arrivals]
-    before, _ = account.workers.including(reduce(Workers.plus, changes, NOBODY).ids)
-    after = reduce(Workers.plus, changes, before)
+    after = reduce(Workers.plus, (each.earnings for each in arrivals), account.workers)
+    before, _ = account.workers.including(after.ids)
     destinations = Destinations.of(account)
     brought = brought_tables(account, destinations)
-    added = net([lines_in(each) for each in arrivals])
+    added = net([each.lines for each in arrivals])
     unpaid = net([brought["brought-lines"], added]) if len(brought["brought-lines"]) else added
 
     minimum = settings.minimum_in(currency)
@@ -68,22 +64,6 @@ def draft_pay_run(
         pays_all=pays_all,
     )
     return Draft(entry, stored)
-
-
-def earnings_in(arrival: Arrival) -> pa.Table:
-    """Return the part of a day's postings that a run takes over."""
-    names = ("worker_id", "earned", "fee", "tasks")
-    postings = arrival.postings
-    has_line = (to_numpy(postings["earned"]) | to_numpy(postings["fee"])) != 0
-    postings = postings.select([name for name in names if name in postings.column_names])
-    return postings if has_line.all() else postings.filter(to_arrow(has_line))
-
-
-def lines_in(arrival: Arrival) -> pa.Table:
-    """Return the remittance lines that a payout file adds to a pay run."""
-    entry, postings = arrival.step.entry, earnings_in(arrival)
-    tasks, amounts = column(postings, "tasks"), column(postings, "earned")
-    return make_lines(worker_ids(postings), entry.market, entry.date, tasks, amounts)
 
 
 def brought_tables(account: Account, destinations: Destinations) -> dict[str, pa.Table]:
@@ -135,6 +115,6 @@ def _journal_lines(plan: FinancePlan, arrivals: Sequence[Arrival]) -> list[Payou
         revision, file = each.step.folder.revision, each.file
         lines = [Payout("", "", file.amount_minor, file.fee_minor)]
         if per_worker:
-            lines = as_payouts(lines_of(each.postings))
+            lines = as_payouts(lines_of(each.day.table(each.step.entry, "postings")))
         payouts += [line._replace(market=revision.market, date=revision.date) for line in lines]
     return payouts

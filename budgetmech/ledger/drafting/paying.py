@@ -4,16 +4,17 @@ It is the one place where money is routed and held, for a day and for a pay run 
 """
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from budgetmech.clearing.payouts import payout_ids, payout_lines
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Ints
-from budgetmech.columns.conversion import make_table, to_arrow
+from budgetmech.columns.arrays import Bools, Ints
+from budgetmech.columns.conversion import make_table, one_chunk, to_arrow
 from budgetmech.common.wording import counted, listed
 from budgetmech.finance.balances import Balances, held, overpaid, write_balances
 from budgetmech.finance.batch import Batch, Payment, Payout
@@ -26,8 +27,8 @@ from budgetmech.finance.routing import (
     RETURNED,
     UNLISTED,
     Files,
+    Holds,
     Routing,
-    SentItem,
     journals,
     route,
     shared_destinations,
@@ -41,6 +42,7 @@ from budgetmech.ledger.records.figures import FinanceTotals, Total
 from budgetmech.ledger.records.payments import payments_table, resend_csv
 from budgetmech.ledger.records.postings import (
     Workers,
+    balance_ids,
     make_postings,
     open_balances,
     sent_directly,
@@ -126,37 +128,40 @@ def move_money(
 
     set_off = _set_off(before, after)
     named = _named_balances(batch, before, after) if account.is_pay_run else lines
-    closing, reasons = open_balances(
-        after, [*account.all_postings, make_postings(before, after, named)]
-    )
-    owed = held(closing)
-    routing, bounces = Routing(), []
-    if sending.tries and owed:
+    is_owed, is_withheld = after.balance > 0, after.mask(list(sending.withheld))
+    routing, bounces, is_paid = Routing(), [], np.zeros_like(is_owed)
+    postings = [*account.all_postings, make_postings(before, after, named)]
+    if sending.tries and is_owed.any():
         destinations = intake.destinations if intake else Destinations.of(account)
         destinations.add_bounces(bounces := bounces_elsewhere(account))
-        routing = _route(account, batch, plan, after, owed, sending, destinations)
-    given = {w: why for w, why in sending.withheld.items() if w in owed} | routing.reasons
-    by_format: dict[str, list[int]] = {name: [] for name in payment_formats(plan.formats)}
-    for worker, name in routing.sent_by.items():
-        if amount := closing.pop(worker).amount - routing.prepaid.get(worker, 0):
-            by_format[name].append(amount)
-    reasons = {w: given.get(w) or reasons.get(w, RETURNED) for w in held(closing)}
-    carried = [closing.pop(worker).amount for worker, why in reasons.items() if why == CARRIED]
+        if (is_due := is_owed & ~is_withheld).any():
+            due = _payments(account, batch, plan, after, np.flatnonzero(is_due), postings)
+            routing = route(batch, plan.formats, due, _holds(account, plan, sending, destinations))
+            is_paid = is_due & ~after.mask(list(routing.reasons))
+    after = _after_sending(after, is_paid, routing.prepaid)
 
-    after = _after_sending(after, routing)
+    closing, reasons = open_balances(after, postings)
+    owed = held(closing)
+    given = {w: why for w, why in sending.withheld.items() if w in owed} | routing.reasons
+    reasons = {w: given.get(w) or reasons.get(w, RETURNED) for w in owed}
+    carried = [closing.pop(worker).amount for worker, why in reasons.items() if why == CARRIED]
     tables = {
         "postings": make_postings(before, after, named, given),
         "payments": payments_table(folder, routing.items),
     } | ({"bounces": bounces_table(bounces)} if bounces else {})
     files |= routing.files | _lists(account, batch, closing, reasons, sending, shown)
-    if account.is_pay_run and routing.sent_by:
+    if account.is_pay_run and is_paid.any():
         unpaid = intake.unpaid if intake else unpaid_lines(account)
-        tables["remittance"] = remit(batch, unpaid, list(routing.sent_by), routing.prepaid)
+        paid = after.ids.filter(to_arrow(is_paid))
+        tables["remittance"] = remit(batch, unpaid, paid, routing.prepaid)
         name = f"{batch.name}-{REMITTANCE}.csv"
         files[REMITTANCE, name] = remittance_csv(tables["remittance"], batch.currency)
     totals = FinanceTotals(
         files=_count(files),
-        sent={name: Total.of(amounts) for name, amounts in by_format.items()},
+        sent={
+            name: Total.of(payment.amount for payment in routing.payments.get(name, ()))
+            for name in payment_formats(plan.formats)
+        },
         held=Total.of(balance.amount for balance in held(closing).values()),
         held_reasons=dict(Counter(w for w in reasons.values() if w != CARRIED).most_common(5)),
         recover=Total.of(-balance.amount for balance in overpaid(closing).values()),
@@ -219,9 +224,9 @@ def _resend_directly(batch: Batch, plan: FinancePlan, before: Workers, lines: pa
     folder, name = Folder(batch.revision, batch.step), f"{batch.name}-{batch.currency.code}.csv"
     rows = np.flatnonzero(before.balance > 0)
     workers, amounts = strings.take(before.ids, rows), before.balance[rows].tolist()
-    ids = payout_ids(batch.revision, batch.step, workers).to_pylist()
-    items = zip(ids, ids, workers.to_pylist(), amounts, strict=True)
-    payments = payments_table(folder, [SentItem(*item, RESEND, name) for item in items])
+    ids = payout_ids(batch.revision, batch.step, workers)
+    items = make_table(reference=ids, payout_id=ids, worker_id=workers, amount=before.balance[rows])
+    payments = payments_table(folder, {(RESEND, name): items})
     after = replace(before, sent=before.sent + before.balance.clip(0))
     return Movement(
         plan,
@@ -239,45 +244,45 @@ def _named_balances(batch: Batch, before: Workers, after: Workers) -> pa.Table:
     return make_table(payout_id=payout_ids(batch.revision, batch.step, ids), worker_id=ids)
 
 
-def _route(
+def _payments(
     account: Account,
     batch: Batch,
     plan: FinancePlan,
     workers: Workers,
-    owed: Balances,
-    sending: Sending,
-    destinations: Destinations,
-) -> Routing:
-    due = {w: balance for w, balance in owed.items() if w not in sending.withheld}
-    if not due:
-        return Routing()
-    # Providers refuse an id that they have seen, so money that goes again gets this batch's.
-    ids, again = {worker: balance.payout_id for worker, balance in due.items()}, []
+    rows: Ints,
+    postings: Sequence[pa.Table],
+) -> Iterator[Payment]:
+    """Return a payment of the whole balance for the workers at these rows."""
+    ids, amounts = strings.take(workers.ids, rows), workers.balance[rows]
     if account.is_pay_run:
-        again = list(ids)
-    elif account.published(Reconciliation):
-        used = {id_ for table in account.payments for id_ in table["payout_id"].to_pylist()}
-        again = [worker for worker, id_ in ids.items() if id_ in used]
-    fresh = payout_ids(batch.revision, batch.step, strings.text_array(again))
-    ids.update(zip(again, fresh.to_pylist(), strict=True))
+        names = payout_ids(batch.revision, batch.step, ids)
+    else:
+        names = balance_ids(ids, amounts, postings)
+        if account.published(Reconciliation):
+            # Providers refuse an id that they have seen, so money that goes again gets a new one.
+            used = pa.concat_tables(account.payments)["payout_id"]
+            again = pc.is_in(names, one_chunk(used))
+            fresh = payout_ids(batch.revision, batch.step, ids.filter(again))
+            names = pc.replace_with_mask(names, again, fresh)
+    listed, due = plan.payees.by_worker, ids.to_pylist()
+    payees = [listed.get(worker, UNLISTED) for worker in due]
+    tasks = (workers.tasks - workers.tasks_sent)[rows].clip(0)
+    return map(Payment, names.to_pylist(), due, amounts.tolist(), payees, tasks.tolist())
 
-    payees, rows = plan.payees.by_worker, workers.rows_of(strings.text_array(list(due)))
-    tasks = (workers.tasks - workers.tasks_sent)[rows].clip(0).tolist()
-    payments = [
-        Payment(ids[worker], worker, balance.amount, payees.get(worker, UNLISTED), count)
-        for (worker, balance), count in zip(due.items(), tasks, strict=True)
-    ]
-    shared = shared_destinations(plan.formats, payees.values()) if account.is_pay_run else None
+
+def _holds(
+    account: Account, plan: FinancePlan, sending: Sending, destinations: Destinations
+) -> Holds:
+    payees = plan.payees.by_worker.values()
+    shared = shared_destinations(plan.formats, payees) if account.is_pay_run else None
     holds = destinations.holds(shared)
     bounced = {w: details for w, details in holds.bounced.items() if w not in sending.resend}
-    holds = replace(holds, bounced=bounced, vouched={**holds.vouched, **sending.vouched})
-    return route(batch, plan.formats, payments, holds)
+    return replace(holds, bounced=bounced, vouched={**holds.vouched, **sending.vouched})
 
 
-def _after_sending(workers: Workers, routing: Routing) -> Workers:
-    is_paid, prepaid = workers.mask(list(routing.sent_by)), workers.prepaid.copy()
-    rows = workers.rows_of(strings.text_array(list(routing.prepaid)))
-    prepaid[rows] += np.array(list(routing.prepaid.values()), np.int64)
+def _after_sending(workers: Workers, is_paid: Bools, by_provider: Mapping[str, int]) -> Workers:
+    rows, prepaid = workers.rows_of(strings.text_array(list(by_provider))), workers.prepaid.copy()
+    prepaid[rows] += np.array(list(by_provider.values()), np.int64)
     return replace(
         workers,
         sent=workers.sent + workers.balance * is_paid,

@@ -71,8 +71,8 @@ def reduced_workers(run: Account, last: dt.date, draft: PayRun | None = None) ->
         worker
         for each in arrivals(run, last)
         if each.step.entry.payouts.lowers_pay and each.file.key not in known
-        for worker in worker_ids(each.postings)
-        .filter(to_arrow(to_numpy(each.postings["earned"]) < 0))
+        for worker in worker_ids(each.earnings)
+        .filter(to_arrow(to_numpy(each.earnings["earned"]) < 0))
         .to_pylist()
     }
 

@@ -15,7 +15,7 @@ from budgetmech.finance.balances import read_balances
 from budgetmech.finance.batch import Batch, Payment
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import read_formats
-from budgetmech.finance.routing import UNLISTED, Files, SentItem, match_items
+from budgetmech.finance.routing import UNLISTED, Files, Items, match_items
 from budgetmech.ledger.records.book import MoneyBook
 from budgetmech.ledger.records.entries import Clearing, Transaction
 from budgetmech.ledger.records.payments import payments_table
@@ -73,7 +73,7 @@ def old_payments(
     batch = Batch(
         entry.folder.revision, entry.step, entry.unit, dt.datetime.fromisoformat(entry.at)
     )
-    items: list[SentItem] = []
+    items: Items = {}
     formats = read_formats(entry.finance_settings.formats if entry.finance_settings else [])
     # Only Prolific's rows have no id, and it came last, so it paid whoever the others left.
     for name in entry.finance.sent if entry.finance else ():
@@ -83,7 +83,7 @@ def old_payments(
         ids = dict.fromkeys(row.reference[:_PAYOUT_ID_LENGTH] for row in rows)
         try:
             payments = [unmatched.pop(id_) for id_ in (list(unmatched) if "" in ids else ids)]
-            items += match_items(batch, payer, files, payments)
+            items |= match_items(batch, payer, files, payments, [""] * len(payments))
         except (KeyError, BudgetmechError):
             url = book.store.url(entry.folder.finance_key(name, ""))
             raise DamagedError(f"The files in {url} are not what {entry.folder} sent.") from None

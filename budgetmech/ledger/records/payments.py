@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from budgetmech.clearing_files.files import payouts_csv
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
-from budgetmech.finance.routing import SentItem
+from budgetmech.finance.routing import Items
 from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Reconciliation
 from budgetmech.ledger.records.postings import Workers
@@ -23,6 +22,12 @@ from budgetmech.money import Currency
 PaymentState = Literal["", "paid", "returned", "disputed"]
 Status = Literal["paid", "returned", "disputed", "recovered", "paid-by-hand", "written-off"]
 OF_PAYMENTS = ("paid", "returned", "disputed")
+
+_NO_PAYMENTS = make_table(
+    **dict.fromkeys(("reference", "payout_id", "worker_id"), strings.text_array([])),
+    amount=np.zeros(0, np.int64),
+    **dict.fromkeys(("file", "payee", "destination"), strings.text_array([])),
+)
 
 
 class PaymentEvent(NamedTuple):
@@ -71,23 +76,18 @@ class PaymentFile:
         return bool(self.open_rows) and not self.uploaded
 
 
-def payments_table(folder: Folder, items: Sequence[SentItem]) -> pa.Table:
-    """Return the rows of a step's payment files as a table.
+def payments_table(folder: Folder, items: Items) -> pa.Table:
+    """Return the rows of a step's payment files as one table.
 
     `reference` is the id that the provider sees, and `file` the key of the payment file.
 
     `payee` has the worker's details at the time, and `destination` those that the money went to.
     """
-    key_of = cache(folder.finance_key)
-    return make_table(
-        reference=strings.text_array([item.reference for item in items]),
-        payout_id=strings.text_array([item.payout_id for item in items]),
-        worker_id=strings.text_array([item.worker_id for item in items]),
-        amount=np.array([item.amount for item in items], np.int64),
-        file=strings.text_array([key_of(item.folder, item.name) for item in items]),
-        payee=strings.text_array([item.payee for item in items]),
-        destination=strings.text_array([item.destination for item in items]),
+    tables = (
+        with_details(rows.add_column(4, "file", strings.repeated(key, len(rows))))
+        for key, rows in ((folder.finance_key(*place), rows) for place, rows in items.items())
     )
+    return pa.concat_tables([_NO_PAYMENTS, *tables]).combine_chunks()
 
 
 def with_details(payments: pa.Table) -> pa.Table:

@@ -164,10 +164,15 @@ def make_postings(
     )
 
 
+def with_lines(postings: pa.Table) -> pa.Table:
+    """Keep the postings that stand for a payout line."""
+    has_line = (to_numpy(postings["earned"]) | to_numpy(postings["fee"])) != 0
+    return postings if has_line.all() else postings.filter(to_arrow(has_line))
+
+
 def lines_of(postings: pa.Table) -> pa.Table:
     """Return the payout lines that postings stand for."""
-    lines = postings.select(["payout_id", "worker_id", "earned", "fee"])
-    lines = lines.filter(to_arrow((to_numpy(lines["earned"]) | to_numpy(lines["fee"])) != 0))
+    lines = with_lines(postings.select(["payout_id", "worker_id", "earned", "fee"]))
     return lines.rename_columns(["payout_id", "worker_id", "amount_minor", "fee_minor"])
 
 
@@ -175,25 +180,34 @@ def open_balances(
     workers: Workers, postings: Sequence[pa.Table]
 ) -> tuple[dict[str, Balance], dict[str, str]]:
     """Return the balances that are not zero, and the last reason given for not sending each."""
-    balances = workers.balance
-    rows = np.flatnonzero(balances)
-    if not len(rows):
-        return {}, {}
-    ids = strings.take(workers.ids, rows)
-    amounts = dict(zip(ids.to_pylist(), balances[rows].tolist(), strict=True))
-    payout_ids, reasons = dict.fromkeys(amounts, ""), {}
-    for table in postings:
-        theirs = table.filter(pc.is_in(table["worker_id"], ids))
-        names = ("worker_id", "payout_id", "earned", "fee", "held_reason")
-        for worker, id_, earned, fee, reason in zip(
-            *(theirs[name].to_pylist() for name in names), strict=True
-        ):
-            is_newer = earned * amounts[worker] > 0 or not (earned or fee)
-            if id_ and (is_newer or not payout_ids[worker]):
-                payout_ids[worker] = id_
-            if reason:
-                reasons[worker] = reason
-    return {w: Balance(payout_ids[w], amount) for w, amount in amounts.items()}, reasons
+    rows = np.flatnonzero(workers.balance)
+    ids, amounts = strings.take(workers.ids, rows), workers.balance[rows]
+    payout_ids, reasons = balance_ids(ids, amounts, postings), dict[str, str]()
+    for table in postings if len(rows) else ():
+        given = table.filter(to_arrow(~strings.are_empty(one_chunk(table["held_reason"]))))
+        given = given.filter(pc.is_in(given["worker_id"], ids)) if len(given) else given
+        names, whys = given["worker_id"].to_pylist(), given["held_reason"].to_pylist()
+        reasons.update(zip(names, whys, strict=True))
+    balances = map(Balance, payout_ids.to_pylist(), amounts.tolist())
+    return dict(zip(ids.to_pylist(), balances, strict=True)), reasons
+
+
+def balance_ids(workers: Text, balances: Ints, postings: Sequence[pa.Table]) -> Text:
+    """Return the payout id of each balance. The workers are sorted and distinct.
+
+    It is that of the last line that moved the balance away from zero or only named it, or else that
+    of the worker's first line.
+    """
+    candidates, chosen = [strings.text_array([""])], np.zeros(len(workers), np.int64)
+    for table in postings if len(workers) else ():
+        ids, rows = one_chunk(table["payout_id"]), find_rows(worker_ids(table), workers)
+        lines = np.flatnonzero((rows >= 0) & ~strings.are_empty(ids))
+        rows, earned, fee = rows[lines], column(table, "earned")[lines], column(table, "fee")[lines]
+        is_newer = (np.sign(earned) == np.sign(balances[rows])) | ((earned | fee) == 0)
+        counts = is_newer | (chosen[rows] == 0)
+        chosen[rows[counts]] = sum(map(len, candidates)) + np.arange(counts.sum())
+        candidates.append(strings.take(ids, lines[counts]))
+    return strings.take(strings.concatenate(candidates), chosen)
 
 
 def sent_directly(before: Workers, earned: Ints) -> Ints:

@@ -14,7 +14,7 @@ from budgetmech.finance.routing import REMITTANCE
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.drafting.destinations import Destinations
 from budgetmech.ledger.drafting.intake import Arrival, taken_keys
-from budgetmech.ledger.drafting.pay_request import brought_tables, earnings_in, lines_in
+from budgetmech.ledger.drafting.pay_request import brought_tables
 from budgetmech.ledger.records.book import DayBook
 from budgetmech.ledger.records.entries import PayRun, Transaction
 from budgetmech.ledger.records.postings import NOBODY, Workers, worker_ids
@@ -62,14 +62,12 @@ def _wrong_intake(account: Account, entry: PayRun, postings: pa.Table) -> Iterat
             yield f"{store.url(file.key)} is not the payout file that {entry.folder} took in."
             return
         arrivals.append(arrival)
-    due, _ = reduce(Workers.plus, map(earnings_in, arrivals), NOBODY).including(
-        worker_ids(postings)
-    )
+    earned = reduce(Workers.plus, (each.earnings for each in arrivals), NOBODY)
+    due, _ = earned.including(worker_ids(postings))
     taken = Workers.with_nothing(due.ids).plus(postings)
     is_equal = np.array_equal(taken.earned, due.earned) and np.array_equal(taken.fee, due.fee)
-    if not (
-        is_equal and _same_rows(account.table(entry, "lines"), net(list(map(lines_in, arrivals))))
-    ):
+    lines = net([each.lines for each in arrivals])
+    if not (is_equal and _same_rows(account.table(entry, "lines"), lines)):
         yield f"{entry.folder} does not book what its payout files hold."
 
 
