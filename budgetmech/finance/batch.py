@@ -75,6 +75,11 @@ def file_reference(revision: Revision, step: str, part: int) -> str:
     return f"{revision.date:%y%m%d}-{tag}-{part}"
 
 
+def part_of(name: str) -> int:
+    """Return which of its batch's parts a file is, from the end of its name, such as `2of3.ach`."""
+    return int(name.rpartition("-")[2].partition("of")[0])
+
+
 def batch_name(revision: Revision, step: str) -> str:
     """Return the start of each file's name, which identifies it outside its folder too."""
     name = f"{revision.market}-{revision.date}-r{revision.number}"

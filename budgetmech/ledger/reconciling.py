@@ -29,6 +29,7 @@ from budgetmech.ledger.records.payments import PaymentFile, after_events, events
 from budgetmech.ledger.remittances import reconciled_lines
 from budgetmech.ledger.result import DayResult, make_result, plain_result
 from budgetmech.ledger.resuming import resume
+from budgetmech.ledger.trace_numbers import resolve_traces
 from budgetmech.reading.folders import is_export_part, refuse_table_formats
 from budgetmech.reading.options import Source, TableFormat
 from budgetmech.storage.locations import fetch_entry
@@ -185,6 +186,7 @@ def _reconcile(
     dry_run: bool,
 ) -> Reconciled:
     results = [read_results(source, table_format) for source in sources]
+    results = [replace(each, lines=resolve_traces(config.output, each.lines)) for each in results]
     lines = [line for each in results for line in each.lines]
     warnings = [warning for each in results for warning in each.warnings]
     owners = _assign(config, lines, skip_unknown)

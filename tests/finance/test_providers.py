@@ -125,6 +125,47 @@ def test_a_payee_sees_a_date_and_not_the_name_of_a_run(buyer):
     assert {row[9] for row in table(*buyer.files("paypal"))} == {"SERVICES"}
 
 
+W2_TRACE = "011000016768391"
+BY_TRACE = "Original Trace Number,Trace Number,Return Code,Amount\n{},021000020000001,{},{}\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "states", "code", "said"),
+    [
+        (BY_TRACE.format(W2_TRACE, "R03 - No Account", "$10.00"), ["", "returned", ""], 0, ""),
+        (BY_TRACE.format(W2_TRACE[1:], "R03", "10"), ["", "returned", ""], 0, ""),
+        (f"Trace Number,Change Code\n{W2_TRACE},C01\n", OPEN, 0, "the details of 'w2'"),
+        (BY_TRACE.format(W2_TRACE, "R03", "10.01"), OPEN, 2, "does not know the id"),
+        (BY_TRACE.format(f"12345678{W2_TRACE[8:]}", "R03", "10"), OPEN, 2, "does not know the id"),
+        (f"Trace Number,Return Code\n{W2_TRACE},R03\n", OPEN, 2, "Add the column amount"),
+        (
+            (RESULTS / "return_R03.ach").read_text().replace("2612216WSX8N6EH", " " * 15),
+            ["", "returned", ""],
+            0,
+            "",
+        ),
+    ],
+)
+def test_an_ach_return_is_found_by_its_trace_number_and_amount(buyer, text, states, code, said):
+    buyer.pay("ach", NACHA, "USD")
+    buyer.site.write("out/finance/nacha/ach/.DS_Store", b"")
+    buyer.site.write("returns.txt", text.encode())
+    assert said in buyer("reconcile", buyer.site.config_path.with_name("returns.txt"), code=code)
+    assert buyer.states() == states
+
+
+def test_a_trace_number_that_two_files_share_is_told_apart_by_the_amount(buyer, monkeypatch):
+    monkeypatch.setattr("budgetmech.finance.formats.nacha._first_trace", lambda _: 1)
+    path = buyer.site.config_path.with_name("returns.csv")
+    for name, tasks in ("one", 1), ("same", 1), ("double", 2):
+        buyer.pay(name, NACHA, "USD", tasks=tasks)
+    path.write_text(BY_TRACE.format("011000010000003", "R02", "10.00"))
+    assert "fits the payments" in buyer("reconcile", path, code=2)
+    path.write_text(BY_TRACE.format("011000010000003", "R02", "20.00"))
+    buyer("reconcile", path)
+    assert buyer.states() == ["", "", "returned"]
+
+
 def test_nacha_files_of_one_day_are_numbered_across_payers(buyer):
     for name in "one", "two":
         buyer.pay(name, {"nacha": NACHA["nacha"] | {"max_rows": 2}}, "USD")

@@ -119,8 +119,7 @@ class Nacha(PaymentFormat):
         return [self._file(batch, number, part) for number, part in enumerate(parts, 1)]
 
     def read(self, data: bytes, currency: Currency) -> list[Item]:
-        entries = (record for record in data.decode().splitlines() if record.startswith("6"))
-        return [Item(entry[39:54], int(entry[29:39])) for entry in entries]
+        return [item for _, item in traced_items(data)]
 
     def _parts(self, payments: Sequence[Payment]) -> Iterator[Sequence[Payment]]:
         start = total = 0
@@ -136,14 +135,12 @@ class Nacha(PaymentFormat):
         bank, company = self.routing_number[:8], f"{self.company_id:<10}"
         batch_id = f"{bank}{1:07}"
         effective = execution_date(batch.at, self.days_to_execution, is_federal_reserve_holiday)
-        # A bank matches a return by its trace number, so files should not all count from 1.
-        first_trace = 1 + number_for(batch.reference(part)) % (10**7 - _MOST_ROWS)
         accounts = [BankAccount.of(payment.payee) for payment in payments]
         entries = [
             f"6{account.credit_code}{account.routing_number}{account.number:<17}{amount:010}"
             f"{short_id(batch, payout_id)}{_text(payee.name, 22)}  0{bank}{trace:07}"
             for trace, (account, (payout_id, _, amount, payee, _)) in enumerate(
-                zip(accounts, payments, strict=True), first_trace
+                zip(accounts, payments, strict=True), _first_trace(batch.reference(part))
             )
         ]
         entry_hash = sum(int(account.routing_number[:8]) for account in accounts) % 10**10
@@ -181,6 +178,22 @@ class Nacha(PaymentFormat):
                 "(UTC). A pay run, or a higher nacha.max_rows, makes fewer files."
             )
         return _MODIFIERS[serial]
+
+
+def traced_items(data: bytes) -> list[tuple[str, Item]]:
+    """Return a file's entries, each after its trace number."""
+    records = data.decode().splitlines()
+    return [(e[79:94], Item(e[39:54], int(e[29:39]))) for e in records if e.startswith("6")]
+
+
+def trace_range(reference: str, size: int) -> range:
+    """Bound the last seven digits of a file's trace numbers, from its reference and its size."""
+    return range(first := _first_trace(reference), first + size // _RECORD_LENGTH)
+
+
+def _first_trace(reference: str) -> int:
+    """A bank matches a return by its trace number, so files should not all count from 1."""
+    return 1 + number_for(reference) % (10**7 - _MOST_ROWS)
 
 
 def _text(text: str, width: int) -> str:

@@ -30,6 +30,8 @@ _PROVIDERS_NAMES = {
         "endtoendid individualid individualidentificationnumber",
         "refcode",
         "paymentreference",
+        "originaltracenumber originalentrytracenumber originaltrace",
+        "tracenumber achtracenumber",
     ),
     "status": ("transactionstatus payoutstatus", "paymentstatus"),
     "return_code": ("returnreasoncode", "reasoncode", "changecode", "returnreason"),

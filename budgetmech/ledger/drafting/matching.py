@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.errors import InputError
-from budgetmech.finance.batch import file_reference
+from budgetmech.finance.batch import file_reference, part_of
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.inputs.results import ResultLine
@@ -72,5 +72,4 @@ def _file_id(entry: Transaction, key: str) -> str:
     kind = FORMATS.get(format_of_file(key))
     if not (kind and issubclass(kind, PaymentFormat) and kind.has_file_ids):
         return key
-    part = key.rpartition("-")[2].partition("of")[0]
-    return file_reference(entry.folder.revision, entry.step, int(part))
+    return file_reference(entry.folder.revision, entry.step, part_of(key))
