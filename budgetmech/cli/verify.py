@@ -74,10 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _ran_on(config: Config, name: str, dates: list[dt.date]) -> bool:
     book = RunBook(config.output, name, dates[0])
-    days = {key.split("/")[2] for key in book.list_keys()} | {
-        key.split("/")[-2] for key in book.public_keys()
-    }
-    return not days.isdisjoint(map(str, dates))
+    return bool(book.dates_in([*book.list_keys(), *book.public_keys()], dates))
 
 
 def _report(subject: str, found: Verification) -> None:

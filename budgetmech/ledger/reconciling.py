@@ -250,8 +250,7 @@ def _books(config: Config, dates: set[dt.date]) -> Iterator[MoneyBook]:
     for market, published in sorted(published_days(store).items()):
         yield from (DayBook(store, market, date) for date in sorted(published & dates))
     for name in pay_run_names(config):
-        ran = {key.split("/")[2] for key in RunBook(store, name, dt.date.min).list_keys()}
-        if own := [date for date in dates if str(date) in ran]:
+        if own := RunBook.dates_in(RunBook(store, name, dt.date.min).list_keys(), dates):
             yield RunBook(store, name, min(own))
 
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -86,6 +86,12 @@ class RunBook(MoneyBook):
     @property
     def identity(self) -> dict[str, str]:
         return {"market": self.market}
+
+    @staticmethod
+    def dates_in(keys: Iterable[str], dates: Iterable[dt.date]) -> list[dt.date]:
+        """Return those of the `dates` on which a run has any of these files."""
+        named = {key.split("/")[2 if is_private(key) else -2] for key in keys}
+        return [date for date in dates if str(date) in named]
 
 
 @dataclass(frozen=True)
