@@ -4,14 +4,12 @@ Every time is that of `clear()` from text, with the bound. The baseline is `cloc
 the same bids and budget.
 """
 
-import argparse
-import logging
 import sys
 from functools import partial
 
 import budgetmech
 from benchmarks.assignment_markets import Instance, crowd
-from benchmarks.timing import Scorecard, best_seconds, run_process
+from benchmarks.timing import Scorecard, best_seconds, run_parts, run_process
 
 _WORKERS = 100_000
 _WORKERS_FOR_HIGHS = 20_000
@@ -91,19 +89,5 @@ PARTS = {
 }
 
 
-def main() -> int:
-    """Run the parts that are named, or all. Return 1 if a target is missed."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parts = parser.parse_args().parts or list(PARTS)
-    if unknown := set(parts) - set(PARTS):
-        parser.error(f"no such part: {', '.join(sorted(unknown))}")
-    logging.basicConfig(level=logging.INFO, format="    %(message)s")
-    card = Scorecard()
-    for part in parts:
-        PARTS[part](card)
-    return card.exit_code()
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts(__doc__, PARTS))

@@ -1,39 +1,31 @@
 """What the ledger adds to `budgetmech run`, and a year's statement on S3."""
 
+import calendar
 import datetime as dt
-import itertools
-import re
 import shutil
 import sys
-import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from functools import partial
+from itertools import groupby
 from pathlib import Path
-from unittest.mock import patch
 
 import yaml
 
 from benchmarks.files import write_export
 from benchmarks.markets import typical_bids
 from benchmarks.settle import PROGRAM
-from benchmarks.timing import Scorecard, run_process
+from benchmarks.timing import Scorecard, in_folder, run_parts, run_process
+from benchmarks.years import MARKETS, ON_S3, on_s3, publish_days, write_site
 from budgetmech.common.days import date_range
-from budgetmech.config.loading import Config, load_config
-from budgetmech.demo.s3_server import BUCKET, s3_server
-from budgetmech.ledger.running import run_day
+from budgetmech.config.loading import Config
+from budgetmech.ledger.paying_runs import pay
 from budgetmech.queries.statement.gathering import gather_statement
-from budgetmech.storage.folder import FolderStore
-from budgetmech.storage.locations import Storage
-from budgetmech.storage.scratch import ScratchStore
+from budgetmech.storage.base import THREADS
 
 DATE = "2026-03-01"
 YEAR = date_range(dt.date(2025, 1, 1), dt.date(2025, 12, 31))
-MARKETS = [f"market-{number}" for number in range(20)]
-
-_EXPORT = typical_bids(40).to_csv(index=False).encode()
-_NEEDED = re.compile(r"^(hires|payouts)/|\.json$|postings")
 
 
 def measure_run(card: Scorecard, folder: Path) -> None:
@@ -55,42 +47,25 @@ def measure_run(card: Scorecard, folder: Path) -> None:
     card.record("1,000,000 bids: run / clear --out", ours / plain, note, at_most=1.5)
 
 
-def publish_day(config: Config, folder: Path, market: str, date: dt.date) -> None:
-    """Upload only what a statement opens or looks for. A month still fits in one listing."""
-    bids, scratch = (ScratchStore(FolderStore(folder / "none")) for _ in range(2))
-    bids.create(f"{market}/{date}/bids.csv", _EXPORT)
-    run_day(replace(config, bids=bids, output=scratch), market, date)
-    for file in scratch.list(""):
-        if _NEEDED.search(file.key):
-            config.output.create(file.key, scratch.read(file.key) or b"")
-
-
-def measure_statement(card: Scorecard, folder: Path) -> None:
-    markets = {name: {"budget": 200} for name in MARKETS}
-    keys = {"bids": "in", "output": f"s3://{BUCKET}/out", "markets": markets}
-    (folder / "config.yaml").write_text(yaml.safe_dump(keys))
-    (folder / "s3").mkdir()
-    with s3_server(folder / "s3") as server, ThreadPoolExecutor(8) as pool:
-        client, days = server.client(), list(itertools.product(MARKETS, YEAR))
-        config = load_config(str(folder / "config.yaml"), Storage(lambda: client))
-        with patch("budgetmech.clearing_files.report.page.report_html", lambda _: b"-"):
-            list(pool.map(lambda day: publish_day(config, folder, *day), days))
-
-        requests: list[str] = []
-        client.meta.events.register(
-            "before-call.s3", lambda model, **_: requests.append(model.name)
-        )
+def measure_statement(card: Scorecard, folder: Path, pay_run: bool = False) -> None:
+    bids = typical_bids(40)
+    market = {"budget": 200} | ({"pay_run": "weekly"} if pay_run else {})
+    path = write_site(folder, dict.fromkeys(MARKETS, market), ON_S3, bids["worker_id"])
+    with on_s3(path) as (config, requests), ThreadPoolExecutor(THREADS) as pool:
+        publish_year(config, bids.to_csv(index=False).encode(), pay_run)
+        requests.clear()
         start = time.perf_counter()
         statement = gather_statement(config, YEAR[0], YEAR[-1])
         seconds, counts = time.perf_counter() - start, Counter(requests)
         assert len(statement.days) == len(MARKETS) * len(YEAR)
 
-        claims = [f"audit/{market}/{date}/r1/claim.json" for market, date in days]
+        claims = [f"audit/{day.market}/{day.date}/r1/claim.json" for day in statement.days]
         start = time.perf_counter()
         list(pool.map(config.output.read, claims))
         baseline = time.perf_counter() - start
+    name = f"a year's statement, {'with a weekly run' if pay_run else 'days that pay'}"
     note = f"{seconds:.0f} s / {baseline:.0f} s"
-    card.record("statement, 20 markets for a year / one read a day", seconds / baseline, note)
+    card.record(f"{name} / one read a day", seconds / baseline, note)
     note = ", ".join(f"{count:,} {name}" for name, count in counts.items())
     # An entry, its manifest and its postings, and a little for the listings.
     card.record(
@@ -98,13 +73,19 @@ def measure_statement(card: Scorecard, folder: Path) -> None:
     )
 
 
-def main() -> int:
-    card = Scorecard()
-    for measure in (measure_run, measure_statement):
-        with tempfile.TemporaryDirectory() as folder:
-            measure(card, Path(folder))
-    return card.exit_code()
+def publish_year(config: Config, export: bytes, pay_run: bool) -> None:
+    for _, dates in groupby(YEAR, lambda date: (date + dt.timedelta(2)).isocalendar()[:2]):
+        week = list(dates)  # Saturday to Friday
+        publish_days(config, week, export)
+        if pay_run and week[-1].weekday() == calendar.FRIDAY:
+            pay(config, "weekly", week[-1])
 
+
+PARTS = {
+    "run": in_folder(measure_run),
+    "statement": in_folder(measure_statement),
+    "statement-of-runs": in_folder(partial(measure_statement, pay_run=True)),
+}
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts(__doc__, PARTS))

@@ -13,7 +13,7 @@ import yaml
 
 from benchmarks.files import COPY
 from benchmarks.settle import PROGRAM
-from benchmarks.timing import Scorecard, run_process
+from benchmarks.timing import Scorecard, run_parts, run_process
 from benchmarks.work_logs import write_csv_log, write_label_studio
 from budgetmech.config.loading import Config, load_config
 from budgetmech.ledger.catalog import open_days
@@ -164,12 +164,7 @@ def measure_nights(card: Scorecard) -> None:
         card.record(f"Nights 45 to 60 / nights 15 to 30: {what}", late / early, at_most=1.25)
 
 
-def main() -> int:
-    card = Scorecard()
-    for measure in measure_csv, measure_label_studio, measure_nights:
-        measure(card)
-    return card.exit_code()
-
+PARTS = {"csv": measure_csv, "label-studio": measure_label_studio, "nights": measure_nights}
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts(__doc__, PARTS))

@@ -3,8 +3,6 @@
 A greedy pass is one compiled lazy greedy over the whole market, up to the last winner.
 """
 
-import argparse
-import logging
 import sys
 import time
 from functools import partial
@@ -14,7 +12,7 @@ import numpy as np
 import budgetmech
 from benchmarks import topic_evidence
 from benchmarks.evidence import PUBLIC_DATA
-from benchmarks.timing import Scorecard, best_seconds, run_process
+from benchmarks.timing import Scorecard, best_seconds, run_parts, run_process
 from benchmarks.topic_markets import Market, dense, sparse, zipf
 from budgetmech.catalogue import UTILITY_MODELS
 from budgetmech.clearing.engine import clear_bids
@@ -158,18 +156,5 @@ SPEED_PARTS = {
 PARTS = {**SPEED_PARTS, "choice": compare_mechanisms}
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parts = parser.parse_args().parts or list(SPEED_PARTS)
-    if unknown := set(parts) - set(PARTS):
-        parser.error(f"no such part: {', '.join(sorted(unknown))}")
-    logging.basicConfig(level=logging.INFO, format="    %(message)s")
-    card = Scorecard()
-    for part in parts:
-        PARTS[part](card)
-    return card.exit_code()
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts(__doc__, PARTS, SPEED_PARTS))

@@ -1,10 +1,13 @@
 """Timing and reporting that the benchmarks share."""
 
+import argparse
 import compileall
+import logging
 import os
 import subprocess
+import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -62,3 +65,34 @@ class Scorecard:
 
     def exit_code(self) -> int:
         return 1 if self.missed else 0
+
+
+Part = Callable[[Scorecard], object]
+
+
+def run_parts(description: str, parts: Mapping[str, Part], usual: Iterable[str] = ()) -> int:
+    """Run the parts that the command line names, or else the `usual` ones, or else all.
+
+    Return 1 if a target is missed.
+    """
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    names = parser.parse_args().parts or list(usual or parts)
+    if unknown := set(names) - set(parts):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    logging.basicConfig(format="    %(message)s")
+    logging.getLogger("budgetmech").setLevel(logging.INFO)
+    card = Scorecard()
+    for name in names:
+        parts[name](card)
+    return card.exit_code()
+
+
+def in_folder(measure: Callable[[Scorecard, Path], object]) -> Part:
+    """Give a part a temporary folder."""
+
+    def part(card: Scorecard) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            measure(card, Path(folder))
+
+    return part
