@@ -67,9 +67,9 @@ def measure_statement(card: Scorecard, folder: Path, pay_run: bool = False) -> N
     note = f"{seconds:.0f} s / {baseline:.0f} s"
     card.record(f"{name} / one read a day", seconds / baseline, note)
     note = ", ".join(f"{count:,} {name}" for name, count in counts.items())
-    # An entry, its manifest and its postings, and a little for the listings.
+    # An entry and its postings, and a little for the listings and the runs.
     card.record(
-        "its requests for each day", counts.total() / len(statement.days), note, at_most=3.1
+        "its requests for each day", counts.total() / len(statement.days), note, at_most=2.2
     )
 
 

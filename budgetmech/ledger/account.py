@@ -1,6 +1,6 @@
 """The account of a day or a pay run: the fold of its entries. Commands and queries read this."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Literal, TypeVar, cast
@@ -34,6 +34,7 @@ from budgetmech.ledger.records.payments import (
 )
 from budgetmech.ledger.records.postings import NOBODY, Workers, open_balances
 from budgetmech.ledger.records.steps import AnyStep, State, Step, read_steps
+from budgetmech.storage.base import ListedFile
 
 R = TypeVar("R", bound=Transaction)
 
@@ -298,15 +299,18 @@ class Account:
         return direct_payments(entry.folder, postings[-1][: None if entry.sent_minor else 0])
 
 
-def read_account(book: MoneyBook, keys: Collection[str] | None = None) -> Account:
+def read_account(
+    book: MoneyBook, keys: Collection[str] | None = None, listed: Mapping[str, ListedFile] = {}
+) -> Account:
     """Read a book's entries, and return its account.
 
-    `keys` are the book's under `audit/`, where a wider listing has them already.
+    `keys` are the book's under `audit/`, where a wider listing has them already. What that says
+    of each file, `listed` by key, can save reads.
     """
     keys = book.list_keys() if keys is None else keys
     while True:
         try:
-            return Account(book, keys, *read_steps(book, keys))
+            return Account(book, keys, *read_steps(book, keys, listed))
         except DamagedError:
             # A listing is no snapshot: it may show a rival's later file and miss an earlier one.
             earlier, keys = keys, book.list_keys()

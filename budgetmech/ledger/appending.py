@@ -11,7 +11,6 @@ Steps 3 and 4 run no reader and no mechanism, and whoever comes next completes t
 from collections.abc import Mapping
 from typing import cast
 
-from budgetmech.common.sealed import Record, digest, format_of, seal, unseal
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.finance.routing import RESEND
@@ -20,7 +19,7 @@ from budgetmech.ledger.records.book import Folder, is_private
 from budgetmech.ledger.records.chain import extend
 from budgetmech.ledger.records.create_only import put, put_all, require_create_only
 from budgetmech.ledger.records.entries import SignOff, Transaction
-from budgetmech.ledger.records.steps import Step
+from budgetmech.ledger.records.steps import Step, sealed_manifest
 
 
 def append(
@@ -65,26 +64,6 @@ def copy_results(
     for step in to_do:
         _copy(account, step, at_hand)
     return read_account(account.book)
-
-
-def manifest_of(step: Step[Transaction]) -> Record:
-    """Return a step's entry as it is stored, with the facts of its publication."""
-    entry, record = step.entry, unseal(step.data, str(step.folder))
-    claim = b"" if entry.adopts else step.data  # an adopted claim is among the entry's inputs
-    records = {"claim.json": claim, "signoff.json": step.approval_data}
-    outputs = {step.folder.key(name): digest(data) for name, data in records.items() if data}
-    del record["files"]
-    return record | {
-        "claimed_at": entry.at,
-        "approved_by": step.approval and step.approval.by,
-        "result": step.digest,
-        "outputs": entry.files | outputs,
-    }
-
-
-def sealed_manifest(step: Step[Transaction]) -> bytes:
-    """Spell the manifest in the format of its entry, whichever release finishes the step."""
-    return seal(manifest_of(step), format_of(step.data))
 
 
 def inbox_marker(step: Step[Transaction]) -> bytes:

@@ -84,7 +84,8 @@ def list_audit(
 
 def listed_account(book: DayBook, files: Iterable[ListedFile], has_published: bool) -> Account:
     """Read a day's account from listed keys. Payouts without records count as damage."""
-    account = read_account(book, {file.key for file in files})
+    listed = {file.key: file for file in files}
+    account = read_account(book, set(listed), listed)
     if has_published and not account.steps:
         account = read_account(book)
         if not account.steps:

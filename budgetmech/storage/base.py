@@ -1,6 +1,9 @@
 """What the rest of the package may ask of a store. Nothing is ever overwritten or deleted."""
 
+import hashlib
 import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -18,6 +21,14 @@ class ListedFile:
     size: int
     version: str
     modified: float = field(default=math.inf, compare=False)
+
+    def has_checksum_of(self, content: Callable[[], bytes]) -> bool:
+        """Say whether the listing shows that this is the file's content. False proves nothing.
+
+        S3's version is the content's MD5, unless it is encrypted by a KMS key or came in parts.
+        """
+        found = re.fullmatch('"([0-9a-f]{32})"', self.version)
+        return bool(found and found[1] == hashlib.md5(content(), usedforsecurity=False).hexdigest())
 
 
 class Store(Protocol):

@@ -1,10 +1,11 @@
 """Reads the entries of a day or a pay run, and works out what has become of each."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Generic, Literal, TypeVar
+from functools import partial
+from typing import Generic, Literal, TypeVar, cast
 
-from budgetmech.common.sealed import digest, unseal
+from budgetmech.common.sealed import Record, digest, format_of, seal, unseal
 from budgetmech.ledger.format1.records import old_entries
 from budgetmech.ledger.records.book import Folder, MoneyBook, RunBook
 from budgetmech.ledger.records.chain import Chain, read_chain
@@ -19,6 +20,7 @@ from budgetmech.ledger.records.entries import (
     foreign_record,
     read_entry,
 )
+from budgetmech.storage.base import ListedFile
 
 State = Literal["published", "unfinished", "awaiting-approval", "rejected", "withdrawn"]
 
@@ -59,8 +61,13 @@ class Step(Generic[E]):
 AnyStep = Step[Transaction | Claim]
 
 
-def read_steps(book: MoneyBook, keys: Collection[str]) -> tuple[list[AnyStep], Chain[Entry]]:
-    """Take the book's keys under `audit/`. Return its steps in order, and its numbered entries."""
+def read_steps(
+    book: MoneyBook, keys: Collection[str], listed: Mapping[str, ListedFile]
+) -> tuple[list[AnyStep], Chain[Entry]]:
+    """Take the book's keys under `audit/`. Return its steps in order, and its numbered entries.
+
+    A manifest is not read if it is `listed` with the checksum that it should have.
+    """
     is_run = isinstance(book, RunBook)
     chain = read_chain(
         book, keys, read_entry, _run_start(book, keys) if is_run else lambda _: False
@@ -74,10 +81,30 @@ def read_steps(book: MoneyBook, keys: Collection[str]) -> tuple[list[AnyStep], C
             steps[entry.folder] = _answered(book, steps.get(entry.folder), entry, data)
         else:
             _add(steps, entry, data)
-    checked = [_with_manifest(book, keys, step, following) for step in steps.values()]
+    checked = [_with_manifest(book, keys, listed, step, following) for step in steps.values()]
     if is_run and _has_lost_entry(checked, chain, keys):
         raise book.missing(following)
     return checked, chain
+
+
+def manifest_of(step: Step[Transaction]) -> Record:
+    """Return a step's entry as it is stored, with the facts of its publication."""
+    entry, record = step.entry, unseal(step.data, str(step.folder))
+    claim = b"" if entry.adopts else step.data  # an adopted claim is among the entry's inputs
+    records = {"claim.json": claim, "signoff.json": step.approval_data}
+    outputs = {step.folder.key(name): digest(data) for name, data in records.items() if data}
+    del record["files"]
+    return record | {
+        "claimed_at": entry.at,
+        "approved_by": step.approval and step.approval.by,
+        "result": step.digest,
+        "outputs": entry.files | outputs,
+    }
+
+
+def sealed_manifest(step: Step[Transaction]) -> bytes:
+    """Spell the manifest in the format of its entry, whichever release finishes the step."""
+    return seal(manifest_of(step), format_of(step.data))
 
 
 def _run_start(book: MoneyBook, keys: Collection[str]) -> Callable[[Entry], bool]:
@@ -130,7 +157,11 @@ def _answered(book: MoneyBook, step: AnyStep | None, answer: SignOff, data: byte
 
 
 def _with_manifest(
-    book: MoneyBook, keys: Collection[str], step: AnyStep, following: str
+    book: MoneyBook,
+    keys: Collection[str],
+    listed: Mapping[str, ListedFile],
+    step: AnyStep,
+    following: str,
 ) -> AnyStep:
     """The manifest comes last, and says that all of a step's files are there."""
     key = step.folder.key("manifest.json")
@@ -141,8 +172,9 @@ def _with_manifest(
     if isinstance(step.entry, Claim) or step.state != "unfinished":
         raise book.missing(following if step.entry.number else step.folder.key("signoff.json"))
     if step.entry.number:
-        url = book.store.url(key)
-        if unseal(book.require(key), url).get("result") != step.digest:
+        url, due = book.store.url(key), partial(sealed_manifest, cast(Step[Transaction], step))
+        is_right = key in listed and listed[key].has_checksum_of(due)
+        if not is_right and unseal(book.require(key), url).get("result") != step.digest:
             raise foreign_record(url)
         if step.folder.key("claim.json") not in keys:
             raise book.missing(step.folder.key("claim.json"))

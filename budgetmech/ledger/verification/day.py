@@ -9,11 +9,11 @@ from typing import cast
 from budgetmech.common.sealed import digest
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.appending import inbox_marker, manifest_of, sealed_manifest
+from budgetmech.ledger.appending import inbox_marker
 from budgetmech.ledger.delivery import listing_marker
 from budgetmech.ledger.records.book import MoneyBook
 from budgetmech.ledger.records.entries import Clearing, Settlement, Transaction
-from budgetmech.ledger.records.steps import AnyStep, Step
+from budgetmech.ledger.records.steps import AnyStep, Step, manifest_of, sealed_manifest
 from budgetmech.ledger.result import spell_rejection
 from budgetmech.ledger.resuming import spell_state
 from budgetmech.ledger.verification.auction import NoReplayError, replay_problems

@@ -275,3 +275,23 @@ def test_a_slow_run_never_publishes_old_figures_over_new_ones(folder_site):
 def test_a_bad_month_is_refused(folder_site, month):
     with pytest.raises(InputError, match="month"):
         publish_statement(folder_site.config, month)
+
+
+def test_a_manifest_is_read_only_if_its_listing_does_not_vouch_for_it(site, monkeypatch):
+    for date in day(1), day(2):
+        site.upload(date=date)
+        site.run(date)
+    store, keys = type(site.config.output), []
+    read = store.read
+    monkeypatch.setattr(store, "read", lambda self, key: keys.append(key) or read(self, key))
+    gather_statement(site.config, DATE, day(2))
+    is_on_s3 = site.config.output.url().startswith("s3://")
+    assert sum(key.endswith("manifest.json") for key in keys) == (0 if is_on_s3 else 2)
+    assert len(keys) == (4 if is_on_s3 else 6)
+
+    first, second = (f"audit/{MARKET}/{date}/r1/manifest.json" for date in (day(1), day(2)))
+    own = site.config.output.read(first)
+    for wrong in site.config.output.read(second), own.replace(b"r1", b"r2"):
+        site.write(f"out/{first}", wrong)
+        with pytest.raises(DamagedError, match=first):
+            gather_statement(site.config, DATE, day(2))
