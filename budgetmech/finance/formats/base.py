@@ -103,6 +103,22 @@ class PaymentFormat(Format):
         """Return one file for each upload. Their rows keep the order of the payments."""
 
 
+class TracedFormat(PaymentFormat):
+    """A format whose rows have trace numbers, by which a bank may name them in its results."""
+
+    only_currency: ClassVar[str]
+
+    @staticmethod
+    @abstractmethod
+    def traced_items(data: bytes) -> list[tuple[str, Item]]:
+        """Return a file's rows, each after its trace number."""
+
+    @staticmethod
+    @abstractmethod
+    def trace_range(reference: str, size: int) -> range:
+        """Bound the last seven digits of a file's trace numbers, from its reference and size."""
+
+
 class JournalFormat(Format):
     """A format whose files book what is owed, whether or not it could be sent yet.
 

@@ -12,7 +12,7 @@ from budgetmech.errors import InputError
 from budgetmech.finance.batch import Batch, Item, Payment
 from budgetmech.finance.formats.bank_text import bank_text, check_payer_name, cut, name_problem
 from budgetmech.finance.formats.banking_days import execution_date, is_federal_reserve_holiday
-from budgetmech.finance.formats.base import PaymentFormat, Text
+from budgetmech.finance.formats.base import Text, TracedFormat
 from budgetmech.finance.formats.nacha_accounts import BankAccount, is_routing_number, ungrouped
 from budgetmech.finance.formats.short_ids import characters_for, number_for, short_id
 from budgetmech.money import Currency
@@ -26,10 +26,11 @@ _MODIFIERS = ascii_uppercase + digits
 _CREDITS_ONLY = "220"
 
 
-class Nacha(PaymentFormat):
+class Nacha(TracedFormat):
     """US direct deposit in USD, as a NACHA file."""
 
     extension: ClassVar[str] = "ach"
+    only_currency: ClassVar[str] = "USD"
 
     name: Text = Field(description="The payer's name. Payees see 16 characters of it.")
     company_id: str = Field(description="The ACH id that your bank assigned.")
@@ -87,7 +88,7 @@ class Nacha(PaymentFormat):
         return description
 
     def for_currency(self, currency: Currency) -> Self:
-        if currency.code != "USD":
+        if currency.code != self.only_currency:
             raise InputError(f"NACHA pays in USD, and not in {currency.code}. Use another format.")
         check_payer_name(self.name, "nacha.name")
         return self
@@ -119,7 +120,16 @@ class Nacha(PaymentFormat):
         return [self._file(batch, number, part) for number, part in enumerate(parts, 1)]
 
     def read(self, data: bytes, currency: Currency) -> list[Item]:
-        return [item for _, item in traced_items(data)]
+        return [item for _, item in self.traced_items(data)]
+
+    @staticmethod
+    def traced_items(data: bytes) -> list[tuple[str, Item]]:
+        records = data.decode().splitlines()
+        return [(e[79:94], Item(e[39:54], int(e[29:39]))) for e in records if e.startswith("6")]
+
+    @staticmethod
+    def trace_range(reference: str, size: int) -> range:
+        return range(first := _first_trace(reference), first + size // _RECORD_LENGTH)
 
     def _parts(self, payments: Sequence[Payment]) -> Iterator[Sequence[Payment]]:
         start = total = 0
@@ -178,17 +188,6 @@ class Nacha(PaymentFormat):
                 "(UTC). A pay run, or a higher nacha.max_rows, makes fewer files."
             )
         return _MODIFIERS[serial]
-
-
-def traced_items(data: bytes) -> list[tuple[str, Item]]:
-    """Return a file's entries, each after its trace number."""
-    records = data.decode().splitlines()
-    return [(e[79:94], Item(e[39:54], int(e[29:39]))) for e in records if e.startswith("6")]
-
-
-def trace_range(reference: str, size: int) -> range:
-    """Bound the last seven digits of a file's trace numbers, from its reference and its size."""
-    return range(first := _first_trace(reference), first + size // _RECORD_LENGTH)
 
 
 def _first_trace(reference: str) -> int:
