@@ -20,7 +20,7 @@ from benchmarks.timing import Scorecard, in_folder, run_parts, run_process
 from benchmarks.years import MARKETS, ON_S3, on_s3, publish_days, write_site
 from budgetmech.common.days import date_range
 from budgetmech.config.loading import Config
-from budgetmech.ledger.paying_runs import pay
+from budgetmech.ledger.pay_runs.running import pay
 from budgetmech.queries.statement.gathering import gather_statement
 from budgetmech.storage.base import THREADS
 

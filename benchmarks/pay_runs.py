@@ -10,8 +10,8 @@ from benchmarks.markets import typical_bids
 from benchmarks.timing import Scorecard, in_folder, run_parts, run_process
 from benchmarks.years import MARKETS, ON_S3, clear, on_s3, publish_days, write_site
 from budgetmech.config.loading import load_config
-from budgetmech.ledger.paying_runs import pay
-from budgetmech.ledger.reconciling import reconcile_folder
+from budgetmech.ledger.pay_runs.running import pay
+from budgetmech.ledger.payments.reconciling import reconcile_folder
 
 START, WORKERS = dt.date(2025, 1, 4), 100_000
 

@@ -17,10 +17,10 @@ from benchmarks.timing import Scorecard, run_parts, run_process
 from benchmarks.work_logs import write_csv_log, write_label_studio
 from budgetmech.config.loading import Config, load_config
 from budgetmech.ledger.catalog import open_days
+from budgetmech.ledger.days.clearing import run_day
+from budgetmech.ledger.days.settling import settle_day
 from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.log.state import LogState
-from budgetmech.ledger.running import run_day
-from budgetmech.ledger.settling import settle_day
 from budgetmech.storage.base import ListedFile, Store
 from budgetmech.storage.locations import Storage
 

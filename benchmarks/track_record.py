@@ -13,9 +13,9 @@ import yaml
 from benchmarks.markets import typical_bids
 from benchmarks.timing import Scorecard, run_process
 from budgetmech.config.loading import load_config
-from budgetmech.ledger.running import run_day
-from budgetmech.ledger.settling import settle_day
-from budgetmech.ledger.track_record import RECORD_DAYS
+from budgetmech.ledger.days.clearing import run_day
+from budgetmech.ledger.days.settling import settle_day
+from budgetmech.ledger.days.track_record import RECORD_DAYS
 
 BIDS = 100_000
 PROGRAM = str(Path(sys.executable).with_name("budgetmech"))

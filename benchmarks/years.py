@@ -15,7 +15,7 @@ import yaml
 
 from budgetmech.config.loading import Config, load_config
 from budgetmech.demo.s3_server import BUCKET, s3_server
-from budgetmech.ledger.running import run_day
+from budgetmech.ledger.days.clearing import run_day
 from budgetmech.storage.base import THREADS, Store
 from budgetmech.storage.folder import FolderStore
 from budgetmech.storage.locations import Storage

@@ -11,7 +11,7 @@ from budgetmech.demo import sample_week
 from budgetmech.demo.s3_server import BUCKET
 from budgetmech.demo.sample_week import PAY_RUN, PAYEES, SampleWeek
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.records.book import RunBook
+from budgetmech.ledger.records.keys import RunBook
 from budgetmech.storage.base import Store
 from budgetmech.storage.locations import Storage
 from budgetmech.storage.s3 import default_client

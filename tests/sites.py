@@ -14,15 +14,15 @@ import yaml
 from budgetmech.cli.main import main
 from budgetmech.config.loading import Config, load_config
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.reconciling import reconcile
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.days.clearing import run_day
+from budgetmech.ledger.days.settling import settle_day
+from budgetmech.ledger.days.voiding import void_workers
+from budgetmech.ledger.payments.reconciling import reconcile
+from budgetmech.ledger.payments.releasing import release_day
 from budgetmech.ledger.records.entries import Author, Clearing
-from budgetmech.ledger.releasing import release_day
-from budgetmech.ledger.running import run_day
-from budgetmech.ledger.settling import settle_day
-from budgetmech.ledger.signing import sign_off
+from budgetmech.ledger.records.keys import DayBook
+from budgetmech.ledger.sign_off.answering import sign_off
 from budgetmech.ledger.verification.day import verify_day
-from budgetmech.ledger.voiding import void_workers
 from budgetmech.storage.locations import Storage, split_url
 
 MARKET = "labels"

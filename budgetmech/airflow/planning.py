@@ -123,7 +123,7 @@ def pay_branches(config: "Config", form: Form, tick: dt.datetime) -> list[Branch
 
     A run that is not due has a branch too, to announce what the command line has published.
     """
-    from budgetmech.ledger.paying_runs import due_date
+    from budgetmech.ledger.pay_runs.running import due_date
 
     forms.refuse_unknown_fields(form, ("date", "pay_runs", "all", "dry_run"))
     names = [name.strip() for name in forms.read_lines(form, "pay_runs")] or config.pay_runs

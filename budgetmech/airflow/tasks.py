@@ -48,7 +48,7 @@ from budgetmech.errors import InputError
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config
-    from budgetmech.ledger.releasing import ReleaseResult
+    from budgetmech.ledger.payments.releasing import ReleaseResult
 
 log = logging.getLogger(__name__)
 
@@ -100,7 +100,7 @@ def read_results() -> None:
 @task(task_id="plan")
 def plan_pay_runs() -> list[Branch]:
     """Choose each pay run's date, and alert of one that left the configuration owing money."""
-    from budgetmech.ledger.paying_runs import abandoned_runs
+    from budgetmech.ledger.pay_runs.running import abandoned_runs
 
     context = get_current_context()
     with no_retry_on_lasting_errors():
@@ -128,7 +128,7 @@ def alert_of_shortfalls() -> None:
 
     A deadline passes without an entry in the ledger, so an Airflow variable has that last date.
     """
-    from budgetmech.ledger.shortfalls import ended_short
+    from budgetmech.ledger.days.shortfalls import ended_short
 
     context = get_current_context()
     if is_dry_run(context):
@@ -271,7 +271,7 @@ def check_void_form() -> dict[str, Any]:
 @task(task_id="void", multiple_outputs=False)
 def void_from_form(day: Any) -> dict[str, Any]:
     """Cancel the named workers' pay. Returns the status, the totals and the files' URLs."""
-    from budgetmech.ledger.voiding import void_workers
+    from budgetmech.ledger.days.voiding import void_workers
 
     context = get_current_context()
     form = form_of(context)
@@ -295,7 +295,12 @@ def reconcile_from_form() -> dict[str, Any]:
 
     A contradiction fails it, after the other rows are recorded.
     """
-    from budgetmech.ledger.reconciling import DISPUTE_REMEDY, FileStatus, mark_file, reconcile
+    from budgetmech.ledger.payments.reconciling import (
+        DISPUTE_REMEDY,
+        FileStatus,
+        mark_file,
+        reconcile,
+    )
 
     context = get_current_context()
     form = form_of(context)

@@ -71,8 +71,8 @@ def _from_files(arguments: argparse.Namespace) -> Inputs:
 def _check_market(arguments: argparse.Namespace) -> int:
     """Check a date's export, and show what settling would make of the market's log."""
     from budgetmech.config.loading import load_config
-    from budgetmech.ledger.delivery import log_terms
-    from budgetmech.ledger.drafting.arrivals import export_inbox, gather_inputs
+    from budgetmech.ledger.days.delivery import log_terms
+    from budgetmech.ledger.days.exports import export_inbox, gather_inputs
     from budgetmech.ledger.log.reading import WorkLog
 
     location = arguments.config or os.environ.get("BUDGETMECH_CONFIG")

@@ -8,7 +8,7 @@ from budgetmech.config.loading import load_config
 from budgetmech.errors import InputError
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.catalog import markets_of_range
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.keys import DayBook
 from budgetmech.queries.explain.task import explain_task
 from budgetmech.queries.explain.worker import explain_worker
 

@@ -11,8 +11,8 @@ from budgetmech.cli.sign_off import add_sign_off_arguments, answer, is_answer, r
 from budgetmech.common.days import parse_date
 from budgetmech.config.loading import load_config
 from budgetmech.errors import InputError
-from budgetmech.ledger.paying_runs import abandoned_runs, pay
-from budgetmech.ledger.reconciling import reconcile_folder
+from budgetmech.ledger.pay_runs.running import abandoned_runs, pay
+from budgetmech.ledger.payments.reconciling import reconcile_folder
 from budgetmech.storage.scratch import ScratchStore
 
 

@@ -9,7 +9,7 @@ from budgetmech.cli.output import report
 from budgetmech.common.wording import show_controls
 from budgetmech.config.loading import load_config
 from budgetmech.errors import ConflictError, InputError
-from budgetmech.ledger.reconciling import (
+from budgetmech.ledger.payments.reconciling import (
     DISPUTE_REMEDY,
     FileStatus,
     Reconciled,

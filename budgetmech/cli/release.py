@@ -14,7 +14,7 @@ from budgetmech.cli.output import report
 from budgetmech.config.loading import load_config
 from budgetmech.errors import InputError
 from budgetmech.ledger.catalog import markets_of_range
-from budgetmech.ledger.releasing import release_day, release_run
+from budgetmech.ledger.payments.releasing import release_day, release_run
 from budgetmech.ledger.resuming import NotPublishedError
 
 

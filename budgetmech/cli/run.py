@@ -14,7 +14,7 @@ from budgetmech.common.days import parse_date
 from budgetmech.config.loading import load_config
 from budgetmech.errors import InputError
 from budgetmech.ledger.catalog import markets_of_range
-from budgetmech.ledger.running import run_day
+from budgetmech.ledger.days.clearing import run_day
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,10 +15,10 @@ from budgetmech.cli.output import report
 from budgetmech.cli.sign_off import add_sign_off_arguments, answer, is_answer, report_result
 from budgetmech.config.loading import Config, load_config
 from budgetmech.ledger.catalog import markets_of_range
-from budgetmech.ledger.delivery import configured_terms
+from budgetmech.ledger.days.delivery import configured_terms
+from budgetmech.ledger.days.settling import PaidAtOnceError, settle_day
 from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.result import DayConflictError
-from budgetmech.ledger.settling import PaidAtOnceError, settle_day
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

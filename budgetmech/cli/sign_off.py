@@ -11,7 +11,7 @@ from budgetmech.ledger.account import read_account
 from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.result import DayResult
 from budgetmech.ledger.resuming import open_book
-from budgetmech.ledger.signing import sign_off
+from budgetmech.ledger.sign_off.answering import sign_off
 
 
 def add_sign_off_arguments(

@@ -9,7 +9,7 @@ from budgetmech.config.loading import Config, load_config
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.catalog import markets_of_range, pay_run_names
 from budgetmech.ledger.log.entries import LogBook
-from budgetmech.ledger.records.book import DayBook, RunBook
+from budgetmech.ledger.records.keys import DayBook, RunBook
 from budgetmech.ledger.resuming import has_entries
 from budgetmech.ledger.verification.day import Verification, verify_day
 from budgetmech.ledger.verification.log import log_problems

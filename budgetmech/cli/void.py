@@ -6,7 +6,7 @@ from budgetmech.cli.day_options import add_day_arguments, add_dry_run_argument
 from budgetmech.cli.output import report
 from budgetmech.common.days import parse_date
 from budgetmech.config.loading import load_config
-from budgetmech.ledger.voiding import void_workers
+from budgetmech.ledger.days.voiding import void_workers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

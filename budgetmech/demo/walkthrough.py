@@ -16,7 +16,7 @@ from budgetmech.demo.s3_server import BUCKET, S3Server, find_seaweedfs, s3_serve
 from budgetmech.demo.sample_week import MARKET, PAY_RUN, PAYEES, SampleWeek
 from budgetmech.errors import BudgetmechError, InputError
 from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.records.book import DayBook, RunBook
+from budgetmech.ledger.records.keys import DayBook, RunBook
 from budgetmech.storage.base import Store
 from budgetmech.storage.locations import Storage
 

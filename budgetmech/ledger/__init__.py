@@ -1,6 +1,6 @@
-"""Paying exactly once: a numbered sequence of entries for each market and date.
+"""Paying exactly once: a numbered sequence of entries for each day, pay run and work log.
 
 `records` has their types, `account` the one way to read them, and `appending` the one way to add
-one. Each command is a module named for what it does, and `drafting` works out its entry.
-`format1` reads what older releases wrote.
+one. The rest is by subject: `days`, `pay_runs`, `log`, `payments` and `sign_off`. `verification`
+checks them all, and `format1` reads what the first release wrote.
 """

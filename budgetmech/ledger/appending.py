@@ -15,10 +15,9 @@ from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.finance.routing import RESEND
 from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.records.book import Folder, is_private
-from budgetmech.ledger.records.chain import extend
-from budgetmech.ledger.records.create_only import put, put_all, require_create_only
+from budgetmech.ledger.records.chain import extend, put, put_all, require_create_only
 from budgetmech.ledger.records.entries import SignOff, Transaction
+from budgetmech.ledger.records.keys import Folder, is_private
 from budgetmech.ledger.records.steps import Step, sealed_manifest
 
 

@@ -9,8 +9,8 @@ from contextlib import suppress
 from budgetmech.common.days import check_market_name, parse_date
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError, InputError
-from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.delivery import (
+from budgetmech.ledger.account import Account, glance, read_account
+from budgetmech.ledger.days.delivery import (
     configured_terms,
     deadline,
     has_lapsed,
@@ -21,11 +21,10 @@ from budgetmech.ledger.delivery import (
     stored_by,
     terms_in_force,
 )
-from budgetmech.ledger.drafting.arrivals import listing_digest
-from budgetmech.ledger.drafting.intake import inbox
-from budgetmech.ledger.glance import glance
-from budgetmech.ledger.records.book import LISTING, DayBook
+from budgetmech.ledger.days.exports import listing_digest
+from budgetmech.ledger.pay_runs.intake import inbox
 from budgetmech.ledger.records.entries import Settlement
+from budgetmech.ledger.records.keys import LISTING, DayBook
 from budgetmech.reading.folders import is_export_part
 from budgetmech.storage.base import THREADS, ListedFile, Store
 

@@ -8,12 +8,16 @@ from typing import cast
 from budgetmech.common.days import check_market_name
 from budgetmech.config.loading import Config
 from budgetmech.errors import BudgetmechError, InputError
+from budgetmech.finance.balances import Balances, read_balances
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.appending import append, copy_results
-from budgetmech.ledger.drafting.restating import restatement
 from budgetmech.ledger.format1.adopting import adopt
-from budgetmech.ledger.records.book import DayBook, MoneyBook, RunBook
-from budgetmech.ledger.records.entries import Claim, Clearing
+from budgetmech.ledger.payments.drafts import Draft, assemble, next_batch
+from budgetmech.ledger.payments.plan import FinancePlan
+from budgetmech.ledger.payments.sending import NOTHING, move_money
+from budgetmech.ledger.records.entries import Author, Claim, Clearing, Reconciliation, Transaction
+from budgetmech.ledger.records.keys import DayBook, MoneyBook, RunBook
+from budgetmech.ledger.records.payments import events_table
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.storage.scratch import ScratchStore
 
@@ -112,3 +116,36 @@ def _needs_result(account: Account, step: AnyStep) -> bool:
     return not step.has_result and (
         step.state == "unfinished" or step.folder.key("report.html") not in account.keys
     )
+
+
+def restatement(account: Account) -> Draft[Reconciliation] | None:
+    """Return a reconciliation that moves no money and writes both lists, if one is due."""
+    published = account.published(Transaction)
+    last = account.chain.length
+    approved = next((s for s in published if s.approval and s.approval.number == last > 0), None)
+    if not (approved and approved.approval and published[-1].entry.keeps_balances):
+        return None
+    refunds = [
+        step
+        for step in account.published(Reconciliation)
+        if step.entry.number > approved.entry.number and step.entry.moves_money
+    ]
+    if not refunds:
+        return None
+    batch, workers = next_batch(account, "reconciliation"), account.workers
+    listed = _balances(account, refunds[-1] if approved.entry.step else approved)
+    movement = move_money(account, batch, FinancePlan(), workers, workers, NOTHING, shown=listed)
+    fields, stored = assemble(
+        batch,
+        Author(approved.approval.by, approved.approval.run),
+        f"Money came back while {approved.folder.label} waited, so the lists are written again.",
+        movement,
+        tables={"outcomes": events_table([])},
+    )
+    entry = Reconciliation(**fields, paid_minor=0, returned_minor=0, recovered_minor=0)
+    return Draft(entry, stored)
+
+
+def _balances(account: Account, step: Step[Transaction]) -> Balances:
+    key = step.folder.key("balances.jsonl")
+    return read_balances(account.read_file(step, key)) if key in step.entry.files else {}

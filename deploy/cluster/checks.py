@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from budgetmech.demo.processes import LOOPBACK
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.records.book import DayBook, MoneyBook
+from budgetmech.ledger.records.keys import DayBook, MoneyBook
 from budgetmech.ledger.verification.day import verify_day
 from deploy.cluster.killing import payment_keys
 from deploy.cluster.scenario import (

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.records.book import MoneyBook
 from budgetmech.ledger.records.entries import Transaction
+from budgetmech.ledger.records.keys import MoneyBook
 from deploy.cluster.services import Cluster
 from deploy.cluster.waiting import wait
 

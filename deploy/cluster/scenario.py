@@ -18,7 +18,7 @@ from budgetmech.demo.synthetic import (
     payee_table,
     task_export,
 )
-from budgetmech.ledger.records.book import DayBook, RunBook
+from budgetmech.ledger.records.keys import DayBook, RunBook
 from budgetmech.storage.locations import Storage
 from deploy.cluster.api import Json
 from deploy.cluster.killing import SLOW_FORMATS, Kill, kill_while_paying

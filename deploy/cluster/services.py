@@ -28,7 +28,7 @@ _COMPONENTS = {
     "worker-2": (*_WORKER, "worker-2@localhost"),
 }
 # Tasks are forked from their worker, so what it has imported costs them nothing.
-_PRELOADED = ["airflow.providers.amazon.aws.hooks.s3", "budgetmech.ledger.running"]
+_PRELOADED = ["airflow.providers.amazon.aws.hooks.s3", "budgetmech.ledger.days.clearing"]
 _START_SECONDS = 600
 
 

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.paying_runs import pay
-from budgetmech.ledger.records.book import RunBook
+from budgetmech.ledger.pay_runs.running import pay
+from budgetmech.ledger.records.keys import RunBook
 from tests.airflow.sites import DagSite, on_s3
 from tests.airflow.webhook import webhook
 

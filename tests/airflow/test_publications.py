@@ -7,7 +7,7 @@ import pytest
 
 from budgetmech.airflow.operators.announcing import publications
 from budgetmech.config.loading import load_config
-from budgetmech.ledger.requests import find_waiting
+from budgetmech.ledger.sign_off.requests import find_waiting
 from tests.ledger.test_old_formats import PUBLISHED
 from tests.sites import DATE
 

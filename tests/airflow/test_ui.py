@@ -23,7 +23,7 @@ from budgetmech.cli.main import main
 from budgetmech.common.sealed import seal
 from budgetmech.config.schema import WEEKDAYS
 from budgetmech.errors import InputError
-from budgetmech.ledger.reconciling import reconcile
+from budgetmech.ledger.payments.reconciling import reconcile
 from budgetmech.ledger.records.entries import Author
 from budgetmech.queries.statement.publishing import publish_statement
 from tests.airflow.ui_ledger import MARKETS, REASON, TODAY, ago, write_week

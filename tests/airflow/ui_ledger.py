@@ -2,10 +2,10 @@
 
 import datetime as dt
 
-from budgetmech.ledger.reconciling import reconcile
+from budgetmech.ledger.days.voiding import void_workers
+from budgetmech.ledger.payments.reconciling import reconcile
+from budgetmech.ledger.payments.releasing import release_day
 from budgetmech.ledger.records.entries import Author
-from budgetmech.ledger.releasing import release_day
-from budgetmech.ledger.voiding import void_workers
 from budgetmech.queries.statement.publishing import publish_statement
 from tests.airflow.sites import on_s3
 from tests.finance.readers import give_payees

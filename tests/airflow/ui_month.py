@@ -10,8 +10,8 @@ import yaml
 
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import WEEKDAYS
-from budgetmech.ledger.paying_runs import pay
-from budgetmech.ledger.reconciling import mark_file, reconcile
+from budgetmech.ledger.pay_runs.running import pay
+from budgetmech.ledger.payments.reconciling import mark_file, reconcile
 from budgetmech.ledger.records.entries import Author
 from tests.airflow.ui_ledger import TODAY, ago
 from tests.finance.readers import table

@@ -9,7 +9,7 @@ import yaml
 
 from budgetmech.cli.main import main
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.records.book import RunBook
+from budgetmech.ledger.records.keys import RunBook
 from tests.finance.readers import give_payees, numbers_in, table
 from tests.sites import DATE
 

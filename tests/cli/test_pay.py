@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from budgetmech.ledger.paying_runs import due_date, pay
+from budgetmech.ledger.pay_runs.running import due_date, pay
 from tests.cli.payer import RUN, WORKERS, day
 from tests.finance.readers import give_payees, journal_lines, table
 from tests.ledger.faults import WatchedStore

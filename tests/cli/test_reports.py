@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from budgetmech.ledger.catalog import open_days
+from budgetmech.ledger.days.settling import settle_day
 from budgetmech.ledger.log.reading import WorkLog
-from budgetmech.ledger.settling import settle_day
 from tests.ledger.logs import Logger, day
 from tests.sites import MARKET
 

@@ -14,14 +14,14 @@ from budgetmech.config.loading import load_config
 from budgetmech.demo.s3_server import BUCKET
 from budgetmech.demo.sample_week import CONFIG, MARKET, PAY_RUN
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.paying_runs import due_date, pay
-from budgetmech.ledger.reconciling import reconcile_folder
-from budgetmech.ledger.records.book import RunBook
+from budgetmech.ledger.days.clearing import run_day
+from budgetmech.ledger.days.settling import settle_day
+from budgetmech.ledger.pay_runs.running import due_date, pay
+from budgetmech.ledger.payments.reconciling import reconcile_folder
+from budgetmech.ledger.payments.releasing import release_run
 from budgetmech.ledger.records.entries import Author
-from budgetmech.ledger.releasing import release_run
-from budgetmech.ledger.running import run_day
-from budgetmech.ledger.settling import settle_day
-from budgetmech.ledger.signing import sign_off
+from budgetmech.ledger.records.keys import RunBook
+from budgetmech.ledger.sign_off.answering import sign_off
 from deploy.seed import seed
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -11,11 +11,11 @@ from pathlib import Path
 import pytest
 
 from budgetmech.config.loading import load_config
-from budgetmech.ledger.paying_runs import pay
-from budgetmech.ledger.reconciling import reconcile_folder
-from budgetmech.ledger.records.book import DayBook, RunBook
-from budgetmech.ledger.running import run_day
-from budgetmech.ledger.settling import settle_day
+from budgetmech.ledger.days.clearing import run_day
+from budgetmech.ledger.days.settling import settle_day
+from budgetmech.ledger.pay_runs.running import pay
+from budgetmech.ledger.payments.reconciling import reconcile_folder
+from budgetmech.ledger.records.keys import DayBook, RunBook
 from budgetmech.ledger.verification.day import verify_day
 from budgetmech.queries.statement.gathering import gather_statement
 from budgetmech.storage.locations import Storage

@@ -13,7 +13,7 @@ import yaml
 
 from budgetmech.cli.main import main
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.records.book import DayBook, RunBook
+from budgetmech.ledger.records.keys import DayBook, RunBook
 from tests import sites
 from tests.finance.readers import NACHA, SEPA, TIPALTI, WISE, participant, table, transfers
 

@@ -17,17 +17,17 @@ import yaml
 from budgetmech.config.loading import Config
 from budgetmech.errors import ConflictError
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.paying_runs import pay
-from budgetmech.ledger.reconciling import reconcile
-from budgetmech.ledger.records.book import INBOXES, RunBook
+from budgetmech.ledger.days.clearing import run_day
+from budgetmech.ledger.days.settling import settle_day
+from budgetmech.ledger.days.voiding import void_workers
+from budgetmech.ledger.pay_runs.running import pay
+from budgetmech.ledger.payments.reconciling import reconcile
+from budgetmech.ledger.payments.releasing import release_day, release_run
 from budgetmech.ledger.records.entries import Author
-from budgetmech.ledger.releasing import release_day, release_run
+from budgetmech.ledger.records.keys import INBOXES, RunBook
 from budgetmech.ledger.resuming import PendingError
-from budgetmech.ledger.running import run_day
-from budgetmech.ledger.settling import settle_day
-from budgetmech.ledger.signing import sign_off
+from budgetmech.ledger.sign_off.answering import sign_off
 from budgetmech.ledger.verification.day import verify_day
-from budgetmech.ledger.voiding import void_workers
 from tests.finance.readers import configure, give_payees, payments
 from tests.ledger.faults import WatchedStore
 from tests.sites import DATE, Site

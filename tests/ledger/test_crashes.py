@@ -9,8 +9,8 @@ import pytest
 from budgetmech import ConflictError
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.catalog import open_days
+from budgetmech.ledger.days.clearing import run_day
 from budgetmech.ledger.resuming import resume
-from budgetmech.ledger.running import run_day
 from tests.finance.readers import DAY, configure, give_payees, sent
 from tests.ledger.faults import Crash, DyingStore, FatalKeyStore
 from tests.ledger.scenes import (
@@ -135,6 +135,6 @@ def test_a_stranger_in_place_of_the_payout_file_stops_the_run(folder_site):
 def test_a_crash_among_files_that_are_written_side_by_side(folder_site, kind, monkeypatch):
     scene = SCENES[kind]
     steps = range(1, 2 * len(rehearse(scene).writes), 6)
-    monkeypatch.setattr("budgetmech.ledger.records.create_only._LARGE_FILE", 0)
+    monkeypatch.setattr("budgetmech.ledger.records.chain._LARGE_FILE", 0)
     for step, site in zip(steps, copies(folder_site, scene.day), strict=False):
         die_and_recover(site, scene, step)

@@ -12,7 +12,7 @@ from budgetmech import money
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.cli.main import main
 from budgetmech.finance.formats import sepa_accounts
-from budgetmech.ledger.checked_inputs import bids_of
+from budgetmech.ledger.days.inputs import bids_of
 from tests.finance.readers import DAY, SEPA, give_payees, pay, sent
 from tests.sites import DATE, MARKET
 
@@ -70,7 +70,7 @@ def test_a_divisible_day_verifies_under_another_order_of_summation(folder_site, 
     site.configure(divisible=True, budget=20_000)
     site.upload(("worker_id,cost,utility\n" + "".join(rows)).encode())
     with monkeypatch.context() as patch:
-        patch.setattr("budgetmech.ledger.drafting.run_request.RULES", rules)
+        patch.setattr("budgetmech.ledger.days.clearing.RULES", rules)
         patch.setattr(np, "sum", one_by_one)
         site.run()
     account = site.account()

@@ -11,14 +11,14 @@ from dataclasses import replace
 import pytest
 
 from budgetmech.ledger.catalog import open_days
-from budgetmech.ledger.drafting.paid_tasks import paid_tasks
+from budgetmech.ledger.days.settling import settle_day
+from budgetmech.ledger.days.work import paid_tasks
 from budgetmech.ledger.log.entries import LogBook
 from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.result import DayConflictError
-from budgetmech.ledger.settling import settle_day
-from budgetmech.ledger.signing import StaleError
+from budgetmech.ledger.sign_off.answering import StaleError
 from budgetmech.ledger.verification.log import log_problems
 from tests.ledger.faults import Crash, DyingStore
 from tests.ledger.logs import WORKERS, Logger, day

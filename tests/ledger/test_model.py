@@ -14,14 +14,14 @@ import pytest
 from budgetmech import clear
 from budgetmech.errors import BudgetmechError
 from budgetmech.finance.formats import paypal
-from budgetmech.ledger.reconciling import reconcile
+from budgetmech.ledger.days.clearing import run_day
+from budgetmech.ledger.days.settling import settle_day
+from budgetmech.ledger.days.voiding import void_workers
+from budgetmech.ledger.payments.reconciling import reconcile
+from budgetmech.ledger.payments.releasing import release_day
 from budgetmech.ledger.records.entries import Author
-from budgetmech.ledger.releasing import release_day
 from budgetmech.ledger.resuming import resume
-from budgetmech.ledger.running import run_day
-from budgetmech.ledger.settling import settle_day
-from budgetmech.ledger.signing import sign_off
-from budgetmech.ledger.voiding import void_workers
+from budgetmech.ledger.sign_off.answering import sign_off
 from budgetmech.money import find_currency
 from tests.finance import readers
 from tests.finance.readers import DAY, NACHA, SEPA, participant

@@ -151,7 +151,7 @@ def test_verify_finds_an_edited_a_missing_and_a_stray_file(folder_site):
 
 
 def test_verify_finds_offers_that_were_wrong_from_the_start(folder_site, monkeypatch):
-    monkeypatch.setattr("budgetmech.ledger.drafting.hiring.offer_terms", lambda *_: OfferTerms())
+    monkeypatch.setattr("budgetmech.ledger.days.hiring.offer_terms", lambda *_: OfferTerms())
     prepare(folder_site, offers=True).run()
     assert "r1-offers.csv is not what the day's stored amounts give" in folder_site.problems()[0]
 

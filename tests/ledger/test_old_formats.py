@@ -13,7 +13,7 @@ from budgetmech.cli.main import main
 from budgetmech.config.loading import load_config
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.keys import DayBook
 from budgetmech.ledger.verification.day import verify_day
 from budgetmech.money import Currency
 from budgetmech.storage.folder import FolderStore

@@ -63,7 +63,7 @@ def test_a_retry_on_a_later_day_keeps_the_timestamp(folder_site, monkeypatch):
 
     earlier = dt.datetime(2026, 3, 2, 10, tzinfo=dt.UTC)
     with monkeypatch.context() as patch:
-        patch.setattr("budgetmech.ledger.drafting.drafts.now", lambda: earlier)
+        patch.setattr("budgetmech.ledger.payments.drafts.now", lambda: earlier)
         pay(site, 10, finance=[SEPA], currency="EUR", approval=True)
     assert site.published("finance/") == {}
     site.approve(1)

@@ -16,10 +16,10 @@ from budgetmech import ConflictError
 from budgetmech.config.loading import Config, load_config
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.appending import append
-from budgetmech.ledger.drafting.drafts import heading, now
-from budgetmech.ledger.paying_runs import pay
+from budgetmech.ledger.days.clearing import run_day
+from budgetmech.ledger.pay_runs.running import pay
+from budgetmech.ledger.payments.drafts import heading, now
 from budgetmech.ledger.records.entries import Author, SignOff
-from budgetmech.ledger.running import run_day
 from budgetmech.storage.folder import FolderStore
 from tests.ledger.faults import Crash, FatalKeyStore, InterruptedStore, WatchedStore
 from tests.ledger.scenes import (

@@ -46,7 +46,7 @@ def test_no_old_day_is_read(folder_site, monkeypatch):
 def test_a_recent_void_of_a_release_that_left_no_note_is_found(folder_site, monkeypatch):
     folder_site.configure(max_payment="2.00")
     warnings(folder_site, 0)
-    monkeypatch.setattr("budgetmech.ledger.voiding.void_note", lambda *_: {})
+    monkeypatch.setattr("budgetmech.ledger.days.voiding.void_note", lambda *_: {})
     folder_site.void("a", "c")
     assert "'a', 'c'" in warnings(folder_site, 28)[0]
 

@@ -10,13 +10,13 @@ from functools import partial
 import pytest
 
 from budgetmech.errors import BudgetmechError
-from budgetmech.ledger.paying_runs import pay
-from budgetmech.ledger.reconciling import reconcile
-from budgetmech.ledger.records.book import RunBook
+from budgetmech.ledger.pay_runs.running import pay
+from budgetmech.ledger.payments.reconciling import reconcile
+from budgetmech.ledger.payments.releasing import release_run
 from budgetmech.ledger.records.entries import Author
-from budgetmech.ledger.releasing import release_run
+from budgetmech.ledger.records.keys import RunBook
 from budgetmech.ledger.resuming import resume
-from budgetmech.ledger.signing import sign_off
+from budgetmech.ledger.sign_off.answering import sign_off
 from tests.cli.payer import RUN, day
 from tests.ledger.faults import Crash, DyingStore
 from tests.ledger.run_model import Change, RunModel

@@ -8,7 +8,7 @@ import pytest
 
 from budgetmech import ConflictError, InputError
 from budgetmech.errors import DamagedError, ExportMissingError
-from budgetmech.ledger.running import can_run
+from budgetmech.ledger.days.clearing import can_run
 from tests.sites import DATE, MARKET, bids_csv
 
 DAY = f"{MARKET}/{DATE}"

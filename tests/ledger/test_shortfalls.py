@@ -4,7 +4,7 @@ import datetime as dt
 
 import pytest
 
-from budgetmech.ledger.shortfalls import ended_short
+from budgetmech.ledger.days.shortfalls import ended_short
 from tests.ledger.logs import Logger
 from tests.sites import DATE, MARKET
 

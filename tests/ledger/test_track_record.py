@@ -12,7 +12,13 @@ import pytest
 from budgetmech import InputError
 from budgetmech.columns.strings import text_array
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.track_record import DayWork, RecentDays, limits_from, work_of, worker_limit
+from budgetmech.ledger.days.track_record import (
+    DayWork,
+    RecentDays,
+    limits_from,
+    work_of,
+    worker_limit,
+)
 from tests.ledger.logs import log_csv
 from tests.ledger.test_old_formats import PUBLISHED, OldSite
 from tests.sites import DATE, MARKET

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from budgetmech.errors import InputError
-from budgetmech.ledger.drafting.arrivals import Inbox
+from budgetmech.ledger.days.exports import Inbox
 from budgetmech.reading.folders import is_export_part
 from budgetmech.storage.folder import FolderStore
 from tests.inputs.reading import as_csv, as_parquet, as_workbook, costs, read

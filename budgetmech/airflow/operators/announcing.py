@@ -197,8 +197,8 @@ class AnnouncePayRunsOperator(_AnnouncingOperator):
 
     def _publications(self, context: Context, config: Config) -> Iterator[Publication]:
         from budgetmech.ledger.account import read_account
-        from budgetmech.ledger.records.book import RunBook
         from budgetmech.ledger.records.entries import Transaction
+        from budgetmech.ledger.records.keys import RunBook
 
         config.pay_run(self.pay_run)
         since = config.today() - _RECENT
@@ -260,7 +260,7 @@ class Publication:
     @cached_property
     def event(self) -> dict[str, Any]:
         """Return the event's `extra`. A later step names its revision's hire list and report."""
-        from budgetmech.ledger.records.book import Folder
+        from budgetmech.ledger.records.keys import Folder
 
         entry, result = self.step.entry, self.result
         store = self.account.book.store
@@ -313,8 +313,8 @@ def publications(
     """Yield the published steps that have a `file` such as `payouts.csv`, oldest first."""
     from budgetmech.ledger.account import read_account
     from budgetmech.ledger.catalog import list_audit
-    from budgetmech.ledger.records.book import DayBook
     from budgetmech.ledger.records.entries import Transaction
+    from budgetmech.ledger.records.keys import DayBook
 
     for date, listed in list_audit(store, market, dates).items():
         try:

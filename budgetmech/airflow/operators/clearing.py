@@ -63,8 +63,8 @@ class _ClearingOperator(BaseOperator):
         self.aws_conn_id = aws_conn_id
 
     def _run_day(self, config: "Config", context: Context, date: dt.date) -> "DayResult":
+        from budgetmech.ledger.days.clearing import run_day
         from budgetmech.ledger.result import DayConflictError
-        from budgetmech.ledger.running import run_day
 
         dry_run = read_switch(self.preview, "preview")
         options = read_options(dry_run, self.correction, self.accept_overspend)

@@ -26,9 +26,9 @@ from budgetmech.errors import BudgetmechError, InputError
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config
-    from budgetmech.ledger.reconciling import Reconciled
+    from budgetmech.ledger.payments.reconciling import Reconciled
+    from budgetmech.ledger.payments.releasing import ReleaseResult
     from budgetmech.ledger.records.entries import Reconciliation
-    from budgetmech.ledger.releasing import ReleaseResult
     from budgetmech.ledger.result import DayResult
 
 log = logging.getLogger(__name__)
@@ -92,7 +92,7 @@ class PayRunOperator(BaseOperator):
             )
 
     def _pay(self, config: "Config", context: Context, name: str, date: dt.date) -> DayOutcome:
-        from budgetmech.ledger.paying_runs import due_date, pay
+        from budgetmech.ledger.pay_runs.running import due_date, pay
 
         nightly = self.date is None or forms.read_switch(self.nightly, "nightly")
         due = due_date(config, name, date) if nightly else date
@@ -171,7 +171,7 @@ def release(
     context: Context, config: "Config", name: str, date: dt.date | None, options: dict[str, Any]
 ) -> "ReleaseResult":
     """Release what a market's day holds or, without a date, a pay run. Log the result."""
-    from budgetmech.ledger.releasing import release_day, release_run
+    from budgetmech.ledger.payments.releasing import release_day, release_run
     from budgetmech.ledger.resuming import PendingError
 
     try:
@@ -190,7 +190,7 @@ def read_results_folder(context: Context, config: "Config", *, dry_run: bool = F
 
     Returns the configuration to go on with. In a dry run, its store has the results in memory only.
     """
-    from budgetmech.ledger.reconciling import reconcile_folder
+    from budgetmech.ledger.payments.reconciling import reconcile_folder
     from budgetmech.storage.scratch import ScratchStore
 
     if dry_run:
@@ -205,7 +205,7 @@ def tell_of_results(
     context: Context, config: "Config", done: "Reconciled", *, dry_run: bool
 ) -> None:
     """Log what was recorded, and alert of returned money, disputes and a bank's corrections."""
-    from budgetmech.ledger.reconciling import DISPUTE_REMEDY
+    from budgetmech.ledger.payments.reconciling import DISPUTE_REMEDY
 
     for result in done.days:
         log.info("%s", result.as_dry_run() if dry_run else result)

@@ -97,8 +97,8 @@ class SettleMarketOperator(BaseOperator):
     def _settle(
         self, config: "Config", options: dict[str, Any], market: str, date: dt.date
     ) -> list[DayOutcome]:
+        from budgetmech.ledger.days.settling import PaidAtOnceError, settle_day
         from budgetmech.ledger.result import DayConflictError
-        from budgetmech.ledger.settling import PaidAtOnceError, settle_day
 
         try:
             return [self._outcome(settle_day(config, market, date, **options))]

@@ -57,8 +57,8 @@ if TYPE_CHECKING:
     from budgetmech.config.loading import Config
     from budgetmech.config.schema import Approval, MarketSettings
     from budgetmech.ledger.records.entries import Author
-    from budgetmech.ledger.requests import Request, Waiting
     from budgetmech.ledger.result import DayResult
+    from budgetmech.ledger.sign_off.requests import Request, Waiting
     from budgetmech.money import Currency
 
 log = logging.getLogger(__name__)
@@ -294,7 +294,7 @@ class Question:
 
         `is_taken` says whether Airflow holds another text, from before requests were recorded.
         """
-        from budgetmech.ledger.requests import Request, keep_request, read_request
+        from budgetmech.ledger.sign_off.requests import Request, keep_request, read_request
 
         if kept := read_request(self.config.output, self._place):
             return kept
@@ -307,7 +307,7 @@ class Question:
 
     def answer(self, author: Author, *, approved: bool, reason: str | None) -> list[DayOutcome]:
         """Record the answer for each day that the request showed, and return every outcome."""
-        from budgetmech.ledger.requests import Request, read_request
+        from budgetmech.ledger.sign_off.requests import Request, read_request
 
         request = read_request(self.config.output, self._place) or Request.unknown(self._place)
         outcomes = []
@@ -336,7 +336,7 @@ class Question:
         ]
 
     def _sign(self, day: DayOutcome, author: Author, approved: bool, why: str | None) -> DayOutcome:
-        from budgetmech.ledger.signing import StaleError, sign_off
+        from budgetmech.ledger.sign_off.answering import StaleError, sign_off
 
         try:
             result = sign_off(
@@ -357,7 +357,7 @@ class Question:
     @cached_property
     def _waiting(self) -> dict[str, Waiting]:
         """The days that still need an answer, with the warnings of this run too."""
-        from budgetmech.ledger.requests import find_waiting
+        from budgetmech.ledger.sign_off.requests import find_waiting
 
         found = {}
         for day in self.days:

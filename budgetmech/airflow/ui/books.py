@@ -18,6 +18,7 @@ from budgetmech.errors import DamagedError
 from budgetmech.finance.routing import CARRIED, RETURNED
 from budgetmech.ledger.account import Account, Totals
 from budgetmech.ledger.log.state import LogState
+from budgetmech.ledger.pay_runs.tracing import RunTrace, from_last_run, pay_run_of, trace_run
 from budgetmech.ledger.records.entries import (
     Clearing,
     Heading,
@@ -32,7 +33,6 @@ from budgetmech.ledger.records.entries import (
 )
 from budgetmech.ledger.records.payments import PaymentEvent, PaymentFile
 from budgetmech.ledger.records.steps import AnyStep, Step
-from budgetmech.ledger.tracing import RunTrace, from_last_run, pay_run_of, trace_run
 from budgetmech.money import Currency
 from budgetmech.queries.statement.days import StatementDay, step_name
 from budgetmech.queries.statement.work import UnpaidTask, topics_of, unpaid_tasks

@@ -35,13 +35,13 @@ from budgetmech.errors import DamagedError, InputError, StorageError
 from budgetmech.finance.routing import REMITTANCE
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.catalog import Days, listed_account, pay_run_names, published_days
-from budgetmech.ledger.delivery import deadline
-from budgetmech.ledger.drafting.intake import arrivals
+from budgetmech.ledger.days.delivery import deadline
 from budgetmech.ledger.log.state import LogState
-from budgetmech.ledger.records.book import DayBook, MoneyBook, RunBook, is_private
+from budgetmech.ledger.pay_runs.intake import arrivals
+from budgetmech.ledger.pay_runs.tracing import pay_run_of
 from budgetmech.ledger.records.entries import Transaction
+from budgetmech.ledger.records.keys import DayBook, MoneyBook, RunBook, is_private
 from budgetmech.ledger.records.steps import Step
-from budgetmech.ledger.tracing import pay_run_of
 from budgetmech.queries.statement.days import describe_day
 from budgetmech.storage.base import THREADS, ListedFile, Store
 

@@ -13,7 +13,7 @@ from budgetmech.clearing_files.report.charts import Figure
 from budgetmech.columns import strings
 from budgetmech.errors import InputError
 from budgetmech.ledger.catalog import find_markets
-from budgetmech.ledger.tracing import from_last_run
+from budgetmech.ledger.pay_runs.tracing import from_last_run
 from budgetmech.money import Currency
 from budgetmech.queries.explain.task import explain_task
 from budgetmech.queries.statement.work import MarketWork, describe_work, measure_day

@@ -22,19 +22,18 @@ from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.sources import Inputs
 from budgetmech.inputs.worker_rows import Counts
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.checked_inputs import bids_of
-from budgetmech.ledger.drafting.drafts import Draft, assemble
-from budgetmech.ledger.drafting.finance_plan import FinancePlan, formats_of
-from budgetmech.ledger.drafting.hiring import draft_clearing, pay_hires
-from budgetmech.ledger.drafting.paying import move_money
+from budgetmech.ledger.days.hiring import draft_clearing, pay_hires
+from budgetmech.ledger.days.inputs import bids_of, broken_promises, same_decisions
 from budgetmech.ledger.format1.inputs import archived_inputs, rejected_rows
 from budgetmech.ledger.format1.records import old_currency
 from budgetmech.ledger.format1.routing import old_encoding, old_formats
-from budgetmech.ledger.records.book import Folder, MoneyBook
-from budgetmech.ledger.records.create_only import unexpected_file
-from budgetmech.ledger.records.decisions import broken_promises, same_decisions
+from budgetmech.ledger.payments.drafts import Draft, assemble
+from budgetmech.ledger.payments.plan import FinancePlan, formats_of
+from budgetmech.ledger.payments.sending import move_money
+from budgetmech.ledger.records.chain import unexpected_file
 from budgetmech.ledger.records.entries import ArchivedFile, Author, Claim, Release, Transaction
 from budgetmech.ledger.records.figures import ClearingSettings
+from budgetmech.ledger.records.keys import Folder, MoneyBook
 from budgetmech.ledger.records.steps import Step
 from budgetmech.reading.options import Source
 from budgetmech.terms import Terms, make_terms

@@ -10,9 +10,9 @@ from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.sources import Inputs
-from budgetmech.ledger.records.book import MoneyBook
 from budgetmech.ledger.records.entries import ArchivedFile, Clearing
 from budgetmech.ledger.records.figures import ClearingSettings
+from budgetmech.ledger.records.keys import MoneyBook
 from budgetmech.reading.options import Source
 from budgetmech.terms import Terms
 

@@ -6,7 +6,6 @@ from decimal import Decimal
 
 from budgetmech.common.sealed import Record, digest, format_of, unseal
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.records.book import Folder, MoneyBook
 from budgetmech.ledger.records.entries import (
     Claim,
     SignOff,
@@ -14,6 +13,7 @@ from budgetmech.ledger.records.entries import (
     check_entry,
     foreign_record,
 )
+from budgetmech.ledger.records.keys import Folder, MoneyBook
 from budgetmech.money import Currency
 
 # What only a claimed step has. Archived inputs and stored results come before the claim.

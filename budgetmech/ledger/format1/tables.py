@@ -16,8 +16,8 @@ from budgetmech.finance.batch import Batch, Payment
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import read_formats
 from budgetmech.finance.routing import UNLISTED, Files, Items, match_items
-from budgetmech.ledger.records.book import MoneyBook
 from budgetmech.ledger.records.entries import Clearing, Transaction
+from budgetmech.ledger.records.keys import MoneyBook
 from budgetmech.ledger.records.payments import payments_table
 from budgetmech.ledger.records.postings import (
     PROMISES,

@@ -13,7 +13,7 @@ from budgetmech.columns.conversion import to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.columns.strings import Text
 from budgetmech.inputs.work.standing import resolve_verdicts
-from budgetmech.ledger.delivery import hired_rows, tasks_hired
+from budgetmech.ledger.days.delivery import hired_rows, tasks_hired
 from budgetmech.ledger.log.allocation import Allocation, Hires, allocate
 from budgetmech.ledger.log.entries import HireDate
 from budgetmech.ledger.log.fates import (
@@ -36,7 +36,7 @@ from budgetmech.ledger.log.fates import (
 )
 from budgetmech.ledger.log.index import index_rows, row_keys, task_keys
 from budgetmech.ledger.log.state import NO_ROWS, LogState
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.records.keys import DayBook
 from budgetmech.ledger.records.postings import PROMISES, worker_ids
 
 _PLACED = (Fate.GIVEN, Fate.WITHDRAWN)

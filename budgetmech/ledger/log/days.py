@@ -10,10 +10,14 @@ from budgetmech.columns import strings
 from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.delivery import configured_terms, hired_revisions, is_unread, last_settlement
-from budgetmech.ledger.drafting.paid_tasks import paid_tasks
-from budgetmech.ledger.glance import glance
+from budgetmech.ledger.account import Account, glance, read_account
+from budgetmech.ledger.days.delivery import (
+    configured_terms,
+    hired_revisions,
+    is_unread,
+    last_settlement,
+)
+from budgetmech.ledger.days.work import paid_tasks
 from budgetmech.ledger.log.entries import HireDate
 from budgetmech.ledger.log.fates import (
     Fate,
@@ -28,8 +32,8 @@ from budgetmech.ledger.log.fates import (
     with_columns,
 )
 from budgetmech.ledger.log.state import LogState
-from budgetmech.ledger.records.book import DayBook
 from budgetmech.ledger.records.entries import Settlement
+from budgetmech.ledger.records.keys import DayBook
 from budgetmech.reading.folders import is_export_part
 
 

@@ -19,7 +19,7 @@ from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.rows import Work, read_log
 from budgetmech.inputs.work.standing import without_repeats
-from budgetmech.ledger.drafting.arrivals import listing_digest
+from budgetmech.ledger.days.exports import listing_digest
 from budgetmech.ledger.log.entries import LogSource
 from budgetmech.ledger.log.fates import are_among, joined, only, text
 from budgetmech.ledger.log.state import NO_ROWS, LogState

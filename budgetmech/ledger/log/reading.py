@@ -22,8 +22,8 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import BudgetmechError, ExportMissingError, InputError
 from budgetmech.inputs.work.report import near_miss_warnings, near_task_warnings
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.delivery import log_terms
-from budgetmech.ledger.drafting.arrivals import Inbox
+from budgetmech.ledger.days.delivery import log_terms
+from budgetmech.ledger.days.exports import Inbox
 from budgetmech.ledger.log.advancing import Advance, News, advance, hire_list
 from budgetmech.ledger.log.days import DaySurvey, as_fates, is_behind, unnamed_until
 from budgetmech.ledger.log.entries import IndexPart, LogEntry, LogSource, WorkDate
@@ -41,11 +41,10 @@ from budgetmech.ledger.log.files import LogFolder, read_again, read_rows
 from budgetmech.ledger.log.index import add_part
 from budgetmech.ledger.log.moving import check_renamed, check_unnamed
 from budgetmech.ledger.log.state import NO_ROWS, LogState
-from budgetmech.ledger.records.chain import extend
-from budgetmech.ledger.records.create_only import put_all, require_create_only
+from budgetmech.ledger.records.chain import extend, put_all, require_create_only
 from budgetmech.ledger.records.entries import Author, DeliveryTerms
 from budgetmech.ledger.records.postings import worker_ids
-from budgetmech.ledger.summary import summarise_notes
+from budgetmech.ledger.result import summarise_notes
 from budgetmech.storage.base import Store
 from budgetmech.storage.scratch import ScratchStore
 

@@ -11,7 +11,6 @@ from pydantic import Field, TypeAdapter, ValidationError
 from budgetmech.common.days import Revision
 from budgetmech.common.sealed import unseal
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.chain import Link
 from budgetmech.ledger.records.figures import (
     ClearingSummary,
@@ -20,6 +19,7 @@ from budgetmech.ledger.records.figures import (
     PayoutTotals,
     ReportRows,
 )
+from budgetmech.ledger.records.keys import Folder
 from budgetmech.money import Currency
 
 

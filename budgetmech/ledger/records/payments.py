@@ -13,8 +13,8 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
 from budgetmech.finance.routing import Items
-from budgetmech.ledger.records.book import Folder
 from budgetmech.ledger.records.entries import Reconciliation
+from budgetmech.ledger.records.keys import Folder
 from budgetmech.ledger.records.postings import Workers
 from budgetmech.money import Currency
 

@@ -7,7 +7,6 @@ from typing import Generic, Literal, TypeVar, cast
 
 from budgetmech.common.sealed import Record, digest, format_of, seal, unseal
 from budgetmech.ledger.format1.records import old_entries
-from budgetmech.ledger.records.book import Folder, MoneyBook, RunBook
 from budgetmech.ledger.records.chain import Chain, read_chain
 from budgetmech.ledger.records.entries import (
     Claim,
@@ -20,6 +19,7 @@ from budgetmech.ledger.records.entries import (
     foreign_record,
     read_entry,
 )
+from budgetmech.ledger.records.keys import Folder, MoneyBook, RunBook
 from budgetmech.storage.base import ListedFile
 
 State = Literal["published", "unfinished", "awaiting-approval", "rejected", "withdrawn"]

@@ -6,22 +6,33 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import cast
 
+from budgetmech.clearing.engine import clear_bids
 from budgetmech.common.sealed import digest
-from budgetmech.errors import DamagedError
+from budgetmech.errors import BudgetmechError, DamagedError
 from budgetmech.ledger.account import Account, read_account
 from budgetmech.ledger.appending import inbox_marker
-from budgetmech.ledger.delivery import listing_marker
-from budgetmech.ledger.records.book import MoneyBook
+from budgetmech.ledger.days.delivery import listing_marker
+from budgetmech.ledger.days.inputs import (
+    has_exact_inputs,
+    same_decisions,
+    stored_assignments,
+    stored_inputs,
+    stored_limits,
+    stored_workers,
+)
 from budgetmech.ledger.records.entries import Clearing, Settlement, Transaction
+from budgetmech.ledger.records.keys import MoneyBook
 from budgetmech.ledger.records.steps import AnyStep, Step, manifest_of, sealed_manifest
 from budgetmech.ledger.result import spell_rejection
 from budgetmech.ledger.resuming import spell_state
-from budgetmech.ledger.verification.auction import NoReplayError, replay_problems
 from budgetmech.ledger.verification.log import settlement_problems
 from budgetmech.ledger.verification.money import money_problems
 from budgetmech.ledger.verification.pay_run import pay_run_problems
+from budgetmech.terms import RULES
 
 _LEFT_BY_DESKTOPS = re.compile(r"/(\.DS_Store|Thumbs\.db|desktop\.ini|~\$[^/]*)$")
+
+_OTHER_READING = "this release reads its covers differently from the one that cleared it."
 
 
 @dataclass
@@ -128,3 +139,35 @@ def _owns(step: AnyStep, key: str) -> bool:
         name = key.rpartition("/")[2]
         return name == f"{step.folder.label}.csv" or name.startswith(f"{step.folder.batch_name}-")
     return key in step.entry.files
+
+
+class NoReplayError(Exception):
+    """The auction cannot be run again as it was. That does not mean that the day is wrong."""
+
+
+def replay_problems(account: Account, step: Step[Clearing]) -> list[str]:
+    """Run a revision's auction again, and say how the stored result differs."""
+    entry, decisions = step.entry, account.decisions(step)
+    if entry.rules > RULES:
+        raise NoReplayError(f"it has version {entry.rules} of the rules. Upgrade budgetmech.")
+    terms, inputs = entry.terms, stored_inputs(account, step, decisions)
+    if inputs is None:
+        raise NoReplayError(_OTHER_READING)
+    url = account.book.store.url(step.folder.key("decisions.parquet"))
+    workers, limits = stored_workers(account, entry), stored_limits(account, entry)
+    try:
+        outcome = clear_bids(inputs[0], terms, entry.seed, inputs[1], workers, limits)
+    except BudgetmechError as error:
+        # A user's function may be gone, and a solver may run out of time.
+        if terms.additive:
+            return [f"{url} cannot be cleared again: {error}"]
+        raise NoReplayError(str(error)) from None
+    if same_decisions(decisions, outcome.table, terms):
+        if stored_assignments(account, entry) == outcome.assignment_table:
+            return []
+        return [f"The assignments of {entry.folder} are not what its bids and seed give."]
+    if not (terms.additive or terms.needs_covers):
+        raise NoReplayError(f"{terms.utility} gives another result, so it has changed since.")
+    if not has_exact_inputs(entry):
+        raise NoReplayError(_OTHER_READING)
+    return [f"{url} is not what its bids and seed give."]

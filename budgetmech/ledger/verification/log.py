@@ -10,7 +10,7 @@ import pyarrow as pa
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.delivery import hires_of, tasks_hired, tasks_of
+from budgetmech.ledger.days.delivery import hires_of, tasks_hired, tasks_of
 from budgetmech.ledger.log.advancing import News, advance
 from budgetmech.ledger.log.entries import LogBook, LogEntry, read_log_entry
 from budgetmech.ledger.log.fates import (

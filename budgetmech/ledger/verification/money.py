@@ -18,11 +18,10 @@ from budgetmech.finance.formats.base import JournalFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.finance.routing import RESEND
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.checked_inputs import stored_assignments
-from budgetmech.ledger.delivery import earnings, hires_of
-from budgetmech.ledger.drafting.finance_plan import formats_of
-from budgetmech.ledger.drafting.hiring import offer_terms
-from budgetmech.ledger.records.decisions import broken_promises
+from budgetmech.ledger.days.delivery import earnings, hires_of
+from budgetmech.ledger.days.hiring import offer_terms
+from budgetmech.ledger.days.inputs import broken_promises, stored_assignments
+from budgetmech.ledger.payments.plan import formats_of
 from budgetmech.ledger.records.entries import (
     Clearing,
     PayRun,

@@ -12,14 +12,14 @@ from budgetmech.common.days import parse_date
 from budgetmech.common.sealed import digest
 from budgetmech.finance.routing import REMITTANCE
 from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.drafting.destinations import Destinations
-from budgetmech.ledger.drafting.intake import Arrival, taken_keys
-from budgetmech.ledger.drafting.pay_request import brought_tables
-from budgetmech.ledger.records.book import DayBook
+from budgetmech.ledger.pay_runs.intake import Arrival, taken_keys
+from budgetmech.ledger.pay_runs.remittances import net, remittance_csv, unpaid_lines
+from budgetmech.ledger.pay_runs.running import brought_tables
+from budgetmech.ledger.payments.destinations import Destinations
 from budgetmech.ledger.records.entries import PayRun, Transaction
+from budgetmech.ledger.records.keys import DayBook
 from budgetmech.ledger.records.postings import NOBODY, Workers, worker_ids
 from budgetmech.ledger.records.steps import Step
-from budgetmech.ledger.remittances import net, remittance_csv, unpaid_lines
 
 
 def pay_run_problems(account: Account) -> Iterator[str]:

@@ -13,12 +13,12 @@ from budgetmech.errors import InputError
 from budgetmech.inputs.work.times import NO_TIME
 from budgetmech.inputs.work.verdicts import Verdict
 from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.delivery import hires_of, last_settlement
-from budgetmech.ledger.drafting.paid_tasks import paid_tasks, settled_dates
+from budgetmech.ledger.days.delivery import hires_of, last_settlement
+from budgetmech.ledger.days.work import paid_tasks, settled_dates
 from budgetmech.ledger.log.fates import REASONS, Fate, are_among, date_of, day_number, joined, only
 from budgetmech.ledger.log.state import LogState
-from budgetmech.ledger.records.book import DayBook
 from budgetmech.ledger.records.entries import Settlement
+from budgetmech.ledger.records.keys import DayBook
 
 _LISTED_ROWS = 20
 _WHY = {

@@ -13,12 +13,12 @@ from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.checked_inputs import stored_assignments, unused_rows
-from budgetmech.ledger.delivery import deadline, has_lapsed
-from budgetmech.ledger.records.book import RunBook
+from budgetmech.ledger.days.delivery import deadline, has_lapsed
+from budgetmech.ledger.days.inputs import stored_assignments, unused_rows
+from budgetmech.ledger.pay_runs.tracing import STATE_WORDS, Earnings, WorkerTrace
 from budgetmech.ledger.records.entries import Clearing, Settlement, Void
+from budgetmech.ledger.records.keys import RunBook
 from budgetmech.ledger.records.steps import AnyStep, Step
-from budgetmech.ledger.tracing import STATE_WORDS, Earnings, WorkerTrace
 from budgetmech.queries.explain.reasons import Decision, give_reasons, state_result
 from budgetmech.queries.explain.task import describe_unpaid
 

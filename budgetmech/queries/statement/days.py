@@ -13,7 +13,14 @@ from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, sum_by_first_column, to_arrow, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import Account, Totals
-from budgetmech.ledger.delivery import has_lapsed, hires_of, tasks_hired
+from budgetmech.ledger.days.delivery import has_lapsed, hires_of, tasks_hired
+from budgetmech.ledger.days.track_record import work_of
+from budgetmech.ledger.pay_runs.tracing import (
+    RunTrace,
+    day_whereabouts,
+    pay_run_of,
+    workers_whereabouts,
+)
 from budgetmech.ledger.records.entries import (
     Clearing,
     Heading,
@@ -26,8 +33,6 @@ from budgetmech.ledger.records.payments import PaymentEvent
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.records.steps import AnyStep
 from budgetmech.ledger.result import spell_rejection
-from budgetmech.ledger.tracing import RunTrace, day_whereabouts, pay_run_of, workers_whereabouts
-from budgetmech.ledger.track_record import work_of
 from budgetmech.money import Currency
 
 # Programs read the files by position, so each group keeps its place among the columns.

@@ -15,9 +15,9 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.ledger import catalog
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.delivery import has_lapsed
-from budgetmech.ledger.records.book import DayBook
-from budgetmech.ledger.tracing import read_runs, trace_run
+from budgetmech.ledger.days.delivery import has_lapsed
+from budgetmech.ledger.pay_runs.tracing import read_runs, trace_run
+from budgetmech.ledger.records.keys import DayBook
 from budgetmech.money import Currency
 from budgetmech.queries.statement.days import StatementDay, WorkerSums, describe_day, worker_rows
 from budgetmech.queries.statement.payments import Payments, days_that_paid_late, payments_between

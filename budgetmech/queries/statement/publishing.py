@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from budgetmech.common.sealed import Record, digest, seal, unseal
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError, InputError
-from budgetmech.ledger.records.create_only import put, require_create_only
+from budgetmech.ledger.records.chain import put, require_create_only
 from budgetmech.queries.statement.gathering import Statement, gather_statement
 from budgetmech.queries.statement.sheets import WORKBOOK, csv_files, make_sheets, workbook
 from budgetmech.storage.base import Store

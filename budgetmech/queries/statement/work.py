@@ -13,7 +13,7 @@ import pyarrow as pa
 from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.delivery import deadline, has_lapsed, terms_in_force
+from budgetmech.ledger.days.delivery import deadline, has_lapsed, terms_in_force
 from budgetmech.ledger.log.fates import REASONS, date_of, has_fate, only
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement

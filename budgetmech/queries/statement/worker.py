@@ -12,11 +12,11 @@ from budgetmech.columns import strings
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError, StorageError
 from budgetmech.ledger.account import Account, read_account
-from budgetmech.ledger.delivery import has_lapsed
-from budgetmech.ledger.records.book import RunBook
+from budgetmech.ledger.days.delivery import has_lapsed
+from budgetmech.ledger.days.track_record import worker_limit
+from budgetmech.ledger.pay_runs.tracing import Earnings, SentPayment, WorkerTrace
+from budgetmech.ledger.records.keys import RunBook
 from budgetmech.ledger.records.postings import find_rows, worker_ids
-from budgetmech.ledger.tracing import Earnings, SentPayment, WorkerTrace
-from budgetmech.ledger.track_record import worker_limit
 from budgetmech.money import Currency
 from budgetmech.queries.statement import sheets
 from budgetmech.queries.statement.days import tasks_of, worker_rows

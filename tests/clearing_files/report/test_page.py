@@ -12,7 +12,7 @@ from budgetmech.catalogue import ADDITIVE, mechanisms_of
 from budgetmech.clearing.day import clear_day
 from budgetmech.clearing_files.report.page import report_html
 from budgetmech.common.days import Revision
-from budgetmech.ledger.drafting.arrivals import gather_inputs
+from budgetmech.ledger.days.exports import gather_inputs
 from tests.clearing_files.report.days import MECHANISMS, Page, cleared, export, settings_for
 from tests.sites import DATE, MARKET, bids_csv
 

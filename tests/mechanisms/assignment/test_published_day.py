@@ -6,7 +6,7 @@ import pytest
 
 from budgetmech.clearing_files.report.page import report_html
 from budgetmech.cli.main import main
-from budgetmech.ledger.checked_inputs import stored_assignments
+from budgetmech.ledger.days.inputs import stored_assignments
 from budgetmech.ledger.records.entries import Clearing
 from budgetmech.mechanisms.assignment.plan import best_plan
 from tests.clearing_files.report.days import Page, cleared

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import pytest
 
-from budgetmech.ledger.tracing import WorkerTrace
+from budgetmech.ledger.pay_runs.tracing import WorkerTrace
 from budgetmech.queries.statement.gathering import Period, gather_statement
 from budgetmech.queries.statement.sheets import csv_files, make_sheets
 from tests.cli.payer import RUN, WORKERS, day, payer  # noqa: F401

@@ -6,8 +6,8 @@ from decimal import Decimal
 import pytest
 
 from budgetmech.config.loading import Config
-from budgetmech.ledger.reconciling import reconcile
-from budgetmech.ledger.voiding import void_workers
+from budgetmech.ledger.days.voiding import void_workers
+from budgetmech.ledger.payments.reconciling import reconcile
 from budgetmech.money import Currency, UnlistedCurrencyError
 from budgetmech.queries.statement import days
 from budgetmech.queries.statement.days import PROGRESS

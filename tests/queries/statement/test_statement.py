@@ -13,7 +13,7 @@ import pytest
 from budgetmech import InputError
 from budgetmech.cli.main import main
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.releasing import release_day
+from budgetmech.ledger.payments.releasing import release_day
 from budgetmech.queries.statement import sheets
 from budgetmech.queries.statement.gathering import gather_statement
 from budgetmech.queries.statement.publishing import publish_statement

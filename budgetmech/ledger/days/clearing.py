@@ -1,0 +1,394 @@
+"""Clears one market for one date. Safe to repeat, to race and to kill at any point."""
+
+import datetime as dt
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import cast
+
+import pyarrow as pa
+
+from budgetmech.clearing.day import ClearedDay
+from budgetmech.clearing.eligibility import TaskLimits
+from budgetmech.clearing.engine import clear_bids
+from budgetmech.config.loading import Config
+from budgetmech.config.schema import MarketSettings
+from budgetmech.errors import ExportMissingError, InputError, StrandedError
+from budgetmech.inputs.bids.export import Export
+from budgetmech.inputs.checked import Topics
+from budgetmech.inputs.sources import Inputs
+from budgetmech.inputs.workers import WorkersTable
+from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.appending import append
+from budgetmech.ledger.days.correcting import (
+    check_correction,
+    check_no_work,
+    is_same_result,
+    overspend,
+)
+from budgetmech.ledger.days.delivery import delivery_terms
+from budgetmech.ledger.days.exports import export_inbox, fetch_workers, gather_inputs
+from budgetmech.ledger.days.hiring import draft_clearing, pay_hires
+from budgetmech.ledger.days.inputs import (
+    changed_content,
+    changed_files,
+    changed_settings,
+    stored_limits,
+    stored_workers,
+)
+from budgetmech.ledger.days.track_record import RecentDays
+from budgetmech.ledger.days.voiding import hired_ids, shut_out_since, voided_before
+from budgetmech.ledger.payments.drafts import Draft, new_batch
+from budgetmech.ledger.payments.plan import FinancePlan
+from budgetmech.ledger.records.entries import Author, Claim, Clearing, DeliveryTerms
+from budgetmech.ledger.records.keys import MoneyBook, RunBook
+from budgetmech.ledger.records.postings import PROMISES
+from budgetmech.ledger.records.steps import AnyStep, Step
+from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
+from budgetmech.ledger.resuming import as_shown, has_entries, open_book, resume
+from budgetmech.ledger.sign_off.staleness import is_outdated
+from budgetmech.money import Currency
+from budgetmech.terms import RULES, Terms
+
+
+def can_run(config: Config, market: str, date: dt.date) -> bool:
+    """Say whether there is nothing to wait for: the day is closed, cleared, or has its export."""
+    return bool(
+        config.market(market).why_closed(date)
+        or export_inbox(config, market, date).is_complete()
+        or read_account(open_book(config, market, date)).steps
+    )
+
+
+def run_day(
+    config: Config,
+    market: str,
+    date: dt.date,
+    *,
+    dry_run: bool = False,
+    correction: str | None = None,
+    accept_overspend: bool = False,
+    author: Author | None = None,
+) -> DayResult:
+    """Clear and publish a day, or finish an interrupted run of it, or find it done.
+
+    `correction` is the reason for adding a revision if the input has changed. `accept_overspend`
+    lets that revision's top-ups, with what was sent before, pass the budget.
+
+    Raises `ExportMissingError`, `InputError`, `DayConflictError`, `StorageError` or `DamagedError`.
+    """
+    config.market(market)
+    if correction is not None and not correction.strip():
+        raise InputError("A correction needs a reason. Say what was wrong.")
+    book = open_book(config, market, date, dry_run=dry_run)
+    run = _Run(
+        RunRequest(config, book, author or Author.login(), correction, accept_overspend), dry_run
+    )
+    while not (result := run.attempt()):
+        pass
+    return result.as_dry_run() if dry_run else result
+
+
+@dataclass(frozen=True)
+class Differences:
+    """How today's input differs from a revision's. It is false if the result would be the same."""
+
+    settings: list[str] = field(default_factory=list)
+    content: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.settings or self.content)
+
+
+@dataclass
+class RunRequest:
+    config: Config
+    book: MoneyBook
+    author: Author
+    correction: str | None
+    accept_overspend: bool
+    _fetched: Inputs | None = None
+
+    def compare(self, account: Account, step: Step[Clearing]) -> Differences:
+        """Compare with a revision. Unchanged files are read again only for a correction."""
+        entry, found = step.entry, Differences()
+        key = step.folder.key("payouts.csv")
+        if step.state == "published" and key in entry.files and not self.book.store.list(key):
+            found.warnings.append("The payout file is gone. Restore it, and run verify.")
+        terms = _with_pool_of(entry, self._terms(entry.unit, entry.rules))
+        found.settings.extend(changed_settings(entry.terms.as_settings(), terms.as_settings()))
+        if self.correction:
+            found.warnings.extend(self._kept_workers(account))
+        elif step.is_waiting and self._settings.workers:
+            shut_out = self._shut_out(account, account.decisions(step, PROMISES))
+            found.warnings.extend(each for each in shut_out if each not in entry.warnings)
+        if bool(self._delivery(account)) != bool(entry.delivery):
+            found.settings.append(f"delivery was switched {'off' if entry.delivery else 'on'}")
+        try:
+            inputs = self._inputs(terms)
+        except ExportMissingError:
+            if self.correction:
+                raise
+            found.warnings.append("The export is gone, so only the settings were compared.")
+            return found
+
+        reading = changed_settings(entry.settings.reading, inputs.reading.as_settings())
+        files = changed_files(entry.inputs, inputs.files())
+        if reading or files or self.correction:
+            try:
+                effects = changed_content(account, step, *self._checked)
+            except InputError as error:
+                effects = [f"the new input is unusable: {error}"]
+            if effects:
+                found.settings.extend(reading)
+                found.content.extend([*files, *effects])
+        return found
+
+    def draft(self, account: Account, replaced: Clearing | None = None) -> Draft[Clearing]:
+        """Draft the clearing. Nothing is written yet, so bad input leaves nothing behind.
+
+        A published day keeps its workers table and its limits, whatever has changed since. So does
+        the draft that takes the place of a `replaced` one, and has to have its prices.
+        """
+        last = cast(Clearing | Claim, account.revisions[-1].entry) if account.steps else None
+        known = account.clearing.entry.unit if account.clearing else None
+        terms = self._terms(known, last.rules if last else RULES)
+        check_correction(account, terms)
+        check_no_work(self.config, account)
+        kept = replaced or (account.clearing.entry if account.clearing else None)
+        recent = RecentDays(self.book.store, self.book.market, self.book.date)
+        inputs, workers, limits = self._with_workers(account, self._inputs(terms), kept, recent)
+        export, topics = self._checked
+        seed = last.seed if last else None
+        outcome = clear_bids(export.bids, inputs.terms, seed, topics, workers, limits)
+
+        revision = self.book.folder(last.revision + 1 if last else 1).revision
+        batch, delivery = new_batch(account, revision, "", terms.currency), self._delivery(account)
+        plan = FinancePlan.in_force(self.config, account, terms.currency, sends=delivery is None)
+        movement = pay_hires(account, batch, plan, outcome, on_delivery=delivery is not None)
+        reason = self.correction if last else None
+        day = ClearedDay(
+            revision,
+            inputs,
+            export,
+            topics,
+            outcome,
+            movement.lines,
+            reason,
+            workers=workers,
+            limits=limits,
+        )
+        notices = (
+            *self._notices(),
+            *self._kept_workers(account),
+            *(self._shut_out(account, outcome.table) if kept else ()),
+            *voided_before(self.config, recent, hired_ids(outcome.table, account.voided)),
+            *recent.warnings,
+        )
+        return draft_clearing(
+            account,
+            batch,
+            self.author,
+            replace(day, notices=notices, on_delivery=delivery is not None),
+            movement,
+            delivery=delivery,
+            has_offers=self._settings.offers or bool(kept and _has_offers(kept)),
+            needs_approval=self._settings.approval is not None,
+            overspend_accepted=self.accept_overspend,
+        )
+
+    @property
+    def _settings(self) -> MarketSettings:
+        return self.config.market(self.book.market).on(self.book.date)
+
+    def _terms(self, known: Currency | None, rules: int) -> Terms:
+        terms = self.config.market(self.book.market).terms_on(self.book.date, known)
+        return replace(terms, rules=rules)
+
+    def _inputs(self, terms: Terms) -> Inputs:
+        book = self.book
+        self._fetched = self._fetched or gather_inputs(
+            self.config, book.market, book.date, terms, workers=False
+        )
+        return replace(self._fetched, terms=terms)
+
+    def _with_workers(
+        self, account: Account, inputs: Inputs, kept: Clearing | None, recent: RecentDays
+    ) -> tuple[Inputs, WorkersTable | None, TaskLimits | None]:
+        if kept:
+            inputs = replace(inputs, terms=_with_pool_of(kept, inputs.terms))
+            return inputs, stored_workers(account, kept), stored_limits(account, kept)
+        inputs = replace(inputs, workers=fetch_workers(self.config, self._settings))
+        trial = self._settings.trial_tasks
+        return inputs, inputs.read_workers(), recent.limits(trial) if trial else None
+
+    def _shut_out(self, account: Account, decisions: pa.Table) -> list[str]:
+        published = account.clearing.entry if account.clearing else None
+        terms = self._terms(published.unit if published else None, RULES)
+        hires = hired_ids(decisions, account.voided)
+        return list(
+            shut_out_since(self.config, self._settings, terms, hires, is_published=bool(published))
+        )
+
+    def _kept_workers(self, account: Account) -> tuple[str, ...]:
+        if not (account.clearing and self._settings.workers):
+            return ()
+        return (
+            "Changes to the workers table since this day was published do not apply to it. "
+            "To cancel a worker's pay, use void.",
+        )
+
+    @cached_property
+    def _checked(self) -> tuple[Export, Topics | None]:
+        assert self._fetched is not None
+        return self._fetched.read()
+
+    def _delivery(self, account: Account) -> DeliveryTerms | None:
+        """A published day is paid at once, or on delivery, for good."""
+        if account.clearing:
+            return account.clearing.entry.delivery
+        return delivery_terms(self._settings)
+
+    def _notices(self) -> tuple[str, ...]:
+        if self._settings.marker or self.book.date < self.config.today():
+            return ()
+        return (
+            f"{self.book.date} had not ended in {self.config.timezone} when it was cleared, so "
+            "bids may be missing. Set marker to wait for a complete export.",
+        )
+
+
+@dataclass
+class _Run:
+    request: RunRequest
+    dry_run: bool
+    # The revisions as this run saw them when it lost a race.
+    seen: list[bool] | None = None
+
+    def attempt(self) -> DayResult | None:
+        """Return None if a rival's entry came first."""
+        request = self.request
+        try:
+            account, finished = resume(request.book)
+        except StrandedError:
+            if not request.correction:
+                raise
+            return self._add_revision(read_account(request.book))
+        if not account.steps:
+            _check_name(request.book)
+            return self._closed() or self._add_revision(account)
+        if self.seen not in (None, _are_published(account)):
+            request.correction = None  # whoever asked for it has not seen what the rival did
+        standing = [step for step in account.revisions if step.state != "withdrawn"]
+        if standing:
+            return self._revisit(account, standing[-1], is_new=standing[-1] in finished)
+        if request.correction:
+            return self._add_revision(account)
+        last = account.revisions[-1]
+        lost = Differences(content=["it was withdrawn by a correction that was interrupted"])
+        if account.voided:
+            lost = request.compare(account, cast(Step[Clearing], last))
+        if lost:
+            raise self._conflict(last, lost)
+        return self._draft_anew(account, cast(Step[Clearing], last))
+
+    def _closed(self) -> DayResult | None:
+        config, book = self.request.config, self.request.book
+        if not (why := config.market(book.market).why_closed(book.date)):
+            return None
+        result = plain_result("closed", book, f"{why.capitalize()}.")
+        if export_inbox(config, book.market, book.date).is_complete():
+            return result.with_warnings(["There is an export for this day, and it is not cleared."])
+        return result
+
+    def _revisit(self, account: Account, latest: AnyStep, *, is_new: bool) -> DayResult | None:
+        request = self.request
+        try:
+            shown = as_shown(account, latest)
+        except StrandedError:
+            if request.correction:
+                return self._add_revision(account)
+            raise
+        step = cast(Step[Clearing], shown.find(latest.entry.revision))
+        differences = request.compare(shown, step)
+        result = make_result(shown, step, is_new=is_new).with_warnings(differences.warnings)
+        if not differences and is_outdated(request.config, shown, step):
+            # Whoever corrects a day that was never published asks for today's workers table.
+            if request.correction and account.clearing is None:
+                return self._add_revision(account)
+            return self._draft_anew(account, step)
+        if not request.correction:
+            if differences:
+                raise self._conflict(step, differences, result)
+            return result
+        if differences:
+            return self._add_revision(account)
+        # The same input can give another result: by a user's own function, or by new payees.
+        terms = step.entry.terms
+        if step.is_waiting or not (terms.additive or terms.needs_covers):
+            draft = request.draft(account)
+            if not is_same_result(shown, step, draft):
+                return self._add_revision(account, draft)
+        return result
+
+    def _draft_anew(self, account: Account, step: Step[Clearing]) -> DayResult | None:
+        """The bids, the seed, the workers table and the limits are the same, so the prices are."""
+        request = self.request
+        asked = request.correction, request.accept_overspend
+        request.correction = step.entry.reason
+        request.accept_overspend |= step.entry.overspend_accepted
+        result = self._add_revision(account, request.draft(account, step.entry))
+        request.correction, request.accept_overspend = asked  # in case a rival came first
+        replaced = f"It replaces {step.folder.label}, which was not approved and is out of date."
+        return result and result.with_warnings([replaced])
+
+    def _add_revision(
+        self, account: Account, draft: Draft[Clearing] | None = None
+    ) -> DayResult | None:
+        draft = draft or self.request.draft(account)
+        refusal = None if self.request.accept_overspend else overspend(account, draft.entry)
+        if refusal and not self.dry_run:
+            raise DayConflictError(refusal)
+        after = append(account, draft.entry, draft.stored)
+        if after is None:
+            self.seen = _are_published(account)
+            return None
+        result = make_result(after, after.find(draft.entry.revision))
+        return replace(result, refusal=refusal).with_warnings([refusal] if refusal else [])
+
+    def _conflict(
+        self, step: AnyStep, differences: Differences, result: DayResult | None = None
+    ) -> DayConflictError:
+        dated = (
+            " If a setting was meant for later days, put the old one back, and give the new one a "
+            "date under `changes`."
+        )
+        error = DayConflictError(
+            f"{step.folder} is already {'published' if step.state == 'published' else 'cleared'}, "
+            "and this run differs from it:\n"
+            + "".join(f"  - {each}\n" for each in (*differences.settings, *differences.content))
+            + f"That revision stands.{dated if differences.settings else ''} "
+            "To replace it on purpose, run again with --correct REASON."
+        )
+        if result and result.status == "published" and not self.dry_run:
+            error.finished = result
+        return error
+
+
+def _check_name(book: MoneyBook) -> None:
+    if has_entries(RunBook(book.store, book.market, book.date)):
+        raise InputError(f"{book.market} was once a pay run's name. Give the market another.")
+
+
+def _are_published(account: Account) -> list[bool]:
+    return [step.state == "published" for step in account.revisions]
+
+
+def _has_offers(entry: Clearing) -> bool:
+    """The next revision must then have them too, or the outdated ones would be the last."""
+    return entry.folder.key("offers.csv") in entry.files
+
+
+def _with_pool_of(entry: Clearing, terms: Terms) -> Terms:
+    """Whether unlisted workers are admitted goes with the day's own workers table."""
+    return replace(terms, unlisted_workers=entry.terms.unlisted_workers)

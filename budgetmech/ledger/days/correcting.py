@@ -1,0 +1,111 @@
+"""When a correction is needless, refused, or needs consent."""
+
+import pyarrow as pa
+
+from budgetmech.columns.conversion import make_table
+from budgetmech.columns.parquet import from_parquet
+from budgetmech.config.loading import Config
+from budgetmech.errors import ExportMissingError, InputError
+from budgetmech.inputs.options import DeliveryOptions
+from budgetmech.ledger.account import Account
+from budgetmech.ledger.days.delivery import terms_in_force
+from budgetmech.ledger.days.exports import report_inbox
+from budgetmech.ledger.days.inputs import same_decisions
+from budgetmech.ledger.days.work import DayHires
+from budgetmech.ledger.payments.drafts import Draft
+from budgetmech.ledger.records.entries import Clearing, DeliveryTerms, Settlement, Transaction
+from budgetmech.ledger.records.steps import Step
+from budgetmech.ledger.result import DayConflictError
+from budgetmech.terms import Terms
+
+
+def check_correction(account: Account, terms: Terms) -> None:
+    """Refuse a correction that the published day does not allow."""
+    if account.clearing is None:
+        return
+    entry = account.clearing.entry
+    if entry.currency != terms.currency.code:
+        raise InputError(
+            f"{entry.folder} was paid in {entry.currency}, and a correction cannot change that. "
+            "Give another currency its own market."
+        )
+    if any(isinstance(s.entry, Settlement) and s.entry.tasks.counted for s in account.steps):
+        raise DayConflictError(
+            f"{entry.folder} has a settlement, so its bids cannot be corrected: people have worked "
+            "at the promised prices. To cancel one worker's pay, use `budgetmech void`."
+        )
+
+
+def check_no_work(config: Config, account: Account) -> None:
+    """Refuse to correct the bids of a day for which a hire has delivered, settled or not."""
+    if (terms := terms_in_force(config, account)) is None:
+        return
+    hires = DayHires(account)
+    delivered = _logged(config, account, terms) if terms.log else _reported(config, account, terms)
+    if delivered is not None and hires.counted(delivered).any():
+        raise DayConflictError(
+            f"The {'log' if terms.log else 'report'} has work for {account.book}, so its bids "
+            "cannot be corrected: people have worked at the promised prices. Settle the day. "
+            "To cancel one worker's pay, use `budgetmech void`."
+        )
+
+
+def _reported(config: Config, account: Account, terms: DeliveryTerms) -> pa.Table | None:
+    from budgetmech.inputs.work.report import read_report  # most runs read no work
+
+    try:
+        sources = report_inbox(config, account.book, None).fetch()
+    except ExportMissingError:
+        return None
+    parts = [source for source in sources if source.name != terms.marker]
+    report = read_report(parts, DeliveryOptions(**terms.reading), config.timezone)
+    return make_table(worker_id=report.worker_ids, tasks=report.tasks)
+
+
+def _logged(config: Config, account: Account, terms: DeliveryTerms) -> pa.Table:
+    """Work that awaits its review counts too. The log is read, and nothing is stored."""
+    from budgetmech.ledger.log.fates import Fate, has_fate, only, tasks_by
+    from budgetmech.ledger.log.reading import WorkLog
+
+    log = WorkLog(config, account.book.market, dry_run=True).state_for(account, terms)
+    fates = log.fates(account.book.date)
+    is_owed = has_fate(fates, Fate.GIVEN, Fate.UNREVIEWED, Fate.DISAGREES)
+    return tasks_by(only(fates, is_owed), "worker_id")
+
+
+def overspend(account: Account, entry: Clearing) -> str | None:
+    """Say why a correction needs consent."""
+    if account.totals is None:
+        return None
+    earlier = sum(step.entry.payouts.outgoing_minor for step in account.published(Transaction))
+    earlier -= account.totals.recovered
+    top_ups, budget, money = (
+        entry.payouts.outgoing_minor,
+        entry.totals.budget_minor,
+        entry.unit.display,
+    )
+    if earlier + top_ups <= budget:
+        return None
+    return (
+        f"{entry.folder} would add payouts of {money(top_ups)} to the {money(earlier)} of earlier "
+        f"revisions. That exceeds the budget of {money(budget)}, unless money is "
+        "recovered or was never sent. To publish it anyway, add --accept-overspend."
+    )
+
+
+def is_same_result(account: Account, step: Step[Clearing], draft: Draft[Clearing]) -> bool:
+    """Tell whether a correction would change nothing.
+
+    Finance files count only while they wait: published ones may have been paid.
+    """
+    entry = draft.entry
+    key = entry.folder.key("decisions.parquet")
+    decisions = from_parquet(draft.stored[entry.folder.stored_key(key, entry.files[key])])
+    if not same_decisions(account.decisions(step), decisions, entry.terms):
+        return False
+    return not step.is_waiting or paid_through(step.entry) == paid_through(entry)
+
+
+def paid_through(entry: Transaction) -> object:
+    """Return an entry's formats and the digest of its payee table, for comparison."""
+    return entry.finance_settings, [file.sha256 for file in entry.inputs if file.role == "payees"]

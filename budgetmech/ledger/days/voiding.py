@@ -1,0 +1,235 @@
+"""Cancels named workers' pay for a day, and warns when such a worker is hired again.
+
+Each void leaves a note under `audit/.voided/`. So a night reads one small file for each void, and
+not the market's history.
+"""
+
+import datetime as dt
+import json
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import cast
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from budgetmech.columns import strings
+from budgetmech.columns.conversion import to_arrow, to_numpy
+from budgetmech.columns.strings import Text
+from budgetmech.common.wording import counted, listed
+from budgetmech.config.loading import Config
+from budgetmech.config.schema import MarketSettings
+from budgetmech.errors import InputError
+from budgetmech.ledger.account import Account
+from budgetmech.ledger.appending import append
+from budgetmech.ledger.days.track_record import RecentDays, screen_ids
+from budgetmech.ledger.payments.drafts import assemble, next_batch, payout_file
+from budgetmech.ledger.payments.plan import FinancePlan
+from budgetmech.ledger.payments.sending import NOTHING, move_money
+from budgetmech.ledger.records.entries import Author, Clearing, Void
+from budgetmech.ledger.records.keys import Folder
+from budgetmech.ledger.records.postings import PROMISES, without_pay, worker_ids
+from budgetmech.ledger.records.steps import Step
+from budgetmech.ledger.result import DayResult, make_result
+from budgetmech.ledger.resuming import adopted, open_book, require_clearing, resume
+from budgetmech.storage.base import THREADS
+from budgetmech.terms import Terms
+
+# No market's name starts with a full stop.
+_NOTES = "audit/.voided/"
+
+# The date and the market of a void, and its workers.
+_Voided = tuple[str, str, Sequence[str]]
+
+
+def void_workers(
+    config: Config,
+    market: str,
+    date: dt.date,
+    workers: Sequence[str],
+    reason: str,
+    *,
+    dry_run: bool = False,
+    author: Author | None = None,
+) -> DayResult:
+    """Cancel the named workers' pay for a day.
+
+    Safe to repeat, to race and to kill. It withdraws an entry that waits for its sign-off.
+    """
+    if not reason.strip():
+        raise InputError("A void needs a reason. Say why this pay is cancelled.")
+    if not workers:
+        raise InputError("A void needs at least one worker. Name them as the export does.")
+    book = open_book(config, market, date, dry_run=dry_run)
+    while True:
+        account, finished = resume(book)
+        if not account.steps or account.is_pay_run:
+            config.market(market)
+            require_clearing(account, "there is no pay to cancel")
+        if not account.clearing and (
+            claim := next((s for s in account.pending if not s.has_result), None)
+        ):
+            adopted(account, claim)
+            continue
+        named = sorted(set(workers).difference(account.voided))
+        if not named:
+            last = [s for s in account.published(Void) if set(s.entry.workers) & set(workers)][-1]
+            result = make_result(account, last, is_new=last in finished)
+            break
+        promised, batch = _promises(account, named), next_batch(account, "void")
+        plan = FinancePlan.in_force(config, account, batch.currency, sends=False)
+        before = account.workers
+        is_named = before.mask(named)
+        movement = move_money(account, batch, plan, before, without_pay(before, is_named), NOTHING)
+        fields, stored = assemble(
+            batch,
+            author or Author.login(),
+            reason,
+            movement,
+            files=payout_file(batch, movement)
+            | void_note(Folder(batch.revision, batch.step), named),
+            warnings=_warnings(account, int(before.sent[is_named].sum())),
+        )
+        cancelled = int(before.promised[is_named].sum()) if account.clearing else promised
+        entry = Void(**fields, workers=tuple(named), cancelled_minor=cancelled)
+        if done := append(account, entry, stored):
+            result = make_result(done, done.find(entry.revision, entry.step))
+            break
+    return result.as_dry_run() if dry_run else result
+
+
+def _warnings(account: Account, sent: int) -> list[str]:
+    redo = "Correct" if account.clearing else "Run"
+    warnings = [
+        f"{step.folder.label} was not approved yet, and is withdrawn. "
+        f"{'Settle' if step.entry.step else redo} the day again."
+        for step in account.pending
+    ]
+    if account.clearing and (run := account.clearing.entry.pay_run):
+        warnings.append(f"The next run of {run} sets this off against what these workers are owed.")
+    if sent:
+        warnings.append(
+            f"{account.published(Clearing)[-1].entry.unit.display(sent)} of this pay is in files "
+            "that are published, and stay as they are. If you pay a copy without those rows, "
+            "reconcile their ids as returned. If they are paid, ask for the money back."
+        )
+    return warnings
+
+
+def _promises(account: Account, workers: Sequence[str]) -> int:
+    """Check that the workers are hired, and return what the last revision promises them.
+
+    Whoever an earlier revision hired counts, since a later one could hire them again.
+    """
+    known, promised = set(account.workers.ids.to_pylist()), 0
+    standing = [step for step in account.revisions if step.has_result and step.state != "withdrawn"]
+    for step in standing[-2:] or account.revisions[-1:]:
+        decisions = account.decisions(cast(Step[Clearing], step), PROMISES)
+        is_named = strings.flags(pc.is_in(worker_ids(decisions), strings.text_array(workers)))
+        hires = decisions.filter(to_arrow(is_named & (to_numpy(decisions["allocation"]) > 0)))
+        known.update(hires["worker_id"].to_pylist())
+        promised = int(to_numpy(hires["payment_minor"]).sum())
+    if unknown := [worker for worker in workers if worker not in known]:
+        raise InputError(
+            f"{account.book} did not hire {listed(unknown, 10)}, so nobody was voided. "
+            "Check the id: case, spaces and leading zeros count."
+        )
+    return promised
+
+
+def void_note(folder: Folder, workers: Sequence[str]) -> dict[str, bytes]:
+    """Return, by key, the file by which later clearings learn of a void."""
+    key = f"{_NOTES}{folder.revision.market}/{folder.revision.date}/{folder.label}.json"
+    return {key: json.dumps(list(workers)).encode()}
+
+
+def hired_ids(decisions: pa.Table, voided: Sequence[str]) -> Text:
+    """Return the ids of those whom the decisions hire, but for the day's own `voided`."""
+    ids = worker_ids(decisions).filter(to_arrow(to_numpy(decisions["allocation"]) > 0))
+    return ids.filter(pc.invert(pc.is_in(ids, strings.text_array(voided)))) if voided else ids
+
+
+def voided_before(config: Config, recent: RecentDays, hires: Text) -> Iterator[str]:
+    """Warn of hires who were voided on another day of the market, or in a market of its pay run."""
+    voids = sorted(_voids(config, recent))
+    last = {worker: (market, date) for date, market, workers in voids for worker in workers}
+    if not last:
+        return
+    if again := hires.filter(pc.is_in(hires, strings.text_array(list(last)))).to_pylist():
+        table = config.market(recent.market).on(recent.date).workers
+        remedy = (
+            f"write a reason under `blocked` in their rows of {table}"
+            if table
+            else "set `workers` to a table with the columns worker_id and blocked, and list them"
+        )
+        latest = " ".join(max((last[worker] for worker in again), key=lambda void: void[1]))
+        yield (
+            f"{counted(len(again), 'hire')} had pay voided before, last for {latest}: "
+            f"{listed(again)}. A void applies to one day only. To block a worker, {remedy}."
+        )
+
+
+def shut_out_since(
+    config: Config, settings: MarketSettings, terms: Terms, hires: Text, *, is_published: bool
+) -> Iterator[str]:
+    """Warn of hires, made under a stored workers table, whom today's table would not admit.
+
+    `terms` are today's. `is_published` says whether any revision of the day is.
+    """
+    if not settings.workers:
+        return
+    try:
+        exclusion = screen_ids(config, settings, terms, hires, None)["exclusion"]
+    except InputError as error:
+        yield f"Today's workers table is unusable, so a hire may have been blocked since: {error}"
+        return
+    remedy = "To cancel their pay and keep the others' prices, use `budgetmech void`."
+    if not is_published:
+        remedy += " To clear the day without them, run it with --correct REASON."
+    for kind, state in ("blocked", "blocked in"), ("unlisted", "missing from"):
+        if names := hires.filter(to_arrow(strings.equals(exclusion, kind))).to_pylist():
+            yield (
+                f"This revision hires {counted(len(names), 'worker')} now {state} the workers "
+                f"table: {listed(names)}. {remedy}"
+            )
+
+
+def _voids(config: Config, recent: RecentDays) -> list[_Voided]:
+    """Earlier releases left no notes, so the recent days are searched for their voids too."""
+    store, markets = recent.store, _same_workers(config, recent.market, recent.date)
+    notes = {}
+    for file in store.list(_NOTES if len(markets) > 1 else f"{_NOTES}{recent.market}/"):
+        with suppress(ValueError):  # such as what a desktop leaves in a folder
+            market, date, name = file.key.removeprefix(_NOTES).split("/")
+            is_today = (market, date) == (recent.market, str(recent.date))
+            if market in markets and name.endswith(".json") and not is_today:
+                notes[file.key] = date, market
+    with ThreadPoolExecutor(THREADS) as pool:
+        contents = list(pool.map(store.read, notes))
+    voids: list[_Voided] = []
+    for (key, (date, market)), data in zip(notes.items(), contents, strict=True):
+        try:
+            voids.append((date, market, [str(worker) for worker in json.loads(data or b"")]))
+        except (ValueError, TypeError):
+            recent.warnings.append(f"{store.url(key)} was edited. Restore it from a backup.")
+
+    unnoted = [
+        date
+        for date, files in recent.files.items()
+        if sum(_is_void_manifest(file.key) for file in files)
+        > list(notes.values()).count((str(date), recent.market))
+    ]
+    return voids + recent.read(unnoted, lambda day: (str(day.book.date), recent.market, day.voided))
+
+
+def _is_void_manifest(key: str) -> bool:
+    *_, step, name = key.split("/")
+    return step.startswith("void") and name == "manifest.json"
+
+
+def _same_workers(config: Config, market: str, date: dt.date) -> set[str]:
+    """Return the markets in which a `worker_id` is known to be the same person as in this one."""
+    run = config.market(market).on(date).pay_run
+    others = (name for name, each in config.markets.items() if run and each.on(date).pay_run == run)
+    return {market, *others}

@@ -1,0 +1,1 @@
+"""A pay run: one balance and one payment for each worker, across markets and days."""

@@ -1,0 +1,98 @@
+"""Finds the payout files that a pay run has not taken in yet.
+
+A day leaves a marker in its run's inbox for each payout file. So the run reads only those days, and
+finds them even if their market has left it, or the configuration.
+"""
+
+import datetime as dt
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+
+import pyarrow as pa
+
+from budgetmech.errors import DamagedError
+from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.pay_runs.remittances import make_lines
+from budgetmech.ledger.records.entries import PayRun, TakenFile, Transaction
+from budgetmech.ledger.records.keys import INBOXES, DayBook
+from budgetmech.ledger.records.postings import column, with_lines, worker_ids
+from budgetmech.ledger.records.steps import Step
+from budgetmech.storage.base import THREADS, Store
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A day's step that has a payout file."""
+
+    day: Account
+    step: Step[Transaction]
+
+    @property
+    def file(self) -> TakenFile:
+        entry, key = self.step.entry, self.step.folder.key("payouts.csv")
+        return TakenFile(key, entry.files[key], entry.payouts.amount_minor, entry.payouts.fee_minor)
+
+    @cached_property
+    def earnings(self) -> pa.Table:
+        """The part of the step's postings that a run takes over."""
+        names = ["worker_id", "earned", "fee", "tasks"]
+        return with_lines(self.day.table(self.step.entry, "postings", names))
+
+    @property
+    def lines(self) -> pa.Table:
+        """The remittance lines that it adds to a run."""
+        entry, earnings = self.step.entry, self.earnings
+        tasks, amounts = column(earnings, "tasks"), column(earnings, "earned")
+        return make_lines(worker_ids(earnings), entry.market, entry.date, tasks, amounts)
+
+
+def taken_keys(run: Account) -> set[str]:
+    """Return the keys of the payout files that published runs have taken in."""
+    earlier = {key for table in run.brought("taken") for key in table["key"].to_pylist()}
+    return earlier | {file.key for step in run.published(PayRun) for file in step.entry.taken}
+
+
+def inbox(store: Store, name: str = "") -> list[tuple[str, DayBook, str]]:
+    """List one run's markers, or all runs': the run, the day and the key of the payout file."""
+    found = []
+    for file in store.list(f"{INBOXES}{name}/" if name else INBOXES):
+        try:
+            run, market, day, label = file.key.removeprefix(INBOXES).split("/")
+            book = DayBook(store, market, dt.date.fromisoformat(day))
+        except ValueError:  # such as what a desktop leaves in a folder
+            continue
+        if label.startswith("r"):
+            found.append((run, book, f"payouts/{book.scope}{label}.csv"))
+    return found
+
+
+def arrivals(
+    run: Account, last: dt.date, read: Callable[[DayBook], Account] = read_account
+) -> list[Arrival]:
+    """Return what there is to take in, for business dates up to `last`, oldest first."""
+    name, taken = run.book.market, taken_keys(run)
+    marked: dict[tuple[dt.date, str], set[str]] = {}
+    for _, book, key in inbox(run.book.store, name):
+        if key not in taken and book.date <= last:
+            marked.setdefault((book.date, book.market), set()).add(key)
+
+    def of_day(place: tuple[dt.date, str]) -> list[Arrival]:
+        day = read(DayBook(run.book.store, place[1], place[0]))
+        keys = {step.folder.key("payouts.csv"): step for step in day.steps}
+        if lost := sorted(marked[place] - keys.keys()):
+            raise DamagedError(
+                f"{run.book.store.url(lost[0])} has no entry under {day.book.audit}. "
+                "Restore the day from a backup."
+            )
+        return [
+            Arrival(day, step)
+            for step in day.published(Transaction)
+            if step.entry.pay_run == name
+            and step.entry.payouts.lines
+            and step.folder.key("payouts.csv") not in taken
+        ]
+
+    with ThreadPoolExecutor(THREADS) as pool:
+        return [arrival for found in pool.map(of_day, sorted(marked)) for arrival in found]

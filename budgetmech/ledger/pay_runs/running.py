@@ -1,0 +1,256 @@
+"""Makes a pay run: one payment for each worker. Safe to repeat, to race and to kill."""
+
+import datetime as dt
+from collections.abc import Sequence
+from functools import reduce
+
+import pyarrow as pa
+
+from budgetmech.columns import strings
+from budgetmech.columns.conversion import make_table, to_arrow
+from budgetmech.config.loading import Config
+from budgetmech.config.pay_runs import PayRunSettings
+from budgetmech.errors import InputError
+from budgetmech.finance.batch import Payout
+from budgetmech.finance.formats.journal import AccrualJournal
+from budgetmech.finance.routing import CARRIED
+from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.appending import append
+from budgetmech.ledger.catalog import pay_run_names
+from budgetmech.ledger.pay_runs.intake import Arrival, arrivals, taken_keys
+from budgetmech.ledger.pay_runs.remittances import net, unpaid_lines, waiting_since
+from budgetmech.ledger.payments.destinations import Destinations
+from budgetmech.ledger.payments.drafts import Draft, assemble, new_batch
+from budgetmech.ledger.payments.plan import FinancePlan
+from budgetmech.ledger.payments.sending import Intake, Sending, as_payouts, move_money
+from budgetmech.ledger.records.entries import Author, PayRun
+from budgetmech.ledger.records.keys import MoneyBook, RunBook
+from budgetmech.ledger.records.postings import (
+    Workers,
+    lines_of,
+    make_postings,
+)
+from budgetmech.ledger.records.steps import AnyStep
+from budgetmech.ledger.result import (
+    DayConflictError,
+    DayResult,
+    make_result,
+    plain_result,
+    summarise_balances,
+)
+from budgetmech.ledger.resuming import open_book, resume
+from budgetmech.ledger.sign_off.staleness import is_outdated
+from budgetmech.money import Currency, find_currency
+
+_FURTHEST_AHEAD = dt.timedelta(366)
+
+
+def pay(
+    config: Config,
+    name: str,
+    date: dt.date,
+    *,
+    pays_all: bool = False,
+    dry_run: bool = False,
+    author: Author | None = None,
+) -> DayResult:
+    """Take in the payout files of business dates up to `date`, and pay the balances that are due.
+
+    A date has one run: what arrives after it goes into the next. A run that has nothing to take in
+    and nothing to pay is not recorded. `pays_all` ignores the minimum.
+    """
+    config.pay_run(name)
+    if date > config.today() + _FURTHEST_AHEAD:
+        raise InputError(f"{date} is more than a year away, and would stop all earlier runs.")
+    book = open_book(config, name, date, dry_run=dry_run)
+    while not (result := _attempt(config, book, author or Author.login(), pays_all)):
+        pass
+    return result.as_dry_run() if dry_run else result
+
+
+def due_date(config: Config, name: str, today: dt.date | None = None) -> dt.date | None:
+    """Return the last date of the run's schedule, unless that run or a later one is made.
+
+    One run catches up any number of missed ones. A run that waits for its sign-off is still due.
+    """
+    date = config.pay_run(name).last_scheduled(today or config.today())
+    account = read_account(RunBook(config.output, name, dt.date.max))
+    if account.head and account.head.folder.revision.date >= date:
+        return None
+    waiting = (s for s in account.revisions if s.state in ("awaiting-approval", "unfinished"))
+    return max([date, *(step.folder.revision.date for step in waiting)])
+
+
+def abandoned_runs(config: Config) -> list[str]:
+    """Warn of each pay run that has left the configuration, and still has money to pay."""
+    warnings = []
+    for name in pay_run_names(config):
+        if name in config.pay_runs:
+            continue
+        account = read_account(RunBook(config.output, name, dt.date.max))
+        entries = [each.step.entry for each in arrivals(account, dt.date.max)]
+        owed = sum(entry.payouts.amount_minor for entry in entries)
+        owed += int(account.workers.balance.clip(0).sum())
+        if owed > 0:
+            unit = (account.head.entry if account.head else entries[0]).unit
+            warnings.append(
+                f"The pay run {name} has left the configuration, and still owes "
+                f"{unit.display(owed)}. Put it back, and pay that with `budgetmech pay --all`."
+            )
+    return warnings
+
+
+def _attempt(config: Config, book: MoneyBook, author: Author, pays_all: bool) -> DayResult | None:
+    """Return None if a rival's entry came first."""
+    account, finished = resume(book)
+    standing = [step for step in account.revisions if step.state != "withdrawn"]
+    own = next((s for s in standing if s.folder.revision.date == book.date), None)
+    if own and not (own.is_waiting and _needs_new_draft(config, account, own, pays_all)):
+        return _repeat(account, own, pays_all, is_new=own in finished)
+    for step in reversed(standing):
+        if step.folder.revision.date > book.date and step.state != "rejected":
+            raise DayConflictError(
+                f"{step.folder} is later than {book.date}, so no run of that date can be made. "
+                "The next run takes in whatever is left, of any age."
+            )
+    if not account.steps and book.store.list(f"hires/{book.market}/"):
+        raise InputError(f"{book.market} was once a market's name. Give the pay run another.")
+
+    found = arrivals(account, book.date, lambda day: resume(day)[0])
+    draft = draft_pay_run(config, account, found, author, pays_all=pays_all)
+    entry, finance = draft.entry, draft.entry.finance
+    assert finance is not None
+    if not (
+        entry.taken
+        or finance.files.keys() - {"held", "recover"}
+        or account.pending
+        or _holds_more(account, entry)
+    ):
+        return plain_result("nothing-due", book, *summarise_balances(finance, entry.unit))
+    after = append(account, entry, draft.stored)
+    if after is None:
+        return None
+    warnings = [f"It replaces {step.folder}, which was not approved." for step in account.pending]
+    if book.date > config.today():
+        warnings.append(f"{book.date} is in the future, and no earlier run can be made any more.")
+    return make_result(after, after.find(entry.revision)).with_warnings(warnings)
+
+
+def _holds_more(account: Account, entry: PayRun) -> bool:
+    """A balance that falls due and cannot be paid goes on record as held."""
+    held = entry.finance.held.amount_minor if entry.finance and entry.finance.held else 0
+    return held > (account.totals.held if account.totals else 0)
+
+
+def _needs_new_draft(config: Config, account: Account, step: AnyStep, pays_all: bool) -> bool:
+    entry = step.entry
+    assert isinstance(entry, PayRun)
+    settings = config.pay_run(entry.market)
+    plan = FinancePlan.in_force(config, account, entry.unit, sends=False)
+    terms = settings.minimum_in(entry.unit), settings.max_wait_days, plan.as_settings()
+    if terms != (entry.minimum_minor, entry.max_wait_days, entry.finance_settings):
+        return True
+    if (pays_all and not entry.pays_all) or is_outdated(config, account, step):
+        return True
+    return step.state == "rejected" and entry.taken != tuple(
+        each.file for each in arrivals(account, account.book.date)
+    )
+
+
+def _repeat(account: Account, step: AnyStep, pays_all: bool, *, is_new: bool) -> DayResult:
+    result = make_result(account, step, is_new=is_new)
+    if pays_all and account.carried:
+        return result.with_warnings(
+            ["A date has one run. To pay what is carried, give --all with a later date."]
+        )
+    return result
+
+
+def draft_pay_run(
+    config: Config, account: Account, arrivals: Sequence[Arrival], author: Author, *, pays_all: bool
+) -> Draft[PayRun]:
+    """Draft the run of the book's date. With `pays_all`, no balance is carried."""
+    book, settings = account.book, config.pay_run(account.book.market)
+    currency = _currency(account, settings, arrivals)
+    number = 1 + sum(step.folder.revision.date == book.date for step in account.revisions)
+    batch = new_batch(account, book.folder(number).revision, "", currency)
+
+    after = reduce(Workers.plus, (each.earnings for each in arrivals), account.workers)
+    before, _ = account.workers.including(after.ids)
+    destinations = Destinations.of(account)
+    brought = brought_tables(account, destinations)
+    added = net([each.lines for each in arrivals])
+    unpaid = net([brought["brought-lines"], added]) if len(brought["brought-lines"]) else added
+
+    minimum = settings.minimum_in(currency)
+    overdue = waiting_since(unpaid, book.date - dt.timedelta(settings.max_wait_days))
+    withheld = {} if pays_all else _not_due(account, before, after, minimum, overdue)
+    plan = FinancePlan.in_force(config, account, currency)
+    intake = Intake(_journal_lines(plan, arrivals), unpaid, destinations)
+    movement = move_money(
+        account, batch, plan, before, after, Sending(withheld=withheld), intake=intake
+    )
+    fields, stored = assemble(batch, author, None, movement, tables=brought | {"lines": added})
+    entry = PayRun(
+        **fields,
+        needs_approval=settings.approval is not None and bool(movement.sent_minor),
+        taken=tuple(each.file for each in arrivals),
+        minimum_minor=minimum,
+        max_wait_days=settings.max_wait_days,
+        pays_all=pays_all,
+    )
+    return Draft(entry, stored)
+
+
+def brought_tables(account: Account, destinations: Destinations) -> dict[str, pa.Table]:
+    """Return all that the account adds up to, so that later commands need not read its entries."""
+    workers, (balances, reasons) = account.workers, account.open_balances
+    ids = [balances[w].payout_id if w in balances else "" for w in workers.ids.to_pylist()]
+    named = make_table(payout_id=strings.text_array(ids), worker_id=workers.ids)
+    reasons = {worker: why for worker, why in reasons.items() if balances[worker].amount > 0}
+    return {
+        "brought-postings": make_postings(
+            Workers.with_nothing(workers.ids), workers, named, reasons
+        ),
+        "brought-lines": unpaid_lines(account),
+        "brought-destinations": destinations.table(),
+        "brought-taken": make_table(key=strings.text_array(sorted(taken_keys(account)))),
+    }
+
+
+def _currency(account: Account, settings: PayRunSettings, arrivals: Sequence[Arrival]) -> Currency:
+    entries = [step.entry for step in (account.head, *(each.step for each in arrivals)) if step]
+    for entry in entries:
+        if entry.currency != settings.currency:
+            raise InputError(
+                f"{entry.folder} is in {entry.currency}, and the pay run {account.book.market} is "
+                f"now in {settings.currency}. Put its currency back, and give the other currency "
+                "a pay run of its own."
+            )
+    return entries[0].unit if entries else find_currency(settings.currency)
+
+
+def _not_due(
+    account: Account, before: Workers, after: Workers, minimum: int, overdue: Sequence[str]
+) -> dict[str, str]:
+    """What was held stays held, unless it has been lowered, so that `release` can still send it."""
+    waits = (after.balance > 0) & (after.balance < minimum) & ~after.mask(overdue)
+    was_due = waits & (before.balance > 0) & (after.balance >= before.balance)
+    reasons = account.open_balances[1]
+    return dict.fromkeys(after.ids.filter(to_arrow(waits)).to_pylist(), CARRIED) | {
+        worker: reasons.get(worker, CARRIED)
+        for worker in after.ids.filter(to_arrow(was_due)).to_pylist()
+    }
+
+
+def _journal_lines(plan: FinancePlan, arrivals: Sequence[Arrival]) -> list[Payout]:
+    """Give each payout file's totals, or its lines where a journal books each worker."""
+    per_worker = any(isinstance(f, AccrualJournal) and f.per_worker for f in plan.formats.values())
+    payouts = []
+    for each in arrivals:
+        revision, file = each.step.folder.revision, each.file
+        lines = [Payout("", "", file.amount_minor, file.fee_minor)]
+        if per_worker:
+            lines = as_payouts(lines_of(each.day.table(each.step.entry, "postings")))
+        payouts += [line._replace(market=revision.market, date=revision.date) for line in lines]
+    return payouts

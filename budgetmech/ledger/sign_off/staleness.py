@@ -1,0 +1,145 @@
+"""Whether an entry that waits for its sign-off may still be published as it was shown."""
+
+import datetime as dt
+
+import pyarrow as pa
+
+from budgetmech.columns import strings
+from budgetmech.columns.conversion import one_chunk, to_arrow, to_numpy
+from budgetmech.common.sealed import digest
+from budgetmech.common.wording import listed
+from budgetmech.config.loading import Config
+from budgetmech.finance.formats.base import PaymentFormat
+from budgetmech.finance.formats.table import payment_formats
+from budgetmech.finance.routing import CARRIED, UNLISTED
+from budgetmech.ledger.account import Account
+from budgetmech.ledger.pay_runs.intake import arrivals
+from budgetmech.ledger.payments.destinations import Destinations, bounces_elsewhere
+from budgetmech.ledger.payments.plan import FinancePlan, formats_of
+from budgetmech.ledger.records.entries import PayRun, Reconciliation, Settlement, Transaction
+from budgetmech.ledger.records.payments import format_of_file
+from budgetmech.ledger.records.postings import worker_ids
+from budgetmech.ledger.records.steps import AnyStep, Step
+
+
+def why_stale(config: Config, account: Account, entry: Transaction) -> list[str]:
+    """Say what has happened, since a waiting entry was drafted, that forbids its approval."""
+    if isinstance(entry, Settlement) and (withdrawn := _withdrawn_since(account, entry)):
+        return [f"the log has stopped accepting {listed(withdrawn)}"]
+    if not entry.sent_minor:
+        return []
+    postings = account.table(entry, "postings")
+    paid = worker_ids(postings).filter(to_arrow(to_numpy(postings["sent"]) > 0))
+    found = {}
+    if "payments" in entry.tables:
+        payments = account.table(entry, "payments")
+        found["the details of {} have changed"] = _redirected(config, account, entry, payments)
+        found["a payment to {} has bounced"] = _bounced(account, entry, payments)
+    if any(s.entry.moves_money for s in _reconciliations_since(account, entry)):
+        after = account.workers.plus(postings)
+        overpaid = paid.filter(to_arrow(after.balance[after.rows_of(paid)] < 0))
+        found["what is owed to {} has been paid"] = overpaid.to_pylist()
+    if isinstance(entry, PayRun):
+        reduced = reduced_workers(account, entry.folder.revision.date, entry)
+        found["the pay of {} has been voided or lowered"] = sorted(reduced & set(paid.to_pylist()))
+    return [text.format(listed(workers)) for text, workers in found.items() if workers]
+
+
+def is_outdated(config: Config, account: Account, step: AnyStep) -> bool:
+    """Say whether a step that waits is to be drafted anew: it is stale, or could now hold less."""
+    entry = step.entry
+    if not (step.is_waiting and isinstance(entry, Transaction)):
+        return False
+    if why_stale(config, account, entry):
+        return True
+    if not (entry.finance and entry.finance.held and entry.finance.held.lines):
+        return False
+    if not (plans := _changed_plans(config, account, entry)):
+        return False
+    postings = account.table(entry, "postings")
+    reasons = one_chunk(postings["held_reason"])
+    is_held = ~(strings.are_empty(reasons) | strings.equals(reasons, CARRIED))
+    then, now = (plan.payees.by_worker for plan in plans)
+    held = worker_ids(postings).filter(to_arrow(is_held)).to_pylist()
+    return any(then.get(worker) != now.get(worker) for worker in held)
+
+
+def reduced_workers(run: Account, last: dt.date, draft: PayRun | None = None) -> set[str]:
+    """Return whose pay is lowered by a payout file that neither a run nor the `draft` has."""
+    known = {file.key for file in draft.taken} if draft else set()
+    return {
+        worker
+        for each in arrivals(run, last)
+        if each.step.entry.payouts.lowers_pay and each.file.key not in known
+        for worker in worker_ids(each.earnings)
+        .filter(to_arrow(to_numpy(each.earnings["earned"]) < 0))
+        .to_pylist()
+    }
+
+
+def _withdrawn_since(account: Account, entry: Settlement) -> list[str]:
+    """Return the tasks that a settlement counts, and that its log has withdrawn since."""
+    if entry.fates is None:
+        return []
+    from budgetmech.ledger.log.state import LogState  # most commands need no reader of work
+
+    log = LogState.latest(account.book.store, entry.market)
+    return log.withdrawn_since(account.book.date, entry.fates)
+
+
+def _reconciliations_since(account: Account, entry: Transaction) -> list[Step[Reconciliation]]:
+    return [s for s in account.published(Reconciliation) if s.entry.number > entry.number]
+
+
+def _changed_plans(
+    config: Config, account: Account, entry: Transaction
+) -> tuple[FinancePlan, FinancePlan] | None:
+    """Return the entry's plan and today's, if both have a payee table and the two differ."""
+    used = [file.sha256 for file in entry.inputs if file.role == "payees"]
+    is_configured = entry.market in config.markets or entry.market in config.pay_runs
+    if not (used and is_configured and entry.finance_settings):
+        return None
+    now = FinancePlan.in_force(config, account, entry.unit)
+    if now.payee_table is None:
+        return None
+    is_read_alike = now.payees_format == entry.finance_settings.payees_format
+    if is_read_alike and [digest(now.payee_table.data)] == used:
+        return None
+    return FinancePlan.used_by(account.book, entry), now
+
+
+def _redirected(
+    config: Config, account: Account, entry: Transaction, payments: pa.Table
+) -> list[str]:
+    if not (plans := _changed_plans(config, account, entry)):
+        return []
+    then, now = (plan.payees.by_worker for plan in plans)
+    return [
+        worker
+        for worker, payer in _payers(entry, payments).items()
+        if payer.destination(then.get(worker, UNLISTED))
+        != payer.destination(now.get(worker, UNLISTED))
+    ]
+
+
+def _bounced(account: Account, entry: Transaction, payments: pa.Table) -> list[str]:
+    elsewhere = bounces_elsewhere(account)
+    if not (
+        elsewhere or any(s.entry.returned_minor for s in _reconciliations_since(account, entry))
+    ):
+        return []
+    destinations = Destinations.of(account)
+    destinations.add_bounces(elsewhere)
+    holds = destinations.holds()
+    payees = FinancePlan.used_by(account.book, entry).payees.by_worker
+    return [
+        worker
+        for worker, payer in _payers(entry, payments).items()
+        if holds.has_bounced(payer, worker, payees.get(worker, UNLISTED))
+    ]
+
+
+def _payers(entry: Transaction, payments: pa.Table) -> dict[str, PaymentFormat]:
+    formats = payment_formats(formats_of(entry))
+    rows = zip(payments["worker_id"].to_pylist(), payments["file"].to_pylist(), strict=True)
+    return {worker: formats[format_of_file(key)] for worker, key in rows}
