@@ -22,7 +22,7 @@ from budgetmech.errors import InputError
 from budgetmech.money import Currency, Number, find_currency, to_decimal
 
 # The version of the mechanisms' rules. A published day replays, and is corrected, under its own.
-RULES = 2
+RULES = 3
 
 MAX_TASKS = 10**9
 
