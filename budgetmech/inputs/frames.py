@@ -21,6 +21,7 @@ from budgetmech.reading.headers import TableSpec, plain
 from budgetmech.reading.options import TableFormat
 from budgetmech.reading.raw_columns import Cells, flat, from_values
 from budgetmech.reading.rejections import Rejections
+from budgetmech.reading.several_columns import join_columns
 from budgetmech.reading.values.periods import check_periods
 from budgetmech.reading.values.votes import LARGE_EXPORT, Voters
 
@@ -65,7 +66,7 @@ def bids_from_frame(
     cells = _cells("bids", frame, spec)
     if not len(cells):
         raise InputError("bids is empty. Give at least one bid.")
-    rejections = Rejections(len(cells))
+    rejections = Rejections.of(cells)
     rows = read_rows(cells, spec, currency, rules, rejections)
     voters = Voters(rows.ids, len(cells) >= LARGE_EXPORT)
     inferred, mixed = check_periods(rows.periods, voters, rejections, cells.place)
@@ -113,7 +114,7 @@ def _cells(name: str, frame: "pd.DataFrame", spec: TableSpec) -> Cells:
             header.append(str(label))
             series.append(frame.index.get_level_values(level).to_series())
     places = spec.locate(name, header)
-    return Cells(
+    cells = Cells(
         name,
         {key: _column(series[at]) for key, at in places.items()},
         {key: header[at] for key, at in places.items()},
@@ -121,6 +122,7 @@ def _cells(name: str, frame: "pd.DataFrame", spec: TableSpec) -> Cells:
         "row",
         warnings=spec.near_misses(name, header),
     )
+    return join_columns(cells, spec)
 
 
 def _column(series: "pd.Series") -> pa.Array:

@@ -170,14 +170,22 @@ def _name(value: object, setting: str) -> str:
     return str(value).strip()
 
 
-def _checked_columns(value: object, known: Sequence[str], setting: str) -> dict[str, str]:
+def _names(value: object, setting: str) -> str | list[str]:
+    if not isinstance(value, list | tuple) or not value:
+        return _name(value, setting)
+    names = list(dict.fromkeys(_name(name, setting) for name in value))
+    # Only under `covers` does a list of one say something else than its name.
+    return names if len(names) > 1 or setting.endswith(".covers") else names[0]
+
+
+def _checked_columns(value: object, known: Sequence[str], setting: str) -> dict[str, Any]:
     given = _mapping(value, setting, f"{{{known[1]}: its name in the file}}")
     if unknown := [key for key in given if key not in known]:
         raise InputError(
             f"{setting} maps {unknown[0]!r}, which is not one of {', '.join(known)}. "
             "Put one of these first, and its name in the file second."
         )
-    return {key: _name(given[key], f"{setting}.{key}") for key in sorted(given)}
+    return {key: _names(given[key], f"{setting}.{key}") for key in sorted(given)}
 
 
 def _checked_encoding(value: object, setting: str) -> str | None:

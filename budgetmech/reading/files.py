@@ -18,6 +18,7 @@ from budgetmech.reading.formats.encodings import is_utf8, to_utf8
 from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells
+from budgetmech.reading.several_columns import join_columns
 from budgetmech.reading.summary_rows import data_rows_only
 from budgetmech.reading.unpacking import Table, unpack
 from budgetmech.reading.values.votes import LARGE_EXPORT
@@ -72,7 +73,7 @@ def _each_file(sources: Sequence[Source], spec: TableSpec) -> Iterator[tuple[str
                 limits.check_rows("The export", rows)
                 if cells is not None and folders:
                     cells = _with_partitions(cells, local)
-                yield name, cells
+                yield name, None if cells is None else join_columns(cells, local)
 
 
 def _with_partitions(cells: Cells, spec: TableSpec) -> Cells:

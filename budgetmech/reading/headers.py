@@ -33,6 +33,11 @@ def path_steps(name: str) -> list[str]:
     return re.sub(r"\[(-?[0-9]+)\]", r".\1", name.replace("[]", "")).split(".")
 
 
+def part_key(key: str, number: int) -> str:
+    """Name one of several columns of a file that together are our column `key`."""
+    return f"{key} ({number + 1})" if number else key
+
+
 @dataclass(frozen=True)
 class ColumnSpec:
     """How one column is recognised, and what its cells mean to the readers.
@@ -102,15 +107,27 @@ class TableSpec:
         """Return what is known of a column."""
         return self.known.get(key.casefold(), _PLAIN_COLUMN)
 
+    def given(self, key: str) -> list[str]:
+        """Return the names that `columns` gives for a column."""
+        names = self.format.columns.get(key.removeprefix(FILTER), [])
+        return [names] if isinstance(names, str) else names
+
+    def mapped_names(self) -> set[str]:
+        """Return all the names that `columns` gives, as `plain` spells them."""
+        return {plain(name) for key in self.format.columns for name in self.given(key)}
+
+    def row_paths(self) -> list[list[str]]:
+        """Return the steps of the dotted names that give a row for each item of a list."""
+        names = (name for key in self.keys if key != "covers" for name in self.given(key))
+        return [steps for steps in map(path_steps, names) if len(steps) > 1]
+
     def nested_names(self) -> list[str]:
         """Return the names that may lie deeper than a row's own keys, or in its parent."""
         names = []
         for key in self.keys:
             own = key.removeprefix(FILTER)
-            name = self.format.columns.get(own, own)
-            is_given = key != own or own in self.format.columns
-            if len(path_steps(name)) > 1 or (self.rows and is_given):
-                names.append(name)
+            given = self.given(key) or ([own] if own != key else [])
+            names += [name for name in given if self.rows or len(path_steps(name)) > 1]
         return names
 
     def default_paths(self) -> dict[str, tuple[str, ...]]:
@@ -134,8 +151,11 @@ class TableSpec:
 
     def candidates(self, key: str, header: Sequence[str]) -> list[int]:
         """Return the positions in the header of the names that could be this column."""
+        names = self.given(key) or [""]
+        return [at for name in names for at in self._named(key, name, header)]
+
+    def _named(self, key: str, given: str, header: Sequence[str]) -> list[int]:
         own = key.removeprefix(FILTER)
-        given = self.format.columns.get(own)
         asked = given or " or ".join(self.column(key).paths) or (own if own != key else None)
         if asked and (exact := [at for at, name in enumerate(header) if name.strip() == asked]):
             return exact
@@ -144,7 +164,7 @@ class TableSpec:
             names.update(self.column(key).aliases)
         if not asked and key not in self.required:
             # A column that is mapped to something else is not also taken for what it is called.
-            names -= set(map(plain, self.format.columns.values()))
+            names -= self.mapped_names()
         found = [at for at, name in enumerate(header) if plain(name) in names]
         found = [at for at in found if not header[at].startswith(PARENT)]
         if not found and self.column(key).is_price:
@@ -182,9 +202,12 @@ class TableSpec:
         )
 
     def locate(self, name: str, header: Sequence[str]) -> dict[str, int]:
-        """Return each column's position. Raise if one is missing or has two candidates."""
+        """Return each column's position. Raise if one is missing or has two candidates.
+
+        Columns that `columns` lists, or that have the very same name, are parts under `part_key`.
+        """
         found = {key: self.candidates(key, header) for key in self.keys}
-        present = {key for key, places in found.items() if places}
+        present = {key for key, places in found.items() if places and not self._lost(key, header)}
         if present:  # The file itself must have a column, to say how many rows there are.
             present.update(self.in_partitions())
         missing = [
@@ -197,9 +220,17 @@ class TableSpec:
         if missing:
             raise InputError(self._missing_message(name, header, missing))
         for key, places in found.items():
-            if len(places) > 1:
+            if len({header[at].strip() for at in places}) > max(len(self.given(key)), 1):
                 raise InputError(self._rivals_message(name, key, [header[at] for at in places]))
-        return {key: places[0] for key, places in found.items() if places}
+        return {
+            part_key(key, number): at
+            for key, places in found.items()
+            for number, at in enumerate(places)
+        }
+
+    def _lost(self, key: str, header: Sequence[str]) -> list[str]:
+        """Return the names that `columns` gives for a column, and the header lacks."""
+        return [name for name in self.given(key) if not self._named(key, name, header)]
 
     def near_misses(self, name: str, header: Sequence[str]) -> list[str]:
         """Warn of columns that look like one whose absence silently means 1."""
@@ -222,7 +253,7 @@ class TableSpec:
         listed = ", ".join(repr(each[:40]) for each in names[:_LISTED_NAMES]) or "none"
         if len(names) > _LISTED_NAMES:
             listed += f" and {len(names) - _LISTED_NAMES:,} more"
-        lacks = " and no ".join(self._described(key) for key in missing)
+        lacks = " and no ".join(self._described(key, header) for key in missing)
         remedies = [
             self.setting(f"columns.{key}", _suggestion(self.column(key).hints or (key,), names))
             for key in missing
@@ -239,16 +270,14 @@ class TableSpec:
                 remedy = "The header is one cell: check the delimiter that is set, or leave it out."
         return f"{name} has no {lacks}. Its columns are {listed}. {remedy}"
 
-    def _described(self, key: str) -> str:
+    def _described(self, key: str, header: Sequence[str]) -> str:
         if key.startswith(FILTER):
             return f"column {key.removeprefix(FILTER)!r} to filter on"
-        given = self.format.columns.get(key)
-        return f"column {given!r} (for {key})" if given else f"{key} column"
+        lost = self._lost(key, header)
+        return f"column {lost[0]!r} (for {key})" if lost else f"{key} column"
 
     def _rivals_message(self, name: str, key: str, rivals: list[str]) -> str:
-        if len({each.strip() for each in rivals}) == 1:
-            remedy = "Rename or remove all but one."
-        elif key.startswith(FILTER):
+        if key.startswith(FILTER):
             remedy = "Spell the name in `where` exactly as the file does."
         else:
             remedy = f"Choose one with {self.setting(f'columns.{key}', rivals[0].strip())}."

@@ -23,11 +23,11 @@ class Source:
 class TableFormat:
     """How one table is written. Whatever is None is worked out from the file."""
 
-    columns: Mapping[str, str] = field(
+    columns: Mapping[str, str | list[str]] = field(
         default_factory=dict,
         metadata=described(
-            "Maps each of budgetmech's column names to its name in the file. A dot reaches into "
-            "JSON."
+            "Maps each of budgetmech's column names to its name in the file, or to a list of "
+            "names. A dot reaches into JSON."
         ),
     )
     encoding: str | None = field(

@@ -1,7 +1,6 @@
 """The wanted columns of one file, before any cell is checked: what every container yields."""
 
 import json
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -72,11 +71,6 @@ class Cells:
         row = int(among.argmax())
         cell = self.select(np.array([row])).text(key)[0].as_py()
         return f"{self.place(row)}: {key} {cell[:60]!r}"
-
-    def log_warnings(self) -> None:
-        """Send the warnings to the log."""
-        for warning in self.warnings:
-            logging.getLogger(__name__).warning("warning: %s", warning)
 
     def select(self, rows: Ints) -> "Cells":
         """Keep these rows. The lists of warnings and the like stay shared with the original."""

@@ -151,12 +151,13 @@ def join_rows(parts: Sequence[Rows]) -> Rows:
 
 
 def _check_currency(cells: Cells, currency: Currency, rejections: Rejections) -> None:
-    _, sign = split_header(cells.headers["cost"])
-    if sign and currency.code not in currencies_of(sign):
-        raise InputError(
-            f"{cells.name}: the column {cells.headers['cost']!r} is in another currency than the "
-            f"market's {currency.code}. Set `currency`, or convert and rename the column."
-        )
+    for name in (name for key, name in cells.headers.items() if key.startswith("cost")):
+        _, sign = split_header(name)
+        if sign and currency.code not in currencies_of(sign):
+            raise InputError(
+                f"{cells.name}: the column {name!r} is in another currency than the market's "
+                f"{currency.code}. Set `currency`, or convert and rename the column."
+            )
     shown = cells.shown_signs
     if shown and not any(currency.code in currencies_of(sign) for sign in shown):
         cells.warnings.append(

@@ -52,7 +52,7 @@ class _ResultsSpec(TableSpec):
         found = super().candidates(key, header)
         if key in self.format.columns:
             return found
-        mapped = set(map(plain, self.format.columns.values()))
+        mapped = self.mapped_names()
         names = [plain(split_header(name)[0]) for name in header]
         for known in _PROVIDERS_NAMES[key]:
             wanted = set(known.split()) - mapped

@@ -83,7 +83,7 @@ class WorkSpec(TableSpec):
         if self.column(key).paths and (found := super().candidates(key, header)):
             return found
         # A column that is mapped to something else is not also taken for what it is called.
-        taken = () if self.tool else set(map(plain, self.format.columns.values()))
+        taken = () if self.tool else self.mapped_names()
         plain_header = list(map(plain, header))
         for name in map(plain, self.names[key]):
             if name in plain_header and (name not in taken or key in self.required):

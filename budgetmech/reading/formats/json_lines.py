@@ -36,8 +36,9 @@ _FAULTS = (
     f"the row is longer than {limits.MAX_ROW_BYTES:,} bytes",
     f"the row has more than {limits.MAX_COLUMNS:,} keys",
     f"the row is nested more than {limits.MAX_JSON_DEPTH} deep",
+    json_objects.TWO_LISTS,
 )
-_SOUND, _BROKEN, _LONG, _WIDE, _DEEP = range(len(_FAULTS))
+_SOUND, _BROKEN, _LONG, _WIDE, _DEEP, _UNPAIRED = range(len(_FAULTS))
 _NO_PARENT: Fields = {}
 
 
@@ -99,7 +100,12 @@ class _Reader:
             columns = self._read_with_arrow(text)
         if columns is None:
             rows, parents, origins, faults = self._decode(text, numbers)
-            columns, numbers = self._read_fields(rows, parents), numbers[origins]
+            block, paths = ObjectBlock(rows, parents), self._spec.row_paths()
+            if any(list in map(type, block.at_name(".".join(path))) for path in paths):
+                old, unpaired = block.spread(paths)
+                self._count(len(old) - len(rows))
+                origins, faults = origins[old], np.where(unpaired, _UNPAIRED, faults[old])
+            columns, numbers = self._read_fields(rows, block), numbers[origins]
         self._blocks.append((len(numbers), columns))
         self._faults.append(faults)
         self._numbers.append(numbers)
@@ -152,7 +158,8 @@ class _Reader:
         for column in self._spec.keys:
             rivals = [header[at] for at in self._spec.candidates(column, header)]
             # Where an empty cell rejects its row, one owner's key would reject everyone else.
-            if len(rivals) > 1 or self._spec.column(column).rejects_empty:
+            expected = max(len(self._spec.given(column)), 1)
+            if len(rivals) > expected or self._spec.column(column).rejects_empty:
                 suspects += [key for key in rivals if len(holders[key]) < self._size]
         named = [header[at] for at in self._spec.candidates(self._spec.keys[0], header)]
         if not suspects or not named:
@@ -222,9 +229,8 @@ class _Reader:
                 return items
         return None
 
-    def _read_fields(self, rows: list[Fields], parents: list[Fields]) -> dict[str, pa.Array]:
+    def _read_fields(self, rows: list[Fields], block: ObjectBlock) -> dict[str, pa.Array]:
         self._first_row = self._first_row or next(filter(None, rows), {})
-        block = ObjectBlock(rows, parents)
         keys = self._note_keys(dict.fromkeys(chain.from_iterable(rows)))
         found = {key: block.values(key) for key in keys}
         found |= {name: block.at_name(name) for name in self._spec.nested_names()}

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import msgspec
@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import bounds_of
+from budgetmech.columns.arrays import Bools, Ints, bounds_of
 from budgetmech.columns.strings import Text
 from budgetmech.reading import limits
 from budgetmech.reading.headers import PARENT, path_steps
@@ -23,6 +23,7 @@ from budgetmech.reading.raw_columns import from_values
 Fields = Mapping[str, Any]
 
 ABSENT: Any = object()
+TWO_LISTS = "the names in `columns` pass through two lists, whose items cannot be paired"
 
 _decode = msgspec.json.Decoder().decode
 _decode_fields = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
@@ -138,6 +139,15 @@ class ObjectBlock:
             self._decoded[key, of_parent] = values
         return self._decoded[key, of_parent]
 
+    def spread(self, paths: Sequence[Sequence[str]]) -> tuple[Ints, Bools]:
+        """Do `spread_rows` to this block. Return each new row's old one, and those with a fault."""
+        keys = {path[0]: self.values(path[0]) for path in paths}
+        keys, origins, unpaired = spread_rows(keys, paths)
+        self._rows = [self._rows[at] for at in origins.tolist()]
+        self._parents = [self._parents[at] for at in origins.tolist()]
+        self._decoded = {(key, False): values for key, values in keys.items()}
+        return origins, unpaired
+
     def at_name(self, name: str) -> list[Any]:
         """Return the values of a name that the user gave: a key, a path, or else the parent's."""
         values = self.values(name)
@@ -164,6 +174,44 @@ class ObjectBlock:
         for step in steps:
             values = follow_step(values, step)
         return values
+
+
+def spread_rows(
+    keys: Mapping[str, list[Any]], paths: Sequence[Sequence[str]]
+) -> tuple[dict[str, list[Any]], Ints, Bools]:
+    """Make a row for each item of the list that the paths pass through, and one for an empty list.
+
+    `keys` has the rows' values of each path's first key. Return the same for the new rows, the old
+    row of each, and which stay as they were because the paths pass through two lists.
+    """
+    rows, origins, unpaired = list[dict[str, Any]](), list[int](), list[bool]()
+    for at, values in enumerate(zip(*keys.values(), strict=True)):
+        old = dict(zip(keys, values, strict=True))
+        new = max((_copies(old, path) for path in paths), key=len)
+        most = len(new)
+        for path in paths:  # The other paths may pass through lists of one item.
+            copies = (copy for row in new for copy in _copies(row, path))
+            new = list(islice(copies, most + 1))
+        is_paired = len(new) == most
+        rows += new if is_paired else [old]
+        origins += [at] * (most if is_paired else 1)
+        unpaired += [False] * most if is_paired else [True]
+    spread = {key: [row[key] for row in rows] for key in keys}
+    return spread, np.array(origins, np.int64), np.array(unpaired, bool)
+
+
+def _copies(value: Any, steps: Sequence[str]) -> list[Any]:
+    """Copy a value once for each item of the lists on a path, with the item in its list's place."""
+    if steps and type(value) is dict and steps[0] in value:
+        return [{**value, steps[0]: inner} for inner in _copies(value[steps[0]], steps[1:])]
+    if not steps or type(value) is not list:
+        return [value]
+    if not _INDEX.fullmatch(steps[0]):
+        return [copy for item in value or [None] for copy in _copies(item, steps)]
+    if not -len(value) <= int(steps[0]) < len(value):
+        return [value]
+    at = int(steps[0]) % len(value)
+    return [[*value[:at], inner, *value[at + 1 :]] for inner in _copies(value[at], steps[1:])]
 
 
 def follow_step(values: list[Any], step: str) -> list[Any]:

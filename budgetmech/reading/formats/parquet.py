@@ -1,7 +1,7 @@
 """Parquet. The footer is read here, and the wanted columns in a process with capped memory."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
@@ -15,7 +15,14 @@ from budgetmech.columns import strings
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
 from budgetmech.reading.formats.capped_process import CappedProcess, OutOfRoomError, UnreadableError
-from budgetmech.reading.formats.json_objects import ABSENT, as_column, follow_step
+from budgetmech.reading.formats.json_objects import (
+    ABSENT,
+    TWO_LISTS,
+    as_column,
+    follow_step,
+    spread_rows,
+)
+from budgetmech.reading.formats.odd_rows import with_fault
 from budgetmech.reading.headers import TableSpec, path_steps
 from budgetmech.reading.raw_columns import Cells, flat
 
@@ -67,16 +74,29 @@ def read_parquet(
             raise OSError("its counts of rows differ")
         table = pa.Table.from_batches(batches) if batches else schema.empty_table()
         columns = {key: _follow(flat(table[path[0]]), path[1:]) for key, path in paths.items()}
+        origins, unpaired = np.arange(rows), np.zeros(0, bool)
+        through = [path for path in map(tuple, spec.row_paths()) if path in nested.values()]
+        if any(_passes_list(schema, path) for path in through):
+            keys = {path[0]: table[path[0]].to_pylist() for path in through}
+            keys, origins, unpaired = spread_rows(keys, through)
+            columns = {
+                key: _follow_values(keys[first], steps)
+                if first in keys
+                else strings.take(columns[key], origins)
+                for key, (first, *steps) in paths.items()
+            }
     cells = Cells(
         name,
         columns,
         {key: header[at] for key, at in places.items()},
-        np.arange(1, rows + 1),
+        origins + 1,
         "row",
         warnings=spec.near_misses(name, header),
         header=tuple(header),
         takes_dotted_names=True,
     )
+    if unpaired.any():
+        return with_fault(cells, np.flatnonzero(unpaired), TWO_LISTS)
     if all(column.null_count for column in columns.values()):
         filled = [strings.flags(column.is_valid()) for column in columns.values()]
         return cells.select(np.flatnonzero(np.logical_or.reduce(filled)))
@@ -169,6 +189,15 @@ def _selection(schema: pa.Schema, path: _Path) -> str:
     return ".".join(path[:depth])
 
 
+def _passes_list(schema: pa.Schema, path: _Path) -> bool:
+    kind = pa.struct(schema)
+    for step in path:
+        if not pa.types.is_struct(kind):
+            return _is_list(kind)
+        kind = kind.field(step).type
+    return False
+
+
 def _follow(column: pa.Array, steps: _Path) -> pa.Array:
     if not steps:
         return column
@@ -177,7 +206,10 @@ def _follow(column: pa.Array, steps: _Path) -> pa.Array:
     if pa.types.is_map(column.type):
         key = strings.scalar(steps[0]).cast(column.type.key_type)
         return _follow(flat(pc.map_lookup(column, key, "last")), steps[1:])
-    values = column.to_pylist()
+    return _follow_values(column.to_pylist(), steps)
+
+
+def _follow_values(values: list[Any], steps: Sequence[str]) -> pa.Array:
     for step in steps:
         values = follow_step(values, step)
     return as_column([None if each is ABSENT else each for each in values])
