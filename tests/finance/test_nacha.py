@@ -9,7 +9,7 @@ from string import ascii_uppercase, digits
 
 import achkit
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
@@ -158,8 +158,8 @@ def test_the_check_digit_is_the_readers(start):
 
 @given(st.text())
 def test_any_name_is_held_or_keeps_the_layout(name):
-    if obstacle(NACHA, "USD", name=name) is None:
-        assert entries(render(NACHA, [7], payees=[payee(name=name)])[0])[0]["amount_cents"] == 7
+    assume(obstacle(NACHA, "USD", name=name) is None)
+    assert entries(render(NACHA, [7], payees=[payee(name=name)])[0])[0]["amount_cents"] == 7
 
 
 @pytest.mark.parametrize(

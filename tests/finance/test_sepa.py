@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 import xmlschema
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from budgetmech import InputError
@@ -129,9 +129,9 @@ def test_every_letter_of_a_name_is_spelled(name, spelled):
 
 @given(st.text(st.characters(categories=["L"]), min_size=1))
 def test_a_name_that_is_sent_has_a_character_for_each_letter(name):
-    if obstacle(SEPA, "EUR", name=name) is None:
-        (data,) = render(SEPA, [1], "EUR", [payee(name=name)])
-        assert len(transfers(data)[0]["Nm"]) >= len(unicodedata.normalize("NFC", name))
+    assume(obstacle(SEPA, "EUR", name=name) is None)
+    (data,) = render(SEPA, [1], "EUR", [payee(name=name)])
+    assert len(transfers(data)[0]["Nm"]) >= len(unicodedata.normalize("NFC", name))
 
 
 def test_a_no_break_space_in_a_setting_is_a_space():

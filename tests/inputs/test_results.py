@@ -498,3 +498,109 @@ def test_every_member_of_an_archive_is_read_by_its_content():
 )
 def test_banks_own_samples(name, expected):
     assert [line[:2] for line in lines(public_file(f"results/{name}").read_bytes())] == expected
+
+
+@pytest.mark.parametrize(
+    ("word", "status", "is_bounce"),
+    [
+        ("Cleared", "paid", True),
+        ("Deferred", "returned", False),
+        ("Deferred (Internal)", "returned", False),
+        ("Rejected", "returned", True),
+        ("Pending funds", "pending", True),
+        ("Risk review", "pending", True),
+    ],
+)
+def test_tipaltis_statuses(word, status, is_bounce):
+    (line,) = results(f"Ref code,Payment status\na,{word}\n").lines
+    assert (line.status, line.is_bounce) == (status, is_bounce)
+
+
+WISE = (
+    "ID,Status,Direction,Source fee amount,Source amount (after fees),Source currency,"
+    "Target amount (after fees),Target currency,Reference\n"
+    "TRANSFER-2,REFUNDED,OUT,0.40,33.1,USD,30.0,EUR,b\n"
+    "TRANSFER-1,COMPLETED,OUT,0.40,33.1,USD,30.0,EUR,a\n"
+)
+
+
+def test_wises_history():
+    assert [(*line[1:3], *line[4:6], line.transaction) for line in results(WISE).lines] == [
+        ("b", "returned", 30, "EUR", "id:TRANSFER-2"),
+        ("a", "paid", 30, "EUR", "id:TRANSFER-1"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"), [("ID", "7"), ("Transaction ID", "1.2E+17"), ("Transaction ID", "n/a")]
+)
+def test_a_row_number_or_a_lost_id_names_no_transaction(header, cell):
+    assert results(f"{header},payout_id,status\n{cell},a,paid\n").lines[0].transaction == ""
+
+
+@pytest.mark.parametrize(
+    ("header", "out", "back", "status"),
+    [
+        ("Type,Balance Impact", "Mass Pay Payment,Debit", "Mass Pay Reversal,Credit", "returned"),
+        ("Type", "Payment", "Refund", "incoming"),
+        ("Direction", "OUT", "IN", "incoming"),
+        ("Direction", "credit", "credit", "paid"),
+        ("Gross", "-12.00", "12.00", "incoming"),
+    ],
+)
+def test_completed_money_that_came_in_is_no_payment(header, out, back, status):
+    data = f"Custom Number,Status,{header}\na,Completed,{out}\na,Completed,{back}\n"
+    assert lines(data) == [("a", "paid", False), ("a", status, False)]
+
+
+def test_among_other_business_a_row_without_an_id_or_a_known_status_is_kept():
+    source = Source("results", b"Reference,Status\n,Completed\nrent,Approved\na,Completed\n")
+    found = read_results(source, TableFormat(), is_mixed=True).lines
+    assert [(line.reference, bool(line.fault)) for line in found] == [
+        ("", False),
+        ("rent", True),
+        ("a", False),
+    ]
+
+
+def test_ach_batches_without_their_files_header():
+    records = ach_file(("a", 1050, "R03")).splitlines(keepends=True)
+    records[1] = records[1][:69] + "260421" + records[1][75:]
+    found = results("".join(records[1:5]))
+    assert [line[1:3] for line in found.lines] == [("a", "returned")]
+    assert "no ACH file header" in found.warnings[0]
+    for part in records[1:4], records[2:4]:
+        with pytest.raises(InputError, match="ACH file"):
+            results("".join(part))
+
+
+@pytest.mark.parametrize(
+    ("pages", "warning"),
+    [
+        ([{"items": ITEMS, "total_pages": 2}] * 2, "has only 1 of the 2 pages"),
+        ([{"items": ITEMS, "total_items": 3}], "has only 2 of the 3 items"),
+        ([{"items": [item], "total_pages": 2, "total_items": 2} for item in ITEMS], ""),
+        ([{"batch_header": {"batch_status": "DENIED"}}], "was denied"),
+        ([{}], "lists no items"),
+    ],
+)
+def test_what_paypals_json_leaves_out_is_pointed_out(pages, warning):
+    found = results("".join(json.dumps({"batch_header": {}} | page) for page in pages))
+    assert [warning in text for text in found.warnings] == [True] * bool(warning)
+
+
+FILE = "260306-DALJINKV-1"
+
+
+@pytest.mark.parametrize(
+    ("side", "count", "transfers", "expected"),
+    [
+        ("DBIT", "2", [], [(FILE, "paid", True)]),
+        ("DBIT", "2", [details(OURS)], [(FILE, "paid", True), (OURS, "paid", False)]),
+        ("DBIT", "1", [details(OURS)], [(OURS, "paid", False)]),
+        ("CRDT", "2", [], []),
+    ],
+)
+def test_a_batch_booking_names_its_payment_file(side, count, transfers, expected):
+    batch = tag("Btch", tag("PmtInfId", FILE) + tag("NbOfTxs", count))
+    assert lines(statement(entry(side, batch, *transfers))) == expected

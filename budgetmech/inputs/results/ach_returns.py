@@ -11,20 +11,23 @@ from budgetmech.inputs.results.statuses import ResultLine, Results, StatusMeanin
 
 _RECORD_LENGTH = 94
 _FILE_HEADER = re.compile(rb"\s*1[0-9]{2}[ 0-9][0-9]{9}.{10}[0-9]{6}[ 0-9]{4}.094")
+# A batch's header, or an entry and its addenda, where a bank or a person has left the rest out.
+_PART = re.compile(
+    rb"\s*(52(00|20|25).{46}[A-Z]{3}.{16}[0-9]{6}|6[0-9]{11}.{17}[0-9]{10}.{55}\s*79)"
+)
 _RETURN, _CORRECTION = "799", "798"
 _PADDING = "9" * _RECORD_LENGTH
 
 
 def is_nacha(text: bytes) -> bool:
-    """Recognise a NACHA file by its header record."""
-    return bool(_FILE_HEADER.match(text))
+    """Recognise a NACHA file by its first record."""
+    return bool(_FILE_HEADER.match(text) or _PART.match(text))
 
 
 def read_ach_returns(name: str, text: str) -> Results:
     """Return a line for each return and correction. Several files may be joined."""
     records = _records(name, text)
-    _check_whole(name, records)
-    lines, warnings = [], []
+    lines, warnings = [], _check_whole(name, records)
     entry, is_international = "", False
     for place, record in records:
         if record.startswith("5"):
@@ -63,17 +66,26 @@ def _records(name: str, text: str) -> list[tuple[str, str]]:
     ]
 
 
-def _check_whole(name: str, records: list[tuple[str, str]]) -> None:
-    """A file's control record counts its entries and addenda, so a lost return shows."""
+def _check_whole(name: str, records: list[tuple[str, str]]) -> list[str]:
+    """Check that no return is lost, by the counts in the control records. Return any warning."""
+    first = records[0][1][0]
+    if first == "6":
+        raise InputError(f"{name} is a part of an ACH file, without headers. Give the whole file.")
+    is_file = first == "1"
+    control, counted, digits = ("9", slice(13, 21), 8) if is_file else ("8", slice(4, 10), 6)
     count = 0
     for place, record in records:
         count += record[0] in "67"
-        if record[0] not in "156789" or (record[0] == "9" and record[13:21] != f"{count:08}"):
+        is_control = record[0] == control
+        if record[0] not in "156789" or (is_control and record[counted] != f"{count:0{digits}}"):
             raise InputError(f"{place}: records are missing or damaged. Download the file again.")
-        if record[0] == "9":
+        if is_control:
             count = 0
-    if not records[-1][1].startswith("9"):
-        raise InputError(f"{name} is cut short: it has no control record. Download it again.")
+    if count or records[-1][1][0] not in (control, "9"):
+        raise InputError(
+            f"{name} is cut short: this ACH file has no control record. Download it again."
+        )
+    return [] if is_file else [f"{name} has no ACH file header, so whole batches may be missing."]
 
 
 def _line(place: str, entry: str, addenda: str, is_international: bool) -> ResultLine:

@@ -1,10 +1,12 @@
 """A bank's statement or notification: ISO 20022 `camt.052`, `camt.053` or `camt.054`.
 
 A booked debit confirms a transfer, and a credit that is marked as a return takes it back. Most of
-a statement is other business, so a debit counts only if its id has the shape of a payout id.
+a statement is other business, so a debit counts only if its id has the shape of a payout id, or
+of the id of a payment file that the bank has booked in one sum.
 """
 
 import re
+from collections.abc import Iterator
 from decimal import Decimal
 
 from budgetmech.errors import InputError
@@ -19,6 +21,7 @@ from budgetmech.inputs.results.statuses import (
 
 _MESSAGES = ("{*}BkToCstmrAcctRpt", "{*}BkToCstmrStmt", "{*}BkToCstmrDbtCdtNtfctn")
 _PAYOUT_ID = re.compile(r"[0-9]{8}-[0-9A-Za-z]{16,}")
+_FILE_ID = re.compile(r"[0-9]{6}-[A-Z2-7]{8}-[0-9]+")
 # The bank transaction codes of a returned credit transfer, and of a returned ACH entry.
 _RETURN_CODES = ("RRTN", "ARET")
 
@@ -28,8 +31,11 @@ def read_bank_statement(name: str, root: Element) -> Results | None:
     messages = list(root.iter(*_MESSAGES))
     if not messages:
         return None
-    lines, warnings = [], []
-    for entry in (entry for message in messages for entry in message.iter("{*}Ntry")):
+    lines, warnings = list[ResultLine](), []
+    for message, entry in ((found, entry) for found in messages for entry in found.iter("{*}Ntry")):
+        booking = id_at(entry, "AcctSvcrRef")
+        booking = booking and f"{message.tag.rpartition('}')[2]}:{booking}"
+        lines += _batch_debits(f"{name}, line {entry.sourceline}", entry, booking)
         transfers = list(entry.iter("{*}TxDtls")) or [entry]
         for transfer in transfers:
             place = f"{name}, line {transfer.sourceline}"
@@ -47,8 +53,24 @@ def read_bank_statement(name: str, root: Element) -> Results | None:
                 )
             elif verdict and (verdict.status == "returned" or _PAYOUT_ID.fullmatch(reference)):
                 amount = _amount(place, transfer, entry, is_alone=len(transfers) == 1)
-                lines.append(verdict.line(place, reference, *amount))
+                transaction = booking if verdict.status == "paid" else ""
+                lines.append(verdict.line(place, reference, *amount, transaction=transaction))
     return Results(_without_undone_debits(lines), tuple(warnings))
+
+
+def _batch_debits(place: str, entry: Element, booking: str) -> Iterator[ResultLine]:
+    """Yield a line for each payment file that an entry debits without listing all its transfers."""
+    groups = entry.findall("{*}NtryDtls")
+    for group in groups:
+        paths = ("Btch/PmtInfId", "Btch/MsgId", "TxDtls/Refs/PmtInfId", "TxDtls/Refs/MsgId")
+        file = next(filter(_FILE_ID.fullmatch, (text_at(group, path) for path in paths)), "")
+        listed = sum(bool(id_at(row, "Refs/EndToEndId")) for row in group.iter("{*}TxDtls"))
+        is_listed = listed and text_at(group, "Btch/NbOfTxs") in ("", str(listed))
+        if file and not is_listed and _verdict(place, entry, entry) == StatusMeaning("paid"):
+            amount = amount_at(place, group, "Btch/TtlAmt")
+            if amount[0] is None and len(groups) == 1:
+                amount = amount_at(place, entry, "AmtDtls/InstdAmt/Amt", "Amt")
+            yield ResultLine(place, file, "paid", True, *amount, transaction=booking)
 
 
 def _verdict(place: str, entry: Element, transfer: Element) -> StatusMeaning | None:

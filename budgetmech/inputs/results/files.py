@@ -15,14 +15,15 @@ from budgetmech.reading.options import Source, TableFormat
 from budgetmech.reading.unpacking import Table, unpack
 
 
-def read_results(source: Source, table_format: TableFormat) -> Results:
+def read_results(source: Source, table_format: TableFormat, *, is_mixed: bool = False) -> Results:
     """Read a table, a bank's report or statement, NACHA returns, PayPal's JSON, or a zip of them.
 
-    Raise InputError for any line that cannot be used.
+    Raise InputError for any line that cannot be used. In a table that `is_mixed` with other
+    people's payments, such a line has a `fault` instead.
     """
     spec = TableSpec(table_format, ())
     members = unpack([source], limits.Allowance(), takes_xml=True)
-    parts = [_read_member(member, spec) for member in members if member.data.strip()]
+    parts = [_read_member(member, spec, is_mixed) for member in members if member.data.strip()]
     if not parts:
         raise InputError(f"{source.name} is empty. Give a table with a header.")
     return Results(
@@ -31,7 +32,7 @@ def read_results(source: Source, table_format: TableFormat) -> Results:
     )
 
 
-def _read_member(member: Table, spec: TableSpec) -> Results:
+def _read_member(member: Table, spec: TableSpec, is_mixed: bool) -> Results:
     name = member.name
     if member.kind == "text" and iso_xml.is_xml(member.data):
         root = iso_xml.parse(name, member.data)
@@ -47,4 +48,4 @@ def _read_member(member: Table, spec: TableSpec) -> Results:
             return read_ach_returns(name, text.decode())
         if is_paypal_json(text):
             return read_paypal_json(name, text.decode())
-    return read_table(Source(name, member.data), spec.format)
+    return read_table(Source(name, member.data), spec.format, is_mixed)

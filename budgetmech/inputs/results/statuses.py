@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
+from budgetmech.errors import InputError
 from budgetmech.reading.headers import plain
 
 Status = Literal[
@@ -17,7 +18,9 @@ Status = Literal[
     "recovered",
     "paid-by-hand",
     "written-off",
+    "undone",
     "dishonoured",
+    "incoming",
     "notice",
     "pending",
 ]
@@ -33,7 +36,10 @@ class ResultLine(NamedTuple):
     `notice` asks the payer to change the payee's details. `code` is the provider's, for messages.
 
     A rejection that `is_duplicate` is pending: it refuses a second upload, and the first may have
-    been paid.
+    been paid. `incoming` is money that came in under the id, and is not clearly its return.
+
+    `transaction` is the provider's own id of the transfer, as `kind:id`. Only ids of one kind can
+    be compared. A line with a `fault` could not be read, which matters only if its id is ours.
     """
 
     place: str
@@ -45,6 +51,8 @@ class ResultLine(NamedTuple):
     is_bounce: bool = True
     code: str = ""
     is_duplicate: bool = False
+    transaction: str = ""
+    fault: str = ""
 
 
 @dataclass(frozen=True)
@@ -71,25 +79,32 @@ class StatusMeaning(NamedTuple):
         currency: str | None = None,
         *,
         whole_file: bool = False,
+        transaction: str = "",
     ) -> ResultLine:
         """Say this of one payment. A line that settles nothing carries no amount."""
         if amount is None or self.status in ("pending", "notice"):
             amount = currency = None
-        return ResultLine(place, reference, self.status, whole_file, amount, currency, *self[1:])
+        return ResultLine(
+            place, reference, self.status, whole_file, amount, currency, *self[1:], transaction
+        )
 
 
 _WORDS = {
-    StatusMeaning("paid"): "paid success completed claimed",
+    StatusMeaning("paid"): "paid success completed claimed cleared",
     StatusMeaning("returned"): "returned refunded reversed",
     # No money left, and people then upload the same file again.
-    StatusMeaning("returned", is_bounce=False): "failed denied canceled cancelled rejected",
+    # Tipalti never tries a deferred payment again.
+    StatusMeaning("returned", is_bounce=False): (
+        "failed denied canceled cancelled rejected deferred deferredinternal"
+    ),
     StatusMeaning("recovered"): "recovered",
     StatusMeaning("paid-by-hand"): "paidbyhand",
     StatusMeaning("written-off"): "writtenoff",
     StatusMeaning("dishonoured"): "dishonoured dishonored",
     # PayPal does not say where the money of a blocked payout ends up.
     StatusMeaning("pending"): (
-        "pending processing new unclaimed onhold held blocked submitted scheduled deferred"
+        "pending processing new unclaimed onhold held blocked submitted scheduled "
+        "pendingfunds pendingpayerfunds riskreview fraudreview"
     ),
 }
 # ISO 20022's ExternalPaymentTransactionStatus1Code, edition 2Q2026, and PART for a group.
@@ -204,6 +219,14 @@ def verdict_of(status: str, reason: str = "") -> StatusMeaning | None:
     if verdict.status == "returned" and speaks_of_duplicate(f"{status} {reason}"):
         return StatusMeaning("pending", False, verdict.code, is_duplicate=True)
     return verdict
+
+
+def read_status(word: str) -> StatusMeaning:
+    """Read a status that a person gives: any that a file may have, or `undone`."""
+    meaning = StatusMeaning("undone") if plain(word) == "undone" else verdict_of(word)
+    if meaning is None:
+        raise InputError(f"The status {word[:40]!r} {UNKNOWN_STATUS}, or undone.")
+    return meaning
 
 
 def speaks_of_duplicate(reason: str) -> bool:
