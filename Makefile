@@ -87,15 +87,15 @@ lint: $(READY) ## Run ruff, mypy and the import layers
 
 COMPILE := $(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 	pyproject.toml
-DEV := $(COMPILE) --extra demo --group dev
+DEV := $(COMPILE) --extra demo --extra label-studio --group dev
 
 lock: | $(UV) ## Bring the lock files in line with pyproject.toml
 	$(DEV) --output-file requirements/dev.txt
 	$(DEV) --group cluster --constraint requirements/dev.txt --output-file requirements/cluster.txt
 	$(DEV) --group benchmark --constraint requirements/dev.txt --output-file requirements/benchmark.txt
-	$(COMPILE) --extra demo --group test --constraint requirements/airflow-3.2.1-constraints.txt \
-		--output-file requirements/oldest-airflow.txt
+	$(COMPILE) --extra demo --extra label-studio --group test \
+		--constraint requirements/airflow-3.2.1-constraints.txt --output-file requirements/oldest-airflow.txt
 	$(filter-out pyproject.toml,$(COMPILE)) --group label-studio \
 		--output-file requirements/label-studio.txt
-	$(COMPILE) --extra demo --group newest-airflow --output-file requirements/newest-airflow.txt
+	$(COMPILE) --extra demo --extra label-studio --group newest-airflow --output-file requirements/newest-airflow.txt
 	$(COMPILE) --resolution lowest-direct --upgrade --output-file requirements/oldest-libraries.txt

@@ -31,6 +31,14 @@ class StoreRefusedError(StorageError):
     """The store will refuse again, until a person fixes the credentials, a policy or a key."""
 
 
+class ServerError(BudgetmechError):
+    """An annotation server failed. Running again is safe, and may help."""
+
+
+class ServerRefusedError(ServerError):
+    """The server will refuse again, until a person fixes the token or the project's number."""
+
+
 class DamagedError(BudgetmechError):
     """A stored file is missing, edited or unreadable. A person has to look."""
 
@@ -40,4 +48,4 @@ class StrandedError(DamagedError):
 
 
 # Trying again does not help with these: a person has to act.
-LASTING_ERRORS = (InputError, ConflictError, DamagedError, StoreRefusedError)
+LASTING_ERRORS = (InputError, ConflictError, DamagedError, StoreRefusedError, ServerRefusedError)

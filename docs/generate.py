@@ -22,7 +22,7 @@ import docstring_parser
 
 from budgetmech.cli.main import COMMANDS
 from budgetmech.config.pay_runs import PayRunSettings
-from budgetmech.config.schema import Approval, ConfigFile, Delivery, MarketSettings
+from budgetmech.config.schema import Approval, ConfigFile, Delivery, LabelStudio, MarketSettings
 from budgetmech.finance.formats.sepa import Address
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.inputs.options import DeliveryOptions, ReadOptions
@@ -267,6 +267,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "reading": lambda: settings_table(ReadOptions),
     "table-format": lambda: settings_table(TableFormat),
     "delivery": lambda: settings_table(Delivery, DeliveryOptions),
+    "label_studio": lambda: settings_table(LabelStudio),
     "approval": lambda: settings_table(Approval),
     "pay-run": lambda: settings_table(PayRunSettings),
     "formats": format_settings,

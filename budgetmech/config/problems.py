@@ -6,7 +6,14 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from budgetmech.config.pay_runs import PayRunSettings
-from budgetmech.config.schema import READING_KEYS, Approval, ConfigFile, Delivery, MarketSettings
+from budgetmech.config.schema import (
+    READING_KEYS,
+    Approval,
+    ConfigFile,
+    Delivery,
+    LabelStudio,
+    MarketSettings,
+)
 from budgetmech.errors import InputError
 
 _KNOWN_KEYS = {
@@ -15,6 +22,7 @@ _KNOWN_KEYS = {
     *PayRunSettings.model_fields,
     *Approval.model_fields,
     *Delivery.model_fields,
+    *LabelStudio.model_fields,
     *READING_KEYS,
     "changes",
 } - {"reading"}

@@ -1,6 +1,7 @@
 """The keys of the configuration file, and what each may hold."""
 
 import datetime as dt
+import re
 from dataclasses import fields
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
@@ -122,6 +123,28 @@ class Delivery(Section):
         return _gather_reading(keys, DeliveryOptions)
 
 
+class LabelStudio(Section):
+    """The Label Studio project whose tasks are handed out, and whose work is fetched."""
+
+    url: str = Field(description="The server's address, as the workers open it.")
+    project: int = Field(ge=1, description="The project's number, which is in its address.")
+    topic_field: str = Field(
+        default="topic",
+        min_length=1,
+        description="In an assignment market, the field of a task's data that names its topic.",
+    )
+
+    @field_validator("url")
+    @classmethod
+    def _check_url(cls, url: str) -> str:
+        if not re.fullmatch(r"https?://[^\s/@?#]+[^\s@?#]*", url) or "/projects/" in url:
+            raise InputError(
+                "Write only the server's address, such as https://labels.example.com, with no "
+                "password, token or project."
+            )
+        return url.rstrip("/")
+
+
 def _clearing_key(setting: Setting) -> Any:
     """Values stay text, as they are typed, until `make_terms` reads them."""
     if setting.form is SWITCH:
@@ -193,6 +216,11 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
         description="Pay for accepted work instead of at the hire: `true`, or the delivery "
         "settings.",
     )
+    label_studio: LabelStudio | None = Field(
+        default=None,
+        description="Hand out the tasks of a Label Studio project, and fetch its work into "
+        "`delivery.log`.",
+    )
     finance: Finance = Field(
         default_factory=dict,
         description="A list of payment formats and journals, each a name or a name with its "
@@ -239,6 +267,22 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
                     f"{name!r} is not a day. Write a weekday, such as sunday, or YYYY-MM-DD."
                 ) from None
         return names
+
+    @model_validator(mode="after")
+    def _check_label_studio(self) -> Self:
+        if not self.label_studio:
+            return self
+        delivery = self.delivery
+        if not (delivery and delivery.log and delivery.reading.tool == "label-studio"):
+            raise InputError(
+                "label_studio needs a folder to fetch the work into. Set "
+                "`delivery: {log: FOLDER, tool: label-studio}`."
+            )
+        if delivery.marker:
+            raise InputError("label_studio writes whole files, and no marker. Remove the marker.")
+        if self.divisible:
+            raise InputError("label_studio hands out whole tasks. Leave out divisible.")
+        return self
 
     @model_validator(mode="after")
     def _check_terms(self, info: ValidationInfo) -> Self:

@@ -1,0 +1,1 @@
+"""Annotation servers, through their APIs. Nothing here knows of hires, prices or the ledger."""
