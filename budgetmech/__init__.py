@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from budgetmech.api import clear
     from budgetmech.clearing.outcome import Outcome
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["BudgetmechError", "ConflictError", "InputError", "Outcome", "clear"]
 
 # Airflow imports this package in every process and on every DAG parse: NumPy and Arrow can wait.

@@ -23,6 +23,18 @@ class ExportMissingError(InputError):
     """The day's export has not arrived, or is not complete yet."""
 
 
+class PendingError(BudgetmechError):
+    """The account cannot change, because an entry that awaits approval depends on it."""
+
+
+class NotPublishedError(InputError):
+    """The day has no hires, so there is nothing to act on."""
+
+
+class PaidAtOnceError(InputError):
+    """The day was cleared without `delivery`, so there is nothing to settle."""
+
+
 class StorageError(BudgetmechError):
     """The store failed or refused. Running again is safe, and may help."""
 
@@ -48,4 +60,11 @@ class StrandedError(DamagedError):
 
 
 # Trying again does not help with these: a person has to act.
-LASTING_ERRORS = (InputError, ConflictError, DamagedError, StoreRefusedError, ServerRefusedError)
+LASTING_ERRORS = (
+    InputError,
+    ConflictError,
+    PendingError,
+    DamagedError,
+    StoreRefusedError,
+    ServerRefusedError,
+)

@@ -11,14 +11,15 @@ from pathlib import Path
 import pytest
 import yaml
 
+from budgetmech.actions.base import perform
+from budgetmech.actions.days import ClearDay
+from budgetmech.actions.payments import ReleaseHeld
 from budgetmech.cli.main import main
 from budgetmech.config.loading import Config, load_config
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.days.clearing import run_day
 from budgetmech.ledger.days.settling import settle_day
 from budgetmech.ledger.days.voiding import void_workers
 from budgetmech.ledger.payments.reconciling import reconcile
-from budgetmech.ledger.payments.releasing import release_day
 from budgetmech.ledger.records.entries import Author, Clearing
 from budgetmech.ledger.records.keys import DayBook
 from budgetmech.ledger.sign_off.answering import sign_off
@@ -72,8 +73,8 @@ class Site:
     def upload(self, data=None, name="bids.csv", market=MARKET, date=DATE):
         self.write(f"in/{market}/{date}/{name}", bids_csv() if data is None else data)
 
-    def run(self, date=DATE, market=MARKET, **options):
-        return run_day(self.config, market, date, **options)
+    def run(self, date=DATE, market=MARKET, dry_run=False, author=None, **options):
+        return perform(self.config, ClearDay(market, date, **options), author, dry_run=dry_run)
 
     def report(self, data, name="work.csv", market=MARKET, date=DATE):
         self.write(f"work/{market}/{date}/{name}", data)
@@ -84,8 +85,8 @@ class Site:
     def approve(self, revision=1, step="", by="controller", date=DATE, market=MARKET, **options):
         return sign_off(self.config, market, date, revision, step, author=Author(by), **options)
 
-    def release(self, date=DATE, market=MARKET, **options):
-        return release_day(self.config, market, date, **options)
+    def release(self, date=DATE, market=MARKET, dry_run=False, author=None, **options):
+        return perform(self.config, ReleaseHeld(market, date, **options), author, dry_run=dry_run)
 
     def void(self, *workers, date=DATE, market=MARKET, **options):
         return void_workers(self.config, market, date, workers, "fraud", **options)

@@ -231,16 +231,21 @@ def pay_dag(
         ),
         "pay_runs": params.optional_lines("Pay runs", "One on each line. Empty: every pay run."),
         "all": params.switch("Pay all", "Pay even balances under the minimum. It needs a date."),
+        "workers": params.optional_lines(
+            "Workers to pay out", "Pay these even under the minimum. It needs a date."
+        ),
         "dry_run": params.dry_run(),
     }
 
     # `market` is the run's name, as in the ledger.
     @task_group(group_id="run", default_args={"map_index_template": "{{ task.pay_run }}"})
     def make_run(
-        market: str, date: str, pays_all: bool, dry_run: bool, nightly: bool
+        market: str, date: str, pays_all: bool, workers: list[str], dry_run: bool, nightly: bool
     ) -> ApprovePayoutsOperator:
         run: dict[str, Any] = {"pay_run": market, "date": date, "preview": dry_run}
-        pay = PayRunOperator(task_id="pay", pays_all=pays_all, nightly=nightly, **run)
+        pay = PayRunOperator(
+            task_id="pay", pays_all=pays_all, workers=workers, nightly=nightly, **run
+        )
         approve = ApprovePayoutsOperator(
             task_id="approve",
             market=market,
@@ -268,6 +273,7 @@ def release_dag(
     """Publish payment files for held payouts, once their payees' details have arrived.
 
     Give a pay run, a business date or a range. Run it again at will: nothing is released twice.
+    In a pay run with `approval`, the task `approve` asks for a sign-off.
     """
     form = {
         "pay_run": params.optional_text("Pay run", "Give this instead of a market and dates."),
@@ -286,7 +292,8 @@ def release_dag(
         "dry_run": params.dry_run(),
     }
     with _dag(release_dag, dag_id, schedule, tags, default_args, form, options) as dag:
-        tasks.check_release_form() >> tasks.release_from_form()
+        approve = ApprovePayoutsOperator(task_id="approve")
+        tasks.check_release_form() >> tasks.release_from_form() >> approve
     return dag
 
 

@@ -58,17 +58,13 @@ def read_correction(correction: object) -> str | None:
     return correction
 
 
-def read_options(dry_run: object, correction: object, accept_overspend: object) -> dict[str, Any]:
-    """Return the keyword arguments of `run_day`."""
+def read_options(correction: object, accept_overspend: object) -> dict[str, Any]:
+    """Return a clearing's `correction` and `accept_overspend`."""
     reason = read_correction(correction)
     consent = read_switch(accept_overspend, "accept_overspend")
     if consent and reason is None:
         raise InputError("accept_overspend applies to a correction. Give its reason too.")
-    return {
-        "dry_run": read_switch(dry_run, "dry_run"),
-        "correction": reason,
-        "accept_overspend": consent,
-    }
+    return {"correction": reason, "accept_overspend": consent}
 
 
 def read_lines(form: Form, field: str) -> list[str]:

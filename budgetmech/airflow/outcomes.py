@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, NotRequired, TypedDict
 
 from budgetmech.airflow.planning import Branch, branch_dates
 from budgetmech.common.wording import show_controls
-from budgetmech.errors import BudgetmechError, ConflictError, ExportMissingError
+from budgetmech.errors import BudgetmechError, ConflictError, ExportMissingError, PaidAtOnceError
 
 if TYPE_CHECKING:
-    from budgetmech.ledger.result import DayResult
+    from budgetmech.ledger.result import DayResult, ReleaseResult
 
 _FINE = ("published", "skipped", "dry-run", "closed", "no-report", "released", "still-held")
 WAITING = ("awaiting-approval", "rejected")
@@ -51,14 +51,16 @@ def make_outcome(market: str, date: dt.date | str, status: str, detail: str) -> 
     return DayOutcome(market=market, date=str(date), status=status, revision=None, detail=detail)
 
 
-def outcome_of_result(result: "DayResult") -> DayOutcome:
-    """Condense what the ledger returned."""
+def outcome_of_result(result: "DayResult", *, excuses_rejection: bool = False) -> DayOutcome:
+    """Condense what the ledger returned. A scheduled run leaves an earlier rejection alone."""
     outcome = make_outcome(result.market, result.date, result.status, "")
     outcome["revision"] = result.revision or None
     if result.step:
         outcome["step"] = result.step
     if result.is_pay_run:
         outcome["is_pay_run"] = True
+    if excuses_rejection and result.status == "rejected":
+        outcome["excused"] = True
     warnings = result.warnings
     if result.status in ("closed", "no-report"):
         outcome["detail"] = result.summary[0] if result.status == "closed" else ""
@@ -81,8 +83,26 @@ def outcome_of_result(result: "DayResult") -> DayOutcome:
     return outcome
 
 
+def outcome_of_release(result: "ReleaseResult") -> DayOutcome:
+    """Condense what a release returned."""
+    from budgetmech.money import Currency
+
+    if result.status == "nothing-held":
+        return make_outcome(result.market, result.date, "skipped", "nothing is held")
+    held = Currency(result.currency, result.decimals).display(result.held_minor)
+    outcome = make_outcome(result.market, result.date, result.status, f"{held} still held")
+    if result.released_minor:
+        outcome["sends"] = Money(
+            currency=result.currency, decimals=result.decimals, minor=result.released_minor
+        )
+    if result.step:
+        outcome["revision"], outcome["step"] = result.revision, result.step
+        outcome["is_pay_run"] = result.is_pay_run
+    return outcome
+
+
 def describe(result: "DayResult") -> str:
-    """Give the totals of a revision, a settlement or a pay run in a few words."""
+    """Give the totals of an entry in a few words."""
     from budgetmech.money import Currency
 
     money = Currency(result.currency, result.decimals).display
@@ -107,6 +127,8 @@ def outcome_of_error(market: str, date: dt.date | str, error: BudgetmechError) -
     """Condense an error that only a person can fix."""
     if isinstance(error, ExportMissingError):
         return make_outcome(market, date, "missing", "no complete export")
+    if isinstance(error, PaidAtOnceError):
+        return make_outcome(market, date, "skipped", "not paid on delivery")
     status = "conflict" if isinstance(error, ConflictError) else "failed"
     return make_outcome(market, date, status, str(error))
 

@@ -4,7 +4,6 @@ import datetime as dt
 import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from budgetmech.airflow import forms
@@ -14,7 +13,6 @@ from budgetmech.errors import LASTING_ERRORS, InputError
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config
-    from budgetmech.ledger.log.reading import WorkLog
     from budgetmech.ledger.records.entries import Author
 
 log = logging.getLogger(__name__)
@@ -56,9 +54,8 @@ def backfill_branches(config: "Config", form: Form, limit: int) -> list[Branch]:
     """Return a branch for each stretch of each market's dates, at most `limit` in all."""
     forms.refuse_unknown_fields(form, (*_RANGE_FIELDS, "accept_overspend"))
     dates = forms.read_range(config, form)
-    options = forms.read_options(
-        form.get("dry_run", False), form.get("correction"), form.get("accept_overspend", False)
-    )
+    options = forms.read_options(form.get("correction"), form.get("accept_overspend", False))
+    options["dry_run"] = forms.read_switch(form.get("dry_run", False), "dry_run")
     days = dict.fromkeys(_markets_to_clear(config, form, dates), dates)
     return [_branch(market, stretch) | options for market, stretch in _stretches(days, limit)]
 
@@ -72,7 +69,6 @@ def settle_branches(
     Its log is read first, since a slow review can open a day that had lapsed.
     """
     from budgetmech.ledger.catalog import markets_of_range, open_days
-    from budgetmech.storage.scratch import ScratchStore
 
     forms.refuse_unknown_fields(form, _RANGE_FIELDS)
     named, correction = forms.read_markets(form), forms.read_correction(form.get("correction"))
@@ -89,11 +85,10 @@ def settle_branches(
     elif correction:
         raise InputError("A correction can take money back. Give its first_date and last_date.")
     else:
-        if options["dry_run"]:
-            config = replace(config, output=ScratchStore(config.output))
+        config = config.for_dry_run() if options["dry_run"] else config
         for market in config.markets:
             if market in named or not named:
-                read_log(config, market, author=author)
+                _read_log(config, market, author)
         stretches = list(open_days(config, named).items())
         _refuse_too_many(len(stretches), limit)
     return [
@@ -102,20 +97,15 @@ def settle_branches(
     ]
 
 
-def read_log(config: "Config", market: str, **options: Any) -> "WorkLog":
-    """Take in what is new in a market's log, if it has one. `options` are those of `WorkLog`.
+def _read_log(config: "Config", market: str, author: "Author | None") -> None:
+    """Take in what is new in a market's log. If that fails, settling the market says so again."""
+    from budgetmech.actions.base import perform
+    from budgetmech.actions.work import ReadLog
 
-    An error that needs a person stays in the log's `failure`, so that it stops no other work.
-    """
-    from budgetmech.ledger.log.reading import WorkLog
-
-    work_log = WorkLog(config, market, **options)
     try:
-        if result := work_log.read():
-            log.info("%s", result)
+        perform(config, ReadLog(market), author, show=lambda done: log.info("%s", done))
     except LASTING_ERRORS as error:
         log.error("The log of %s: %s", market, error)
-    return work_log
 
 
 def pay_branches(config: "Config", form: Form, tick: dt.datetime) -> list[Branch]:
@@ -123,14 +113,18 @@ def pay_branches(config: "Config", form: Form, tick: dt.datetime) -> list[Branch
 
     A run that is not due has a branch too, to announce what the command line has published.
     """
-    from budgetmech.ledger.pay_runs.running import due_date
+    from budgetmech.ledger.pay_runs.schedule import due_date
 
-    forms.refuse_unknown_fields(form, ("date", "pay_runs", "all", "dry_run"))
+    forms.refuse_unknown_fields(form, ("date", "pay_runs", "all", "workers", "dry_run"))
     names = [name.strip() for name in forms.read_lines(form, "pay_runs")] or config.pay_runs
     switches = {key: forms.read_switch(form.get(key, False), key) for key in ("all", "dry_run")}
     nightly = not form.get("date")
-    if nightly and switches["all"]:
-        raise InputError("`all` needs the date of the run that is to ignore the minimum.")
+    workers = forms.read_lines(form, "workers")
+    if nightly and (switches["all"] or workers):
+        field = "workers" if workers else "all"
+        raise InputError(f"`{field}` needs the date of the run that is to ignore the minimum.")
+    if workers and len(names) > 1:
+        raise InputError(f"`workers` takes one of pay_runs. Choose from {', '.join(names)}.")
     if not (nightly or names):
         raise InputError("The configuration has no pay_runs, so each day pays for itself.")
     today = tick.astimezone(config.timezone).date()
@@ -142,7 +136,10 @@ def pay_branches(config: "Config", form: Form, tick: dt.datetime) -> list[Branch
         return (due_date(config, name, last) or scheduled) if nightly else last
 
     options = {"pays_all": switches["all"], "dry_run": switches["dry_run"], "nightly": nightly}
-    return [{"market": name, "date": str(date_of(name))} | options for name in dict.fromkeys(names)]
+    return [
+        {"market": name, "date": str(date_of(name)), "workers": workers} | options
+        for name in dict.fromkeys(names)
+    ]
 
 
 def branch_dates(branch: Branch) -> list[dt.date]:

@@ -2,11 +2,11 @@
 
 import datetime as dt
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from airflow.sdk import Context
+from airflow.sdk import Context, conf
 from airflow.sdk.exceptions import AirflowFailException
 
 from budgetmech.airflow.connection import open_config
@@ -47,12 +47,20 @@ def date_to_clear(date: dt.date | str | None, config: "Config", context: Context
     return read_date(date, "date")
 
 
-def author_of(context: Context, user: str | None = None) -> "Author":
-    """Return the author of this run's entries: `user`, whoever triggered it, or the scheduler."""
+def author_of(context: Context, user: Mapping[str, Any] | None = None) -> "Author":
+    """Return the author of this run's entries: `user`, whoever triggered it, or the scheduler.
+
+    Airflow tells a task only the name of whoever triggered the run. With the simple auth manager,
+    that is their id too.
+    """
     from budgetmech.ledger.records.entries import Author
 
     run = context["dag_run"]
-    return Author(user or run.triggering_user_name or "scheduler", f"{run.dag_id}/{run.run_id}")
+    place, name = f"{run.dag_id}/{run.run_id}", run.triggering_user_name
+    if user:
+        return Author(user["name"], place, str(user["id"]))
+    is_id = conf.get("core", "auth_manager", fallback="").endswith(".SimpleAuthManager")
+    return Author(name or "scheduler", place, name if is_id else None)
 
 
 def form_of(context: Context) -> dict[str, Any]:
@@ -77,29 +85,33 @@ def no_retry_on_lasting_errors() -> Iterator[None]:
         raise AirflowFailException(str(error)) from None
 
 
-def try_each_day(
-    context: Context,
-    days: Iterable[tuple[str, dt.date]],
-    act: Callable[[str, dt.date], DayOutcome | list[DayOutcome]],
-    verb: str,
-) -> None:
-    """Act on each day. Go on past one that only a person can fix, and fail at the end."""
-    from budgetmech.ledger.resuming import PendingError
-
+@contextmanager
+def collecting_outcomes(context: Context, verb: str) -> Iterator[list[DayOutcome]]:
+    """Give a list to fill. It is pushed however the block ends, and a failed day fails the task."""
     outcomes: list[DayOutcome] = []
     try:
-        for market, date in days:
-            try:
-                done = act(market, date)
-                outcomes += done if isinstance(done, list) else [done]
-            except (*LASTING_ERRORS, PendingError) as error:
-                log.error("%s %s: %s", market, date, error)
-                outcomes.append(outcome_of_error(market, date, error))
+        yield outcomes
     finally:  # should the store fail for good, the days before that still count
         push_outcomes(context, outcomes)
     if failed := [day for day in outcomes if not is_fine(day) and day["status"] not in WAITING]:
         listed = ", ".join(f"{day['market']} {day['date']}" for day in failed)
         raise AirflowFailException(f"Not {verb}: {listed}.")
+
+
+def try_each_day(
+    context: Context,
+    days: Iterable[tuple[str, dt.date]],
+    act: Callable[[str, dt.date], DayOutcome],
+    verb: str,
+) -> None:
+    """Act on each day. Go on past one that only a person can fix, and fail at the end."""
+    with collecting_outcomes(context, verb) as outcomes:
+        for market, date in days:
+            try:
+                outcomes.append(act(market, date))
+            except LASTING_ERRORS as error:
+                log.error("%s %s: %s", market, date, error)
+                outcomes.append(outcome_of_error(market, date, error))
 
 
 def push_outcomes(context: Context, outcomes: Sequence[DayOutcome]) -> None:

@@ -68,7 +68,7 @@ class ExportSensor(BaseSensorOperator):
 
     def poke(self, context: Context) -> bool:
         """Say whether the day can be cleared now."""
-        from budgetmech.ledger.days.clearing import can_run
+        from budgetmech.ledger.catalog import can_run
 
         with no_retry_on_lasting_errors():
             return can_run(self._loaded, self.market, self._date(context))

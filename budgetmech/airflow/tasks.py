@@ -13,17 +13,16 @@ from airflow.sdk import Variable, conf, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 from budgetmech.airflow import forms
+from budgetmech.airflow.acting import act
 from budgetmech.airflow.alerts import Alert
 from budgetmech.airflow.links import day_url, overview_url
-from budgetmech.airflow.operators.paying import read_results_folder, release, tell_of_results
 from budgetmech.airflow.outcomes import (
     DayOutcome,
-    Money,
     collect,
     count_statuses,
     format_table,
     is_fine,
-    make_outcome,
+    outcome_of_release,
 )
 from budgetmech.airflow.planning import (
     Branch,
@@ -41,6 +40,7 @@ from budgetmech.airflow.runs import (
     no_retry_on_lasting_errors,
     own_outcomes,
     pull_outcomes,
+    push_outcomes,
     tick_of,
     try_each_day,
 )
@@ -48,7 +48,7 @@ from budgetmech.errors import InputError
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config
-    from budgetmech.ledger.payments.releasing import ReleaseResult
+    from budgetmech.ledger.result import ReleaseResult
 
 log = logging.getLogger(__name__)
 
@@ -89,18 +89,20 @@ def plan_settlements() -> list[Branch]:
 @task(task_id="results")
 def read_results() -> None:
     """Check the pay form, and record each new file of the `results` folder, due run or not."""
+    from budgetmech.actions.payments import ReadResults
+
     context = get_current_context()
     form = form_of(context)
     with no_retry_on_lasting_errors():
         config = config_of(context)
         pay_branches(config, form, tick_of(context))
-        read_results_folder(context, config, dry_run=is_dry_run(context))
+        act(context, config, ReadResults(), dry_run=is_dry_run(context))
 
 
 @task(task_id="plan")
 def plan_pay_runs() -> list[Branch]:
     """Choose each pay run's date, and alert of one that left the configuration owing money."""
-    from budgetmech.ledger.pay_runs.running import abandoned_runs
+    from budgetmech.ledger.pay_runs.schedule import abandoned_runs
 
     context = get_current_context()
     with no_retry_on_lasting_errors():
@@ -182,30 +184,33 @@ def check_release_form() -> None:
 @task(task_id="release", multiple_outputs=False)
 def release_from_form() -> dict[str, Any]:
     """Release what the form names. Returns one day's or pay run's result, or else `days`."""
+    from budgetmech.actions.payments import ReleaseHeld
     from budgetmech.ledger.catalog import find_markets, published_days
 
-    context = get_current_context()
+    context, results = get_current_context(), list["ReleaseResult"]()
     with no_retry_on_lasting_errors():
         config = config_of(context)
         named, dates, options = _read_form(config, form_of(context))
-        if not dates:
-            return asdict(release(context, config, named[0], None, options))
-        if len(named) == len(dates) == 1:
-            find_markets(config, {}, dates[0], dates[0], named)
-            return asdict(release(context, config, named[0], dates[0], options))
-        published, results = published_days(config.output), []
+        dry_run = options.pop("dry_run")
+
+        def release(name: str, date: dt.date | None) -> DayOutcome:
+            action = ReleaseHeld(name, date, **options)
+            results.append(act(context, config, action, dry_run=dry_run))
+            return outcome_of_release(results[-1])
+
+        if len(named) == 1 and len(dates) <= 1:
+            if dates:
+                find_markets(config, {}, dates[0], dates[0], named)
+            push_outcomes(context, [release(named[0], next(iter(dates), None))])
+            return asdict(results[0])
+        published = published_days(config.output)
         days = [
             (market, date)
             for market in find_markets(config, published, dates[0], dates[-1], named)
             for date in sorted(published.get(market, set()).intersection(dates))
         ]
-
-        def release_one(market: str, date: dt.date) -> DayOutcome:
-            results.append(release(context, config, market, date, options))
-            return _outcome(results[-1])
-
         try:
-            try_each_day(context, days, release_one, "released")
+            try_each_day(context, days, release, "released")
         finally:
             for row in format_table(own_outcomes(context)).splitlines():
                 log.info("%s", row)
@@ -226,7 +231,7 @@ def _read_form(
                 f"A pay run holds money across markets and dates. Leave {given[0]} empty."
             )
         config.pay_run(pay_run)
-        return [pay_run], [], {**options, "workers": workers}
+        return [pay_run], [], {**options, "workers": tuple(workers)}
     if workers:
         raise InputError("Only a pay run needs workers to be vouched for. Give pay_run too.")
     if forms.has_range(form) == bool(form.get("business_date")):
@@ -237,20 +242,6 @@ def _read_form(
         dates = forms.read_range(config, form)
     named = [*filter(None, [forms.read_text(form, "market")]), *forms.read_markets(form)]
     return named, dates, options
-
-
-def _outcome(result: "ReleaseResult") -> DayOutcome:
-    from budgetmech.money import Currency
-
-    if result.status == "nothing-held":
-        return make_outcome(result.market, result.date, "skipped", "nothing is held")
-    held = Currency(result.currency, result.decimals).display(result.held_minor)
-    outcome = make_outcome(result.market, result.date, result.status, f"{held} still held")
-    if result.released_minor:
-        outcome["sends"] = Money(
-            currency=result.currency, decimals=result.decimals, minor=result.released_minor
-        )
-    return outcome
 
 
 @task(task_id="check", multiple_outputs=True)
@@ -271,22 +262,18 @@ def check_void_form() -> dict[str, Any]:
 @task(task_id="void", multiple_outputs=False)
 def void_from_form(day: Any) -> dict[str, Any]:
     """Cancel the named workers' pay. Returns the status, the totals and the files' URLs."""
-    from budgetmech.ledger.days.voiding import void_workers
+    from budgetmech.actions.days import VoidPay
 
     context = get_current_context()
     form = form_of(context)
     with no_retry_on_lasting_errors():
-        result = void_workers(
-            config_of(context),
+        action = VoidPay(
             day["market"],
             forms.read_date(day["date"], "business_date"),
-            forms.read_lines(form, "workers"),
+            tuple(forms.read_lines(form, "workers")),
             str(form.get("reason") or ""),
-            dry_run=day["dry_run"],
-            author=author_of(context),
         )
-    log.info("%s", result)
-    return asdict(result)
+        return asdict(act(context, config_of(context), action, dry_run=day["dry_run"]))
 
 
 @task(task_id="reconcile", multiple_outputs=False)
@@ -295,12 +282,8 @@ def reconcile_from_form() -> dict[str, Any]:
 
     A contradiction fails it, after the other rows are recorded.
     """
-    from budgetmech.ledger.payments.reconciling import (
-        DISPUTE_REMEDY,
-        FileStatus,
-        mark_file,
-        reconcile,
-    )
+    from budgetmech.actions.payments import MarkFile, RecordResults
+    from budgetmech.ledger.result import DISPUTE_REMEDY, FileStatus
 
     context = get_current_context()
     form = form_of(context)
@@ -313,20 +296,16 @@ def reconcile_from_form() -> dict[str, Any]:
                 "Give either files, with the s3:// URL or the path of each results file, or the "
                 "name of a payment file with its status: uploaded, paid or returned."
             )
-        config = config_of(context)
-        options: dict[str, Any] = {
-            "dry_run": forms.read_switch(form.get("dry_run", False), "dry_run"),
-            "reason": forms.read_text(form, "reason"),
-            "correction": forms.read_correction(form.get("correction")),
-            "author": author_of(context),
-        }
-        if file:
-            done = mark_file(config, file, form["status"], **options)
-        else:
-            columns = {key: str(form[field]) for field, key in _COLUMNS.items() if form.get(field)}
-            skip = forms.read_switch(form.get("skip_unknown", False), "skip_unknown")
-            done = reconcile(config, files, columns, skip_unknown=skip, **options)
-    tell_of_results(context, config, done, dry_run=options["dry_run"])
+        notes = forms.read_correction(form.get("correction")), forms.read_text(form, "reason")
+        columns = {key: str(form[field]) for field, key in _COLUMNS.items() if form.get(field)}
+        skip = forms.read_switch(form.get("skip_unknown", False), "skip_unknown")
+        action = (
+            MarkFile(file, form["status"], *notes)
+            if file
+            else RecordResults(tuple(files), columns, skip, *notes)
+        )
+        dry_run = forms.read_switch(form.get("dry_run", False), "dry_run")
+        done = act(context, config_of(context), action, dry_run=dry_run)
     if done.disputes:
         raise AirflowFailException(f"The results contradict the ledger. {DISPUTE_REMEDY}")
     return asdict(done)

@@ -57,7 +57,7 @@ class ExportTrigger(BaseTrigger):
         yield TriggerEvent({"deadline": self.deadline, "problem": problem})
 
     def _has_arrived(self) -> bool:
-        from budgetmech.ledger.days.clearing import can_run
+        from budgetmech.ledger.catalog import can_run
 
         try:
             self._loaded = self._loaded or open_config(self.config, self.aws_conn_id)

@@ -70,10 +70,11 @@ def _from_files(arguments: argparse.Namespace) -> Inputs:
 
 def _check_market(arguments: argparse.Namespace) -> int:
     """Check a date's export, and show what settling would make of the market's log."""
+    from budgetmech.actions.base import perform
+    from budgetmech.actions.work import ReadLog
     from budgetmech.config.loading import load_config
     from budgetmech.ledger.days.delivery import log_terms
     from budgetmech.ledger.days.exports import export_inbox, gather_inputs
-    from budgetmech.ledger.log.reading import WorkLog
 
     location = arguments.config or os.environ.get("BUDGETMECH_CONFIG")
     incomplete = InputError("Name the files to check, or give --config, --market and --date.")
@@ -96,5 +97,5 @@ def _check_market(arguments: argparse.Namespace) -> int:
     elif date:
         write_whole(f"{market} {date} has no complete export of bids yet.\n".encode())
     if has_log:
-        write_whole(f"{WorkLog(config, market, dry_run=True).read()}\n".encode())
+        write_whole(f"{perform(config, ReadLog(market), dry_run=True)}\n".encode())
     return 0

@@ -7,10 +7,8 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 
-from budgetmech.cli.output import report
 from budgetmech.common.days import date_range, parse_date
 from budgetmech.errors import BudgetmechError
-from budgetmech.ledger.result import DayConflictError
 
 
 def add_config_argument(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +43,22 @@ def add_markets_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_workers_argument(
+    parser: argparse.ArgumentParser, purpose: str, *, required: bool = False
+) -> None:
+    """Add `--worker`, which takes one or more ids."""
+    parser.add_argument(
+        "--worker",
+        required=required,
+        action="extend",
+        nargs="+",
+        default=[],
+        dest="workers",
+        metavar="ID",
+        help=f"{purpose} May be repeated.",
+    )
+
+
 def add_range_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     """Add the options that choose markets and a range of dates."""
     add_day_arguments(parser, required=required)
@@ -75,10 +89,12 @@ def for_each_day(
         try:
             action(market, date)
         except BudgetmechError as error:
-            if isinstance(error, DayConflictError) and error.finished:
-                report(error.finished)
-            place = f"{market} {date}" if len(dates) > 1 else market
-            lead = "" if str(error).startswith(f"{market} {date}") else f"{place}: "
-            print(f"error: {lead}{error}", file=sys.stderr)
-            failures.append(error.exit_code)
+            failures.append(report_error(f"{market} {date}" if len(dates) > 1 else market, error))
     return min(failures, default=0)
+
+
+def report_error(place: str, error: BudgetmechError) -> int:
+    """Print an error of a market or of its day, and return its exit code."""
+    lead = "" if str(error).startswith(f"{place} ") else f"{place}: "
+    print(f"error: {lead}{error}", file=sys.stderr)
+    return error.exit_code

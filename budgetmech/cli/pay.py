@@ -1,19 +1,20 @@
 """`budgetmech pay`: makes a pay run, as its DAG does."""
 
 import argparse
-import datetime as dt
-from dataclasses import replace
 
-from budgetmech.cli.day_options import add_config_argument, add_dry_run_argument, for_each_day
+from budgetmech.actions.payments import MakePayRun
+from budgetmech.cli.acting import Terminal
+from budgetmech.cli.day_options import (
+    add_config_argument,
+    add_dry_run_argument,
+    add_workers_argument,
+)
 from budgetmech.cli.output import report
-from budgetmech.cli.reconcile import report_reconciled
-from budgetmech.cli.sign_off import add_sign_off_arguments, answer, is_answer, report_result
+from budgetmech.cli.sign_off import add_sign_off_arguments, answer, is_answer
 from budgetmech.common.days import parse_date
 from budgetmech.config.loading import load_config
 from budgetmech.errors import InputError
-from budgetmech.ledger.pay_runs.running import abandoned_runs, pay
-from budgetmech.ledger.payments.reconciling import reconcile_folder
-from budgetmech.storage.scratch import ScratchStore
+from budgetmech.ledger.pay_runs.schedule import abandoned_runs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="A pay run's name. May be repeated. Default: every pay run.",
     )
     add("--all", action="store_true", help="Pay every balance, even one under the minimum.")
+    add_workers_argument(parser, "Pay these workers' whole balances, even under the minimum.")
     add_dry_run_argument(parser)
     add_sign_off_arguments(parser, "draft", "pay run")
 
@@ -54,21 +56,13 @@ def run(arguments: argparse.Namespace) -> int:
     if not names:
         raise InputError("The configuration has no pay_runs, so each day pays for itself.")
     if is_answer(arguments):
-        if arguments.all:
-            raise InputError("--all makes a new draft. Leave it out with --approve or --reject.")
-        # A bounce may have arrived since the draft.
-        is_approval = arguments.approve is not None and not arguments.dry_run
-        disputed = report_reconciled(reconcile_folder(config)) if is_approval else 0
-        return answer(arguments, config, names, [date]) or disputed
-
-    if arguments.dry_run:  # so that the runs see the results, although neither is written
-        config = replace(config, output=ScratchStore(config.output))
-    results = reconcile_folder(config)
-    if arguments.dry_run:
-        results = replace(results, days=[each.as_dry_run() for each in results.days])
-    disputed = report_reconciled(results)
-
-    def make(name: str, date: dt.date) -> None:
-        report_result(pay(config, name, date, pays_all=arguments.all, dry_run=arguments.dry_run))
-
-    return for_each_day(names, [date], make) or disputed
+        if arguments.all or arguments.workers:
+            raise InputError(
+                "--all and --worker make a new draft. Leave them out with --approve or --reject."
+            )
+        return answer(arguments, config, names, [date])
+    if arguments.workers and len(names) > 1:
+        raise InputError(f"--worker takes one --pay-run. Choose from {', '.join(names)}.")
+    return Terminal.of(config, arguments).perform_each(
+        (name, MakePayRun(name, date, arguments.all, tuple(arguments.workers))) for name in names
+    )

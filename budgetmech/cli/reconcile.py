@@ -1,23 +1,14 @@
 """`budgetmech reconcile`: records what became of payments."""
 
 import argparse
-import sys
 from typing import get_args
 
+from budgetmech.actions.payments import MarkFile, RecordResults
+from budgetmech.cli.acting import Terminal
 from budgetmech.cli.day_options import add_config_argument, add_dry_run_argument
-from budgetmech.cli.output import report
-from budgetmech.common.wording import show_controls
 from budgetmech.config.loading import load_config
-from budgetmech.errors import ConflictError, InputError
-from budgetmech.ledger.payments.reconciling import (
-    DISPUTE_REMEDY,
-    FileStatus,
-    Reconciled,
-    mark_file,
-    reconcile,
-)
-
-_LISTED_DISPUTES = 20
+from budgetmech.errors import InputError
+from budgetmech.ledger.result import FileStatus
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,30 +59,11 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.files
     ):
         raise InputError("Give either a provider's results, or --file NAME with --status.")
-    config = load_config(arguments.config)
-    options = {
-        "dry_run": arguments.dry_run,
-        "reason": arguments.reason,
-        "correction": arguments.correct,
-    }
+    terminal = Terminal.of(load_config(arguments.config), arguments)
+    notes = arguments.correct, arguments.reason
     if arguments.file:
-        return report_reconciled(mark_file(config, arguments.file, arguments.status, **options))
+        return terminal.perform(MarkFile(arguments.file, arguments.status, *notes))
     columns = dict(pair.split("=", 1) for pair in arguments.columns)
-    return report_reconciled(
-        reconcile(config, arguments.files, columns, skip_unknown=arguments.skip_unknown, **options)
+    return terminal.perform(
+        RecordResults(tuple(arguments.files), columns, arguments.skip_unknown, *notes)
     )
-
-
-def report_reconciled(done: Reconciled) -> int:
-    """Print what was recorded, and return the exit code."""
-    for result in done.days:
-        report(result)
-    for warning in done.warnings:
-        report(f"warning: {warning}")
-    if not done.disputes:
-        return 0
-    lines = done.disputes[:_LISTED_DISPUTES]
-    if more := len(done.disputes) - len(lines):
-        lines.append(f"{more:,} more payments are in dispute.")
-    print("error: " + "\n".join([*map(show_controls, lines), DISPUTE_REMEDY]), file=sys.stderr)
-    return ConflictError.exit_code

@@ -1,20 +1,19 @@
 """`budgetmech run`: what the nightly DAG does, through the same code."""
 
 import argparse
-import datetime as dt
 
+from budgetmech.actions.days import ClearDay
+from budgetmech.cli.acting import Terminal
 from budgetmech.cli.day_options import (
     add_day_arguments,
     add_dry_run_argument,
     add_markets_argument,
-    for_each_day,
 )
-from budgetmech.cli.sign_off import add_sign_off_arguments, answer, is_answer, report_result
+from budgetmech.cli.sign_off import add_sign_off_arguments, answer, is_answer
 from budgetmech.common.days import parse_date
 from budgetmech.config.loading import load_config
 from budgetmech.errors import InputError
 from budgetmech.ledger.catalog import markets_of_range
-from budgetmech.ledger.days.clearing import run_day
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,16 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
         return answer(
             arguments, config, markets_of_range(config, [date], arguments.markets), [date]
         )
-
-    def run_market(market: str, date: dt.date) -> None:
-        result = run_day(
-            config,
-            market,
-            date,
-            dry_run=arguments.dry_run,
-            correction=arguments.correct,
-            accept_overspend=arguments.accept_overspend,
-        )
-        report_result(result)
-
-    return for_each_day(config.select_markets(arguments.markets, date), [date], run_market)
+    return Terminal.of(config, arguments).perform_each(
+        (market, ClearDay(market, date, arguments.correct, arguments.accept_overspend))
+        for market in config.select_markets(arguments.markets, date)
+    )

@@ -7,10 +7,9 @@ from budgetmech.cli.day_options import add_range_arguments, for_each_day, read_r
 from budgetmech.cli.output import report
 from budgetmech.config.loading import Config, load_config
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.catalog import markets_of_range, pay_run_names
+from budgetmech.ledger.catalog import has_entries, markets_of_range, pay_run_names
 from budgetmech.ledger.log.entries import LogBook
 from budgetmech.ledger.records.keys import DayBook, RunBook
-from budgetmech.ledger.resuming import has_entries
 from budgetmech.ledger.verification.day import Verification, verify_day
 from budgetmech.ledger.verification.log import log_problems
 

@@ -2,11 +2,11 @@
 
 import argparse
 
-from budgetmech.cli.day_options import add_day_arguments, add_dry_run_argument
-from budgetmech.cli.output import report
+from budgetmech.actions.days import VoidPay
+from budgetmech.cli.acting import Terminal
+from budgetmech.cli.day_options import add_day_arguments, add_dry_run_argument, add_workers_argument
 from budgetmech.common.days import parse_date
 from budgetmech.config.loading import load_config
-from budgetmech.ledger.days.voiding import void_workers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,15 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_day_arguments(parser)
     add = parser.add_argument
     add("--market", required=True, metavar="NAME", help="The market's name.")
-    add(
-        "--worker",
-        required=True,
-        action="extend",
-        nargs="+",
-        dest="workers",
-        metavar="ID",
-        help="The workers' ids, exactly as in the export. May be repeated.",
-    )
+    add_workers_argument(parser, "The workers' ids, exactly as in the export.", required=True)
     add("--reason", required=True, metavar="TEXT", help="The reason, which is kept in the ledger.")
     add_dry_run_argument(parser)
 
@@ -30,14 +22,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Cancel the workers' pay, and print what changed."""
     date, config = parse_date(arguments.date), load_config(arguments.config)
-    report(
-        void_workers(
-            config,
-            arguments.market,
-            date,
-            arguments.workers,
-            arguments.reason,
-            dry_run=arguments.dry_run,
-        )
-    )
-    return 0
+    action = VoidPay(arguments.market, date, tuple(arguments.workers), arguments.reason)
+    return Terminal.of(config, arguments).perform(action)

@@ -6,7 +6,7 @@ from typing import Any
 
 from budgetmech.errors import DamagedError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 Record = dict[str, Any]
 

@@ -7,7 +7,7 @@ import io
 import posixpath
 from bisect import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from budgetmech.config.yaml_text import MAX_BYTES, parse_yaml
 from budgetmech.errors import InputError
 from budgetmech.storage.base import Store
 from budgetmech.storage.locations import Storage, is_url, split_url
+from budgetmech.storage.scratch import ScratchStore
 
 _MAX_DATES = 20_000
 _MAX_DATED_CHARACTERS = 8 * 2**20
@@ -47,6 +48,14 @@ class Config:
 
     def today(self) -> dt.date:
         return dt.datetime.now(self.timezone).date()
+
+    def for_dry_run(self) -> "Config":
+        """Return a copy on which every step is taken as usual, and the writes go nowhere."""
+        return replace(self, output=ScratchStore(self.output))
+
+    @property
+    def is_dry_run(self) -> bool:
+        return isinstance(self.output, ScratchStore)
 
     def market(self, name: str) -> Market:
         if name not in self.markets:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Literal, TypeVar, cast
+from typing import ClassVar, Literal, Self, TypeVar, cast, overload
 
 import pyarrow as pa
 
@@ -12,7 +12,7 @@ from budgetmech.errors import DamagedError
 from budgetmech.finance.balances import Balances
 from budgetmech.finance.routing import CARRIED
 from budgetmech.ledger.format1.tables import old_payments, old_postings
-from budgetmech.ledger.records.chain import Chain, read_chain
+from budgetmech.ledger.records.chain import ATTEMPTS, Chain, read_chain, too_busy
 from budgetmech.ledger.records.entries import (
     Claim,
     Clearing,
@@ -25,7 +25,7 @@ from budgetmech.ledger.records.entries import (
     Void,
     read_entry,
 )
-from budgetmech.ledger.records.keys import Folder, MoneyBook, RunBook
+from budgetmech.ledger.records.keys import DayBook, Folder, MoneyBook, RunBook
 from budgetmech.ledger.records.payments import (
     PaymentEvent,
     PaymentFile,
@@ -81,12 +81,10 @@ class Totals:
 
 @dataclass(frozen=True)
 class Account:
-    """The state of a day or a pay run, from its entries.
+    """What the entries of a day and of a pay run add up to alike.
 
-    `keys` are the book's files under `audit/`, and `chain` its numbered entries.
-
-    Amounts count the published steps. Tables are read from the store on first use. A pay run's
-    `steps` start at its book's date, but its `workers` and balances count all earlier ones too.
+    `keys` are the book's files under `audit/`, and `chain` its numbered entries. Amounts count the
+    published steps. Tables are read from the store on first use.
     """
 
     book: MoneyBook
@@ -94,9 +92,11 @@ class Account:
     steps: list[AnyStep]
     chain: Chain[Entry]
 
-    @property
-    def is_pay_run(self) -> bool:
-        return isinstance(self.book, RunBook)
+    is_pay_run: ClassVar[bool] = False
+
+    def again(self) -> Self:
+        """Read the account anew, with whatever has been added since."""
+        return cast(Self, read_account(self.book))
 
     def published(self, kind: type[R]) -> list[Step[R]]:
         """Return the published steps of a kind, oldest first."""
@@ -119,12 +119,13 @@ class Account:
     @property
     def head(self) -> Step[Clearing | PayRun] | None:
         """The last published revision or run. Later steps are named after it."""
-        return self.clearing or next(reversed(self.published(PayRun)), None)
+        heads = [step for step in self.revisions if step.state == "published"]
+        return cast(Step[Clearing | PayRun], heads[-1]) if heads else None
 
     @property
-    def clearing(self) -> Step[Clearing] | None:
-        """The revision in force."""
-        return next(reversed(self.published(Clearing)), None)
+    def paid_by(self) -> str | None:
+        """The pay run that a published day leaves its pay to, if any."""
+        return self.head.entry.pay_run if self.head else None
 
     @property
     def pending(self) -> list[AnyStep]:
@@ -138,14 +139,10 @@ class Account:
         return self.revisions[-1].state if self.steps else "missing"
 
     @property
-    def voided(self) -> list[str]:
-        return [worker for step in self.published(Void) for worker in step.entry.workers]
-
-    @property
     def tracks_balances(self) -> bool:
         """Whether what was sent can differ from the sum of the payout files."""
         last = self.published(Transaction)[-1:]
-        return self._is_amended or any(step.entry.keeps_balances for step in last)
+        return self._needs_postings or any(step.entry.keeps_balances for step in last)
 
     @cached_property
     def totals(self) -> Totals | None:
@@ -154,14 +151,14 @@ class Account:
             return None
         entries = [step.entry for step in self.published(Transaction)]
         reconciliations = [step.entry for step in self.published(Reconciliation)]
-        clearing = self.clearing.entry if self.clearing else None
+        clearing = self.head.entry if isinstance(self.head.entry, Clearing) else None
         earned = sum(entry.payouts.amount_minor for entry in entries)
         figures = {
             "earned": earned,
             "fees": sum(entry.payouts.fee_minor for entry in entries),
             "handed_over": earned if self.head.entry.pay_run else 0,
         } | dict.fromkeys(("voided", "held", "to_recover"), 0)
-        if self.is_pay_run or self._is_amended:
+        if self._needs_postings:
             figures |= self._sums()
         elif (last := entries[-1].finance) and last.held and last.recover:
             figures |= {"held": last.held.amount_minor, "to_recover": last.recover.amount_minor}
@@ -200,9 +197,8 @@ class Account:
 
     @cached_property
     def carried(self) -> list[str]:
-        """The workers whose balance waits for a later run, because it is under the minimum."""
-        balances, reasons = self.open_balances if self.is_pay_run else ({}, {})
-        return [w for w, why in reasons.items() if why == CARRIED and balances[w].amount > 0]
+        """The workers whose balance waits for a later pay run, because it is under the minimum."""
+        return []
 
     @cached_property
     def payments(self) -> list[pa.Table]:
@@ -243,14 +239,12 @@ class Account:
         return payment_files(pa.concat_tables(self.payments), self.events, self.uploads)
 
     def is_before_chain(self, date: str) -> bool:
-        """Say whether a pay run's files of a date belong to entries that were not read."""
-        return not self.chain.is_whole and date < self.published(PayRun)[0].entry.date
+        """Say whether the files of a date belong to entries that were not read."""
+        return False
 
     def brought(self, name: str) -> list[pa.Table]:
         """Return the table that stands for the entries before the first that was read, if any."""
-        if self.chain.is_whole:
-            return []
-        return [self.table(cast(PayRun, self.chain.entries[0]), f"brought-{name}")]
+        return []
 
     def read_file(self, step: Step[Transaction], key: str) -> bytes:
         """Return one of a step's `files`: its stored result, while that is not published."""
@@ -270,7 +264,7 @@ class Account:
         return from_parquet(data, columns)
 
     @property
-    def _is_amended(self) -> bool:
+    def _needs_postings(self) -> bool:
         """Whether the entries' own figures fall short, so that the postings must be added up."""
         return any(
             isinstance(entry, Void | Reconciliation)
@@ -280,11 +274,12 @@ class Account:
 
     def _sums(self) -> dict[str, int]:
         workers = self.workers
+        voided = [worker for step in self.published(Void) for worker in step.entry.workers]
         owed, is_carried = workers.balance.clip(0), workers.mask(self.carried)
         amounts = {
             "earned": workers.earned,
             "fees": workers.fee,
-            "voided": workers.promised[workers.mask(self.voided)],
+            "voided": workers.promised[workers.mask(voided)],
             "held": owed[~is_carried],
             "carried": owed[is_carried],
             "to_recover": owed - workers.balance,
@@ -302,8 +297,67 @@ class Account:
         return direct_payments(entry.folder, postings[-1][: None if entry.sent_minor else 0])
 
 
+@dataclass(frozen=True)
+class DayAccount(Account):
+    """The account of one market and business date."""
+
+    book: DayBook
+
+    @property
+    def clearing(self) -> Step[Clearing] | None:
+        """The revision in force."""
+        return next(reversed(self.published(Clearing)), None)
+
+    @property
+    def voided(self) -> list[str]:
+        """The workers whose pay for the day is cancelled."""
+        return [worker for step in self.published(Void) for worker in step.entry.workers]
+
+
+class RunAccount(Account):
+    """The account of a pay run.
+
+    Its `steps` start at its book's date, but its `workers` and balances count all earlier ones too.
+    """
+
+    is_pay_run = True
+
+    @cached_property
+    def carried(self) -> list[str]:
+        balances, reasons = self.open_balances
+        return [w for w, why in reasons.items() if why == CARRIED and balances[w].amount > 0]
+
+    def is_before_chain(self, date: str) -> bool:
+        return not self.chain.is_whole and date < self.published(PayRun)[0].entry.date
+
+    def brought(self, name: str) -> list[pa.Table]:
+        if self.chain.is_whole:
+            return []
+        return [self.table(cast(PayRun, self.chain.entries[0]), f"brought-{name}")]
+
+    @property
+    def _needs_postings(self) -> bool:
+        return True
+
+
+A = TypeVar("A", bound=Account)
+_Keys = Collection[str] | None
+
+
+@overload
 def read_account(
-    book: MoneyBook, keys: Collection[str] | None = None, listed: Mapping[str, ListedFile] = {}
+    book: DayBook, keys: _Keys = None, listed: Mapping[str, ListedFile] = {}
+) -> DayAccount: ...
+@overload
+def read_account(
+    book: RunBook, keys: _Keys = None, listed: Mapping[str, ListedFile] = {}
+) -> RunAccount: ...
+@overload
+def read_account(
+    book: MoneyBook, keys: _Keys = None, listed: Mapping[str, ListedFile] = {}
+) -> Account: ...
+def read_account(
+    book: MoneyBook, keys: _Keys = None, listed: Mapping[str, ListedFile] = {}
 ) -> Account:
     """Read a book's entries, and return its account.
 
@@ -311,21 +365,23 @@ def read_account(
     of each file, `listed` by key, can save reads.
     """
     keys = book.list_keys() if keys is None else keys
-    while True:
+    kind: type[Account] = RunAccount if isinstance(book, RunBook) else DayAccount
+    for _ in range(ATTEMPTS):
         try:
-            return Account(book, keys, *read_steps(book, keys, listed))
+            return kind(book, keys, *read_steps(book, keys, listed))
         except DamagedError:
             # A listing is no snapshot: it may show a rival's later file and miss an earlier one.
             earlier, keys = keys, book.list_keys()
             if keys == set(earlier):
                 raise
+    raise too_busy(book)
 
 
 def _add_up(postings: list[pa.Table]) -> Workers:
     return reduce(Workers.plus, postings, NOBODY)
 
 
-def glance(book: MoneyBook, keys: Collection[str] | None = None) -> Account | None:
+def read_quiet_day(book: DayBook, keys: _Keys = None) -> DayAccount | None:
     """Return an account with only the clearing in force and its last settlement, if it has one.
 
     It serves to describe those two, and never to draft an entry. Return None if anything waits, is
@@ -352,4 +408,4 @@ def glance(book: MoneyBook, keys: Collection[str] | None = None) -> Account | No
             steps.insert(0, Step(clearing, data, "published"))
     except DamagedError:
         return None
-    return Account(book, keys, steps, chain)
+    return DayAccount(book, keys, steps, chain)

@@ -14,16 +14,14 @@ from typing import cast
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.finance.routing import RESEND
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import A, Account
 from budgetmech.ledger.records.chain import extend, put, put_all, require_create_only
 from budgetmech.ledger.records.entries import SignOff, Transaction
 from budgetmech.ledger.records.keys import Folder, is_private
 from budgetmech.ledger.records.steps import Step, sealed_manifest
 
 
-def append(
-    account: Account, entry: Transaction | SignOff, stored: Mapping[str, bytes] = {}
-) -> Account | None:
+def append(account: A, entry: Transaction | SignOff, stored: Mapping[str, bytes] = {}) -> A | None:
     """Add an entry to the account that it was drafted from, and publish as far as it may be.
 
     Return the new account, or None if a rival has added an entry since.
@@ -38,12 +36,10 @@ def append(
         return None
     if not extend(book, chain, entry, stored):
         return None
-    return copy_results(read_account(book), stored, checked=True)
+    return copy_results(account.again(), stored, checked=True)
 
 
-def copy_results(
-    account: Account, at_hand: Mapping[str, bytes] = {}, *, checked: bool = False
-) -> Account:
+def copy_results(account: A, at_hand: Mapping[str, bytes] = {}, *, checked: bool = False) -> A:
     """Write what is still missing of the account's results, and return it as it is then.
 
     `at_hand` spares reading back what the caller has just stored, and `checked` the store's test.
@@ -62,7 +58,7 @@ def copy_results(
         require_create_only(account.book.store)
     for step in to_do:
         _copy(account, step, at_hand)
-    return read_account(account.book)
+    return account.again()
 
 
 def inbox_marker(step: Step[Transaction]) -> bytes:

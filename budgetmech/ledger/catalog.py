@@ -3,41 +3,65 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
-from budgetmech.common.days import check_market_name, parse_date
+from budgetmech.common.days import check_market_name
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError, InputError
-from budgetmech.ledger.account import Account, glance, read_account
+from budgetmech.ledger.account import DayAccount, read_account, read_quiet_day
 from budgetmech.ledger.days.delivery import (
     configured_terms,
     deadline,
     has_lapsed,
-    is_date,
     is_unread,
     last_settlement,
     settlement_number,
     stored_by,
     terms_in_force,
 )
-from budgetmech.ledger.days.exports import listing_digest
+from budgetmech.ledger.days.exports import export_inbox, listing_digest
 from budgetmech.ledger.pay_runs.intake import inbox
+from budgetmech.ledger.records.chain import Book
 from budgetmech.ledger.records.entries import Settlement
-from budgetmech.ledger.records.keys import LISTING, DayBook
+from budgetmech.ledger.records.keys import LISTING, DayBook, Key, MoneyBook, RunBook
 from budgetmech.reading.folders import is_export_part
-from budgetmech.storage.base import THREADS, ListedFile, Store
+from budgetmech.storage.base import ListedFile, Store
 
 Days = dict[str, set[dt.date]]
 # The work of a hire's last day usually reaches the log within this many days.
 _EXPORT_DAYS = 2
 
 
+def open_book(config: Config, name: str, date: dt.date) -> MoneyBook:
+    """Open a market's day, or a pay run from a date on, whichever has that name."""
+    run = RunBook(config.output, check_market_name(name), date)
+    is_run = name in config.pay_runs or (name not in config.markets and has_entries(run))
+    return run if is_run else DayBook(config.output, name, date)
+
+
+def has_entries(book: Book) -> bool:
+    """Tell whether a book has its first entry."""
+    return bool(book.store.list(book.entry_key(1)))
+
+
+def can_run(config: Config, market: str, date: dt.date) -> bool:
+    """Say whether there is nothing to wait for: the day is closed, cleared, or has its export."""
+    return bool(
+        config.market(market).why_closed(date)
+        or export_inbox(config, market, date).is_complete()
+        or read_account(DayBook(config.output, market, date)).steps
+    )
+
+
 def published_days(store: Store) -> Days:
     """Return the dates on which each market has a hire list or a payout file."""
-    return _days_in(
-        file.key.partition("/")[2] for top in ("hires/", "payouts/") for file in store.list(top)
-    )
+    days = defaultdict(set)
+    files = (file for top in ("hires/", "payouts/") for file in store.list(top))
+    for key in (Key.parse(file.key) for file in files):
+        with suppress(InputError):  # any other file is somebody else's
+            if key.date:
+                days[check_market_name(key.owner)].add(key.date)
+    return dict(days)
 
 
 def pay_run_names(config: Config) -> list[str]:
@@ -76,12 +100,12 @@ def list_audit(
     listed: dict[dt.date, list[ListedFile]] = {date: [] for date in wanted.values()}
     for prefix in sorted(prefixes):
         for file in store.list(f"audit/{market}/{prefix}"):
-            if date := wanted.get(file.key.split("/")[2]):
+            if date := wanted.get(Key.parse(file.key).day):
                 listed[date].append(file)
     return listed
 
 
-def listed_account(book: DayBook, files: Iterable[ListedFile], has_published: bool) -> Account:
+def listed_account(book: DayBook, files: Iterable[ListedFile], has_published: bool) -> DayAccount:
     """Read a day's account from listed keys. Payouts without records count as damage."""
     listed = {file.key: file for file in files}
     account = read_account(book, set(listed), listed)
@@ -90,19 +114,6 @@ def listed_account(book: DayBook, files: Iterable[ListedFile], has_published: bo
         if not account.steps:
             raise book.missing(book.folder(1).key("claim.json"))
     return account
-
-
-def read_accounts(
-    store: Store, market: str, dates: Sequence[dt.date], published: Days
-) -> list[Account]:
-    """Return one account for each date, read side by side."""
-    listed, known = list_audit(store, market, dates), published.get(market, set())
-
-    def read(date: dt.date) -> Account:
-        return listed_account(DayBook(store, market, date), listed[date], date in known)
-
-    with ThreadPoolExecutor(THREADS) as pool:
-        return list(pool.map(read, dates))
 
 
 def open_days(config: Config, markets: Sequence[str] = ()) -> dict[str, list[dt.date]]:
@@ -157,15 +168,15 @@ def _open_by_report(config: Config, market: str, published: set[dt.date]) -> Ite
     """Listings rule out nearly every lapsed day, so that an old market takes no more reads."""
     reports: dict[dt.date, list[ListedFile]] = defaultdict(list)
     for file in config.deliveries.list(f"{market}/") if config.deliveries else ():
-        _, day, *name = file.key.split("/", 2)
-        if name and is_date(day) and parse_date(day) in published and is_export_part(name[0]):
-            reports[parse_date(day)].append(file)
+        key = Key.below("", file.key)
+        if key.date and key.date in published and is_export_part(key.rest):
+            reports[key.date].append(file)
     periods = config.markets[market].periods.values() if market in config.markets else ()
     if not (reports or any(each.delivery and not each.delivery.log for each in periods)):
         return
     audit: dict[str, list[ListedFile]] = defaultdict(list)
     for file in config.output.list(f"audit/{market}/") if config.deliveries else ():
-        audit[file.key.split("/")[2]].append(file)
+        audit[Key.parse(file.key).day].append(file)
     for date in sorted(published):
         terms, files = configured_terms(config, market, date), audit[str(date)]
         if terms and terms.log:
@@ -182,10 +193,10 @@ def _may_have_work(audit: list[ListedFile], report: list[ListedFile], marker: st
     """Say whether a day's last settlement is not published, or may be older than its report."""
     keys, claims = {file.key for file in audit}, {}
     for file in audit:
-        *_, revision, step, name = file.key.split("/")
-        if name == "claim.json" and (number := settlement_number(f"{revision}-{step}")):
+        key = Key.parse(file.key)
+        if key.name == "claim.json" and (number := settlement_number(key.label)):
             claims[number] = file
-    parts = [file for file in report if file.key.split("/", 2)[2] != marker]
+    parts = [file for file in report if Key.below("", file.key).rest != marker]
     if not claims:
         return bool(parts)
     last = claims[max(claims)]
@@ -206,7 +217,7 @@ def _is_open(
     """A damaged day counts, so that settling it fails in the open and stops no other."""
     keys = {file.key for file in audit}
     try:
-        account = glance(book, keys) or read_account(book, keys)
+        account = read_quiet_day(book, keys) or read_account(book, keys)
     except DamagedError:
         return True
     if not (terms := terms_in_force(config, account)) or terms.log:
@@ -227,13 +238,3 @@ def _is_open(
     return last.entry.listing != listing_digest(parts) and is_unread(
         timely, settled, has_listing=last.entry.listing is not None
     )
-
-
-def _days_in(keys: Iterable[str]) -> Days:
-    """Take keys that start with `<market>/<date>/`. Any other is somebody else's."""
-    days = defaultdict(set)
-    for market, day in {tuple(key.split("/")[:2]) for key in keys if key.count("/") > 1}:
-        with suppress(InputError):
-            date = parse_date(day)
-            days[check_market_name(market)].add(date)
-    return dict(days)

@@ -1,4 +1,4 @@
-"""What a command says of one market and date: references and totals, never bids."""
+"""What an action says of a day or a pay run: references and totals, never bids."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -6,7 +6,7 @@ from typing import Literal
 
 from budgetmech.clearing.eligibility import summarise_workers
 from budgetmech.common.sealed import Record
-from budgetmech.common.wording import counted, show_controls
+from budgetmech.common.wording import counted, listed, show_controls
 from budgetmech.errors import ConflictError
 from budgetmech.finance.routing import REMITTANCE
 from budgetmech.ledger.account import Account
@@ -14,6 +14,7 @@ from budgetmech.ledger.records.entries import (
     Clearing,
     PayRun,
     Reconciliation,
+    Release,
     Settlement,
     SignOff,
     Transaction,
@@ -34,8 +35,17 @@ Status = Literal[
     "no-report",
     "nothing-due",
 ]
+ReleaseStatus = Literal[
+    "released", "dry-run", "still-held", "nothing-held", "awaiting-approval", "rejected"
+]
+FileStatus = Literal["uploaded", "paid", "returned"]
 
-_HEADLINES: dict[Status, str] = {
+DISPUTE_REMEDY = (
+    "Money in dispute is not sent again. Ask the provider what happened, then reconcile a file "
+    "with the payment's id and its true status, with --correct REASON."
+)
+
+_HEADLINES: dict[Status | ReleaseStatus, str] = {
     "published": "published",
     "unchanged": "already published; nothing written",
     "dry-run": "dry run; nothing written",
@@ -44,6 +54,9 @@ _HEADLINES: dict[Status, str] = {
     "closed": "closed; nothing written",
     "nothing-due": "nothing to pay; nothing written",
     "no-report": "no report yet; nothing written",
+    "released": "released",
+    "still-held": "nothing can be released yet; nothing written",
+    "nothing-held": "nothing is held",
 }
 
 
@@ -106,6 +119,58 @@ class DayResult:
         return "\n  ".join([headline, *self.summary, *self.files.values()])
 
 
+@dataclass
+class ReleaseResult:
+    """What a release did.
+
+    `dataclasses.asdict` of it is JSON. `files` are the URLs of this call's releases. A release
+    that waits for a sign-off has the `revision` and the `step` to answer, and has released nothing.
+    """
+
+    status: ReleaseStatus
+    market: str
+    date: str
+    currency: str
+    released_minor: int = 0
+    held_minor: int = 0
+    summary: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
+    decimals: int = 0
+    revision: int = 0
+    step: str = ""
+    is_pay_run: bool = False
+
+    def as_dry_run(self) -> "ReleaseResult":
+        if self.status in ("still-held", "nothing-held"):
+            return self
+        return replace(self, status="dry-run", files=[])
+
+    def __str__(self) -> str:
+        draft = f" r{self.revision} {self.step}" if self.step else ""
+        headline = f"{self.market} {self.date}{draft}: {_HEADLINES[self.status]}"
+        return "\n  ".join([headline, *self.summary, *self.files])
+
+
+@dataclass(frozen=True)
+class Reconciled:
+    """`days` has a result for each day and pay run that the files speak of.
+
+    `disputes` are in words. Whatever else the files say is recorded all the same. `to_change` has
+    the workers whose details a bank has asked to change.
+    """
+
+    days: list[DayResult] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    disputes: list[str] = field(default_factory=list)
+    to_change: list[str] = field(default_factory=list)
+
+    def as_dry_run(self) -> "Reconciled":
+        return replace(self, days=[day.as_dry_run() for day in self.days])
+
+    def __str__(self) -> str:
+        return "\n".join([*map(str, self.days), *summarise_notes((), self.warnings)])
+
+
 class DayConflictError(ConflictError):
     """A day's input conflicts with what is published.
 
@@ -113,6 +178,10 @@ class DayConflictError(ConflictError):
     """
 
     finished: DayResult | None = None
+
+
+class StaleError(DayConflictError):
+    """A waiting entry cannot be approved, because an amount or a destination has changed."""
 
 
 def plain_result(status: Status, book: MoneyBook, *lines: str) -> DayResult:
@@ -128,7 +197,7 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
     status: Status = "published" if is_new else "unchanged"
     if step.is_waiting:
         status = "rejected" if step.state == "rejected" else "awaiting-approval"
-    basis = (account.clearing or account.revisions[-1]).entry if entry.step else entry
+    basis = (account.head or account.revisions[-1]).entry if entry.step else entry
     clearing = basis if isinstance(basis, Clearing) else None
     own = [each for each in account.steps if each.entry.date == entry.date]
     rejections = [spell_rejection(each) for s in own for each in s.rejections]
@@ -168,6 +237,11 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
     )
 
 
+def spell_state(state: str) -> str:
+    """Write a step's state in words."""
+    return state.replace("-", " ")
+
+
 def spell_rejection(rejection: SignOff) -> str:
     """Say who rejected an entry, when and why."""
     return (
@@ -198,6 +272,8 @@ def _describe(entry: Transaction) -> list[str]:
     if isinstance(entry, Void):
         workers = counted(len(entry.workers), "worker")
         return [f"voided   {money(entry.cancelled_minor)} for {workers}"]
+    if isinstance(entry, Release) and entry.vouched:
+        return [f"vouched  for {listed(entry.vouched)}"]
     if isinstance(entry, PayRun):
         payouts = entry.payouts
         fees = f", plus {money(payouts.fee_minor)} in fees" if payouts.fee_minor else ""
@@ -242,8 +318,8 @@ def _describe_settlement(entry: Settlement) -> list[str]:
         "by workers who were not hired": tasks.not_hired,
         "by voided workers": tasks.voided,
     }
-    if listed := [f"{counted(count, 'task')} {why}" for why, count in unpaid.items() if count]:
-        lines.append(f"not paid {', '.join(listed)}")
+    if reasons := [f"{counted(count, 'task')} {why}" for why, count in unpaid.items() if count]:
+        lines.append(f"not paid {', '.join(reasons)}")
     return lines
 
 
@@ -255,7 +331,7 @@ def _urls(book: MoneyBook, entry: Transaction, is_waiting: bool) -> dict[str, st
     )
     keys = {name: entry.folder.key(name) for name in (*shown, "unpaid.csv")}
     keys = {name: key for name, key in keys.items() if key in entry.files}
-    if is_waiting and isinstance(entry, PayRun):  # its stored copy, since nothing is public yet
+    if is_waiting:  # the remittance's stored copy, since nothing is public yet
         for key, sha256 in entry.files.items():
             if key.startswith(f"finance/{REMITTANCE}/"):
                 keys[REMITTANCE] = entry.folder.stored_key(key, sha256)

@@ -1,57 +1,38 @@
 """How a command opens a day or a pay run: whoever comes next finishes what was left undone."""
 
-import datetime as dt
 import logging
 from dataclasses import replace
-from typing import cast
+from typing import cast, overload
 
-from budgetmech.common.days import check_market_name
-from budgetmech.config.loading import Config
-from budgetmech.errors import BudgetmechError, InputError
+from budgetmech.errors import NotPublishedError, PendingError
 from budgetmech.finance.balances import Balances, read_balances
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import A, Account, DayAccount, RunAccount, read_account
 from budgetmech.ledger.appending import append, copy_results
 from budgetmech.ledger.format1.adopting import adopt
 from budgetmech.ledger.payments.drafts import Draft, assemble, next_batch
 from budgetmech.ledger.payments.plan import FinancePlan
 from budgetmech.ledger.payments.sending import NOTHING, move_money
+from budgetmech.ledger.records.chain import ATTEMPTS, too_busy
 from budgetmech.ledger.records.entries import Author, Claim, Clearing, Reconciliation, Transaction
 from budgetmech.ledger.records.keys import DayBook, MoneyBook, RunBook
 from budgetmech.ledger.records.payments import events_table
 from budgetmech.ledger.records.steps import AnyStep, Step
+from budgetmech.ledger.result import spell_state
 from budgetmech.storage.scratch import ScratchStore
 
 log = logging.getLogger(__name__)
 
 
-class NotPublishedError(InputError):
-    """The day has no hires, so there is nothing to act on."""
-
-
-class PendingError(BudgetmechError):
-    """The account cannot change, because an entry that awaits approval depends on it."""
-
-
-def open_book(config: Config, name: str, date: dt.date, *, dry_run: bool = False) -> MoneyBook:
-    """Open a market's day, or a pay run from a date on.
-
-    A dry run takes the same steps as a real one, and its writes go nowhere.
-    """
-    store = ScratchStore(config.output) if dry_run else config.output
-    run = RunBook(store, check_market_name(name), date)
-    is_run = name in config.pay_runs or (name not in config.markets and has_entries(run))
-    return run if is_run else DayBook(store, name, date)
-
-
-def has_entries(book: MoneyBook) -> bool:
-    """Tell whether a book has its first entry."""
-    return bool(book.store.list(book.entry_key(1)))
-
-
+@overload
+def resume(book: DayBook) -> tuple[DayAccount, list[AnyStep]]: ...
+@overload
+def resume(book: RunBook) -> tuple[RunAccount, list[AnyStep]]: ...
+@overload
+def resume(book: MoneyBook) -> tuple[Account, list[AnyStep]]: ...
 def resume(book: MoneyBook) -> tuple[Account, list[AnyStep]]:
     """Return an account without unfinished steps, and the steps that were finished for that."""
     account, folders = read_account(book), set()
-    while True:
+    for _ in range(ATTEMPTS):
         unfinished = [step for step in account.steps if step.state == "unfinished"]
         folders |= {step.folder for step in unfinished}
         account = copy_results(account)
@@ -63,6 +44,8 @@ def resume(book: MoneyBook) -> tuple[Account, list[AnyStep]]:
             account = append(account, draft.entry, draft.stored) or read_account(book)
         else:
             break
+    else:
+        raise too_busy(book)
     finished = [step for step in account.steps if step.folder in folders]
     if not isinstance(book.store, ScratchStore):
         for step in finished:  # the command may be about another step, and say nothing of this one
@@ -70,13 +53,13 @@ def resume(book: MoneyBook) -> tuple[Account, list[AnyStep]]:
     return account, finished
 
 
-def adopted(account: Account, step: AnyStep) -> Account:
+def adopted(account: A, step: AnyStep) -> A:
     """Store the result of an entry that format 1 claimed without one."""
-    draft = adopt(account, cast(Step[Claim], step))
-    return append(account, draft.entry, draft.stored) or read_account(account.book)
+    draft = adopt(cast(DayAccount, account), cast(Step[Claim], step))
+    return append(account, draft.entry, draft.stored) or account.again()
 
 
-def as_shown(account: Account, step: AnyStep) -> Account:
+def as_shown(account: A, step: AnyStep) -> A:
     """Return the account with a result for the step. A waiting claim gets one only in memory."""
     if step.has_result:
         return account
@@ -84,7 +67,7 @@ def as_shown(account: Account, step: AnyStep) -> Account:
     return adopted(replace(account, book=scratch), step)
 
 
-def require_clearing(account: Account, consequence: str) -> Step[Clearing]:
+def require_clearing(account: DayAccount, consequence: str) -> Step[Clearing]:
     """Return the published clearing, or raise `NotPublishedError`."""
     if account.clearing:
         return account.clearing
@@ -104,11 +87,6 @@ def refuse_pending(step: AnyStep | None, consequence: str, action: str) -> None:
             f"{step.folder} is awaiting approval, and {consequence}. "
             f"Approve or reject it, then {action}."
         )
-
-
-def spell_state(state: str) -> str:
-    """Write a step's state in words."""
-    return state.replace("-", " ")
 
 
 def _needs_result(account: Account, step: AnyStep) -> bool:
@@ -137,7 +115,7 @@ def restatement(account: Account) -> Draft[Reconciliation] | None:
     movement = move_money(account, batch, FinancePlan(), workers, workers, NOTHING, shown=listed)
     fields, stored = assemble(
         batch,
-        Author(approved.approval.by, approved.approval.run),
+        Author(approved.approval.by, approved.approval.run, approved.approval.by_id),
         f"Money came back while {approved.folder.label} waited, so the lists are written again.",
         movement,
         tables={"outcomes": events_table([])},

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from budgetmech.ledger.pay_runs.running import due_date, pay
+from budgetmech.ledger.pay_runs.running import pay
+from budgetmech.ledger.pay_runs.schedule import due_date
 from tests.cli.payer import RUN, WORKERS, day
 from tests.finance.readers import give_payees, journal_lines, table
 from tests.ledger.faults import WatchedStore

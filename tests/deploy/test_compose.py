@@ -16,7 +16,8 @@ from budgetmech.demo.sample_week import CONFIG, MARKET, PAY_RUN
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.days.clearing import run_day
 from budgetmech.ledger.days.settling import settle_day
-from budgetmech.ledger.pay_runs.running import due_date, pay
+from budgetmech.ledger.pay_runs.running import pay
+from budgetmech.ledger.pay_runs.schedule import due_date
 from budgetmech.ledger.payments.reconciling import reconcile_folder
 from budgetmech.ledger.payments.releasing import release_run
 from budgetmech.ledger.records.entries import Author

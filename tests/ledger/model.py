@@ -7,8 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from budgetmech.errors import ConflictError
-from budgetmech.ledger.resuming import PendingError
+from budgetmech.errors import ConflictError, PendingError
 
 
 class Hire(NamedTuple):

@@ -8,8 +8,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from budgetmech.errors import ConflictError
-from budgetmech.ledger.resuming import PendingError
+from budgetmech.errors import ConflictError, PendingError
 
 
 class Change(NamedTuple):

@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 import yaml
 
 from budgetmech.config.loading import Config
-from budgetmech.errors import ConflictError
+from budgetmech.errors import ConflictError, PendingError
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.days.clearing import run_day
 from budgetmech.ledger.days.settling import settle_day
@@ -25,7 +25,6 @@ from budgetmech.ledger.payments.reconciling import reconcile
 from budgetmech.ledger.payments.releasing import release_day, release_run
 from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.records.keys import INBOXES, RunBook
-from budgetmech.ledger.resuming import PendingError
 from budgetmech.ledger.sign_off.answering import sign_off
 from budgetmech.ledger.verification.day import verify_day
 from tests.finance.readers import configure, give_payees, payments
@@ -251,7 +250,7 @@ def public_files(site):
 
 def books_of(site):
     config = site.config
-    runs = (RunBook(config.output, name, dt.date.min) for name in config.pay_runs)
+    runs = (RunBook.whole(config.output, name) for name in config.pay_runs)
     return [site.book(market=market_of(config)), *runs]
 
 

@@ -17,8 +17,7 @@ from budgetmech.ledger.log.entries import LogBook
 from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
-from budgetmech.ledger.result import DayConflictError
-from budgetmech.ledger.sign_off.answering import StaleError
+from budgetmech.ledger.result import DayConflictError, StaleError
 from budgetmech.ledger.verification.log import log_problems
 from tests.ledger.faults import Crash, DyingStore
 from tests.ledger.logs import WORKERS, Logger, day

@@ -2,9 +2,8 @@ import datetime as dt
 
 import pytest
 
-from budgetmech.errors import DamagedError
+from budgetmech.errors import DamagedError, PendingError
 from budgetmech.ledger.records.entries import Author
-from budgetmech.ledger.resuming import PendingError
 from tests.finance.readers import (
     DAY,
     SEPA,

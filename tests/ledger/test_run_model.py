@@ -49,7 +49,7 @@ class Operator:
         try:
             command(replace(config, output=store))
         except Crash:
-            resume(RunBook(config.output, RUN, dt.date.max))
+            resume(RunBook.latest(config.output, RUN))
             if any("/entries/" in key for key in store.writes):
                 self.model = after
         except BudgetmechError as error:

@@ -8,7 +8,7 @@ import pytest
 
 from budgetmech import ConflictError, InputError
 from budgetmech.errors import DamagedError, ExportMissingError
-from budgetmech.ledger.days.clearing import can_run
+from budgetmech.ledger.catalog import can_run
 from tests.sites import DATE, MARKET, bids_csv
 
 DAY = f"{MARKET}/{DATE}"
@@ -27,7 +27,7 @@ def test_a_day_is_published_where_the_contract_says(site):
         b"payout_id,market,date,revision,worker_id,amount,fee,currency\n"
     )
     manifest = json.loads(files[f"audit/{DAY}/r1/manifest.json"])
-    assert manifest["format_version"] == 3
+    assert manifest["format_version"] == 4
     assert files[manifest["inputs"][0]["key"]] == bids_csv()
     assert site.owed() == site.owed("hires/", "payment")
     spent = sum(site.owed().values()) + sum(site.owed(column="fee").values())

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from airflow.sdk import Asset, AssetAlias, BaseOperator, Context
+from airflow.sdk import Asset, AssetAlias, Context
 from airflow.sdk.exceptions import AirflowSkipException
 
 from budgetmech.airflow import settings
 from budgetmech.airflow.alerts import Alert
-from budgetmech.airflow.connection import open_config
 from budgetmech.airflow.forms import read_date, read_switch
 from budgetmech.airflow.links import day_url
-from budgetmech.airflow.runs import date_to_clear, no_retry_on_lasting_errors
+from budgetmech.airflow.operators.base import ConfiguredOperator, templated
+from budgetmech.airflow.runs import date_to_clear
 from budgetmech.common.days import date_range
 from budgetmech.common.wording import counted
 from budgetmech.errors import DamagedError
@@ -44,7 +44,7 @@ _CLOCK_SKEW = dt.timedelta(minutes=5)
 _Event = dict[str, Any]
 
 
-class _AnnouncingOperator(BaseOperator):
+class _AnnouncingOperator(ConfiguredOperator):
     """Emits an asset's events for what is published.
 
     Airflow drops the events of a task that fails or dies.
@@ -53,14 +53,7 @@ class _AnnouncingOperator(BaseOperator):
     what is published. Each asset has its own, since a task that succeeds fires all its outlets.
     """
 
-    template_fields: Sequence[str] = (
-        "market",
-        "date",
-        "last_date",
-        "preview",
-        "config",
-        "aws_conn_id",
-    )
+    template_fields = templated("market", "date", "last_date", "preview")
     _file: ClassVar[str]
     _asset: ClassVar[Asset]
     # A task gives an outlet one event. More events for the same asset have to go through an alias.
@@ -73,8 +66,6 @@ class _AnnouncingOperator(BaseOperator):
         date: dt.date | str | None = None,
         last_date: dt.date | str | None = None,
         preview: bool | str = False,
-        config: str | None = None,
-        aws_conn_id: str | None = None,
         trigger_rule: str = "all_done",
         **kwargs: Any,
     ) -> None:
@@ -83,18 +74,14 @@ class _AnnouncingOperator(BaseOperator):
         self.date = date
         self.last_date = last_date
         self.preview = preview
-        self.config = config
-        self.aws_conn_id = aws_conn_id
         self.inlets = [*self.inlets, self._asset]
         self.outlets = [*self.outlets, self._asset, self._further]
 
-    def execute(self, context: Context) -> None:
+    def run_with(self, config: Config, context: Context) -> None:
         """Emit the events that are missing, or skip if none is."""
-        with no_retry_on_lasting_errors():
-            if read_switch(self.preview, "preview"):
-                raise AirflowSkipException("A dry run announces nothing.")
-            config = open_config(self.config, self.aws_conn_id)
-            published = list(self._publications(context, config))
+        if read_switch(self.preview, "preview"):
+            raise AirflowSkipException("A dry run announces nothing.")
+        published = list(self._publications(context, config))
         history = context["inlet_events"][self._asset]
         news = _not_yet_announced([each.event for each in published], history)
         if not news:
@@ -126,8 +113,6 @@ class AnnouncePayoutsOperator(_AnnouncingOperator):
     :param date: The business date. By default, the day before the run's tick.
     :param last_date: Announce every date from ``date`` to this one.
     :param preview: A dry run: announce nothing.
-    :param config: The configuration's path or URL. By default, ``BUDGETMECH_CONFIG``.
-    :param aws_conn_id: By default ``BUDGETMECH_AWS_CONN_ID``, or else ``aws_default``.
     """
 
     _file, _asset, _further = "payouts.csv", PAYOUTS, AssetAlias("budgetmech_further_payouts")
@@ -184,11 +169,9 @@ class AnnouncePayRunsOperator(_AnnouncingOperator):
     :param pay_run: The pay run's name in the configuration.
     :param date: Look back to this date, if it is earlier.
     :param preview: A dry run: announce nothing.
-    :param config: The configuration's path or URL. By default, ``BUDGETMECH_CONFIG``.
-    :param aws_conn_id: By default ``BUDGETMECH_AWS_CONN_ID``, or else ``aws_default``.
     """
 
-    template_fields: Sequence[str] = ("pay_run", *_AnnouncingOperator.template_fields)
+    template_fields = ("pay_run", *_AnnouncingOperator.template_fields)
     _file, _asset, _further = "run", PAY_RUNS, AssetAlias("budgetmech_further_pay_runs")
 
     def __init__(self, *, pay_run: str, **kwargs: Any) -> None:

@@ -1,16 +1,16 @@
 """Operators that clear a market and publish it, through the same code as `budgetmech run`."""
 
 import datetime as dt
-from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from airflow.sdk import BaseOperator, Context
+from airflow.sdk import Context
 
-from budgetmech.airflow.connection import open_config
+from budgetmech.airflow.acting import act
 from budgetmech.airflow.forms import read_date, read_options, read_switch
 from budgetmech.airflow.links import ReportLink
+from budgetmech.airflow.operators.base import ConfiguredOperator, templated
 from budgetmech.airflow.outcomes import (
     DayOutcome,
     make_outcome,
@@ -18,9 +18,7 @@ from budgetmech.airflow.outcomes import (
     outcome_of_result,
 )
 from budgetmech.airflow.runs import (
-    author_of,
     date_to_clear,
-    no_retry_on_lasting_errors,
     push_outcomes,
     try_each_day,
 )
@@ -32,15 +30,8 @@ if TYPE_CHECKING:
     from budgetmech.ledger.result import DayResult
 
 
-class _ClearingOperator(BaseOperator):
-    template_fields: Sequence[str] = (
-        "market",
-        "preview",
-        "correction",
-        "accept_overspend",
-        "config",
-        "aws_conn_id",
-    )
+class _ClearingOperator(ConfiguredOperator):
+    template_fields = templated("market", "preview", "correction", "accept_overspend")
     operator_extra_links = (ReportLink(),)
 
     def __init__(
@@ -50,8 +41,6 @@ class _ClearingOperator(BaseOperator):
         preview: bool | str = False,
         correction: str | None = None,
         accept_overspend: bool | str = False,
-        config: str | None = None,
-        aws_conn_id: str | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -59,23 +48,13 @@ class _ClearingOperator(BaseOperator):
         self.preview = preview  # every operator has a method called `dry_run`
         self.correction = correction
         self.accept_overspend = accept_overspend
-        self.config = config
-        self.aws_conn_id = aws_conn_id
 
     def _run_day(self, config: "Config", context: Context, date: dt.date) -> "DayResult":
-        from budgetmech.ledger.days.clearing import run_day
-        from budgetmech.ledger.result import DayConflictError
+        from budgetmech.actions.days import ClearDay
 
         dry_run = read_switch(self.preview, "preview")
-        options = read_options(dry_run, self.correction, self.accept_overspend)
-        try:
-            result = run_day(config, self.market, date, author=author_of(context), **options)
-        except DayConflictError as conflict:
-            if conflict.finished:
-                self.log.info("%s", conflict.finished)
-            raise
-        self.log.info("%s", result)
-        return result
+        options = read_options(self.correction, self.accept_overspend)
+        return act(context, config, ClearDay(self.market, date, **options), dry_run=dry_run)
 
 
 class ClearMarketOperator(_ClearingOperator):
@@ -88,26 +67,22 @@ class ClearMarketOperator(_ClearingOperator):
     :param preview: A dry run: show the totals, and write nothing.
     :param correction: The reason for adding a revision if the input has changed.
     :param accept_overspend: Let a correction, with the money already sent, exceed the budget.
-    :param config: The configuration's path or URL. By default, ``BUDGETMECH_CONFIG``.
-    :param aws_conn_id: By default ``BUDGETMECH_AWS_CONN_ID``, or else ``aws_default``.
     """
 
-    template_fields: Sequence[str] = ("date", *_ClearingOperator.template_fields)
+    template_fields = ("date", *_ClearingOperator.template_fields)
 
     def __init__(self, *, market: str, date: dt.date | str | None = None, **kwargs: Any) -> None:
         super().__init__(market=market, **kwargs)
         self.date = date
 
-    def execute(self, context: Context) -> dict[str, Any]:
+    def run_with(self, config: "Config", context: Context) -> dict[str, Any]:
         """Clear the day, and return its result."""
-        with no_retry_on_lasting_errors():
-            config = open_config(self.config, self.aws_conn_id)
-            date = date_to_clear(self.date, config, context)
-            try:
-                result = self._run_day(config, context, date)
-            except LASTING_ERRORS as error:
-                push_outcomes(context, [outcome_of_error(self.market, date, error)])
-                raise
+        date = date_to_clear(self.date, config, context)
+        try:
+            result = self._run_day(config, context, date)
+        except LASTING_ERRORS as error:
+            push_outcomes(context, [outcome_of_error(self.market, date, error)])
+            raise
         push_outcomes(context, [outcome_of_result(result)])
         return asdict(result)
 
@@ -122,7 +97,7 @@ class BackfillMarketOperator(_ClearingOperator):
     :param last_date: The last business date, which is included.
     """
 
-    template_fields: Sequence[str] = ("first_date", "last_date", *_ClearingOperator.template_fields)
+    template_fields = ("first_date", "last_date", *_ClearingOperator.template_fields)
 
     def __init__(
         self, *, market: str, first_date: dt.date | str, last_date: dt.date | str, **kwargs: Any
@@ -131,14 +106,12 @@ class BackfillMarketOperator(_ClearingOperator):
         self.first_date = first_date
         self.last_date = last_date
 
-    def execute(self, context: Context) -> None:
+    def run_with(self, config: "Config", context: Context) -> None:
         """Clear the days in order."""
-        with no_retry_on_lasting_errors():
-            config = open_config(self.config, self.aws_conn_id)
-            first = read_date(self.first_date, "first_date")
-            dates = date_range(first, read_date(self.last_date, "last_date"))
-            days = [(self.market, date) for date in dates]
-            try_each_day(context, days, partial(self._clear, config, context), "cleared")
+        first = read_date(self.first_date, "first_date")
+        dates = date_range(first, read_date(self.last_date, "last_date"))
+        days = [(self.market, date) for date in dates]
+        try_each_day(context, days, partial(self._clear, config, context), "cleared")
 
     def _clear(self, config: "Config", context: Context, market: str, date: dt.date) -> DayOutcome:
         if date < config.market(market).start:

@@ -9,7 +9,7 @@ import datetime as dt
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -27,11 +27,12 @@ from airflow.sdk import Context, Param
 from airflow.sdk.definitions.param import ParamsDict
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException, ParamValidationError
 
+from budgetmech.airflow.acting import act
 from budgetmech.airflow.alerts import Alert, alert_retry, with_alert
 from budgetmech.airflow.connection import open_config
 from budgetmech.airflow.forms import read_switch
 from budgetmech.airflow.links import ReportLink, day_url, report_url, task_url
-from budgetmech.airflow.operators.paying import read_results_folder
+from budgetmech.airflow.operators.base import ConfiguredOperator, templated
 from budgetmech.airflow.outcomes import (
     WAITING,
     DayOutcome,
@@ -55,7 +56,7 @@ from budgetmech.errors import LASTING_ERRORS, ConflictError
 
 if TYPE_CHECKING:
     from budgetmech.config.loading import Config
-    from budgetmech.config.schema import Approval, MarketSettings
+    from budgetmech.config.schema import Approval
     from budgetmech.ledger.records.entries import Author
     from budgetmech.ledger.result import DayResult
     from budgetmech.ledger.sign_off.requests import Request, Waiting
@@ -68,29 +69,25 @@ _REPLACES_REQUESTS = tuple(map(int, airflow_version.split(".")[:2])) >= (3, 4)
 _ASK_AFRESH = "Trigger a new run for these dates: a task's request never changes."
 
 
-class ApprovePayoutsOperator(ApprovalOperator):
+class ApprovePayoutsOperator(ConfiguredOperator, ApprovalOperator):
     """Ask once about all that the task before it cleared, settled or drafted for approval.
 
     It is skipped if there is nothing. A rejection or a time-out fails it and publishes nothing.
     The ``approval`` setting says who may answer, and for how long. Every failure sends an alert,
     whatever callbacks the DAG has.
 
-    :param market: The name of the market, or of the pay run, in the configuration.
+    :param market: The name of the market, or of the pay run. By default, the one that waits.
     :param nightly: The next tick of the DAG's cron schedule asks again, so wait no longer.
-    :param config: The configuration's path or URL. By default, ``BUDGETMECH_CONFIG``.
-    :param aws_conn_id: By default ``BUDGETMECH_AWS_CONN_ID``, or else ``aws_default``.
     """
 
-    template_fields: Collection[str] = ("market", "nightly", "config", "aws_conn_id")
+    template_fields = templated("market", "nightly")
     operator_extra_links = (ReportLink(),)
 
     def __init__(
         self,
         *,
-        market: str,
+        market: str | None = None,
         nightly: bool | str = False,
-        config: str | None = None,
-        aws_conn_id: str | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**{**kwargs, "subject": "Publish payouts?", "fail_on_reject": True})
@@ -99,8 +96,6 @@ class ApprovePayoutsOperator(ApprovalOperator):
         self.on_retry_callback = with_alert(self.on_retry_callback, alert_retry)
         self.market = market
         self.nightly = nightly
-        self.config = config
-        self.aws_conn_id = aws_conn_id
 
     def execute(self, context: Context) -> None:
         """Post the request, and wait for an answer."""
@@ -117,7 +112,7 @@ class ApprovePayoutsOperator(ApprovalOperator):
         with no_retry_on_lasting_errors():
             question = self._question(context)
             user = event.get("responded_by_user")
-            if user and question.asked and not question.may_answer(str(user["id"])):
+            if user and question.asked and not question.may_answer(author_of(context, user)):
                 self.log.warning("%s is not in approval.users. Asking again.", user["name"])
                 self._ask(context, question, f"{user['name']} answered, but is not an approver.")
             try:
@@ -136,12 +131,9 @@ class ApprovePayoutsOperator(ApprovalOperator):
                     "A default answer does not count as a sign-off. Nothing was published."
                 )
             approved = event["chosen_options"] == [self.APPROVE]
-            if approved and any(day.result.is_pay_run for day in question.asked):
-                # A payment may have bounced while the request waited.
-                read_results_folder(context, question.config)
             reason = str((event["params_input"] or {}).get("reason") or "").strip()
             outcomes = question.answer(
-                author_of(context, user["name"]),
+                author_of(context, user),
                 approved=approved,
                 reason=reason or None,
             )
@@ -151,10 +143,12 @@ class ApprovePayoutsOperator(ApprovalOperator):
         days = [
             day
             for day in pull_outcomes(context, self.upstream_list)
-            if day["market"] == self.market and day["status"] in WAITING and not is_fine(day)
+            if self.market in (None, day["market"])
+            and day["status"] in WAITING
+            and not is_fine(day)
         ]
         if not days:
-            raise AirflowSkipException(f"Nothing of {self.market} is waiting for a sign-off.")
+            raise AirflowSkipException("Nothing is waiting for a sign-off.")
         return Question(open_config(self.config, self.aws_conn_id), days, context)
 
     def _ask(self, context: Context, question: Question, *notes: str) -> NoReturn:
@@ -175,8 +169,9 @@ class ApprovePayoutsOperator(ApprovalOperator):
         total = f"In all, {total_of(question.asked)}. " if len(question.asked) > 1 else ""
         lines = [*notes, request.subject, f"{total}Answer here:"]
         link = f"{task_url(context['ti'])}/required_actions"
-        self.notifiers = [Alert(f"{self.market} awaits approval", lines, link), *self.notifiers]
-        super().execute(context)
+        title = f"{question.days[-1]['market']} awaits approval"
+        self.notifiers = [Alert(title, lines, link), *self.notifiers]
+        ApprovalOperator.execute(self, context)
         raise AssertionError("the task waits")
 
     def _may_show_other_text(self, context: Context, request: Request) -> bool:
@@ -271,18 +266,17 @@ class Question:
     def approval(self) -> Approval:
         """Return today's setting. Removing it does not waive a sign-off that is already due."""
         from budgetmech.config.schema import Approval
+        from budgetmech.ledger.catalog import open_book
+        from budgetmech.ledger.sign_off.requests import approval_of
 
-        day = self.days[-1]
-        if day.get("is_pay_run"):
-            return self.config.pay_run(day["market"]).approval or Approval()
-        market, of_settlement = self.config.market(day["market"]), "step" in day
-        dates = self.config.today(), parse_date(day["date"])
-        given = (_approval(market.on(date), of_settlement) for date in dates)
-        return next(filter(None, given), Approval())
+        name, date, _, step = _address(self.days[-1])
+        return approval_of(self.config, open_book(self.config, name, date), step) or Approval()
 
-    def may_answer(self, user_id: str) -> bool:
-        """Say whether this user is an approver."""
-        return not self.approval.users or user_id in self.approval.users
+    def may_answer(self, author: Author) -> bool:
+        """Say whether the ledger would take this user's answer."""
+        from budgetmech.ledger.sign_off.requests import may_answer
+
+        return may_answer(self.approval, author)
 
     @property
     def is_still_open(self) -> bool:
@@ -336,12 +330,12 @@ class Question:
         ]
 
     def _sign(self, day: DayOutcome, author: Author, approved: bool, why: str | None) -> DayOutcome:
-        from budgetmech.ledger.sign_off.answering import StaleError, sign_off
+        from budgetmech.actions.sign_off import Answer
+        from budgetmech.ledger.result import StaleError
 
+        action = Answer(*_address(day), approved, why, day.get("is_pay_run", False))
         try:
-            result = sign_off(
-                self.config, *_address(day), author=author, approved=approved, reason=why
-            )
+            result = act(self.context, self.config, action, author=author)
         except LASTING_ERRORS as error:
             log.error("%s", error)
             if isinstance(error, StaleError):
@@ -351,7 +345,6 @@ class Question:
                 detail = f"{day['step']} was withdrawn by a later entry, and is not paid"
                 return make_outcome(day["market"], day["date"], "skipped", detail)
             return outcome_of_error(day["market"], day["date"], error)
-        log.info("%s", result)
         return outcome_of_result(result)
 
     @cached_property
@@ -371,13 +364,6 @@ class Question:
     def _place(self) -> str:
         task = self.context["ti"]
         return f"{task.dag_id}/{task.run_id}/{task.task_id}/{task.map_index}"
-
-
-def _approval(settings: MarketSettings, of_settlement: bool) -> Approval | None:
-    own = settings.delivery.approval if of_settlement and settings.delivery else None
-    if own and settings.approval and not own.users:
-        return own.model_copy(update={"users": settings.approval.users})
-    return own or settings.approval
 
 
 def _address(day: DayOutcome) -> tuple[str, dt.date, int, str]:

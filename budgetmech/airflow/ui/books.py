@@ -16,9 +16,9 @@ from budgetmech.common.wording import counted
 from budgetmech.config.pay_runs import PayRunSettings
 from budgetmech.errors import DamagedError
 from budgetmech.finance.routing import CARRIED, RETURNED
-from budgetmech.ledger.account import Account, Totals
+from budgetmech.ledger.account import Account, DayAccount, RunAccount, Totals
 from budgetmech.ledger.log.state import LogState
-from budgetmech.ledger.pay_runs.tracing import RunTrace, from_last_run, pay_run_of, trace_run
+from budgetmech.ledger.pay_runs.tracing import RunTrace, from_last_run, trace_run
 from budgetmech.ledger.records.entries import (
     Clearing,
     Heading,
@@ -31,6 +31,7 @@ from budgetmech.ledger.records.entries import (
     Transaction,
     Void,
 )
+from budgetmech.ledger.records.keys import Key
 from budgetmech.ledger.records.payments import PaymentEvent, PaymentFile
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.money import Currency
@@ -95,7 +96,8 @@ class Reading:
 
 def take_reading(account: Account) -> Reading:
     """Read the tables of a day or a pay run. Raises `DamagedError` if one is missing or edited."""
-    latest = from_last_run(account) if account.is_pay_run and account.head else account
+    run = account if isinstance(account, RunAccount) else None
+    latest = from_last_run(run) if run and run.head else account
     totals = latest.totals
     is_open = totals and (totals.held or totals.carried or totals.to_recover)
     return Reading(
@@ -105,14 +107,14 @@ def take_reading(account: Account) -> Reading:
         _balance_groups(latest) if is_open else (),
         account.disputes,
         _disputes_by_file(account),
-        trace_run(account) if account.is_pay_run else RunTrace(),
+        trace_run(run) if run else RunTrace(),
     )
 
 
 def _payment_files(account: Account) -> list[PaymentFile]:
     """A lone payout file is paid as it is, so its entry has the figures and no table is read."""
     entries = [step.entry for step in account.published(Transaction)]
-    if pay_run_of(account):
+    if account.paid_by:
         return []
     if len(entries) != 1 or entries[0].keeps_balances:
         return account.payment_files
@@ -275,7 +277,7 @@ class DayView(BookView):
     def current(self) -> Step[Clearing] | None:
         """The revision whose amounts count. With damage, nobody can say which that is."""
         account = self.reading.account
-        return account.clearing if account and self.reading.totals else None
+        return account.clearing if isinstance(account, DayAccount) and self.reading.totals else None
 
     @property
     def amounts(self) -> dict[str, int]:
@@ -287,7 +289,8 @@ class DayView(BookView):
 
     @property
     def topics(self) -> dict[str, int]:
-        return topics_of(self.reading.account) if self.reading.account else {}
+        account = self.reading.account
+        return topics_of(account) if isinstance(account, DayAccount) else {}
 
     @property
     def states(self) -> list[str]:
@@ -361,8 +364,8 @@ class RunView(BookView):
         """Return the payout files that a run took in, by market and business date."""
         found: dict[str, dict[str, list[TakenFile]]] = {}
         for file in sorted(step.entry.taken, key=lambda file: file.key):
-            _, market, date, _ = file.key.split("/")
-            found.setdefault(market, {}).setdefault(date, []).append(file)
+            key = Key.parse(file.key)
+            found.setdefault(key.owner, {}).setdefault(key.day, []).append(file)
         return found
 
 

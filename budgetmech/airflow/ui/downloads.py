@@ -9,6 +9,7 @@ from budgetmech.errors import DamagedError
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.ledger.records.entries import Clearing, Transaction
+from budgetmech.ledger.records.keys import Key
 from budgetmech.storage.base import Store
 
 STATEMENTS = "finance/statement/"
@@ -58,7 +59,7 @@ def public_files(entry: Transaction) -> list[File]:
     names = {"payouts": f"{stem}-{payouts}.csv", "hires": f"{stem}-hires.csv"}
     files = []
     for key, sha256 in entry.files.items():
-        top, folder, *_, name = key.split("/")
+        top, folder, _, _, name = Key.parse(key)
         if key.endswith("-offers.csv") and top == "hires":
             files.append(File(key, sha256, "offers", f"{stem}-offers.csv"))
         elif top in names:

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
-from typing import ClassVar, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 from zoneinfo import ZoneInfo
 
 from croniter import croniter  # type: ignore[import-untyped]
@@ -33,14 +33,13 @@ from budgetmech.airflow.ui.responses import NotFoundError, read_day_address
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError, InputError, StorageError
 from budgetmech.finance.routing import REMITTANCE
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import DayAccount, RunAccount, read_account
 from budgetmech.ledger.catalog import Days, listed_account, pay_run_names, published_days
 from budgetmech.ledger.days.delivery import deadline
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.pay_runs.intake import arrivals
-from budgetmech.ledger.pay_runs.tracing import pay_run_of
 from budgetmech.ledger.records.entries import Transaction
-from budgetmech.ledger.records.keys import DayBook, MoneyBook, RunBook, is_private
+from budgetmech.ledger.records.keys import DayBook, Key, MoneyBook, RunBook, is_private
 from budgetmech.ledger.records.steps import Step
 from budgetmech.queries.statement.days import describe_day
 from budgetmech.storage.base import THREADS, ListedFile, Store
@@ -117,15 +116,15 @@ class Finder:
             return replace(run, problem=str(error))
         return replace(run, awaited=[each.step.entry for each in found])
 
-    def run_account(self, name: str) -> Account:
+    def run_account(self, name: str) -> RunAccount:
         """Return a pay run's whole account, whose tables are read once for each version."""
         return self._with_tables(*self._run_reading(name))
 
-    def account(self, day: DayView) -> Account:
+    def account(self, day: DayView) -> DayAccount:
         """Return the same for one of `days`."""
         return self._day_account(DayBook(self.config.output, day.market, day.date))
 
-    def map_tables(self, work: Callable[[Account], Done], days: Iterable[DayView]) -> list[Done]:
+    def map_tables(self, work: Callable[[DayAccount], Done], days: Iterable[DayView]) -> list[Done]:
         """Work on the accounts of the published ones among `days`, side by side."""
         published = (day for day in days if day.current)
         with ThreadPoolExecutor(THREADS) as pool:
@@ -215,18 +214,18 @@ class Finder:
                 raise
             return Reading(problem=str(error))
 
-    def _day_account(self, book: DayBook) -> Account:
+    def _day_account(self, book: DayBook) -> DayAccount:
         return self._with_tables(self._files_of(book), self._day_reading(book))
 
     def _run_reading(self, name: str) -> tuple[list[ListedFile], Reading]:
         with self._runs_lock:
             if name not in self._runs:
                 files = self.config.output.list(f"audit/{name}/")
-                book = RunBook(_ListedStore(self.config.output, files), name, dt.date.min)
+                book = RunBook.whole(_ListedStore(self.config.output, files), name)
                 self._runs[name] = files, _recall(book, files, lambda: _read_run(book, files))
             return self._runs[name]
 
-    def _with_tables(self, files: Sequence[ListedFile], reading: Reading) -> Account:
+    def _with_tables(self, files: Sequence[ListedFile], reading: Reading) -> Any:
         if reading.problem or reading.account is None:
             raise DamagedError(reading.problem)
         store = _ListedStore(self.config.output, files)
@@ -234,9 +233,9 @@ class Finder:
 
     def _view(self, book: DayBook, reading: Reading) -> DayView | None:
         """Return None for an empty day outside the market's life."""
-        if reading.problem or reading.account is None:
+        if reading.problem or not isinstance(reading.account, DayAccount):
             return DayView(book.market, reading, book.date, "damaged")
-        name = pay_run_of(reading.account)
+        name = reading.account.paid_by
         run = self._run_reading(name)[1] if name else Reading()
         summary = describe_day(
             self.config, reading.account, reading.totals, {name or "": run.trace}, reading.disputes
@@ -331,7 +330,7 @@ def _list(store: Store, market: str, date_prefix: str) -> dict[str, list[ListedF
     days = defaultdict(list)
     for top in ("audit", "payouts"):  # in this order, a manifest is never seen before its payouts
         for file in store.list(f"{top}/{market}/{date_prefix}"):
-            days[file.key.split("/")[2]].append(file)
+            days[Key.parse(file.key).day].append(file)
     return days
 
 

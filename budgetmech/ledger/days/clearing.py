@@ -17,8 +17,9 @@ from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.sources import Inputs
 from budgetmech.inputs.workers import WorkersTable
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import DayAccount, read_account
 from budgetmech.ledger.appending import append
+from budgetmech.ledger.catalog import has_entries
 from budgetmech.ledger.days.correcting import (
     check_correction,
     check_no_work,
@@ -39,24 +40,16 @@ from budgetmech.ledger.days.track_record import RecentDays
 from budgetmech.ledger.days.voiding import hired_ids, shut_out_since, voided_before
 from budgetmech.ledger.payments.drafts import Draft, new_batch
 from budgetmech.ledger.payments.plan import FinancePlan
+from budgetmech.ledger.records.chain import commit
 from budgetmech.ledger.records.entries import Author, Claim, Clearing, DeliveryTerms
-from budgetmech.ledger.records.keys import MoneyBook, RunBook
+from budgetmech.ledger.records.keys import DayBook, RunBook
 from budgetmech.ledger.records.postings import PROMISES
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
-from budgetmech.ledger.resuming import as_shown, has_entries, open_book, resume
+from budgetmech.ledger.resuming import as_shown, resume
 from budgetmech.ledger.sign_off.staleness import is_outdated
 from budgetmech.money import Currency
 from budgetmech.terms import RULES, Terms
-
-
-def can_run(config: Config, market: str, date: dt.date) -> bool:
-    """Say whether there is nothing to wait for: the day is closed, cleared, or has its export."""
-    return bool(
-        config.market(market).why_closed(date)
-        or export_inbox(config, market, date).is_complete()
-        or read_account(open_book(config, market, date)).steps
-    )
 
 
 def run_day(
@@ -64,7 +57,6 @@ def run_day(
     market: str,
     date: dt.date,
     *,
-    dry_run: bool = False,
     correction: str | None = None,
     accept_overspend: bool = False,
     author: Author | None = None,
@@ -77,15 +69,9 @@ def run_day(
     Raises `ExportMissingError`, `InputError`, `DayConflictError`, `StorageError` or `DamagedError`.
     """
     config.market(market)
-    if correction is not None and not correction.strip():
-        raise InputError("A correction needs a reason. Say what was wrong.")
-    book = open_book(config, market, date, dry_run=dry_run)
-    run = _Run(
-        RunRequest(config, book, author or Author.login(), correction, accept_overspend), dry_run
-    )
-    while not (result := run.attempt()):
-        pass
-    return result.as_dry_run() if dry_run else result
+    book = DayBook(config.output, market, date)
+    request = RunRequest(config, book, author or Author.login(), correction, accept_overspend)
+    return commit(book, _Run(request).attempt)
 
 
 @dataclass(frozen=True)
@@ -103,13 +89,13 @@ class Differences:
 @dataclass
 class RunRequest:
     config: Config
-    book: MoneyBook
+    book: DayBook
     author: Author
     correction: str | None
     accept_overspend: bool
     _fetched: Inputs | None = None
 
-    def compare(self, account: Account, step: Step[Clearing]) -> Differences:
+    def compare(self, account: DayAccount, step: Step[Clearing]) -> Differences:
         """Compare with a revision. Unchanged files are read again only for a correction."""
         entry, found = step.entry, Differences()
         key = step.folder.key("payouts.csv")
@@ -144,7 +130,7 @@ class RunRequest:
                 found.content.extend([*files, *effects])
         return found
 
-    def draft(self, account: Account, replaced: Clearing | None = None) -> Draft[Clearing]:
+    def draft(self, account: DayAccount, replaced: Clearing | None = None) -> Draft[Clearing]:
         """Draft the clearing. Nothing is written yet, so bad input leaves nothing behind.
 
         A published day keeps its workers table and its limits, whatever has changed since. So does
@@ -213,7 +199,7 @@ class RunRequest:
         return replace(self._fetched, terms=terms)
 
     def _with_workers(
-        self, account: Account, inputs: Inputs, kept: Clearing | None, recent: RecentDays
+        self, account: DayAccount, inputs: Inputs, kept: Clearing | None, recent: RecentDays
     ) -> tuple[Inputs, WorkersTable | None, TaskLimits | None]:
         if kept:
             inputs = replace(inputs, terms=_with_pool_of(kept, inputs.terms))
@@ -222,7 +208,7 @@ class RunRequest:
         trial = self._settings.trial_tasks
         return inputs, inputs.read_workers(), recent.limits(trial) if trial else None
 
-    def _shut_out(self, account: Account, decisions: pa.Table) -> list[str]:
+    def _shut_out(self, account: DayAccount, decisions: pa.Table) -> list[str]:
         published = account.clearing.entry if account.clearing else None
         terms = self._terms(published.unit if published else None, RULES)
         hires = hired_ids(decisions, account.voided)
@@ -230,7 +216,7 @@ class RunRequest:
             shut_out_since(self.config, self._settings, terms, hires, is_published=bool(published))
         )
 
-    def _kept_workers(self, account: Account) -> tuple[str, ...]:
+    def _kept_workers(self, account: DayAccount) -> tuple[str, ...]:
         if not (account.clearing and self._settings.workers):
             return ()
         return (
@@ -243,7 +229,7 @@ class RunRequest:
         assert self._fetched is not None
         return self._fetched.read()
 
-    def _delivery(self, account: Account) -> DeliveryTerms | None:
+    def _delivery(self, account: DayAccount) -> DeliveryTerms | None:
         """A published day is paid at once, or on delivery, for good."""
         if account.clearing:
             return account.clearing.entry.delivery
@@ -261,7 +247,6 @@ class RunRequest:
 @dataclass
 class _Run:
     request: RunRequest
-    dry_run: bool
     # The revisions as this run saw them when it lost a race.
     seen: list[bool] | None = None
 
@@ -301,7 +286,7 @@ class _Run:
             return result.with_warnings(["There is an export for this day, and it is not cleared."])
         return result
 
-    def _revisit(self, account: Account, latest: AnyStep, *, is_new: bool) -> DayResult | None:
+    def _revisit(self, account: DayAccount, latest: AnyStep, *, is_new: bool) -> DayResult | None:
         request = self.request
         try:
             shown = as_shown(account, latest)
@@ -331,8 +316,8 @@ class _Run:
                 return self._add_revision(account, draft)
         return result
 
-    def _draft_anew(self, account: Account, step: Step[Clearing]) -> DayResult | None:
-        """The bids, the seed, the workers table and the limits are the same, so the prices are."""
+    def _draft_anew(self, account: DayAccount, step: Step[Clearing]) -> DayResult | None:
+        """Replace a draft that is out of date by one with the same inputs, and so prices."""
         request = self.request
         asked = request.correction, request.accept_overspend
         request.correction = step.entry.reason
@@ -343,11 +328,11 @@ class _Run:
         return result and result.with_warnings([replaced])
 
     def _add_revision(
-        self, account: Account, draft: Draft[Clearing] | None = None
+        self, account: DayAccount, draft: Draft[Clearing] | None = None
     ) -> DayResult | None:
         draft = draft or self.request.draft(account)
         refusal = None if self.request.accept_overspend else overspend(account, draft.entry)
-        if refusal and not self.dry_run:
+        if refusal and not self.request.config.is_dry_run:
             raise DayConflictError(refusal)
         after = append(account, draft.entry, draft.stored)
         if after is None:
@@ -370,17 +355,17 @@ class _Run:
             + f"That revision stands.{dated if differences.settings else ''} "
             "To replace it on purpose, run again with --correct REASON."
         )
-        if result and result.status == "published" and not self.dry_run:
+        if result and result.status == "published" and not self.request.config.is_dry_run:
             error.finished = result
         return error
 
 
-def _check_name(book: MoneyBook) -> None:
+def _check_name(book: DayBook) -> None:
     if has_entries(RunBook(book.store, book.market, book.date)):
         raise InputError(f"{book.market} was once a pay run's name. Give the market another.")
 
 
-def _are_published(account: Account) -> list[bool]:
+def _are_published(account: DayAccount) -> list[bool]:
     return [step.state == "published" for step in account.revisions]
 
 

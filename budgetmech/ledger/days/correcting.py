@@ -7,7 +7,7 @@ from budgetmech.columns.parquet import from_parquet
 from budgetmech.config.loading import Config
 from budgetmech.errors import ExportMissingError, InputError
 from budgetmech.inputs.options import DeliveryOptions
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import terms_in_force
 from budgetmech.ledger.days.exports import report_inbox
 from budgetmech.ledger.days.inputs import same_decisions
@@ -19,7 +19,7 @@ from budgetmech.ledger.result import DayConflictError
 from budgetmech.terms import Terms
 
 
-def check_correction(account: Account, terms: Terms) -> None:
+def check_correction(account: DayAccount, terms: Terms) -> None:
     """Refuse a correction that the published day does not allow."""
     if account.clearing is None:
         return
@@ -36,7 +36,7 @@ def check_correction(account: Account, terms: Terms) -> None:
         )
 
 
-def check_no_work(config: Config, account: Account) -> None:
+def check_no_work(config: Config, account: DayAccount) -> None:
     """Refuse to correct the bids of a day for which a hire has delivered, settled or not."""
     if (terms := terms_in_force(config, account)) is None:
         return
@@ -50,7 +50,7 @@ def check_no_work(config: Config, account: Account) -> None:
         )
 
 
-def _reported(config: Config, account: Account, terms: DeliveryTerms) -> pa.Table | None:
+def _reported(config: Config, account: DayAccount, terms: DeliveryTerms) -> pa.Table | None:
     from budgetmech.inputs.work.report import read_report  # most runs read no work
 
     try:
@@ -62,18 +62,18 @@ def _reported(config: Config, account: Account, terms: DeliveryTerms) -> pa.Tabl
     return make_table(worker_id=report.worker_ids, tasks=report.tasks)
 
 
-def _logged(config: Config, account: Account, terms: DeliveryTerms) -> pa.Table:
+def _logged(config: Config, account: DayAccount, terms: DeliveryTerms) -> pa.Table:
     """Work that awaits its review counts too. The log is read, and nothing is stored."""
     from budgetmech.ledger.log.fates import Fate, has_fate, only, tasks_by
     from budgetmech.ledger.log.reading import WorkLog
 
-    log = WorkLog(config, account.book.market, dry_run=True).state_for(account, terms)
+    log = WorkLog(config.for_dry_run(), account.book.market).state_for(account, terms)
     fates = log.fates(account.book.date)
     is_owed = has_fate(fates, Fate.GIVEN, Fate.UNREVIEWED, Fate.DISAGREES)
     return tasks_by(only(fates, is_owed), "worker_id")
 
 
-def overspend(account: Account, entry: Clearing) -> str | None:
+def overspend(account: DayAccount, entry: Clearing) -> str | None:
     """Say why a correction needs consent."""
     if account.totals is None:
         return None
@@ -93,7 +93,7 @@ def overspend(account: Account, entry: Clearing) -> str | None:
     )
 
 
-def is_same_result(account: Account, step: Step[Clearing], draft: Draft[Clearing]) -> bool:
+def is_same_result(account: DayAccount, step: Step[Clearing], draft: Draft[Clearing]) -> bool:
     """Tell whether a correction would change nothing.
 
     Finance files count only while they wait: published ones may have been paid.

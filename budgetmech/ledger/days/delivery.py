@@ -15,12 +15,11 @@ import pyarrow as pa
 from budgetmech.clearing.fees import split_by_weight
 from budgetmech.columns.arrays import Ints, multiply_divide
 from budgetmech.columns.conversion import to_arrow, to_numpy
-from budgetmech.common.days import parse_date
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import MarketSettings
-from budgetmech.errors import InputError
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.records.entries import Clearing, DeliveryTerms, Settlement
+from budgetmech.ledger.records.keys import Key
 from budgetmech.ledger.records.postings import PROMISES, find_rows, worker_ids
 from budgetmech.ledger.records.steps import Step
 from budgetmech.storage.base import ListedFile, Store
@@ -50,7 +49,7 @@ def log_terms(config: Config, market: str) -> DeliveryTerms | None:
     return delivery_terms(periods[started[-1]]) if started else None
 
 
-def terms_in_force(config: Config, account: Account) -> DeliveryTerms | None:
+def terms_in_force(config: Config, account: DayAccount) -> DeliveryTerms | None:
     """Return a day's delivery terms, or None unless it is published and paid on delivery.
 
     The workers were promised the hire's `days`, so those can be extended but not shortened.
@@ -61,13 +60,13 @@ def terms_in_force(config: Config, account: Account) -> DeliveryTerms | None:
     return at_hire
 
 
-def deadline(config: Config, account: Account) -> dt.date | None:
+def deadline(config: Config, account: DayAccount) -> dt.date | None:
     """Return the last date on which the day's work is paid without a correction."""
     terms = terms_in_force(config, account)
     return account.book.date + dt.timedelta(terms.days) if terms else None
 
 
-def has_lapsed(config: Config, account: Account) -> bool:
+def has_lapsed(config: Config, account: DayAccount) -> bool:
     """Tell whether a day's deadline has passed."""
     return config.today() > (deadline(config, account) or dt.date.max)
 
@@ -97,7 +96,7 @@ def listing_marker(listing: str) -> bytes:
     return f"{listing}\n".encode()
 
 
-def last_settlement(account: Account) -> Step[Settlement] | None:
+def last_settlement(account: DayAccount) -> Step[Settlement] | None:
     """Return the latest settlement of the revision in force that is not withdrawn."""
     for step in reversed(account.steps):
         if step is account.clearing:
@@ -113,25 +112,17 @@ def settlement_number(label: str) -> tuple[int, int] | None:
     return (int(match[1]), int(match[2])) if match else None
 
 
-def is_date(text: str) -> bool:
-    """Tell a day's folder from whatever else lies beside it."""
-    try:
-        return bool(parse_date(text))
-    except InputError:
-        return False
-
-
 def hired_revisions(store: Store, market: str) -> dict[str, int]:
     """Return the last revision of each date that has a hire list, from one listing."""
     found: dict[str, int] = {}
     for file in store.list(f"hires/{market}/"):
-        match = re.fullmatch(r"hires/[^/]+/([^/]+)/r([0-9]+)\.csv", file.key)
-        if match and is_date(match[1]):
-            found[match[1]] = max(found.get(match[1], 0), int(match[2]))
+        key = Key.parse(file.key)
+        if key.date and (match := re.fullmatch(r"r([0-9]+)\.csv", key.rest)):
+            found[key.day] = max(found.get(key.day, 0), int(match[1]))
     return found
 
 
-def hires_of(account: Account, revision: int) -> pa.Table:
+def hires_of(account: DayAccount, revision: int) -> pa.Table:
     """Return the hires of a published revision, with what each is promised."""
     (clearing,) = (step for step in account.published(Clearing) if step.entry.revision == revision)
     return hired_rows(account.decisions(clearing, PROMISES))

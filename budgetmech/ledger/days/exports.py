@@ -10,7 +10,7 @@ from budgetmech.config.loading import Config
 from budgetmech.config.schema import MarketSettings
 from budgetmech.errors import ExportMissingError, InputError, StorageError
 from budgetmech.inputs.sources import Inputs
-from budgetmech.ledger.records.keys import MoneyBook
+from budgetmech.ledger.records.keys import DayBook
 from budgetmech.reading.folders import is_export_part, refuse_table_formats
 from budgetmech.reading.options import Source
 from budgetmech.storage.base import ListedFile, Store
@@ -81,7 +81,7 @@ def export_inbox(config: Config, market: str, date: dt.date) -> Inbox:
     return Inbox(config.bids, f"{market}/{date}/", config.market(market).on(date).marker)
 
 
-def report_inbox(config: Config, book: MoneyBook, marker: str | None) -> Inbox:
+def report_inbox(config: Config, book: DayBook, marker: str | None) -> Inbox:
     """Return the folder of a day's dated report."""
     if config.deliveries is None:
         raise InputError(f"deliveries is not set, so {book} has no report. Give its location.")

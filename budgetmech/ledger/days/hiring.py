@@ -8,7 +8,7 @@ from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.outcome import Outcome
 from budgetmech.clearing_files.files import OfferTerms, render_files
 from budgetmech.finance.batch import Batch
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.inputs import input_tables
 from budgetmech.ledger.days.shortfalls import hired_short
 from budgetmech.ledger.days.track_record import hired_table
@@ -22,7 +22,7 @@ from budgetmech.ledger.records.postings import promise, without_pay
 
 
 def pay_hires(
-    account: Account, batch: Batch, plan: FinancePlan, outcome: Outcome, *, on_delivery: bool
+    account: DayAccount, batch: Batch, plan: FinancePlan, outcome: Outcome, *, on_delivery: bool
 ) -> Movement:
     """Work out the money of a clearing. Hires that are paid on delivery earn nothing yet."""
     before, after = promise(account.workers, outcome.table)
@@ -42,7 +42,7 @@ def offer_terms(date: dt.date, delivery: DeliveryTerms | None, voided: Sequence[
 
 
 def draft_clearing(
-    account: Account,
+    account: DayAccount,
     batch: Batch,
     author: Author,
     day: ClearedDay,

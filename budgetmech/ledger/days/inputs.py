@@ -19,7 +19,7 @@ from budgetmech.columns.conversion import make_table, one_chunk, to_numpy
 from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.inputs.workers import WorkersTable
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.format1.inputs import is_old, reread_export, unused_rows_of
 from budgetmech.ledger.records.entries import Clearing
 from budgetmech.ledger.records.figures import InputFile, describe_file
@@ -70,7 +70,7 @@ def bids_of(decisions: pa.Table, covers: Covers | None = None) -> Bids:
 
 
 def stored_inputs(
-    account: Account, step: Step[Clearing], decisions: pa.Table
+    account: DayAccount, step: Step[Clearing], decisions: pa.Table
 ) -> tuple[Bids, Topics | None] | None:
     """Return the checked inputs that a revision was cleared from.
 
@@ -97,7 +97,7 @@ def stored_inputs(
     return bids_of(decisions, covers), topics
 
 
-def stored_workers(account: Account, entry: Clearing) -> WorkersTable | None:
+def stored_workers(account: DayAccount, entry: Clearing) -> WorkersTable | None:
     """Return the workers table that a revision was cleared with, if it had one."""
     if "workers" not in entry.tables:
         return None
@@ -111,7 +111,7 @@ def stored_workers(account: Account, entry: Clearing) -> WorkersTable | None:
     )
 
 
-def stored_limits(account: Account, entry: Clearing) -> TaskLimits | None:
+def stored_limits(account: DayAccount, entry: Clearing) -> TaskLimits | None:
     """Return the track record's limits that a revision was cleared with, if it had any."""
     if "limits" not in entry.tables:
         return None
@@ -122,7 +122,7 @@ def stored_limits(account: Account, entry: Clearing) -> TaskLimits | None:
     )
 
 
-def stored_assignments(account: Account, entry: Clearing) -> pa.Table | None:
+def stored_assignments(account: DayAccount, entry: Clearing) -> pa.Table | None:
     """Return a revision's `worker_id`, `topic` and `tasks`, if it is of an assignment market."""
     if "assignments" not in entry.tables:
         return None
@@ -131,7 +131,7 @@ def stored_assignments(account: Account, entry: Clearing) -> pa.Table | None:
     return make_table(worker_id=worker_ids(table), topic=_text(table, "topic"), tasks=tasks)
 
 
-def unused_rows(account: Account, step: Step[Clearing]) -> dict[str, pa.Table]:
+def unused_rows(account: DayAccount, step: Step[Clearing]) -> dict[str, pa.Table]:
     """Return the `rejected` and the `set-aside` rows: `file`, `line`, `worker_id` and `reason`."""
     entry = step.entry
     if is_old(entry):
@@ -183,7 +183,7 @@ def changed_files(old: Iterable[InputFile], new: Iterable[tuple[str, Source]]) -
 
 
 def changed_content(
-    account: Account, step: Step[Clearing], export: Export, topics: Topics | None
+    account: DayAccount, step: Step[Clearing], export: Export, topics: Topics | None
 ) -> list[str]:
     """Compare checked bids and topics: rows in another order, or other files, are the same."""
     decisions = account.decisions(step)

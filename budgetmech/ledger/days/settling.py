@@ -11,8 +11,8 @@ from budgetmech.columns import strings
 from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.columns.csv_columns import plain_cells, render_csv, text_cells
 from budgetmech.config.loading import Config
-from budgetmech.errors import ExportMissingError, InputError
-from budgetmech.ledger.account import Account, glance
+from budgetmech.errors import ExportMissingError, PaidAtOnceError
+from budgetmech.ledger.account import DayAccount, read_quiet_day
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.days.correcting import paid_through
 from budgetmech.ledger.days.delivery import (
@@ -34,20 +34,16 @@ from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.payments.drafts import Draft, assemble, next_batch, payout_file
 from budgetmech.ledger.payments.plan import FinancePlan
 from budgetmech.ledger.payments.sending import Sending, move_money
+from budgetmech.ledger.records.chain import commit
 from budgetmech.ledger.records.entries import Author, DeliveryTerms, Settlement, TaskCounts
-from budgetmech.ledger.records.keys import Folder, MoneyBook
+from budgetmech.ledger.records.keys import DayBook, Folder
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.records.steps import Step
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
-from budgetmech.ledger.resuming import open_book, refuse_pending, require_clearing, resume
+from budgetmech.ledger.resuming import refuse_pending, require_clearing, resume
 from budgetmech.ledger.sign_off.staleness import is_outdated
-from budgetmech.storage.scratch import ScratchStore
 
 _LISTED_TOPICS = 20
-
-
-class PaidAtOnceError(InputError):
-    """The day was cleared without `delivery`, so there is nothing to settle."""
 
 
 def settle_day(
@@ -55,7 +51,6 @@ def settle_day(
     market: str,
     date: dt.date,
     *,
-    dry_run: bool = False,
     correction: str | None = None,
     author: Author | None = None,
     log: WorkLog | None = None,
@@ -66,42 +61,29 @@ def settle_day(
     the deadline. Without it, the rest is settled and `DayConflictError` is raised, with that result
     as `finished`. Changed work replaces a settlement that still waits for its sign-off.
 
-    The log is read first. To read it once for several days, pass each the same `log`, made with the
-    same `dry_run`.
+    The log is read first. To read it once for several days, pass each the same `log`.
     """
-    if log and dry_run != isinstance(log.store, ScratchStore):
-        raise ValueError("The log and the day must both be dry runs, or neither.")
-    if correction is not None and not correction.strip():
-        raise InputError("A correction needs a reason. Say what was wrong.")
     author = author or Author.login()
-    own = log or WorkLog(config, market, dry_run=dry_run, correction=correction, author=author)
-    book = replace(open_book(config, market, date), store=own.store)
+    own = log or WorkLog(config, market, correction=correction, author=author)
+    book = DayBook(config.output, market, date)
     settling = _Settling(config, book, own, correction, author)
-    try:
-        result = settling.unchanged()
-        while not (result := result or settling.attempt()):
-            pass
-    except DayConflictError as conflict:
-        if conflict.finished and dry_run:
-            conflict.finished = conflict.finished.as_dry_run()
-        raise
+    result = settling.unchanged() or commit(book, settling.attempt)
     if log is None and own.entries_added:  # nobody else will say what reading it has shown
         result = result.with_warnings(own.result().warnings)
-    result = with_ending(config, book, result)
-    return result.as_dry_run() if dry_run else result
+    return with_ending(config, book, result)
 
 
 @dataclass(frozen=True)
 class _Settling:
     config: Config
-    book: MoneyBook
+    book: DayBook
     log: WorkLog
     correction: str | None
     author: Author
 
     def unchanged(self) -> DayResult | None:
         """Answer with a few reads for a day that has nothing new, as most open days have."""
-        day = None if self.correction else glance(self.book)
+        day = None if self.correction else read_quiet_day(self.book)
         if not (day and (terms := terms_in_force(self.config, day))):
             return None
         last = last_settlement(day)
@@ -187,7 +169,7 @@ class _Settling:
             self.log.catch_up()  # what this has left out gives its room to work that waits
         return result
 
-    def _log_for(self, day: Account, terms: DeliveryTerms) -> LogState:
+    def _log_for(self, day: DayAccount, terms: DeliveryTerms) -> LogState:
         """A day never goes back to an earlier entry of the log than it has drafted from."""
         entries = (step.entry for step in day.steps if isinstance(step.entry, Settlement))
         return self.log.state_for(day, terms, max((e.log_entry or 0 for e in entries), default=0))
@@ -212,7 +194,7 @@ class _Settling:
     def _no_report(self, error: ExportMissingError) -> DayResult:
         return plain_result("no-report", self.book, str(error))
 
-    def _without_hires(self, account: Account) -> DayResult:
+    def _without_hires(self, account: DayAccount) -> DayResult:
         """A report that nobody was hired for is an error. Work in a log waits for its hire."""
         book = account.book
         market = self.config.markets.get(book.market)

@@ -14,7 +14,7 @@ from budgetmech.common.days import date_range
 from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import DayAccount, read_account
 from budgetmech.ledger.catalog import list_audit, listed_account
 from budgetmech.ledger.days.delivery import (
     configured_terms,
@@ -24,7 +24,7 @@ from budgetmech.ledger.days.delivery import (
 )
 from budgetmech.ledger.days.track_record import work_of
 from budgetmech.ledger.records.entries import DeliveryTerms, Settlement
-from budgetmech.ledger.records.keys import DayBook, MoneyBook
+from budgetmech.ledger.records.keys import DayBook
 from budgetmech.ledger.result import DayResult, make_result
 
 _HIRED_SHORT = Fraction(95, 100)
@@ -68,7 +68,7 @@ def ended_short(config: Config, market: str, since: dt.date | None = None) -> li
     return results
 
 
-def with_ending(config: Config, book: MoneyBook, result: DayResult) -> DayResult:
+def with_ending(config: Config, book: DayBook, result: DayResult) -> DayResult:
     """Add any shortfall to the result of settling, on the day after the end or with new pay."""
     terms, today = configured_terms(config, book.market, book.date), config.today()
     if terms and today <= book.date + _length(terms):
@@ -83,7 +83,7 @@ def _length(terms: DeliveryTerms) -> dt.timedelta:
     return dt.timedelta(terms.days + (_REVIEW_DAYS if terms.log else 0))
 
 
-def _ended_short(config: Config, account: Account, since: dt.date) -> str | None:
+def _ended_short(config: Config, account: DayAccount, since: dt.date) -> str | None:
     terms, date = terms_in_force(config, account), account.book.date
     has_ended = terms and since <= date + _length(terms) < config.today()
     if not (has_ended and (work := work_of(account))):

@@ -32,7 +32,7 @@ from budgetmech.config.schema import MarketSettings
 from budgetmech.errors import DamagedError
 from budgetmech.inputs.checked import Bids
 from budgetmech.inputs.workers import read_workers
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.catalog import list_audit, listed_account
 from budgetmech.ledger.days.delivery import hired_rows, hires_of, tasks_hired, tasks_of
 from budgetmech.ledger.days.exports import fetch_workers
@@ -97,7 +97,7 @@ class RecentDays:
         listed = list_audit(self.store, self.market, map(dt.date.fromordinal, days))
         return {date: files for date, files in listed.items() if files}
 
-    def read(self, dates: Sequence[dt.date], take: Callable[[Account], T]) -> list[T]:
+    def read(self, dates: Sequence[dt.date], take: Callable[[DayAccount], T]) -> list[T]:
         """Take something from each date's account, side by side.
 
         A damaged day stops no other: it is left out, with a line in `warnings`.
@@ -160,7 +160,7 @@ def hired_table(outcome: Outcome) -> pa.Table:
     return make_table(worker_id=hires["worker_id"], tasks=tasks_hired(hires))
 
 
-def work_of(account: Account) -> DayWork | None:
+def work_of(account: DayAccount) -> DayWork | None:
     """Return a day's hired and accepted tasks, if it is published and paid on delivery.
 
     Work beyond the allocation is not accepted, nor is a voided worker's.

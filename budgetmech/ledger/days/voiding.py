@@ -8,7 +8,6 @@ import datetime as dt
 import json
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from typing import cast
 
 import pyarrow as pa
@@ -17,22 +16,24 @@ import pyarrow.compute as pc
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_arrow, to_numpy
 from budgetmech.columns.strings import Text
+from budgetmech.common.days import check_market_name
 from budgetmech.common.wording import counted, listed
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import MarketSettings
 from budgetmech.errors import InputError
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.days.track_record import RecentDays, screen_ids
 from budgetmech.ledger.payments.drafts import assemble, next_batch, payout_file
 from budgetmech.ledger.payments.plan import FinancePlan
 from budgetmech.ledger.payments.sending import NOTHING, move_money
+from budgetmech.ledger.records.chain import commit
 from budgetmech.ledger.records.entries import Author, Clearing, Void
-from budgetmech.ledger.records.keys import Folder
+from budgetmech.ledger.records.keys import DayBook, Folder, Key
 from budgetmech.ledger.records.postings import PROMISES, without_pay, worker_ids
 from budgetmech.ledger.records.steps import Step
 from budgetmech.ledger.result import DayResult, make_result
-from budgetmech.ledger.resuming import adopted, open_book, require_clearing, resume
+from budgetmech.ledger.resuming import adopted, require_clearing, resume
 from budgetmech.storage.base import THREADS
 from budgetmech.terms import Terms
 
@@ -50,63 +51,59 @@ def void_workers(
     workers: Sequence[str],
     reason: str,
     *,
-    dry_run: bool = False,
     author: Author | None = None,
 ) -> DayResult:
     """Cancel the named workers' pay for a day.
 
     Safe to repeat, to race and to kill. It withdraws an entry that waits for its sign-off.
     """
-    if not reason.strip():
-        raise InputError("A void needs a reason. Say why this pay is cancelled.")
-    if not workers:
-        raise InputError("A void needs at least one worker. Name them as the export does.")
-    book = open_book(config, market, date, dry_run=dry_run)
-    while True:
-        account, finished = resume(book)
-        if not account.steps or account.is_pay_run:
-            config.market(market)
-            require_clearing(account, "there is no pay to cancel")
-        if not account.clearing and (
-            claim := next((s for s in account.pending if not s.has_result), None)
-        ):
-            adopted(account, claim)
-            continue
-        named = sorted(set(workers).difference(account.voided))
-        if not named:
-            last = [s for s in account.published(Void) if set(s.entry.workers) & set(workers)][-1]
-            result = make_result(account, last, is_new=last in finished)
-            break
-        promised, batch = _promises(account, named), next_batch(account, "void")
-        plan = FinancePlan.in_force(config, account, batch.currency, sends=False)
-        before = account.workers
-        is_named = before.mask(named)
-        movement = move_money(account, batch, plan, before, without_pay(before, is_named), NOTHING)
-        fields, stored = assemble(
-            batch,
-            author or Author.login(),
-            reason,
-            movement,
-            files=payout_file(batch, movement)
-            | void_note(Folder(batch.revision, batch.step), named),
-            warnings=_warnings(account, int(before.sent[is_named].sum())),
-        )
-        cancelled = int(before.promised[is_named].sum()) if account.clearing else promised
-        entry = Void(**fields, workers=tuple(named), cancelled_minor=cancelled)
-        if done := append(account, entry, stored):
-            result = make_result(done, done.find(entry.revision, entry.step))
-            break
-    return result.as_dry_run() if dry_run else result
+    book = DayBook(config.output, check_market_name(market), date)
+    return commit(book, lambda: _void(config, book, workers, reason, author or Author.login()))
 
 
-def _warnings(account: Account, sent: int) -> list[str]:
+def _void(
+    config: Config, book: DayBook, workers: Sequence[str], reason: str, author: Author
+) -> DayResult | None:
+    """Return None if the account has changed, so that it must be read again."""
+    account, finished = resume(book)
+    if not account.steps:
+        config.market(book.market)
+        require_clearing(account, "there is no pay to cancel")
+    claims = (step for step in account.pending if not step.has_result)
+    if not account.clearing and (claim := next(claims, None)):
+        adopted(account, claim)
+        return None
+    named = sorted(set(workers).difference(account.voided))
+    if not named:
+        last = [s for s in account.published(Void) if set(s.entry.workers) & set(workers)][-1]
+        return make_result(account, last, is_new=last in finished)
+    promised, batch = _promises(account, named), next_batch(account, "void")
+    plan = FinancePlan.in_force(config, account, batch.currency, sends=False)
+    before = account.workers
+    is_named = before.mask(named)
+    movement = move_money(account, batch, plan, before, without_pay(before, is_named), NOTHING)
+    fields, stored = assemble(
+        batch,
+        author,
+        reason,
+        movement,
+        files=payout_file(batch, movement) | void_note(Folder(batch.revision, batch.step), named),
+        warnings=_warnings(account, int(before.sent[is_named].sum())),
+    )
+    cancelled = int(before.promised[is_named].sum()) if account.clearing else promised
+    entry = Void(**fields, workers=tuple(named), cancelled_minor=cancelled)
+    after = append(account, entry, stored)
+    return make_result(after, after.at(entry.folder)) if after else None
+
+
+def _warnings(account: DayAccount, sent: int) -> list[str]:
     redo = "Correct" if account.clearing else "Run"
     warnings = [
         f"{step.folder.label} was not approved yet, and is withdrawn. "
         f"{'Settle' if step.entry.step else redo} the day again."
         for step in account.pending
     ]
-    if account.clearing and (run := account.clearing.entry.pay_run):
+    if run := account.paid_by:
         warnings.append(f"The next run of {run} sets this off against what these workers are owed.")
     if sent:
         warnings.append(
@@ -117,7 +114,7 @@ def _warnings(account: Account, sent: int) -> list[str]:
     return warnings
 
 
-def _promises(account: Account, workers: Sequence[str]) -> int:
+def _promises(account: DayAccount, workers: Sequence[str]) -> int:
     """Check that the workers are hired, and return what the last revision promises them.
 
     Whoever an earlier revision hired counts, since a later one could hire them again.
@@ -200,19 +197,18 @@ def _voids(config: Config, recent: RecentDays) -> list[_Voided]:
     store, markets = recent.store, _same_workers(config, recent.market, recent.date)
     notes = {}
     for file in store.list(_NOTES if len(markets) > 1 else f"{_NOTES}{recent.market}/"):
-        with suppress(ValueError):  # such as what a desktop leaves in a folder
-            market, date, name = file.key.removeprefix(_NOTES).split("/")
-            is_today = (market, date) == (recent.market, str(recent.date))
-            if market in markets and name.endswith(".json") and not is_today:
-                notes[file.key] = date, market
+        key = Key.below(_NOTES, file.key)
+        is_today = (key.owner, key.date) == (recent.market, recent.date)
+        if key.owner in markets and key.date and key.name.endswith(".json") and not is_today:
+            notes[file.key] = key.day, key.owner
     with ThreadPoolExecutor(THREADS) as pool:
         contents = list(pool.map(store.read, notes))
     voids: list[_Voided] = []
-    for (key, (date, market)), data in zip(notes.items(), contents, strict=True):
+    for (note, (date, market)), data in zip(notes.items(), contents, strict=True):
         try:
             voids.append((date, market, [str(worker) for worker in json.loads(data or b"")]))
         except (ValueError, TypeError):
-            recent.warnings.append(f"{store.url(key)} was edited. Restore it from a backup.")
+            recent.warnings.append(f"{store.url(note)} was edited. Restore it from a backup.")
 
     unnoted = [
         date
@@ -224,8 +220,7 @@ def _voids(config: Config, recent: RecentDays) -> list[_Voided]:
 
 
 def _is_void_manifest(key: str) -> bool:
-    *_, step, name = key.split("/")
-    return step.startswith("void") and name == "manifest.json"
+    return key.endswith("/manifest.json") and "-void" in Key.parse(key).label
 
 
 def _same_workers(config: Config, market: str, date: dt.date) -> set[str]:

@@ -18,11 +18,10 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.report import read_report
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import DayAccount, read_account
 from budgetmech.ledger.days.delivery import (
     earnings,
     hires_of,
-    is_date,
     settlement_number,
     tasks_hired,
     tasks_of,
@@ -41,7 +40,7 @@ from budgetmech.ledger.log.fates import (
 )
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.figures import ReportRows
-from budgetmech.ledger.records.keys import DayBook, MoneyBook
+from budgetmech.ledger.records.keys import DayBook, Key
 from budgetmech.ledger.records.postings import Workers, find_rows, worker_ids
 from budgetmech.reading.options import Source
 from budgetmech.storage.base import Store
@@ -59,7 +58,7 @@ _COMPARED_DATES = 31
 class DayHires:
     """A day's hires in force, and what each has been paid for. Arrays follow `ids`."""
 
-    account: Account
+    account: DayAccount
     _matched: list[tuple[pa.Table, Ints]] = field(default_factory=list)
 
     @cached_property
@@ -203,7 +202,7 @@ def within(rows: pa.Table, hires: Text, counts: Ints, *order: np.ndarray) -> pa.
     return joined([only(with_columns(rows, tasks=tasks), tasks > 0), unnamed], NO_TASKS)
 
 
-def paid_tasks(config: Config, day: Account, entry: Settlement) -> pa.Table:
+def paid_tasks(config: Config, day: DayAccount, entry: Settlement) -> pa.Table:
     """Return the work that a settlement counts, in the columns of `NO_TASKS`.
 
     Earlier releases stored only totals, so their reports are read again.
@@ -233,14 +232,13 @@ def settled_dates(store: Store, market: str) -> dict[dt.date, tuple[int, int]]:
     """Return each date's last settlement that has a payout file, by revision and step number."""
     found: dict[dt.date, tuple[int, int]] = {}
     for file in store.list(f"payouts/{market}/"):
-        *_, day, name = file.key.split("/")
-        if (number := settlement_number(name.removesuffix(".csv"))) and is_date(day):
-            date = dt.date.fromisoformat(day)
+        key = Key.parse(file.key)
+        if (number := settlement_number(key.name.removesuffix(".csv"))) and (date := key.date):
             found[date] = max(found.get(date, number), number)
     return found
 
 
-def paid_on_other_dates(config: Config, book: MoneyBook) -> Iterator[tuple[str, Text]]:
+def paid_on_other_dates(config: Config, book: DayBook) -> Iterator[tuple[str, Text]]:
     """Yield the nearest settled dates of a day's market, each with its paid task ids."""
     settled = settled_dates(book.store, book.market)
     nearest = sorted(settled.keys() - {book.date}, key=lambda date: (abs(date - book.date), date))

@@ -21,7 +21,7 @@ from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.sources import Inputs
 from budgetmech.inputs.worker_rows import Counts
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.hiring import draft_clearing, pay_hires
 from budgetmech.ledger.days.inputs import bids_of, broken_promises, same_decisions
 from budgetmech.ledger.format1.inputs import archived_inputs, rejected_rows
@@ -33,7 +33,7 @@ from budgetmech.ledger.payments.sending import move_money
 from budgetmech.ledger.records.chain import unexpected_file
 from budgetmech.ledger.records.entries import ArchivedFile, Author, Claim, Release, Transaction
 from budgetmech.ledger.records.figures import ClearingSettings
-from budgetmech.ledger.records.keys import Folder, MoneyBook
+from budgetmech.ledger.records.keys import DayBook, Folder, Key
 from budgetmech.ledger.records.steps import Step
 from budgetmech.reading.options import Source
 from budgetmech.terms import Terms, make_terms
@@ -44,7 +44,7 @@ _NOT_REPLAYED = (
 )
 
 
-def adopt(account: Account, step: Step[Claim]) -> Draft[Transaction]:
+def adopt(account: DayAccount, step: Step[Claim]) -> Draft[Transaction]:
     """Draft the entry that stores the result of a claim."""
     book, folder = account.book, step.folder
     claim = unseal(step.data, str(folder))
@@ -87,7 +87,7 @@ def _archived(folder: Folder, file: Record) -> ArchivedFile:
     return ArchivedFile(**file, key=folder.input_key(file["name"], file["sha256"]))
 
 
-def _plan(book: MoneyBook, folder: Folder, finance: Record | None) -> FinancePlan:
+def _plan(book: DayBook, folder: Folder, finance: Record | None) -> FinancePlan:
     if not finance:
         return FinancePlan()
     table, table_format = None, finance["payees_format"]
@@ -99,7 +99,7 @@ def _plan(book: MoneyBook, folder: Folder, finance: Record | None) -> FinancePla
 
 
 def _result(
-    account: Account, folder: Folder, inputs: Inputs, seed: int
+    account: DayAccount, folder: Folder, inputs: Inputs, seed: int
 ) -> tuple[Export, Topics | None, Outcome]:
     """The decisions were written first. Without them nobody has seen a result, so clear afresh."""
     book, key, terms = account.book, folder.key("decisions.parquet"), inputs.terms
@@ -135,7 +135,7 @@ def _result(
 
 
 def _export(
-    book: MoneyBook, folder: Folder, inputs: Inputs, decisions: pa.Table
+    book: DayBook, folder: Folder, inputs: Inputs, decisions: pa.Table
 ) -> tuple[Export, Topics | None]:
     """Take costs and utilities from the decisions, and the rest from today's reader if it can."""
     bids = bids_of(decisions)
@@ -182,7 +182,7 @@ def _outcome(outcome: Outcome, decisions: pa.Table) -> Outcome:
     )
 
 
-def _keeping_files(book: MoneyBook, draft: Draft[Transaction]) -> Draft[Transaction]:
+def _keeping_files(book: DayBook, draft: Draft[Transaction]) -> Draft[Transaction]:
     """Put the files that exist in the place of ours, provided that they move the same money."""
     entry, stored = draft.entry, dict(draft.stored)
     folder, files = entry.folder, dict(entry.files)
@@ -205,9 +205,9 @@ def _keeping_files(book: MoneyBook, draft: Draft[Transaction]) -> Draft[Transact
 
 
 def _moves_the_same(entry: Transaction, key: str, ours: bytes, theirs: bytes) -> bool:
-    top, folder, *_, name = key.split("/")
+    top, folder, *_ = parts = Key.parse(key)
     if top != "finance":
-        return name in ("decisions.parquet", "report.html", "rejected.csv")
+        return parts.name in ("decisions.parquet", "report.html", "rejected.csv")
     if folder not in FORMATS:
         return True  # a list, which only words the balances
     try:

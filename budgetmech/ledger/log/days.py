@@ -10,7 +10,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.account import Account, glance, read_account
+from budgetmech.ledger.account import DayAccount, read_account, read_quiet_day
 from budgetmech.ledger.days.delivery import (
     configured_terms,
     hired_revisions,
@@ -33,7 +33,7 @@ from budgetmech.ledger.log.fates import (
 )
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
-from budgetmech.ledger.records.keys import DayBook
+from budgetmech.ledger.records.keys import DayBook, Key
 from budgetmech.reading.folders import is_export_part
 
 
@@ -55,7 +55,7 @@ class DaySurvey:
     warnings: list[str] = field(default_factory=list)
     _voids_seen: set[str] = field(default_factory=set)
 
-    def look(self, also: Account | None = None) -> None:
+    def look(self, also: DayAccount | None = None) -> None:
         """Find new and corrected days, and changed settings. `also` is a day that is at hand."""
         book, known = self.state.book, self.state.head.hires
         self.hires = dict(known)
@@ -79,8 +79,8 @@ class DaySurvey:
             return hire.voided
         self._voids_seen.add(date)
         keys = book.list_keys()
-        folders = (key.split("/")[4:] for key in keys if key.endswith("/manifest.json"))
-        if (voids := sum(steps[0].startswith("void") for steps in folders)) != hire.voids:
+        labels = (Key.parse(key).label for key in keys if key.endswith("/manifest.json"))
+        if (voids := sum("-void" in label for label in labels)) != hire.voids:
             workers = tuple(sorted(set(read_account(book, keys).voided)))
             self.hires[date] = replace(hire, voided=workers, voids=voids)
         return self.hires[date].voided
@@ -107,14 +107,14 @@ class DaySurvey:
             return False
         return (last.entry.log_entry or 0) >= self.state.head.work[date].changed
 
-    def _open(self, date: str) -> Account | None:
+    def _open(self, date: str) -> DayAccount | None:
         book = self._book(date)
         try:
-            return glance(book) or read_account(book)
+            return read_quiet_day(book) or read_account(book)
         except DamagedError:  # settling that day will say so
             return None
 
-    def _read(self, day: Account) -> None:
+    def _read(self, day: DayAccount) -> None:
         if day.clearing is None:
             return
         date, clearing = str(day.book.date), day.clearing.entry
@@ -136,14 +136,14 @@ class DaySurvey:
         elif last_settlement(day) is None and "given" in self.state.counts(day.book.date):
             self.reopened.add(date)
 
-    def _has_unsettled_report(self, day: Account) -> bool:
+    def _has_unsettled_report(self, day: DayAccount) -> bool:
         listed = self.config.deliveries.list(day.book.scope) if self.config.deliveries else []
         parts = [file for file in listed if file.size and is_export_part(file.key)]
         last = last_settlement(day)
         settled = dt.datetime.fromisoformat(last.entry.at).timestamp() if last else 0
         return is_unread(parts, settled, has_listing=False)
 
-    def _import(self, day: Account) -> None:
+    def _import(self, day: DayAccount) -> None:
         """Take over what a day's dated settlements pay. One that waits may yet be approved."""
         date, last = str(day.book.date), last_settlement(day)
         assert last is not None
@@ -175,7 +175,7 @@ class DaySurvey:
         return DayBook(self.state.book.store, self.state.book.market, dt.date.fromisoformat(date))
 
 
-def is_behind(hire: HireDate | None, day: Account) -> bool:
+def is_behind(hire: HireDate | None, day: DayAccount) -> bool:
     """Say whether a day has a revision, or a dated settlement, that its log has not seen."""
     assert day.clearing is not None
     if hire is None or hire.revision < day.clearing.entry.revision:
@@ -198,7 +198,7 @@ def as_fates(paid: pa.Table, date: str) -> pa.Table:
     )
 
 
-def unnamed_until(paid: pa.Table, day: Account | None = None) -> int | None:
+def unnamed_until(paid: pa.Table, day: DayAccount | None = None) -> int | None:
     """If some paid work has no task id, return when it was settled: by a day's entries, or now."""
     if not strings.are_empty(text(paid, "task_id")).any():
         return None
@@ -207,7 +207,7 @@ def unnamed_until(paid: pa.Table, day: Account | None = None) -> int | None:
     return int(at.timestamp() * 10**6)
 
 
-def _dated_number(day: Account) -> int:
+def _dated_number(day: DayAccount) -> int:
     last = last_settlement(day)
     return last.entry.number if last and last.entry.log_entry is None else 0
 
@@ -218,7 +218,7 @@ def _not_in(fates: pa.Table, others: pa.Table, fate: Fate) -> pa.Table:
     return with_columns(left, fate=np.full(len(left), fate))
 
 
-def _less(withdrawn: pa.Table, day: Account, last: Settlement) -> pa.Table:
+def _less(withdrawn: pa.Table, day: DayAccount, last: Settlement) -> pa.Table:
     """Leave out what a settlement still pays, until someone corrects it."""
     if "contested" not in last.tables:
         return withdrawn

@@ -19,9 +19,9 @@ from budgetmech.common.days import check_market_name
 from budgetmech.common.sealed import digest
 from budgetmech.common.wording import counted, show_controls
 from budgetmech.config.loading import Config
-from budgetmech.errors import BudgetmechError, ExportMissingError, InputError
+from budgetmech.errors import BudgetmechError, ExportMissingError
 from budgetmech.inputs.work.report import near_miss_warnings, near_task_warnings
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import log_terms
 from budgetmech.ledger.days.exports import Inbox
 from budgetmech.ledger.log.advancing import Advance, News, advance, hire_list
@@ -41,12 +41,11 @@ from budgetmech.ledger.log.files import LogFolder, read_again, read_rows
 from budgetmech.ledger.log.index import add_part
 from budgetmech.ledger.log.moving import check_renamed, check_unnamed
 from budgetmech.ledger.log.state import NO_ROWS, LogState
-from budgetmech.ledger.records.chain import extend, put_all, require_create_only
+from budgetmech.ledger.records.chain import commit, extend, put_all, require_create_only
 from budgetmech.ledger.records.entries import Author, DeliveryTerms
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.result import summarise_notes
 from budgetmech.storage.base import Store
-from budgetmech.storage.scratch import ScratchStore
 
 # Larger files are stored before the tables are encoded, so that both are not in memory at once.
 _HELD_BYTES = 2**27
@@ -68,6 +67,9 @@ class LogResult:
     warnings: list[str]
     files: list[str]
 
+    def as_dry_run(self) -> "LogResult":
+        return replace(self, status="dry-run", files=[]) if self.status == "read" else self
+
     def __str__(self) -> str:
         headlines = {"unchanged": "nothing new", "dry-run": "dry run; nothing written"}
         headline = f"{self.market} log: {headlines.get(self.status, self.status)}"
@@ -77,8 +79,8 @@ class LogResult:
 class WorkLog:
     """One command's hold on a market's log, which it reads once for all the days that it settles.
 
-    With `dry_run`, the writes go nowhere. `correction` is a reason for paying work that a report
-    without task ids may have paid, or for a change of settings that gives paid tasks other ids.
+    `correction` is a reason for paying work that a report without task ids may have paid, or for a
+    change of settings that gives paid tasks other ids.
     """
 
     def __init__(
@@ -86,14 +88,11 @@ class WorkLog:
         config: Config,
         market: str,
         *,
-        dry_run: bool = False,
         correction: str | None = None,
         author: Author | None = None,
     ) -> None:
         self.config, self.market = config, check_market_name(market)
-        self.store: Store = ScratchStore(config.output) if dry_run else config.output
-        if correction is not None and not correction.strip():
-            raise InputError("A correction needs a reason. Say what was wrong.")
+        self.store: Store = config.output
         self._correction, self._author = correction, author or Author.login()
         self._state: LogState | None = None
         self._added: list[LogEntry] = []
@@ -130,7 +129,7 @@ class WorkLog:
         self._read(terms)
         return self.result()
 
-    def state_for(self, day: Account, terms: DeliveryTerms, at_least: int = 0) -> LogState:
+    def state_for(self, day: DayAccount, terms: DeliveryTerms, at_least: int = 0) -> LogState:
         """Return the log, read for a day's hires in force, and with entry number `at_least`."""
         terms = log_terms(self.config, self.market) or terms
         self._read(terms)
@@ -142,17 +141,16 @@ class WorkLog:
             raise self.state.book.missing(self.state.book.entry_key(at_least))
         return self.state
 
-    def catch_up(self, day: Account | None = None) -> None:
+    def catch_up(self, day: DayAccount | None = None) -> None:
         """Take in what the market's days have done since, and leave the log's folder alone."""
         self.forget()
-        while not self._add(self._survey(day), _Reading()):
-            pass
+        commit(self.state.book, lambda: self._add(self._survey(day), _Reading()) or None)
 
     def forget(self) -> None:
         """Look for a later entry when the state is next needed."""
         self._state = None
 
-    def reserve(self, state: LogState, day: Account, paid: pa.Table) -> bool:
+    def reserve(self, state: LogState, day: DayAccount, paid: pa.Table) -> bool:
         """Record the tasks that a dated report is about to pay, so that the log never does.
 
         Return False if a rival's entry has come since `state` was read.
@@ -178,28 +176,28 @@ class WorkLog:
         inferred = list(dict.fromkeys(each for entry in added for each in entry.inferred))
         summary += summarise_notes(_first_of(inferred), _first_of(warnings))
         keys = [book.list_key(*each) for entry in added for each in entry.lists.items()]
-        status = "dry-run" if isinstance(self.store, ScratchStore) else "read"
-        urls = list(map(self.store.url, keys)) if status == "read" else []
-        return LogResult(
-            status if added else "unchanged", self.market, given, unpaid, summary, warnings, urls
-        )
+        status, urls = "read" if added else "unchanged", list(map(self.store.url, keys))
+        return LogResult(status, self.market, given, unpaid, summary, warnings, urls)
 
     def _read(self, terms: DeliveryTerms) -> None:
         if self.failure:
             raise self.failure
         source = _source(self.config, terms)
         try:
-            while not self._is_read:
-                reading = self._read_files(source)
-                if not (self.state.exists or reading.fields):  # a log begins with its first file
-                    self._is_read = True
-                elif self._add(self._survey(), reading):
-                    self._is_read = reading.is_whole
+            while not self._is_read:  # each entry reads at least one more file
+                self._is_read = commit(self.state.book, lambda: self._read_more(source))
         except BudgetmechError as error:
             self.failure = error
             raise
 
-    def _survey(self, day: Account | None = None) -> DaySurvey:
+    def _read_more(self, source: LogSource) -> bool | None:
+        """Add an entry for unread files. Say if all are read, or None if a rival came first."""
+        reading = self._read_files(source)
+        if not (self.state.exists or reading.fields):  # a log begins with its first file
+            return True
+        return reading.is_whole if self._add(self._survey(), reading) else None
+
+    def _survey(self, day: DayAccount | None = None) -> DaySurvey:
         survey = DaySurvey(self.config, self.state)
         survey.look(day)
         return survey
@@ -260,6 +258,7 @@ class WorkLog:
         entry = replace(
             entry,
             by=self._author.by,
+            by_id=self._author.id,
             run=self._author.run,
             reason=self._correction,
             warnings=tuple(

@@ -13,10 +13,10 @@ from functools import cached_property
 import pyarrow as pa
 
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import DayAccount, RunAccount, read_account
 from budgetmech.ledger.pay_runs.remittances import make_lines
 from budgetmech.ledger.records.entries import PayRun, TakenFile, Transaction
-from budgetmech.ledger.records.keys import INBOXES, DayBook
+from budgetmech.ledger.records.keys import INBOXES, DayBook, Key
 from budgetmech.ledger.records.postings import column, with_lines, worker_ids
 from budgetmech.ledger.records.steps import Step
 from budgetmech.storage.base import THREADS, Store
@@ -26,7 +26,7 @@ from budgetmech.storage.base import THREADS, Store
 class Arrival:
     """A day's step that has a payout file."""
 
-    day: Account
+    day: DayAccount
     step: Step[Transaction]
 
     @property
@@ -48,7 +48,7 @@ class Arrival:
         return make_lines(worker_ids(earnings), entry.market, entry.date, tasks, amounts)
 
 
-def taken_keys(run: Account) -> set[str]:
+def taken_keys(run: RunAccount) -> set[str]:
     """Return the keys of the payout files that published runs have taken in."""
     earlier = {key for table in run.brought("taken") for key in table["key"].to_pylist()}
     return earlier | {file.key for step in run.published(PayRun) for file in step.entry.taken}
@@ -58,18 +58,16 @@ def inbox(store: Store, name: str = "") -> list[tuple[str, DayBook, str]]:
     """List one run's markers, or all runs': the run, the day and the key of the payout file."""
     found = []
     for file in store.list(f"{INBOXES}{name}/" if name else INBOXES):
-        try:
-            run, market, day, label = file.key.removeprefix(INBOXES).split("/")
-            book = DayBook(store, market, dt.date.fromisoformat(day))
-        except ValueError:  # such as what a desktop leaves in a folder
-            continue
-        if label.startswith("r"):
-            found.append((run, book, f"payouts/{book.scope}{label}.csv"))
+        run = file.key.removeprefix(INBOXES).partition("/")[0]
+        key = Key.below(f"{INBOXES}{run}/", file.key)
+        if key.date and key.rest.startswith("r"):  # not what a desktop leaves in a folder
+            book = DayBook(store, key.owner, key.date)
+            found.append((run, book, f"payouts/{book.scope}{key.rest}.csv"))
     return found
 
 
 def arrivals(
-    run: Account, last: dt.date, read: Callable[[DayBook], Account] = read_account
+    run: RunAccount, last: dt.date, read: Callable[[DayBook], DayAccount] = read_account
 ) -> list[Arrival]:
     """Return what there is to take in, for business dates up to `last`, oldest first."""
     name, taken = run.book.market, taken_keys(run)

@@ -20,7 +20,7 @@ from budgetmech.columns.csv_columns import amount_cells, plain_cells, render_lar
 from budgetmech.columns.ids import sort_order
 from budgetmech.columns.strings import Text
 from budgetmech.finance.batch import Batch
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import RunAccount
 from budgetmech.ledger.records.entries import Transaction
 from budgetmech.ledger.records.payments import PaymentEvent
 from budgetmech.ledger.records.postings import Workers, column, find_rows, worker_ids
@@ -40,7 +40,7 @@ def make_lines(
     )
 
 
-def unpaid_lines(account: Account, added: Sequence[pa.Table] = ()) -> pa.Table:
+def unpaid_lines(account: RunAccount, added: Sequence[pa.Table] = ()) -> pa.Table:
     """Return one line for each worker and day that no payment has carried, sorted by both."""
     tables = account.brought("lines")
     for step, postings in zip(account.published(Transaction), account.postings, strict=True):
@@ -108,7 +108,7 @@ def remittance_csv(remittance: pa.Table, currency: Currency) -> bytes:
 
 
 def reconciled_lines(
-    account: Account, events: Sequence[PaymentEvent], after: Workers, date: dt.date
+    account: RunAccount, events: Sequence[PaymentEvent], after: Workers, date: dt.date
 ) -> pa.Table:
     """Return the lines by which a reconciliation keeps the unpaid ones equal to the balances."""
     moved: dict[str, int] = {}
@@ -126,7 +126,7 @@ def reconciled_lines(
     return net([*tables, adjusted])
 
 
-def _whole_payments(account: Account, moved: Mapping[str, int]) -> pa.Table:
+def _whole_payments(account: RunAccount, moved: Mapping[str, int]) -> pa.Table:
     """Give back the lines of payments that return whole, and take again those that did not."""
     tables = []
     for step in account.published(Transaction) if moved else ():

@@ -3,28 +3,30 @@
 import datetime as dt
 from collections.abc import Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import make_table, to_arrow
+from budgetmech.common.wording import listed
 from budgetmech.config.loading import Config
 from budgetmech.config.pay_runs import PayRunSettings
 from budgetmech.errors import InputError
 from budgetmech.finance.batch import Payout
 from budgetmech.finance.formats.journal import AccrualJournal
 from budgetmech.finance.routing import CARRIED
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import RunAccount
 from budgetmech.ledger.appending import append
-from budgetmech.ledger.catalog import pay_run_names
 from budgetmech.ledger.pay_runs.intake import Arrival, arrivals, taken_keys
 from budgetmech.ledger.pay_runs.remittances import net, unpaid_lines, waiting_since
 from budgetmech.ledger.payments.destinations import Destinations
 from budgetmech.ledger.payments.drafts import Draft, assemble, new_batch
 from budgetmech.ledger.payments.plan import FinancePlan
 from budgetmech.ledger.payments.sending import Intake, Sending, as_payouts, move_money
+from budgetmech.ledger.records.chain import commit
 from budgetmech.ledger.records.entries import Author, PayRun
-from budgetmech.ledger.records.keys import MoneyBook, RunBook
+from budgetmech.ledger.records.keys import RunBook
 from budgetmech.ledger.records.postings import (
     Workers,
     lines_of,
@@ -38,7 +40,7 @@ from budgetmech.ledger.result import (
     plain_result,
     summarise_balances,
 )
-from budgetmech.ledger.resuming import open_book, resume
+from budgetmech.ledger.resuming import resume
 from budgetmech.ledger.sign_off.staleness import is_outdated
 from budgetmech.money import Currency, find_currency
 
@@ -51,62 +53,36 @@ def pay(
     date: dt.date,
     *,
     pays_all: bool = False,
-    dry_run: bool = False,
+    workers: Sequence[str] = (),
     author: Author | None = None,
 ) -> DayResult:
     """Take in the payout files of business dates up to `date`, and pay the balances that are due.
 
     A date has one run: what arrives after it goes into the next. A run that has nothing to take in
-    and nothing to pay is not recorded. `pays_all` ignores the minimum.
+    and nothing to pay is not recorded. `pays_all` ignores the minimum, and `workers` are paid
+    whatever it is.
     """
     config.pay_run(name)
     if date > config.today() + _FURTHEST_AHEAD:
         raise InputError(f"{date} is more than a year away, and would stop all earlier runs.")
-    book = open_book(config, name, date, dry_run=dry_run)
-    while not (result := _attempt(config, book, author or Author.login(), pays_all)):
-        pass
-    return result.as_dry_run() if dry_run else result
+    book, asked = RunBook(config.output, name, date), _Asked(pays_all, tuple(sorted(set(workers))))
+    return commit(book, lambda: _attempt(config, book, author or Author.login(), asked))
 
 
-def due_date(config: Config, name: str, today: dt.date | None = None) -> dt.date | None:
-    """Return the last date of the run's schedule, unless that run or a later one is made.
+class _Asked(NamedTuple):
+    """Whose balance is paid even under the minimum: everyone's, or that of the `workers`."""
 
-    One run catches up any number of missed ones. A run that waits for its sign-off is still due.
-    """
-    date = config.pay_run(name).last_scheduled(today or config.today())
-    account = read_account(RunBook(config.output, name, dt.date.max))
-    if account.head and account.head.folder.revision.date >= date:
-        return None
-    waiting = (s for s in account.revisions if s.state in ("awaiting-approval", "unfinished"))
-    return max([date, *(step.folder.revision.date for step in waiting)])
+    pays_all: bool
+    workers: tuple[str, ...]
 
 
-def abandoned_runs(config: Config) -> list[str]:
-    """Warn of each pay run that has left the configuration, and still has money to pay."""
-    warnings = []
-    for name in pay_run_names(config):
-        if name in config.pay_runs:
-            continue
-        account = read_account(RunBook(config.output, name, dt.date.max))
-        entries = [each.step.entry for each in arrivals(account, dt.date.max)]
-        owed = sum(entry.payouts.amount_minor for entry in entries)
-        owed += int(account.workers.balance.clip(0).sum())
-        if owed > 0:
-            unit = (account.head.entry if account.head else entries[0]).unit
-            warnings.append(
-                f"The pay run {name} has left the configuration, and still owes "
-                f"{unit.display(owed)}. Put it back, and pay that with `budgetmech pay --all`."
-            )
-    return warnings
-
-
-def _attempt(config: Config, book: MoneyBook, author: Author, pays_all: bool) -> DayResult | None:
+def _attempt(config: Config, book: RunBook, author: Author, asked: _Asked) -> DayResult | None:
     """Return None if a rival's entry came first."""
     account, finished = resume(book)
     standing = [step for step in account.revisions if step.state != "withdrawn"]
     own = next((s for s in standing if s.folder.revision.date == book.date), None)
-    if own and not (own.is_waiting and _needs_new_draft(config, account, own, pays_all)):
-        return _repeat(account, own, pays_all, is_new=own in finished)
+    if own and not (own.is_waiting and _needs_new_draft(config, account, own, asked)):
+        return _repeat(account, own, asked, is_new=own in finished)
     for step in reversed(standing):
         if step.folder.revision.date > book.date and step.state != "rejected":
             raise DayConflictError(
@@ -117,7 +93,7 @@ def _attempt(config: Config, book: MoneyBook, author: Author, pays_all: bool) ->
         raise InputError(f"{book.market} was once a market's name. Give the pay run another.")
 
     found = arrivals(account, book.date, lambda day: resume(day)[0])
-    draft = draft_pay_run(config, account, found, author, pays_all=pays_all)
+    draft = _draft(config, account, found, author, asked)
     entry, finance = draft.entry, draft.entry.finance
     assert finance is not None
     if not (
@@ -136,13 +112,13 @@ def _attempt(config: Config, book: MoneyBook, author: Author, pays_all: bool) ->
     return make_result(after, after.find(entry.revision)).with_warnings(warnings)
 
 
-def _holds_more(account: Account, entry: PayRun) -> bool:
+def _holds_more(account: RunAccount, entry: PayRun) -> bool:
     """A balance that falls due and cannot be paid goes on record as held."""
     held = entry.finance.held.amount_minor if entry.finance and entry.finance.held else 0
     return held > (account.totals.held if account.totals else 0)
 
 
-def _needs_new_draft(config: Config, account: Account, step: AnyStep, pays_all: bool) -> bool:
+def _needs_new_draft(config: Config, account: RunAccount, step: AnyStep, asked: _Asked) -> bool:
     entry = step.entry
     assert isinstance(entry, PayRun)
     settings = config.pay_run(entry.market)
@@ -150,26 +126,28 @@ def _needs_new_draft(config: Config, account: Account, step: AnyStep, pays_all: 
     terms = settings.minimum_in(entry.unit), settings.max_wait_days, plan.as_settings()
     if terms != (entry.minimum_minor, entry.max_wait_days, entry.finance_settings):
         return True
-    if (pays_all and not entry.pays_all) or is_outdated(config, account, step):
+    asks_more = asked.pays_all > entry.pays_all or set(asked.workers) - set(entry.paid_out)
+    if asks_more or is_outdated(config, account, step):
         return True
     return step.state == "rejected" and entry.taken != tuple(
         each.file for each in arrivals(account, account.book.date)
     )
 
 
-def _repeat(account: Account, step: AnyStep, pays_all: bool, *, is_new: bool) -> DayResult:
+def _repeat(account: RunAccount, step: AnyStep, asked: _Asked, *, is_new: bool) -> DayResult:
     result = make_result(account, step, is_new=is_new)
-    if pays_all and account.carried:
+    if account.carried if asked.pays_all else set(asked.workers) & set(account.carried):
+        flag = "--all" if asked.pays_all else "--worker"
         return result.with_warnings(
-            ["A date has one run. To pay what is carried, give --all with a later date."]
+            [f"A date has one run. To pay what is carried, give {flag} with a later date."]
         )
     return result
 
 
-def draft_pay_run(
-    config: Config, account: Account, arrivals: Sequence[Arrival], author: Author, *, pays_all: bool
+def _draft(
+    config: Config, account: RunAccount, arrivals: Sequence[Arrival], author: Author, asked: _Asked
 ) -> Draft[PayRun]:
-    """Draft the run of the book's date. With `pays_all`, no balance is carried."""
+    """Draft the run of the book's date."""
     book, settings = account.book, config.pay_run(account.book.market)
     currency = _currency(account, settings, arrivals)
     number = 1 + sum(step.folder.revision.date == book.date for step in account.revisions)
@@ -184,25 +162,40 @@ def draft_pay_run(
 
     minimum = settings.minimum_in(currency)
     overdue = waiting_since(unpaid, book.date - dt.timedelta(settings.max_wait_days))
-    withheld = {} if pays_all else _not_due(account, before, after, minimum, overdue)
+    if unknown := sorted(set(asked.workers) - set(after.ids.to_pylist() if asked.workers else ())):
+        raise InputError(
+            f"The pay run {book.market} has no earnings of {listed(unknown)} up to {book.date}, so "
+            "nothing was paid. Check the id: case, spaces and leading zeros count."
+        )
+    due = [*overdue, *asked.workers]
+    withheld = {} if asked.pays_all else _not_due(account, before, after, minimum, due)
     plan = FinancePlan.in_force(config, account, currency)
     intake = Intake(_journal_lines(plan, arrivals), unpaid, destinations)
     movement = move_money(
         account, batch, plan, before, after, Sending(withheld=withheld), intake=intake
     )
-    fields, stored = assemble(batch, author, None, movement, tables=brought | {"lines": added})
+    needs_approval = settings.approval is not None and bool(movement.sent_minor)
+    fields, stored = assemble(
+        batch,
+        author,
+        None,
+        movement,
+        tables=brought | {"lines": added},
+        warnings=movement.warnings_for_approver if needs_approval else (),
+    )
     entry = PayRun(
         **fields,
-        needs_approval=settings.approval is not None and bool(movement.sent_minor),
+        needs_approval=needs_approval,
         taken=tuple(each.file for each in arrivals),
         minimum_minor=minimum,
         max_wait_days=settings.max_wait_days,
-        pays_all=pays_all,
+        pays_all=asked.pays_all,
+        paid_out=asked.workers,
     )
     return Draft(entry, stored)
 
 
-def brought_tables(account: Account, destinations: Destinations) -> dict[str, pa.Table]:
+def brought_tables(account: RunAccount, destinations: Destinations) -> dict[str, pa.Table]:
     """Return all that the account adds up to, so that later commands need not read its entries."""
     workers, (balances, reasons) = account.workers, account.open_balances
     ids = [balances[w].payout_id if w in balances else "" for w in workers.ids.to_pylist()]
@@ -218,7 +211,9 @@ def brought_tables(account: Account, destinations: Destinations) -> dict[str, pa
     }
 
 
-def _currency(account: Account, settings: PayRunSettings, arrivals: Sequence[Arrival]) -> Currency:
+def _currency(
+    account: RunAccount, settings: PayRunSettings, arrivals: Sequence[Arrival]
+) -> Currency:
     entries = [step.entry for step in (account.head, *(each.step for each in arrivals)) if step]
     for entry in entries:
         if entry.currency != settings.currency:
@@ -231,7 +226,7 @@ def _currency(account: Account, settings: PayRunSettings, arrivals: Sequence[Arr
 
 
 def _not_due(
-    account: Account, before: Workers, after: Workers, minimum: int, overdue: Sequence[str]
+    account: RunAccount, before: Workers, after: Workers, minimum: int, overdue: Sequence[str]
 ) -> dict[str, str]:
     """What was held stays held, unless it has been lowered, so that `release` can still send it."""
     waits = (after.balance > 0) & (after.balance < minimum) & ~after.mask(overdue)

@@ -20,16 +20,15 @@ from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.finance.routing import RETURNED
-from budgetmech.ledger.account import Account, Totals, read_account
+from budgetmech.ledger.account import Account, DayAccount, RunAccount, Totals, read_account
 from budgetmech.ledger.catalog import pay_run_names
 from budgetmech.ledger.pay_runs.remittances import unpaid_lines
 from budgetmech.ledger.records.chain import Chain
 from budgetmech.ledger.records.entries import PayRun, Transaction
-from budgetmech.ledger.records.keys import Folder, RunBook
+from budgetmech.ledger.records.keys import Folder, Key, RunBook
 from budgetmech.ledger.records.payments import (
     OF_PAYMENTS,
     PaymentEvent,
-    format_of_file,
     last_events,
 )
 from budgetmech.ledger.records.postings import worker_ids
@@ -83,7 +82,7 @@ class RunTrace:
     taken: Mapping[str, str] = field(default_factory=dict)
     shares: Mapping[Day, Sequence[pa.Table]] = field(default_factory=dict)
 
-    def shares_of(self, day: Account) -> Sequence[pa.Table]:
+    def shares_of(self, day: DayAccount) -> Sequence[pa.Table]:
         """Return a day's tables of `shares`. No worker is in two of them."""
         return self.shares.get((str(day.book.date), day.book.market), ())
 
@@ -148,18 +147,13 @@ class Earnings:
         }
 
 
-def read_runs(config: Config, since: dt.date) -> dict[str, Account]:
+def read_runs(config: Config, since: dt.date) -> dict[str, RunAccount]:
     """Read each pay run far enough back to have taken in every day from `since` on."""
     books = (RunBook(config.output, name, since) for name in pay_run_names(config))
     return {book.market: read_account(book) for book in books}
 
 
-def pay_run_of(day: Account) -> str | None:
-    """Return the name of the run that pays a published day, unless it pays for itself."""
-    return day.clearing.entry.pay_run if day.clearing else None
-
-
-def trace_run(run: Account) -> RunTrace:
+def trace_run(run: RunAccount) -> RunTrace:
     """Share a run's balances out over its days. Only the workers with a history are replayed."""
     if run.head is None:
         return RunTrace()
@@ -176,7 +170,7 @@ def trace_run(run: Account) -> RunTrace:
     return RunTrace(_taken(run), dict(shares))
 
 
-def from_last_run(run: Account) -> Account:
+def from_last_run(run: RunAccount) -> RunAccount:
     """Return a run's account from its last published run on, which needs far fewer tables."""
     assert run.head is not None
     entry, chain = run.head.entry, run.chain
@@ -190,10 +184,10 @@ def from_last_run(run: Account) -> Account:
 
 
 def day_whereabouts(
-    day: Account, totals: Totals, disputes: Sequence[PaymentEvent], trace: RunTrace
+    day: DayAccount, totals: Totals, disputes: Sequence[PaymentEvent], trace: RunTrace
 ) -> dict[str, int]:
     """Return a published day's `WHEREABOUTS`. Given its totals and disputes, it reads no table."""
-    if not pay_run_of(day):
+    if not day.paid_by:
         figures = {
             "awaiting_run": 0,
             "carried": 0,
@@ -217,11 +211,11 @@ def day_whereabouts(
     return figures | {"sent": totals.earned - _unsent(figures)}
 
 
-def workers_whereabouts(day: Account, trace: RunTrace) -> dict[str, Ints]:
+def workers_whereabouts(day: DayAccount, trace: RunTrace) -> dict[str, Ints]:
     """Return the `WHEREABOUTS` of each of a published day's `workers`."""
     workers = day.workers
     figures = {name: np.zeros(len(workers.ids), np.int64) for name in WHEREABOUTS}
-    if pay_run_of(day):
+    if day.paid_by:
         for table in trace.shares_of(day):
             rows = workers.rows_of(worker_ids(table))
             for name in table.column_names[1:]:
@@ -254,17 +248,18 @@ def workers_whereabouts(day: Account, trace: RunTrace) -> dict[str, Ints]:
 class WorkerTrace:
     """Follows one worker's earnings. `read_run` must reach back to every day that is asked for."""
 
-    def __init__(self, worker: str, read_run: Callable[[str], Account]) -> None:
+    def __init__(self, worker: str, read_run: Callable[[str], RunAccount]) -> None:
         self._worker, self._read_run = worker, read_run
         self._known: dict[str, tuple[_Balance, RunTrace, Account, dict[str, SentPayment]]] = {}
 
-    def earnings(self, day: Account) -> Earnings:
+    def earnings(self, day: DayAccount) -> Earnings:
         """Say where the worker's pay for a published day is."""
-        worker, name = self._worker, pay_run_of(day)
+        worker, name = self._worker, day.paid_by
         (row,) = day.workers.rows_of(strings.text_array([worker]))
         if row < 0:
             return Earnings(dict.fromkeys(("earned", *WHEREABOUTS), 0), [])
-        trace, payer, set_off, prepaid = RunTrace(), day, 0, int(day.workers.prepaid[row])
+        payer: Account = day
+        trace, set_off, prepaid = RunTrace(), 0, int(day.workers.prepaid[row])
         if name:
             balance, trace, payer, sent = self._in_run(name)
             place, payments = (str(day.book.date), day.book.market), []
@@ -356,7 +351,7 @@ class _Balance:
                 self.lines[day] += sign * amount
 
 
-def _replay(run: Account, workers: Collection[str]) -> dict[str, _Balance]:
+def _replay(run: RunAccount, workers: Collection[str]) -> dict[str, _Balance]:
     balances = {worker: _Balance() for worker in workers}
     if not workers:
         return balances
@@ -372,7 +367,7 @@ def _replay(run: Account, workers: Collection[str]) -> dict[str, _Balance]:
 
 
 def _replay_step(
-    run: Account, entry: Transaction, events: list[PaymentEvent], balances: dict[str, _Balance]
+    run: RunAccount, entry: Transaction, events: list[PaymentEvent], balances: dict[str, _Balance]
 ) -> None:
     if isinstance(entry, PayRun):
         lines = _rows(run.table(entry, "lines"), balances, "date", "market", "amount")
@@ -443,13 +438,13 @@ def _payments_to(worker: str, account: Account) -> dict[str, SentPayment]:
     for step, table in zip(account.published(Transaction), account.payments, strict=True):
         own = _rows(table, [worker], "payout_id", "reference", "amount", "file")
         for _, id_, reference, amount, file in own:
-            payment = found.get(id_) or SentPayment(id_, step.folder, format_of_file(file), [], 0)
+            payment = found.get(id_) or SentPayment(id_, step.folder, Key.parse(file).kind, [], 0)
             payment.rows.append((reference, amount, states.get(reference, "")))
             found[id_] = replace(payment, share=payment.amount)
     return found
 
 
-def _taken(run: Account) -> dict[str, str]:
+def _taken(run: RunAccount) -> dict[str, str]:
     return {
         file.key: step.entry.date for step in run.published(PayRun) for file in step.entry.taken
     }

@@ -45,6 +45,7 @@ class HeadingFields(TypedDict):
     revision: int
     step: str
     by: str | None
+    by_id: str | None
     run: str | None
     at: str
     reason: str | None
@@ -95,6 +96,7 @@ def heading(folder: Folder, author: Author, reason: str | None, at: dt.datetime)
         revision=folder.revision.number,
         step=folder.step,
         by=author.by,
+        by_id=author.id,
         run=author.run,
         at=at.isoformat(),
         reason=reason,

@@ -22,8 +22,7 @@ from budgetmech.finance.formats.table import FORMATS
 from budgetmech.inputs.results import ResultLine
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.records.entries import Transaction
-from budgetmech.ledger.records.keys import DayBook
-from budgetmech.ledger.records.payments import format_of_file
+from budgetmech.ledger.records.keys import DayBook, Key
 from budgetmech.money import find_currency
 from budgetmech.storage.base import ListedFile, Store
 
@@ -83,7 +82,7 @@ def find_matches(account: Account, lines: Sequence[ResultLine]) -> dict[str, lis
 
 def _file_id(entry: Transaction, key: str) -> str:
     """Return the id that a file carries, or else its key."""
-    kind = FORMATS.get(format_of_file(key))
+    kind = FORMATS.get(Key.parse(key).kind)
     if not (kind and issubclass(kind, PaymentFormat) and kind.has_file_ids):
         return key
     return file_reference(entry.folder.revision, entry.step, part_of(key))
@@ -145,8 +144,8 @@ def _traced_files(store: Store) -> Iterator[tuple[type[TracedFormat], ListedFile
 
 def _span(store: Store, kind: type[TracedFormat], file: ListedFile) -> range:
     try:
-        _, _, name, date, _ = file.key.split("/")
-        folder = DayBook(store, name, dt.date.fromisoformat(date)).folder_of(file.key)
+        key = Key.parse(file.key)
+        folder = DayBook(store, key.owner, dt.date.fromisoformat(key.day)).folder_of(file.key)
         part = part_of(file.key)
     except ValueError:  # such as what a desktop leaves in a folder
         return range(0)

@@ -44,8 +44,8 @@ class FinancePlan:
     ) -> Self:
         """Return the plan for the account's next entry, with today's payees if it `sends` money."""
         book = account.book
-        if account.clearing and account.clearing.entry.pay_run:
-            return cls(pay_run=account.clearing.entry.pay_run)
+        if account.paid_by:
+            return cls(pay_run=account.paid_by)
         if account.is_pay_run:
             run = config.pay_run(book.market)
             formats: Formats = run.finance
@@ -53,7 +53,7 @@ class FinancePlan:
         else:
             market = _market_of(config, book)
             settings = market.on(book.date)
-            if settings.pay_run and not account.clearing:
+            if settings.pay_run and not account.head:
                 return cls(pay_run=settings.pay_run)
             formats, payees = settings.finance, _payees_today(config, market, book)
             if settings.pay_run:
@@ -69,7 +69,7 @@ class FinancePlan:
     @classmethod
     def without_formats(cls, account: Account) -> Self:
         """Return the plan of an entry that writes no payment file and no journal."""
-        return cls(pay_run=account.clearing.entry.pay_run if account.clearing else None)
+        return cls(pay_run=account.paid_by)
 
     @classmethod
     def used_by(cls, book: MoneyBook, entry: Transaction) -> Self:

@@ -5,8 +5,8 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from dataclasses import dataclass, replace
+from functools import partial
 
 from budgetmech.common.sealed import digest
 from budgetmech.common.wording import counted, listed
@@ -14,7 +14,7 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError, InputError
 from budgetmech.finance.routing import OWED_AGAIN, RETURNED
 from budgetmech.inputs.results import RESULT_COLUMNS, ResultLine, read_results
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import Account, RunAccount
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.catalog import pay_run_names, published_days
 from budgetmech.ledger.pay_runs.remittances import reconciled_lines
@@ -24,40 +24,20 @@ from budgetmech.ledger.payments.matching import find_matches, resolve_traces
 from budgetmech.ledger.payments.plan import FinancePlan
 from budgetmech.ledger.payments.results import NewResults, Reconciler
 from budgetmech.ledger.payments.sending import Sending, move_money
+from budgetmech.ledger.records.chain import commit
 from budgetmech.ledger.records.entries import Author, Reconciliation
 from budgetmech.ledger.records.keys import DayBook, MoneyBook, RunBook
 from budgetmech.ledger.records.payments import PaymentFile, after_events, events_table
-from budgetmech.ledger.result import DayResult, make_result, plain_result
+from budgetmech.ledger.result import DayResult, FileStatus, Reconciled, make_result, plain_result
 from budgetmech.ledger.resuming import resume
 from budgetmech.reading.folders import is_export_part, refuse_table_formats
 from budgetmech.reading.options import Source, TableFormat
 from budgetmech.storage.locations import fetch_entry
 from budgetmech.storage.scratch import ScratchStore
 
-FileStatus = Literal["uploaded", "paid", "returned"]
-
-DISPUTE_REMEDY = (
-    "Money in dispute is not sent again. Ask the provider what happened, then reconcile a file "
-    "with the payment's id and its true status, with --correct REASON."
-)
-
 _LISTED_LINES = 5
 # One marker for each version of a file in the `results` folder that has been read.
 _READ_MARKERS = "audit/.results/"
-
-
-@dataclass(frozen=True)
-class Reconciled:
-    """`days` has a result for each day and pay run that the files speak of.
-
-    `disputes` are in words. Whatever else the files say is recorded all the same. `to_change` has
-    the workers whose details a bank has asked to change.
-    """
-
-    days: list[DayResult] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    disputes: list[str] = field(default_factory=list)
-    to_change: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -76,7 +56,6 @@ def reconcile(
     locations: Sequence[str],
     columns: Mapping[str, str] = {},
     *,
-    dry_run: bool = False,
     reason: str | None = None,
     skip_unknown: bool = False,
     correction: str | None = None,
@@ -96,24 +75,23 @@ def reconcile(
         )
     sources = [config.storage.fetch(location) for location in locations]
     request = _request(author, reason, correction)
-    return _reconcile(config, sources, TableFormat(columns), request, skip_unknown, dry_run)
+    return _reconcile(config, sources, TableFormat(columns), request, skip_unknown)
 
 
 def reconcile_folder(
     config: Config,
     *,
     author: Author | None = None,
-    on_file: Callable[[Reconciled], None] | None = None,
-) -> Reconciled:
+    on_file: Callable[[Reconciled], None] = lambda _: None,
+) -> None:
     """Record each file of the `results` folder that has not been read yet, in order of name.
 
     Other people's payments are skipped. A file that cannot be used is an error until it is fixed or
     removed, since it may say that money has arrived which would otherwise be sent again.
     `on_file` hears what each file recorded, before the file counts as read.
     """
-    done, folder = Reconciled(), config.results
-    if folder is None:
-        return done
+    if (folder := config.results) is None:
+        return
     known = {file.key for file in config.output.list(_READ_MARKERS)}
     files = folder.list("")
     refuse_table_formats(folder.url(""), (file.key for file in files))
@@ -123,19 +101,13 @@ def reconcile_folder(
             continue
         source = replace(fetch_entry(folder, file), name=file.key)
         try:
-            found = _reconcile(config, [source], TableFormat(), _request(author), True, False)
+            found = _reconcile(config, [source], TableFormat(), _request(author), True)
         except InputError as error:
             raise InputError(
-                f"{error}\nNo pay run is made until {folder.url(file.key)} is fixed or removed."
+                f"{error}\nNo money is sent until {folder.url(file.key)} is fixed or removed."
             ) from None
-        if on_file:
-            on_file(found)
+        on_file(found)
         config.output.create(marker, f"{file.key}\n".encode())
-        done.days.extend(found.days)
-        done.warnings.extend(found.warnings)
-        done.disputes.extend(found.disputes)
-        done.to_change.extend(found.to_change)
-    return done
 
 
 def mark_file(
@@ -143,7 +115,6 @@ def mark_file(
     name: str,
     status: FileStatus,
     *,
-    dry_run: bool = False,
     reason: str | None = None,
     correction: str | None = None,
     author: Author | None = None,
@@ -159,7 +130,7 @@ def mark_file(
     else:
         line = ResultLine(name, file.key, status, whole_file=True, is_bounce=False)
         request = replace(request, files=[(None, [line])])
-    done = _record_all({book: request}, dry_run)
+    done = _record_all({book: request})
     if status == "returned" and not done.disputes:
         done.warnings.append(
             "Do not upload this file. To put its money in a new one, use `release --resend`."
@@ -170,8 +141,6 @@ def mark_file(
 def _request(
     author: Author | None, reason: str | None = None, correction: str | None = None
 ) -> _Request:
-    if correction is not None and not correction.strip():
-        raise InputError("A correction needs a reason. Say what the provider has told you.")
     reasons = "; ".join(filter(None, [correction, reason])) or None
     return _Request([], author or Author.login(), reasons, correction is not None)
 
@@ -182,7 +151,6 @@ def _reconcile(
     table_format: TableFormat,
     request: _Request,
     skip_unknown: bool,
-    dry_run: bool,
 ) -> Reconciled:
     results = [read_results(source, table_format) for source in sources]
     results = [replace(each, lines=resolve_traces(config.output, each.lines)) for each in results]
@@ -202,7 +170,7 @@ def _reconcile(
         own = ([line for line in each.lines if line.reference in references] for each in results)
         files = zip(sources, own, strict=True)
         requests[book] = replace(request, files=[file for file in files if file[1]])
-    done = _record_all(requests, dry_run)
+    done = _record_all(requests)
     pending = sum(
         e.status == "pending" and not e.is_duplicate and e.reference in known for e in lines
     )
@@ -249,7 +217,7 @@ def _books(config: Config, dates: set[dt.date]) -> Iterator[MoneyBook]:
     for market, published in sorted(published_days(store).items()):
         yield from (DayBook(store, market, date) for date in sorted(published & dates))
     for name in pay_run_names(config):
-        if own := RunBook.dates_in(RunBook(store, name, dt.date.min).list_keys(), dates):
+        if own := RunBook.dates_in(RunBook.whole(store, name).list_keys(), dates):
             yield RunBook(store, name, min(own))
 
 
@@ -299,35 +267,34 @@ def _names(book: MoneyBook, file: PaymentFile) -> list[str]:
     return [file.key, f"{stem}-payouts.csv", f"{stem}-payout-differences.csv"]
 
 
-def _record_all(requests: Mapping[MoneyBook, _Request], dry_run: bool) -> Reconciled:
+def _record_all(requests: Mapping[MoneyBook, _Request]) -> Reconciled:
     """Rehearse first, so that a bad line for one day leaves the others unwritten too."""
-    if len(requests) > 1 and not dry_run:
-        _record_all(requests, dry_run=True)
+    for book, request in requests.items() if len(requests) > 1 else ():
+        _record(replace(book, store=ScratchStore(book.store)), request)
     done = Reconciled()
     for book, request in requests.items():
-        store = ScratchStore(book.store) if dry_run else book.store
-        result, found = _record(replace(book, store=store), request)
-        done.days.append(result.as_dry_run() if dry_run else result)
+        result, found = commit(book, partial(_record, book, request))
+        done.days.append(result)
         done.warnings.extend(found.warnings)
         done.disputes.extend(found.disputes)
         done.to_change.extend(found.to_change)
     return done
 
 
-def _record(book: MoneyBook, request: _Request) -> tuple[DayResult, NewResults]:
-    while True:
-        account, finished = resume(book)
-        found = _findings(account, request)
-        uploaded = tuple(key for key in request.uploaded if key not in account.uploads)
-        if not (found.events or uploaded):
-            if done := [step for step in finished if isinstance(step.entry, Reconciliation)]:
-                return make_result(account, done[-1]), found
-            lines = sum(len(lines) for source, lines in request.files if source)
-            within = f" in {counted(lines, 'line')}" if lines else ""
-            return plain_result("unchanged", book, f"Nothing new{within}."), found
-        draft = _draft(account, found, replace(request, uploaded=uploaded))
-        if after := append(account, draft.entry, draft.stored):
-            return make_result(after, after.at(draft.entry.folder)), found
+def _record(book: MoneyBook, request: _Request) -> tuple[DayResult, NewResults] | None:
+    """Return None if a rival's entry came first."""
+    account, finished = resume(book)
+    found = _findings(account, request)
+    uploaded = tuple(key for key in request.uploaded if key not in account.uploads)
+    if not (found.events or uploaded):
+        if done := [step for step in finished if isinstance(step.entry, Reconciliation)]:
+            return make_result(account, done[-1]), found
+        lines = sum(len(lines) for source, lines in request.files if source)
+        within = f" in {counted(lines, 'line')}" if lines else ""
+        return plain_result("unchanged", book, f"Nothing new{within}."), found
+    draft = _draft(account, found, replace(request, uploaded=uploaded))
+    after = append(account, draft.entry, draft.stored)
+    return (make_result(after, after.at(draft.entry.folder)), found) if after else None
 
 
 def _findings(account: Account, request: _Request) -> NewResults:
@@ -349,7 +316,7 @@ def _draft(account: Account, found: NewResults, request: _Request) -> Draft[Reco
     reasons |= {e.worker_id: RETURNED for e in events if e.status == "returned"}
     plan, sending = FinancePlan.without_formats(account), Sending(tries=False, withheld=reasons)
     tables = {"outcomes": events_table(events)}
-    if account.is_pay_run and (after.balance != before.balance).any():
+    if isinstance(account, RunAccount) and (after.balance != before.balance).any():
         tables["lines"] = reconciled_lines(account, events, after, batch.at.date())
     fields, stored = assemble(
         batch,

@@ -2,12 +2,14 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import cast
 
+from budgetmech.columns.parquet import from_parquet
+from budgetmech.common.days import check_market_name
 from budgetmech.common.wording import listed
 from budgetmech.config.loading import Config
-from budgetmech.errors import InputError
+from budgetmech.errors import InputError, NotPublishedError
 from budgetmech.finance.batch import Payment
 from budgetmech.finance.formats.table import payment_formats
 from budgetmech.finance.routing import (
@@ -21,55 +23,27 @@ from budgetmech.finance.routing import (
     choose_format,
     spell_destination,
 )
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import Account, DayAccount, RunAccount
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.payments.destinations import Destinations, vouched_table
 from budgetmech.ledger.payments.drafts import Draft, assemble, next_batch
 from budgetmech.ledger.payments.plan import FinancePlan
 from budgetmech.ledger.payments.sending import Sending, move_money
-from budgetmech.ledger.records.entries import Author, Release, Transaction
-from budgetmech.ledger.records.keys import MoneyBook, is_private
-from budgetmech.ledger.result import summarise_finance, summarise_notes
-from budgetmech.ledger.resuming import (
-    NotPublishedError,
-    open_book,
-    refuse_pending,
-    require_clearing,
-    resume,
+from budgetmech.ledger.records.chain import commit
+from budgetmech.ledger.records.entries import Author, Release
+from budgetmech.ledger.records.keys import DayBook, MoneyBook, RunBook, is_private
+from budgetmech.ledger.records.steps import AnyStep, Step
+from budgetmech.ledger.result import (
+    ReleaseResult,
+    ReleaseStatus,
+    spell_rejection,
+    summarise_finance,
+    summarise_notes,
 )
-from budgetmech.ledger.sign_off.staleness import reduced_workers
+from budgetmech.ledger.resuming import refuse_pending, require_clearing, resume
+from budgetmech.ledger.sign_off.requests import approval_of
+from budgetmech.ledger.sign_off.staleness import reduced_workers, why_stale
 from budgetmech.money import Currency
-
-Status = Literal["released", "dry-run", "still-held", "nothing-held"]
-
-_HEADLINES: dict[Status, str] = {
-    "released": "released",
-    "dry-run": "dry run; nothing written",
-    "still-held": "nothing can be released yet; nothing written",
-    "nothing-held": "nothing is held",
-}
-
-
-@dataclass
-class ReleaseResult:
-    """What a release did.
-
-    `dataclasses.asdict` of it is JSON. `files` are the URLs of this call's releases.
-    """
-
-    status: Status
-    market: str
-    date: str
-    currency: str
-    released_minor: int = 0
-    held_minor: int = 0
-    summary: list[str] = field(default_factory=list)
-    files: list[str] = field(default_factory=list)
-    decimals: int = 0
-
-    def __str__(self) -> str:
-        headline = f"{self.market} {self.date}: {_HEADLINES[self.status]}"
-        return "\n  ".join([headline, *self.summary, *self.files])
 
 
 def release_day(
@@ -77,7 +51,6 @@ def release_day(
     market: str,
     date: dt.date,
     *,
-    dry_run: bool = False,
     resend: bool = False,
     reason: str | None = None,
     author: Author | None = None,
@@ -88,10 +61,8 @@ def release_day(
     """
     if market in config.pay_runs:
         raise InputError(f"{market} is a pay run. Release it with --pay-run {market}.")
-    book = open_book(config, market, date, dry_run=dry_run)
-    return _release(
-        config, book, _ReleaseRequest(resend, (), reason, author or Author.login(), dry_run)
-    )
+    book = DayBook(config.output, check_market_name(market), date)
+    return _release(config, book, _ReleaseRequest(resend, (), reason, author or Author.login()))
 
 
 def release_run(
@@ -99,21 +70,19 @@ def release_run(
     name: str,
     workers: Sequence[str] = (),
     *,
-    dry_run: bool = False,
     resend: bool = False,
     reason: str | None = None,
     author: Author | None = None,
 ) -> ReleaseResult:
     """Release what a pay run holds and can now pay, and vouch for the details of the `workers`.
 
-    Where workers are named, `resend` applies to them alone.
+    Where workers are named, `resend` applies to them alone. In a run with `approval`, the release
+    is a draft until it is signed off.
     """
     config.pay_run(name)
-    book = open_book(config, name, dt.date.max, dry_run=dry_run)
+    book = RunBook.latest(config.output, name)
     named = tuple(sorted(set(workers)))
-    return _release(
-        config, book, _ReleaseRequest(resend, named, reason, author or Author.login(), dry_run)
-    )
+    return _release(config, book, _ReleaseRequest(resend, named, reason, author or Author.login()))
 
 
 @dataclass(frozen=True)
@@ -122,38 +91,66 @@ class _ReleaseRequest:
     workers: tuple[str, ...]
     reason: str | None
     author: Author
-    dry_run: bool
 
 
 def _release(config: Config, book: MoneyBook, request: _ReleaseRequest) -> ReleaseResult:
-    released, tried, dry_run = [], None, request.dry_run
-    while True:
+    released: list[Release] = []
+
+    def attempt() -> ReleaseResult | None:
         account, finished = resume(book)
-        released += [step.entry for step in finished if isinstance(step.entry, Release)]
-        head = _require_head(account)
-        assert account.totals is not None
-        held = account.totals.held
+        released.extend(step.entry for step in finished if isinstance(step.entry, Release))
+        held = _held(account)
         if not (held or request.workers):
-            break
-        refuse_pending(next(reversed(account.pending), None), "may change what is held", "release")
+            return _result(account, released)
+        waiting = next(reversed(account.pending), None)
+        if not (waiting and isinstance(waiting.entry, Release)):
+            refuse_pending(waiting, "may change what is held", "release")
         draft = _draft(config, account, request)
         entry = draft.entry
-        still_held = (
-            entry.finance.held.amount_minor
-            if entry.finance and entry.finance.held
-            else held - entry.sent_minor
-        )
-        if still_held == held and not entry.vouched:
-            tried = entry
-            break
-        if append(account, entry, draft.stored):
-            released.append(entry)
-            held = still_held
-            break
+        totals = entry.finance.held if entry.finance else None
+        if not entry.vouched and (totals.amount_minor == held if totals else not entry.sent_minor):
+            return _result(account, released, entry)
+        if waiting and _stands(config, account, waiting, draft):
+            return _waiting_result(account, waiting)
+        if not (after := append(account, entry, draft.stored)):
+            return None
+        if (step := after.at(entry.folder)) and step.is_waiting:
+            return _waiting_result(after, step)
+        return _result(after, [*released, entry])
 
-    status: Status = "still-held" if held else "nothing-held"
-    if released:
-        status = "dry-run" if dry_run else "released"
+    return commit(book, attempt)
+
+
+def _held(account: Account) -> int:
+    if isinstance(account, DayAccount):
+        require_clearing(account, "nothing is held")
+    if account.totals is None:
+        raise NotPublishedError(f"No run of {account.book} is published, so nothing is held.")
+    return account.totals.held
+
+
+def _stands(config: Config, account: Account, waiting: AnyStep, draft: Draft[Release]) -> bool:
+    """Say whether a release that waits does just what a new draft would, so that none is made."""
+    old, new = waiting.entry, draft.entry
+    if not (isinstance(old, Release) and new.needs_approval) or why_stale(config, account, old):
+        return False
+    columns = ["worker_id", "amount", "destination"]
+    data = draft.stored[new.folder.table_key("payments", new.tables["payments"])]
+    is_same = account.table(old, "payments", columns).equals(from_parquet(data, columns))
+    return is_same and old.tables.get("vouched") == new.tables.get("vouched")
+
+
+def _result(
+    account: Account, released: Sequence[Release], tried: Release | None = None
+) -> ReleaseResult:
+    """Describe this call's releases, or else the draft that was `tried` and could send nothing."""
+    assert account.head is not None
+    head, held = account.head.entry, _held(account)
+    status: ReleaseStatus = "released" if released else "still-held" if held else "nothing-held"
+    lines = [line for entry in released or filter(None, [tried]) for line in _describe(entry, held)]
+    if head.pay_run:
+        lines.append(f"The pay run {head.pay_run} pays this day. Release that with --pay-run.")
+    keys = (key for entry in released for key in entry.files if not is_private(key))
     return ReleaseResult(
         status=status,
         market=head.market,
@@ -161,45 +158,56 @@ def _release(config: Config, book: MoneyBook, request: _ReleaseRequest) -> Relea
         currency=head.currency,
         released_minor=sum(entry.sent_minor for entry in released),
         held_minor=held,
-        summary=[
-            line for entry in released or filter(None, [tried]) for line in _describe(entry, held)
-        ]
-        + (
-            [f"The pay run {head.pay_run} pays this day. Release that with --pay-run."]
-            if head.pay_run
-            else []
-        ),
-        files=[
-            book.store.url(key)
-            for entry in released
-            for key in entry.files
-            if not (dry_run or is_private(key))
-        ],
+        summary=lines,
+        files=list(map(account.book.store.url, keys)),
         decimals=head.decimals,
+        is_pay_run=account.is_pay_run,
     )
 
 
-def _require_head(account: Account) -> Transaction:
-    if not account.is_pay_run:
-        return require_clearing(account, "nothing is held").entry
-    if account.head is None:
-        raise NotPublishedError(f"No run of {account.book} is published, so nothing is held.")
-    return account.head.entry
+def _waiting_result(account: Account, step: AnyStep) -> ReleaseResult:
+    result = _result(account, (), cast(Step[Release], step).entry)
+    return replace(
+        result,
+        status="rejected" if step.state == "rejected" else "awaiting-approval",
+        summary=[*map(spell_rejection, step.rejections), *result.summary],
+        revision=step.entry.revision,
+        step=step.entry.step,
+    )
 
 
 def _draft(config: Config, account: Account, request: _ReleaseRequest) -> Draft[Release]:
     batch, workers = next_batch(account, "release"), account.workers
     plan = FinancePlan.in_force(config, account, batch.currency)
     vouched, withheld = _vouch(account, plan, batch.currency, request.workers), {}
-    if account.is_pay_run:
+    if isinstance(account, RunAccount):
         withheld = dict.fromkeys(reduced_workers(account, dt.date.max), REDUCED)
         withheld |= dict.fromkeys(account.carried, CARRIED)
     again = frozenset(request.workers or account.open_balances[0] if request.resend else ())
     sending = Sending(withheld=withheld, resend=again, vouched=vouched)
     movement = move_money(account, batch, plan, workers, workers, sending)
     tables = {"vouched": vouched_table(vouched)} if vouched else {}
-    fields, stored = assemble(batch, request.author, request.reason, movement, tables=tables)
-    return Draft(Release(**fields, resend=request.resend, vouched=tuple(vouched)), stored)
+    # A day that pays for itself had its amounts signed off when they were earned.
+    is_guarded = account.is_pay_run and approval_of(config, account.book) is not None
+    needs_approval = is_guarded and bool(movement.sent_minor or vouched)
+    warnings = movement.warnings_for_approver
+    if vouched:
+        warnings.append(
+            f"This vouches for the payment details of {listed(list(vouched), 20)}. "
+            "Check that they are the workers' own."
+        )
+    fields, stored = assemble(
+        batch,
+        request.author,
+        request.reason,
+        movement,
+        tables=tables,
+        warnings=warnings if needs_approval else (),
+    )
+    entry = Release(
+        **fields, needs_approval=needs_approval, resend=request.resend, vouched=tuple(vouched)
+    )
+    return Draft(entry, stored)
 
 
 def _vouch(

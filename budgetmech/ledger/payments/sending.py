@@ -33,7 +33,7 @@ from budgetmech.finance.routing import (
     route,
     shared_destinations,
 )
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import Account, RunAccount
 from budgetmech.ledger.pay_runs.remittances import remit, remittance_csv, unpaid_lines
 from budgetmech.ledger.payments.destinations import Destinations, bounces_elsewhere, bounces_table
 from budgetmech.ledger.payments.plan import FinancePlan
@@ -82,7 +82,11 @@ class Intake:
 
 @dataclass(frozen=True)
 class Movement:
-    """The money of one entry. `files` are by key, and lack the payout file of `lines`."""
+    """The money of one entry.
+
+    `files` are by key, and lack the payout file of `lines`. `paid_again` has the workers whom it
+    pays after an earlier payment to them came back.
+    """
 
     plan: FinancePlan
     lines: pa.Table
@@ -92,6 +96,17 @@ class Movement:
     sent_minor: int = 0
     warnings: Sequence[str] = ()
     set_off_minor: int = 0
+    paid_again: Sequence[str] = ()
+
+    @property
+    def warnings_for_approver(self) -> list[str]:
+        """What whoever signs it off has to check, since others can record a return."""
+        if not self.paid_again:
+            return []
+        return [
+            f"This sends money again that is on record as returned, to {listed(self.paid_again)}. "
+            "Check with the provider that it did come back."
+        ]
 
 
 def move_money(
@@ -130,6 +145,7 @@ def move_money(
     named = _named_balances(batch, before, after) if account.is_pay_run else lines
     is_owed, is_withheld = after.balance > 0, after.mask(list(sending.withheld))
     routing, bounces, is_paid = Routing(), [], np.zeros_like(is_owed)
+    again: list[str] = []
     postings = [*account.all_postings, make_postings(before, after, named)]
     if sending.tries and is_owed.any():
         destinations = intake.destinations if intake else Destinations.of(account)
@@ -138,6 +154,8 @@ def move_money(
             due = _payments(account, batch, plan, after, np.flatnonzero(is_due), postings)
             routing = route(batch, plan.formats, due, _holds(account, plan, sending, destinations))
             is_paid = is_due & ~after.mask(list(routing.reasons))
+            came_back = after.mask([w for w, returns in destinations.bounced.items() if returns])
+            again = after.ids.filter(to_arrow(is_paid & came_back)).to_pylist()
     after = _after_sending(after, is_paid, routing.prepaid)
 
     closing, reasons = open_balances(after, postings)
@@ -150,7 +168,7 @@ def move_money(
         "payments": payments_table(folder, routing.items),
     } | ({"bounces": bounces_table(bounces)} if bounces else {})
     files |= routing.files | _lists(account, batch, closing, reasons, sending, shown)
-    if account.is_pay_run and is_paid.any():
+    if isinstance(account, RunAccount) and is_paid.any():
         unpaid = intake.unpaid if intake else unpaid_lines(account)
         paid = after.ids.filter(to_arrow(is_paid))
         tables["remittance"] = remit(batch, unpaid, paid, routing.prepaid)
@@ -169,7 +187,9 @@ def move_money(
     )
     stored = {folder.key("balances.jsonl"): write_balances(closing)} | _by_key(folder, files)
     sent = sum(total.amount_minor for total in totals.sent.values())
-    return Movement(plan, lines, tables, stored, totals, sent, routing.warnings, int(set_off.sum()))
+    return Movement(
+        plan, lines, tables, stored, totals, sent, routing.warnings, int(set_off.sum()), again
+    )
 
 
 def as_payouts(lines: pa.Table) -> list[Payout]:

@@ -15,29 +15,34 @@ from typing import Any, Generic, TypeVar
 from pydantic import TypeAdapter
 
 from budgetmech.common.sealed import digest, seal
-from budgetmech.errors import DamagedError, InputError
+from budgetmech.errors import DamagedError, InputError, StorageError
 from budgetmech.storage.base import Store
 
 PROBE_KEY = "audit/.create-only-probe"
 _LARGE_FILE = 2**22
+# Each lost race is a rival's success, so this many commands can work on one chain at once.
+ATTEMPTS = 50
 
 
 @dataclass(frozen=True, kw_only=True)
 class Link:
     """What every entry has: its `number` in the chain, and the digest of the `previous` one.
 
-    `by` is who asked for it, `run` the Airflow run if there was one, and `at` the time in ISO 8601.
+    `by` is the name of whoever asked for it and `by_id` their id, `run` is the Airflow run if there
+    was one, and `at` the time in ISO 8601.
     """
 
     number: int = 0
     previous: str | None = None
     by: str | None = None
+    by_id: str | None = None
     run: str | None = None
     at: str
     reason: str | None = None
 
 
 L = TypeVar("L", bound=Link)
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -135,6 +140,19 @@ def extend(book: Book, chain: Chain[Any], entry: Link, files: Mapping[str, bytes
     book.store.create(book.entry_key(number), data)
     # Reading it back settles both a lost race and a lost reply.
     return book.require(book.entry_key(number)) == data
+
+
+def commit(book: Book, attempt: Callable[[], T | None]) -> T:
+    """Repeat an attempt to add an entry, which returns None if a rival's entry came first."""
+    for _ in range(ATTEMPTS):
+        if (result := attempt()) is not None:
+            return result
+    raise too_busy(book)
+
+
+def too_busy(book: Book) -> StorageError:
+    """Return the error for a chain that kept changing while a command tried to use it."""
+    return StorageError(f"Other commands keep writing to {book}. Nothing was lost. Run again.")
 
 
 def write_entry(entry: Link) -> bytes:

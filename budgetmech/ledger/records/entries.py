@@ -25,17 +25,26 @@ from budgetmech.money import Currency
 
 @dataclass(frozen=True)
 class Author:
-    """Who asks for an entry: a login name, or an Airflow user with the DAG and run."""
+    """Who asks for an entry.
+
+    Attributes:
+        by: A login name, or an Airflow user's name.
+        run: The DAG and its run, in Airflow.
+        id: What identifies the user for good: the auth manager's id, or the number of a login.
+    """
 
     by: str | None
     run: str | None = None
+    id: str | None = None
 
     @classmethod
     def login(cls) -> Self:
+        """Return whoever runs this process."""
+        uid = f"uid {os.getuid()}"
         try:
-            return cls(getpass.getuser())
+            return cls(getpass.getuser(), id=uid)
         except (KeyError, OSError):  # a container's user may have no name
-            return cls(f"uid {os.getuid()}")
+            return cls(uid, id=uid)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -228,6 +237,7 @@ class PayRun(Transaction):
     """Takes in payout files and pays the balances that are due. `revision` counts a date's drafts.
 
     Its `brought-` tables hold all that earlier entries add up to, so the chain can be read from it.
+    The minimum did not apply to the workers in `paid_out`, or to anyone if it `pays_all`.
     """
 
     kind: Literal["pay-run"] = "pay-run"
@@ -235,6 +245,7 @@ class PayRun(Transaction):
     minimum_minor: int
     max_wait_days: int
     pays_all: bool
+    paid_out: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

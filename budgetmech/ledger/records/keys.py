@@ -1,4 +1,4 @@
-"""Where a day or a pay run has its files in the output store. Only `audit/` holds bids."""
+"""Builds and parses the keys of the output store. Only `audit/` holds bids."""
 
 import datetime as dt
 import re
@@ -6,11 +6,13 @@ from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 from budgetmech.common.days import Revision
 from budgetmech.finance.batch import batch_name
 from budgetmech.finance.routing import FOLDERS
 from budgetmech.ledger.records.chain import Book
+from budgetmech.storage.base import Store
 
 _PUBLIC_PREFIXES = {"hires.csv": "hires", "payouts.csv": "payouts"}
 _PUBLIC_TOPS = (*_PUBLIC_PREFIXES.values(), *(f"finance/{folder}" for folder in FOLDERS))
@@ -18,6 +20,55 @@ _PUBLIC_TOPS = (*_PUBLIC_PREFIXES.values(), *(f"finance/{folder}" for folder in 
 # No market's name starts with a full stop.
 INBOXES = "audit/.inbox/"
 LISTING = "listing.txt"
+
+
+class Key(NamedTuple):
+    """A key in its parts. A part that the key lacks is empty.
+
+    Attributes:
+        area: `audit`, `hires`, `payouts` or `finance`.
+        kind: The folder under `finance/`, such as `held`. Elsewhere it is the area.
+        owner: The name of the market or of the pay run.
+        day: The folder that follows, which is nearly always a date.
+        rest: All that follows that folder.
+    """
+
+    area: str
+    kind: str
+    owner: str
+    day: str
+    rest: str
+
+    @classmethod
+    def parse(cls, key: str) -> Self:
+        """Parse a key of the output store."""
+        area, _, path = key.partition("/")
+        kind, _, path = path.partition("/") if area == "finance" else (area, "", path)
+        return cls.below("", path)._replace(area=area, kind=kind)
+
+    @classmethod
+    def below(cls, prefix: str, key: str) -> Self:
+        """Parse a key of the form `<prefix><market>/<date>/...`, as in an index or an inbox."""
+        owner, day, rest = [*key.removeprefix(prefix).split("/", 2), "", ""][:3]
+        return cls("", "", owner, day, rest)
+
+    @property
+    def date(self) -> dt.date | None:
+        """The date that the file is of, or None if its folder is no date."""
+        with suppress(ValueError):
+            if self.rest and str(date := dt.date.fromisoformat(self.day)) == self.day:
+                return date
+        return None
+
+    @property
+    def name(self) -> str:
+        """The file's name, without any folder."""
+        return self.rest.rpartition("/")[2]
+
+    @property
+    def label(self) -> str:
+        """The step that a file under `audit/` is of, such as `r1` or `r1-void2`."""
+        return self.rest.rpartition("/")[0].replace("/", "-")
 
 
 @dataclass(frozen=True)
@@ -44,13 +95,12 @@ class MoneyBook(Book):
 
     def folder_of(self, key: str) -> "Folder | None":
         """Return the step that a public file is named for."""
-        *_, day, name = key.split("/")
-        name = name.removeprefix(f"{self.market}-{day}-")
-        if match := re.match(r"r([1-9][0-9]*)(?:-([a-z]+[0-9]+))?(?:\.csv$|-)", name):
-            with suppress(ValueError):
-                revision = Revision(self.market, dt.date.fromisoformat(day), int(match[1]))
-                return Folder(revision, match[2] or "")
-        return None
+        parts = Key.parse(key)
+        name = parts.name.removeprefix(f"{self.market}-{parts.day}-")
+        match = re.match(r"r([1-9][0-9]*)(?:-([a-z]+[0-9]+))?(?:\.csv$|-)", name)
+        if not (match and parts.date):
+            return None
+        return Folder(Revision(self.market, parts.date, int(match[1])), match[2] or "")
 
     def public_keys(self, tops: Sequence[str] = _PUBLIC_TOPS) -> list[str]:
         """List all that it has outside `audit/`, or under some of those prefixes."""
@@ -72,9 +122,18 @@ class DayBook(MoneyBook):
 class RunBook(MoneyBook):
     """A pay run. One chain holds all its dates, since balances carry over.
 
-    `date` is the run that a command is about, and the chain is read from there on: `date.min` reads
-    all of it, and `date.max` only what the next run needs.
+    `date` is the run that a command is about, and the chain is read from there on.
     """
+
+    @classmethod
+    def whole(cls, store: Store, name: str) -> Self:
+        """Open a run's chain from its first entry."""
+        return cls(store, name, dt.date.min)
+
+    @classmethod
+    def latest(cls, store: Store, name: str) -> Self:
+        """Open only as much of a run's chain as the next entry needs."""
+        return cls(store, name, dt.date.max)
 
     def __str__(self) -> str:
         return self.market if self.date in (dt.date.min, dt.date.max) else super().__str__()
@@ -90,7 +149,7 @@ class RunBook(MoneyBook):
     @staticmethod
     def dates_in(keys: Iterable[str], dates: Iterable[dt.date]) -> list[dt.date]:
         """Return those of the `dates` on which a run has any of these files."""
-        named = {key.split("/")[2 if is_private(key) else -2] for key in keys}
+        named = {Key.parse(key).day for key in keys}
         return [date for date in dates if str(date) in named]
 
 

@@ -14,7 +14,7 @@ from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
 from budgetmech.finance.routing import Items
 from budgetmech.ledger.records.entries import Reconciliation
-from budgetmech.ledger.records.keys import Folder
+from budgetmech.ledger.records.keys import Folder, Key
 from budgetmech.ledger.records.postings import Workers
 from budgetmech.money import Currency
 
@@ -165,15 +165,9 @@ def payment_files(
         for values in (chosen, amounts * chosen)
     ]
     return [
-        replace(PaymentFile(key, format_of_file(key), *numbers), uploaded=uploads.get(key))
+        replace(PaymentFile(key, Key.parse(key).kind, *numbers), uploaded=uploads.get(key))
         for key, *numbers in zip(keys.to_pylist(), *figures, strict=True)
     ]
-
-
-def format_of_file(key: str) -> str:
-    """Return the format of a payment file by its key, or `payouts` for a payout file."""
-    top, folder, *_ = key.split("/")
-    return folder if top == "finance" else top
 
 
 def after_events(workers: Workers, events: Sequence[PaymentEvent]) -> Workers:

@@ -19,7 +19,7 @@ from budgetmech.ledger.records.entries import (
     foreign_record,
     read_entry,
 )
-from budgetmech.ledger.records.keys import Folder, MoneyBook, RunBook
+from budgetmech.ledger.records.keys import Folder, Key, MoneyBook, RunBook
 from budgetmech.storage.base import ListedFile
 
 State = Literal["published", "unfinished", "awaiting-approval", "rejected", "withdrawn"]
@@ -130,7 +130,7 @@ def _has_lost_entry(steps: list[AnyStep], chain: Chain[Entry], keys: Collection[
     since = dates[0] if dates and not chain.is_whole else ""
     known = {step.folder.key("manifest.json") for step in published}
     manifests = (key for key in keys if key.endswith("/manifest.json") and key not in known)
-    return any(key.split("/")[2] >= since for key in manifests)
+    return any(Key.parse(key).day >= since for key in manifests)
 
 
 def _add(steps: dict[Folder, AnyStep], entry: Transaction | Claim, data: bytes) -> None:

@@ -12,12 +12,12 @@ from budgetmech.config.loading import Config
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import payment_formats
 from budgetmech.finance.routing import CARRIED, UNLISTED
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import Account, RunAccount
 from budgetmech.ledger.pay_runs.intake import arrivals
 from budgetmech.ledger.payments.destinations import Destinations, bounces_elsewhere
 from budgetmech.ledger.payments.plan import FinancePlan, formats_of
 from budgetmech.ledger.records.entries import PayRun, Reconciliation, Settlement, Transaction
-from budgetmech.ledger.records.payments import format_of_file
+from budgetmech.ledger.records.keys import Key
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.records.steps import AnyStep, Step
 
@@ -39,8 +39,10 @@ def why_stale(config: Config, account: Account, entry: Transaction) -> list[str]
         after = account.workers.plus(postings)
         overpaid = paid.filter(to_arrow(after.balance[after.rows_of(paid)] < 0))
         found["what is owed to {} has been paid"] = overpaid.to_pylist()
-    if isinstance(entry, PayRun):
-        reduced = reduced_workers(account, entry.folder.revision.date, entry)
+    if isinstance(account, RunAccount):
+        draft = entry if isinstance(entry, PayRun) else None
+        last = entry.folder.revision.date if draft else dt.date.max
+        reduced = reduced_workers(account, last, draft)
         found["the pay of {} has been voided or lowered"] = sorted(reduced & set(paid.to_pylist()))
     return [text.format(listed(workers)) for text, workers in found.items() if workers]
 
@@ -64,7 +66,7 @@ def is_outdated(config: Config, account: Account, step: AnyStep) -> bool:
     return any(then.get(worker) != now.get(worker) for worker in held)
 
 
-def reduced_workers(run: Account, last: dt.date, draft: PayRun | None = None) -> set[str]:
+def reduced_workers(run: RunAccount, last: dt.date, draft: PayRun | None = None) -> set[str]:
     """Return whose pay is lowered by a payout file that neither a run nor the `draft` has."""
     known = {file.key for file in draft.taken} if draft else set()
     return {
@@ -142,4 +144,4 @@ def _bounced(account: Account, entry: Transaction, payments: pa.Table) -> list[s
 def _payers(entry: Transaction, payments: pa.Table) -> dict[str, PaymentFormat]:
     formats = payment_formats(formats_of(entry))
     rows = zip(payments["worker_id"].to_pylist(), payments["file"].to_pylist(), strict=True)
-    return {worker: formats[format_of_file(key)] for worker, key in rows}
+    return {worker: formats[Key.parse(key).kind] for worker, key in rows}

@@ -9,7 +9,7 @@ from typing import cast
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.common.sealed import digest
 from budgetmech.errors import BudgetmechError, DamagedError
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import Account, DayAccount, RunAccount, read_account
 from budgetmech.ledger.appending import inbox_marker
 from budgetmech.ledger.days.delivery import listing_marker
 from budgetmech.ledger.days.inputs import (
@@ -21,10 +21,9 @@ from budgetmech.ledger.days.inputs import (
     stored_workers,
 )
 from budgetmech.ledger.records.entries import Clearing, Settlement, Transaction
-from budgetmech.ledger.records.keys import MoneyBook
+from budgetmech.ledger.records.keys import Key, MoneyBook
 from budgetmech.ledger.records.steps import AnyStep, Step, manifest_of, sealed_manifest
-from budgetmech.ledger.result import spell_rejection
-from budgetmech.ledger.resuming import spell_state
+from budgetmech.ledger.result import spell_rejection, spell_state
 from budgetmech.ledger.verification.log import settlement_problems
 from budgetmech.ledger.verification.money import money_problems
 from budgetmech.ledger.verification.pay_run import pay_run_problems
@@ -65,31 +64,36 @@ def verify_day(book: MoneyBook) -> Verification:
     public = book.public_keys()
     with found.collecting():
         account = read_account(book)
-        found.pay_run = account.clearing.entry.pay_run if account.clearing else None
+        found.pay_run = account.paid_by
         for step in account.steps:
             _check_step(account, step, found)
         if not found.problems:
             found.problems += money_problems(account)
-            found.problems += settlement_problems(account)
-            if account.is_pay_run:
+            if isinstance(account, RunAccount):
                 found.problems += pay_run_problems(account)
             found.notes += [
                 f"{each.reference} is in dispute: {each.note}." for each in account.disputes
             ]
-            for clearing in account.published(Clearing):
-                try:
-                    found.problems += replay_problems(account, clearing)
-                except NoReplayError as why:
-                    found.notes.append(f"{clearing.folder.label} was not replayed: {why}")
+            if isinstance(account, DayAccount):
+                _check_day(account, found)
         found.problems += [
             f"{book.store.url(key)} belongs to no published revision. "
             "Move it away before it is paid."
             for key in public
             if not any(_owns(step, key) for step in account.steps)
-            and not account.is_before_chain(key.split("/")[-2])
+            and not account.is_before_chain(Key.parse(key).day)
             and not _LEFT_BY_DESKTOPS.search(key)
         ]
     return found
+
+
+def _check_day(day: DayAccount, found: Verification) -> None:
+    found.problems += settlement_problems(day)
+    for clearing in day.published(Clearing):
+        try:
+            found.problems += replay_problems(day, clearing)
+        except NoReplayError as why:
+            found.notes.append(f"{clearing.folder.label} was not replayed: {why}")
 
 
 def _check_step(account: Account, step: AnyStep, found: Verification) -> None:
@@ -145,7 +149,7 @@ class NoReplayError(Exception):
     """The auction cannot be run again as it was. That does not mean that the day is wrong."""
 
 
-def replay_problems(account: Account, step: Step[Clearing]) -> list[str]:
+def replay_problems(account: DayAccount, step: Step[Clearing]) -> list[str]:
     """Run a revision's auction again, and say how the stored result differs."""
     entry, decisions = step.entry, account.decisions(step)
     if entry.rules > RULES:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_numpy
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import hires_of, tasks_hired, tasks_of
 from budgetmech.ledger.log.advancing import News, advance
 from budgetmech.ledger.log.entries import LogBook, LogEntry, read_log_entry
@@ -49,7 +49,7 @@ def log_problems(book: LogBook, dates: Collection[dt.date]) -> tuple[int, list[s
     return replayed, problems
 
 
-def settlement_problems(day: Account) -> Iterator[str]:
+def settlement_problems(day: DayAccount) -> Iterator[str]:
     """Check that each of a day's settlements pays what the log had given it, and no more."""
     book, paid = LogBook(day.book.store, day.book.market), None
     log = LogState(book, Chain([], []))

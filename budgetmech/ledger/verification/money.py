@@ -17,7 +17,7 @@ from budgetmech.finance.batch import Item
 from budgetmech.finance.formats.base import JournalFormat
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.finance.routing import RESEND
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import Account, DayAccount
 from budgetmech.ledger.days.delivery import earnings, hires_of
 from budgetmech.ledger.days.hiring import offer_terms
 from budgetmech.ledger.days.inputs import broken_promises, stored_assignments
@@ -31,6 +31,7 @@ from budgetmech.ledger.records.entries import (
     Void,
 )
 from budgetmech.ledger.records.figures import PayoutTotals
+from budgetmech.ledger.records.keys import Key
 from budgetmech.ledger.records.payments import PaymentEvent, after_events, resend_csv
 from budgetmech.ledger.records.postings import (
     AMOUNTS,
@@ -69,8 +70,9 @@ def money_problems(account: Account) -> Iterator[str]:
             for broken in broken_promises(decisions, entry.totals.budget_minor):
                 yield f"{url(key)} {broken}."
             wrong += _wrong_hires(entry, decisions, workers, voided)
-            wrong += _wrong_offers(account, entry, decisions, voided)
-        if isinstance(entry, Settlement) and not _earns_its_report(account, entry, workers, voided):
+            wrong += _wrong_offers(cast(DayAccount, account), entry, decisions, voided)
+        day = cast(DayAccount, account)
+        if isinstance(entry, Settlement) and not _earns_its_report(day, entry, workers, voided):
             wrong.append(step.folder.key("manifest.json"))
         is_over = not account.is_pay_run and (workers.earned > workers.promised).any()
         if is_over or workers.earned[workers.mask(voided)].any():
@@ -84,7 +86,7 @@ def _wrong_totals(account: Account, workers: Workers) -> Iterator[str]:
     if _repeats_an_id(account):
         yield f"{account.book} pays twice under one id."
     if totals := account.totals:
-        if account.clearing and totals.earned + totals.fees > totals.budget:
+        if not account.is_pay_run and totals.earned + totals.fees > totals.budget:
             yield f"{account.book} spends more than the budget."
         if totals.sent != workers.sent.sum():
             yield f"{account.book} has not sent what it earned, less what is held or to recover."
@@ -152,7 +154,7 @@ def _wrong_hires(
 
 
 def _wrong_offers(
-    account: Account, entry: Clearing, decisions: pa.Table, voided: list[str]
+    account: DayAccount, entry: Clearing, decisions: pa.Table, voided: list[str]
 ) -> Iterator[str]:
     key, assignments = entry.folder.key("offers.csv"), stored_assignments(account, entry)
     if key in entry.files or assignments is not None:
@@ -162,7 +164,7 @@ def _wrong_offers(
 
 
 def _earns_its_report(
-    account: Account, entry: Settlement, workers: Workers, voided: list[str]
+    account: DayAccount, entry: Settlement, workers: Workers, voided: list[str]
 ) -> bool:
     hires, report = hires_of(account, entry.revision), account.table(entry, "delivered")
     delivered = np.append(to_numpy(report["tasks"]), 0)[
@@ -189,8 +191,7 @@ def _wrong_finance(
     booked: dict[str, int] = defaultdict(int)
     formats = formats_of(entry)
     for key in sorted({*entry.files, *expected}):
-        top, name, *_ = key.split("/")
-        if top != "finance" or name not in FORMATS:
+        if (name := Key.parse(key).kind) not in FORMATS:
             continue
         try:
             rows = formats[name].read(account.read_file(step, key), entry.unit)

@@ -11,18 +11,18 @@ from budgetmech.columns.conversion import sum_by_first_column, to_arrow, to_nump
 from budgetmech.common.days import parse_date
 from budgetmech.common.sealed import digest
 from budgetmech.finance.routing import REMITTANCE
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import RunAccount, read_account
 from budgetmech.ledger.pay_runs.intake import Arrival, taken_keys
 from budgetmech.ledger.pay_runs.remittances import net, remittance_csv, unpaid_lines
 from budgetmech.ledger.pay_runs.running import brought_tables
 from budgetmech.ledger.payments.destinations import Destinations
 from budgetmech.ledger.records.entries import PayRun, Transaction
-from budgetmech.ledger.records.keys import DayBook
+from budgetmech.ledger.records.keys import DayBook, Key
 from budgetmech.ledger.records.postings import NOBODY, Workers, worker_ids
 from budgetmech.ledger.records.steps import Step
 
 
-def pay_run_problems(account: Account) -> Iterator[str]:
+def pay_run_problems(account: RunAccount) -> Iterator[str]:
     """Yield what is wrong with a pay run's intake, balances and remittances."""
     steps = zip(account.published(Transaction), account.postings, account.payments, strict=True)
     for step, postings, payments in steps:
@@ -37,7 +37,7 @@ def pay_run_problems(account: Account) -> Iterator[str]:
         yield f"The balances of {account.book.market} are not the earnings that it has not paid."
 
 
-def _wrong_intake(account: Account, entry: PayRun, postings: pa.Table) -> Iterator[str]:
+def _wrong_intake(account: RunAccount, entry: PayRun, postings: pa.Table) -> Iterator[str]:
     store = account.book.store
     earlier = replace(account, steps=[s for s in account.steps if s.entry.number < entry.number])
     for name, table in brought_tables(earlier, Destinations.of(earlier)).items():
@@ -51,7 +51,8 @@ def _wrong_intake(account: Account, entry: PayRun, postings: pa.Table) -> Iterat
     day_of = cache(lambda market, date: read_account(DayBook(store, market, parse_date(date))))
     arrivals = []
     for file in entry.taken:
-        day = day_of(*file.key.split("/")[1:3])
+        key = Key.parse(file.key)
+        day = day_of(key.owner, key.day)
         own = (
             Arrival(day, step)
             for step in day.published(Transaction)
@@ -71,7 +72,7 @@ def _wrong_intake(account: Account, entry: PayRun, postings: pa.Table) -> Iterat
         yield f"{entry.folder} does not book what its payout files hold."
 
 
-def _remits_its_payments(account: Account, step: Step[Transaction], payments: pa.Table) -> bool:
+def _remits_its_payments(account: RunAccount, step: Step[Transaction], payments: pa.Table) -> bool:
     entry = step.entry
     if "remittance" not in entry.tables:
         return not len(payments)

@@ -12,7 +12,7 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.inputs.work.times import NO_TIME
 from budgetmech.inputs.work.verdicts import Verdict
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import DayAccount, read_account
 from budgetmech.ledger.days.delivery import hires_of, last_settlement
 from budgetmech.ledger.days.work import paid_tasks, settled_dates
 from budgetmech.ledger.log.fates import REASONS, Fate, are_among, date_of, day_number, joined, only
@@ -61,7 +61,7 @@ def explain_task(config: Config, market: str, task_id: str) -> list[str]:
     return paragraphs
 
 
-def describe_unpaid(day: Account, worker: str) -> list[str]:
+def describe_unpaid(day: DayAccount, worker: str) -> list[str]:
     """Return a paragraph on a worker's unpaid tasks from a date until its hires lapse, if any."""
     if not _is_text(worker):
         return []
@@ -112,7 +112,7 @@ def _describe_fate(config: Config, log: LogState, row: dict[str, Any], ids: pa.A
     return f"{who}: accepted for the hire of {date}, and not paid yet. To pay it, {step}."
 
 
-def _paying(config: Config, day: Account, ids: pa.Array, worker: str) -> Settlement | None:
+def _paying(config: Config, day: DayAccount, ids: pa.Array, worker: str) -> Settlement | None:
     """Return the first of the settlements that have counted a task ever since."""
     first = None
     for step in reversed(day.published(Settlement)):
@@ -123,7 +123,7 @@ def _paying(config: Config, day: Account, ids: pa.Array, worker: str) -> Settlem
     return first
 
 
-def _paid(day: Account, entry: Settlement, worker: str) -> str:
+def _paid(day: DayAccount, entry: Settlement, worker: str) -> str:
     hires = hires_of(day, entry.revision)
     (hire,) = only(hires, are_among(hires, "worker_id", strings.text_array([worker]))).to_pylist()
     price = f"{entry.unit.display(hire['payment_minor'])} for {hire['allocation']:g}"

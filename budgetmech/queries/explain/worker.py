@@ -12,7 +12,7 @@ from budgetmech.columns import strings
 from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import DayAccount, RunAccount, read_account
 from budgetmech.ledger.days.delivery import deadline, has_lapsed
 from budgetmech.ledger.days.inputs import stored_assignments, unused_rows
 from budgetmech.ledger.pay_runs.tracing import STATE_WORDS, Earnings, WorkerTrace
@@ -31,7 +31,7 @@ _NOT_PUBLISHED = {
 }
 
 
-def explain_worker(config: Config, account: Account, worker: str) -> list[str]:
+def explain_worker(config: Config, account: DayAccount, worker: str) -> list[str]:
     """Return paragraphs on the revision in force, with nothing of any other worker.
 
     Raises `InputError` if the day is not published, or has no trace of the worker.
@@ -81,7 +81,7 @@ def _describe_pending(step: AnyStep) -> str:
     return f"{subject} {_NOT_PUBLISHED[step.state]}."
 
 
-def _find_decision(account: Account, step: Step[Clearing], worker: str) -> Decision | None:
+def _find_decision(account: DayAccount, step: Step[Clearing], worker: str) -> Decision | None:
     entry, rows = step.entry, _rows_of(account.decisions(step), worker)
     if not rows:
         return None
@@ -93,7 +93,7 @@ def _find_decision(account: Account, step: Step[Clearing], worker: str) -> Decis
     )
 
 
-def _unused_rows(account: Account, step: Step[Clearing], worker: str) -> list[str]:
+def _unused_rows(account: DayAccount, step: Step[Clearing], worker: str) -> list[str]:
     rows = sorted(
         (row["file"], row["line"], fate.replace("-", " "), row["reason"])
         for fate, table in unused_rows(account, step).items()
@@ -132,7 +132,7 @@ def _history(entries: list[Clearing], decisions: list[Decision | None], at_once:
     return "\n".join([lead, *lines, f"  Owed for the day in all: {money(before)}."])
 
 
-def _unknown(account: Account, entry: Clearing, worker: str) -> str:
+def _unknown(account: DayAccount, entry: Clearing, worker: str) -> str:
     """Suggest no similar id: it would be another worker's."""
     message = (
         f"{entry.folder} has no row for worker {worker!r}. "
@@ -154,14 +154,14 @@ def _rows_of(table: pa.Table, worker: str) -> list[dict[str, Any]]:
     return table.filter(pc.equal(table["worker_id"], strings.scalar(worker))).to_pylist()
 
 
-def _reported_tasks(account: Account, worker: str) -> int | None:
+def _reported_tasks(account: DayAccount, worker: str) -> int | None:
     """Return the worker's tasks in the last settled report, or None before any settlement."""
     for step in account.published(Settlement)[-1:]:
         return sum(row["tasks"] for row in _rows_of(account.table(step.entry, "delivered"), worker))
     return None
 
 
-def _describe_money(config: Config, account: Account, worker: str, hired: int) -> list[str]:
+def _describe_money(config: Config, account: DayAccount, worker: str, hired: int) -> list[str]:
     """`hired` is the worker's number of tasks. A void's reason is left out: it is free text."""
     clearing = account.published(Clearing)[-1].entry
     money = clearing.unit.display
@@ -169,7 +169,7 @@ def _describe_money(config: Config, account: Account, worker: str, hired: int) -
     promised, earned = (sum(row[name] for row in own) for name in ("promised", "earned"))
     voids = [step.entry for step in account.published(Void) if worker in step.entry.workers]
 
-    def read_run(name: str) -> Account:
+    def read_run(name: str) -> RunAccount:
         return read_account(RunBook(config.output, name, account.book.date))
 
     paragraphs = []

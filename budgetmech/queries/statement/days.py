@@ -12,13 +12,12 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, sum_by_first_column, to_arrow, to_numpy
 from budgetmech.config.loading import Config
-from budgetmech.ledger.account import Account, Totals
+from budgetmech.ledger.account import DayAccount, Totals
 from budgetmech.ledger.days.delivery import has_lapsed, hires_of, tasks_hired
 from budgetmech.ledger.days.track_record import work_of
 from budgetmech.ledger.pay_runs.tracing import (
     RunTrace,
     day_whereabouts,
-    pay_run_of,
     workers_whereabouts,
 )
 from budgetmech.ledger.records.entries import (
@@ -71,7 +70,7 @@ class StatementDay:
 
 def describe_day(
     config: Config,
-    account: Account,
+    account: DayAccount,
     totals: Totals | None,
     traces: Mapping[str, RunTrace],
     disputes: Sequence[PaymentEvent],
@@ -101,12 +100,12 @@ def describe_day(
         voids=tuple(_with_reason(step.entry) for step in account.published(Void)),
         pending=tuple(map(_name_pending, _unpublished(account))),
         rejections=rejections,
-        pay_run=pay_run_of(account) or "",
+        pay_run=account.paid_by or "",
         taken_in=tuple(sorted({trace.taken[key] for key in keys if key in trace.taken})),
     )
 
 
-def corrections_of(account: Account) -> list[Transaction]:
+def corrections_of(account: DayAccount) -> list[Transaction]:
     """Return the revisions after the first, and the settlements made with `--correct`."""
     entries = [step.entry for step in account.published(Transaction)][1:]
     return [
@@ -126,8 +125,8 @@ def step_name(entry: Heading) -> str:
     return f"{'correction' if is_correction else 'clearing'} r{entry.revision}"
 
 
-def _trace_of(account: Account, traces: Mapping[str, RunTrace]) -> RunTrace:
-    return traces.get(pay_run_of(account) or "") or RunTrace()
+def _trace_of(account: DayAccount, traces: Mapping[str, RunTrace]) -> RunTrace:
+    return traces.get(account.paid_by or "") or RunTrace()
 
 
 def _calendar_status(config: Config, name: str, date: dt.date) -> str | None:
@@ -160,7 +159,7 @@ def _with_reason(entry: Transaction) -> str:
     return f"{entry.folder.label}: {entry.reason}"
 
 
-def _unpublished(account: Account) -> list[AnyStep]:
+def _unpublished(account: DayAccount) -> list[AnyStep]:
     """A withdrawn step comes last only if the correction that withdrew it was interrupted."""
     return account.pending or [step for step in account.steps[-1:] if step.state == "withdrawn"]
 
@@ -169,7 +168,7 @@ def _name_pending(step: AnyStep) -> str:
     return f"{step_name(step.entry)} is {step.state.replace('-', ' ')}"
 
 
-def worker_rows(account: Account, is_lapsed: bool, traces: Mapping[str, RunTrace]) -> pa.Table:
+def worker_rows(account: DayAccount, is_lapsed: bool, traces: Mapping[str, RunTrace]) -> pa.Table:
     """Return a published day's `WORKER_FIGURES`, for the workers who have any."""
     workers = account.workers
     nothing = np.zeros(len(workers.ids), np.int64)
@@ -192,7 +191,7 @@ def worker_rows(account: Account, is_lapsed: bool, traces: Mapping[str, RunTrace
     return table.filter(to_arrow(np.any(list(figures.values()), axis=0)))
 
 
-def tasks_of(day: Account) -> pa.Table:
+def tasks_of(day: DayAccount) -> pa.Table:
     """Return `worker_id`, `hired` and `accepted` for each hire of a published day.
 
     Without `delivery`, a hire's tasks count as accepted at once, unless they are voided.
@@ -206,7 +205,7 @@ def tasks_of(day: Account) -> pa.Table:
     return make_table(worker_id=ids, hired=hired, accepted=hired * ~is_voided)
 
 
-def _corrected_by(account: Account) -> Ints:
+def _corrected_by(account: DayAccount) -> Ints:
     workers, corrections = account.workers, {entry.folder for entry in corrections_of(account)}
     amounts = np.zeros(len(workers.ids), np.int64)
     for step, postings in zip(account.published(Transaction), account.postings, strict=True):

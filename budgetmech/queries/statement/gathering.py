@@ -14,7 +14,7 @@ from budgetmech.common.days import date_range
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.ledger import catalog
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import Account, DayAccount
 from budgetmech.ledger.days.delivery import has_lapsed
 from budgetmech.ledger.pay_runs.tracing import read_runs, trace_run
 from budgetmech.ledger.records.keys import DayBook
@@ -58,12 +58,12 @@ class Period:
         self.published = catalog.published_days(config.output)
         self.markets = sorted(catalog.find_markets(config, self.published, first, last, markets))
 
-    def map(self, work: Callable[[Account], Done]) -> Iterator[Done]:
+    def map(self, work: Callable[[DayAccount], Done]) -> Iterator[Done]:
         """Read each day's account and work on it, in order of market and date."""
         return self.map_days(work, dict.fromkeys(self.markets, self._dates))
 
     def map_days(
-        self, work: Callable[[Account], Done], days: Mapping[str, Collection[dt.date]]
+        self, work: Callable[[DayAccount], Done], days: Mapping[str, Collection[dt.date]]
     ) -> Iterator[Done]:
         """Do the same for other days, which are given by market."""
 
@@ -92,7 +92,7 @@ def gather_statement(
     def paid(account: Account) -> list[Payments]:
         return payments_between(config, account, first, last, markets)
 
-    def read(account: Account) -> tuple[StatementDay | None, pa.Table | None, list[Payments]]:
+    def read(account: DayAccount) -> tuple[StatementDay | None, pa.Table | None, list[Payments]]:
         day = describe_day(config, account, account.totals, traces, account.disputes)
         if not account.clearing:
             return day, None, []

@@ -25,7 +25,8 @@ from budgetmech.config.loading import Config
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.catalog import Days
 from budgetmech.ledger.records.entries import PayRun, Transaction
-from budgetmech.ledger.records.payments import format_of_file, last_events
+from budgetmech.ledger.records.keys import Key
+from budgetmech.ledger.records.payments import last_events
 from budgetmech.ledger.records.postings import column, find_rows, worker_ids
 from budgetmech.ledger.records.steps import Step
 from budgetmech.money import Currency
@@ -89,7 +90,8 @@ def days_that_paid_late(
     # A day's margin allows for the difference between our clock and the store's.
     since = dt.datetime.combine(first, dt.time(), config.timezone).timestamp() - 86_400
     files = chain(config.output.list("payouts/"), config.output.list("finance/"))
-    touched = {tuple(file.key.split("/")[-3:-1]) for file in files if file.modified >= since}
+    keys = (Key.parse(file.key) for file in files if file.modified >= since)
+    touched = {(key.owner, key.day) for key in keys}
     days: dict[str, list[dt.date]] = {}
     for market, date in sorted(earlier.keys() & touched):
         days.setdefault(market, []).append(earlier[market, date])
@@ -117,7 +119,7 @@ def _by_format(
     rows = account.payments[place]
     rows = rows.filter(pc.invert(pc.is_in(rows["reference"], strings.text_array(returned))))
     codes, keys = strings.encode(one_chunk(rows["file"]))
-    names = np.array([format_of_file(key) for key in keys.to_pylist()], str)
+    names = np.array([Key.parse(key).kind for key in keys.to_pylist()], str)
     for name in sorted(set(names.tolist())):
         own = rows.filter(to_arrow((names == name)[codes]))
         yield name, sum_by_first_column(make_table(worker_id=worker_ids(own), amount=own["amount"]))

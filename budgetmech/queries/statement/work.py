@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.config.loading import Config
-from budgetmech.ledger.account import Account
+from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import deadline, has_lapsed, terms_in_force
 from budgetmech.ledger.log.fates import REASONS, date_of, has_fate, only
 from budgetmech.ledger.log.state import LogState
@@ -115,7 +115,7 @@ def gather_work(
     return [describe_work(name, (each for _, each in own)) for name, own in by_market]
 
 
-def measure_day(config: Config, account: Account) -> tuple[DayOfWork, pa.Table]:
+def measure_day(config: Config, account: DayAccount) -> tuple[DayOfWork, pa.Table]:
     """Return a published day's work, and a row of `Shortfall` for each of its hires.
 
     A worker misses a day with under half of the tasks accepted. While the day is open, that half is
@@ -166,7 +166,7 @@ def describe_work(market: str, measured: Iterable[tuple[DayOfWork, pa.Table]]) -
     return MarketWork(market, days, [Shortfall(**row) for row in rows.to_pylist()])
 
 
-def topics_of(account: Account) -> dict[str, int]:
+def topics_of(account: DayAccount) -> dict[str, int]:
     """Return a day's accepted tasks by topic, as of its last settlement. "" stands for none."""
     return next((step.entry.topics for step in account.published(Settlement)[-1:]), {})
 

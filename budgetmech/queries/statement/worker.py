@@ -11,7 +11,7 @@ from dataclasses import astuple, dataclass, replace
 from budgetmech.columns import strings
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError, StorageError
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import DayAccount, RunAccount, read_account
 from budgetmech.ledger.days.delivery import has_lapsed
 from budgetmech.ledger.days.track_record import worker_limit
 from budgetmech.ledger.pay_runs.tracing import Earnings, SentPayment, WorkerTrace
@@ -132,13 +132,13 @@ def gather_worker(
         lambda day: day if has_worker(day, worker) else None
     )
 
-    def read_run(name: str) -> Account:
+    def read_run(name: str) -> RunAccount:
         return read_account(RunBook(config.output, name, first))
 
     return describe_worker(config, worker, first, last, filter(None, found), read_run)
 
 
-def has_worker(day: Account, worker: str) -> bool:
+def has_worker(day: DayAccount, worker: str) -> bool:
     """Say whether a day has ever promised the worker anything."""
     return bool(day.clearing and day.workers.rows_of(strings.text_array([worker]))[0] >= 0)
 
@@ -148,8 +148,8 @@ def describe_worker(
     worker: str,
     first: dt.date,
     last: dt.date,
-    days: Iterable[Account],
-    read_run: Callable[[str], Account],
+    days: Iterable[DayAccount],
+    read_run: Callable[[str], RunAccount],
 ) -> WorkerStatement:
     """Take the days that have the worker, and a way to read a pay run from `first` on."""
     trace = WorkerTrace(worker, read_run)
@@ -178,7 +178,7 @@ def _limit(config: Config, market: str, worker: str, date: dt.date) -> str:
     return f"{lead}: {limit}. {limit.note}".rstrip() if limit else ""
 
 
-def _describe(config: Config, worker: str, day: Account, earnings: Earnings) -> WorkerDay:
+def _describe(config: Config, worker: str, day: DayAccount, earnings: Earnings) -> WorkerDay:
     assert day.clearing is not None
     figures = dict.fromkeys((*_COUNTS, *_AMOUNTS), 0)
     for table in tasks_of(day), worker_rows(day, has_lapsed(config, day), {}):
