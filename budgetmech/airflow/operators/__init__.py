@@ -1,4 +1,8 @@
-"""Every operator. Import them from here."""
+"""Every operator. Import them from here.
+
+Each also takes `config`, the configuration's path or URL, which is by default `BUDGETMECH_CONFIG`,
+and `aws_conn_id`, which is by default `BUDGETMECH_AWS_CONN_ID` or else `aws_default`.
+"""
 
 from budgetmech.airflow.operators.announcing import (
     AnnounceHiresOperator,
