@@ -3,11 +3,18 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import get_args
 
 from budgetmech.actions.base import Action, Show, require_reason, spell_command
 from budgetmech.config.loading import Config
+from budgetmech.errors import InputError
 from budgetmech.ledger.pay_runs.running import pay
-from budgetmech.ledger.payments.reconciling import mark_file, reconcile, reconcile_folder
+from budgetmech.ledger.payments.reconciling import (
+    mark_file,
+    mark_payment,
+    reconcile,
+    reconcile_folder,
+)
 from budgetmech.ledger.payments.releasing import release_day, release_run
 from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.result import DayResult, FileStatus, Reconciled, ReleaseResult
@@ -155,6 +162,8 @@ class MarkFile(Action[Reconciled]):
 
     def __post_init__(self) -> None:
         require_reason(self.correction, "A correction", "Say what the provider has told you.")
+        if self.status not in get_args(FileStatus):
+            raise InputError("The status of a payment file is uploaded, paid or returned.")
 
     def do(self, config: Config, author: Author, show: Show) -> Reconciled:
         return mark_file(
@@ -169,3 +178,40 @@ class MarkFile(Action[Reconciled]):
     def command(self) -> str:
         options = {"correct": self.correction, "reason": self.reason}
         return spell_command("reconcile", file=self.file, status=self.status, **options)
+
+
+@dataclass(frozen=True)
+class MarkPayment(Action[Reconciled]):
+    """Say what became of one payment, or of a held amount or a debt.
+
+    Attributes:
+        payment: Its id in the payment file, or in the held or recover list.
+        status: Any that a results file may have, or `undone`.
+        amount: A part of a balance, or all that a provider paid, in major units.
+        correction: The reason why this holds, whatever is on record.
+        reason: A note for the ledger.
+    """
+
+    payment: str
+    status: str
+    amount: str | None = None
+    correction: str | None = None
+    reason: str | None = None
+
+    def __post_init__(self) -> None:
+        require_reason(self.correction, "A correction", "Say what the provider has told you.")
+
+    def do(self, config: Config, author: Author, show: Show) -> Reconciled:
+        return mark_payment(
+            config,
+            self.payment,
+            self.status,
+            self.amount,
+            correction=self.correction,
+            reason=self.reason,
+            author=author,
+        )
+
+    def command(self) -> str:
+        options = {"amount": self.amount, "correct": self.correction, "reason": self.reason}
+        return spell_command("reconcile", payment=self.payment, status=self.status, **options)

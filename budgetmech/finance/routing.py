@@ -33,6 +33,7 @@ CHANGED = "the details have changed since the last payment"
 CARRIED = "under the minimum"
 REDUCED = "a void or correction waits for the next run"
 OWED_AGAIN = "the worker paid it back, and has earned it again"
+REFUNDED = "the worker refunded it, and is still owed it"
 
 _SEPARATOR = "\x1f"
 

@@ -41,8 +41,9 @@ ReleaseStatus = Literal[
 FileStatus = Literal["uploaded", "paid", "returned"]
 
 DISPUTE_REMEDY = (
-    "Money in dispute is not sent again. Ask the provider what happened, then reconcile a file "
-    "with the payment's id and its true status, with --correct REASON."
+    "Money in dispute is not sent again. Ask the provider what happened, then record that with "
+    "`reconcile --payment ID --status paid --correct REASON`, or with `--status returned`. If it "
+    "was paid twice, add --amount with all that the worker got."
 )
 
 _HEADLINES: dict[Status | ReleaseStatus, str] = {
@@ -289,9 +290,12 @@ def _describe_reconciliation(entry: Reconciliation) -> list[str]:
         "got back {}": entry.recovered_minor,
         "by hand  {}": entry.by_hand_minor,
         "forgiven {}, which is written off": entry.written_off_minor,
+        "overpaid {}, which the worker owes": entry.overpaid_minor,
         "disputed {}": entry.disputed_minor,
     }
-    lines = [text.format(entry.unit.display(amount)) for text, amount in amounts.items() if amount]
+    money = entry.unit.display
+    lines = [text.format(money(amount)) for text, amount in amounts.items() if amount > 0]
+    lines += [f"undone   {money(amount)} that was {what}" for what, amount in entry.undone.items()]
     lines += [f"uploaded {key.rpartition('/')[2]}" for key in entry.uploaded]
     if entry.returned_minor:
         lines.append("What is still owed of returned money is held. Fix the details, then release.")

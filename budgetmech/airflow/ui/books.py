@@ -456,8 +456,9 @@ def _reconciliation_effect(entry: Reconciliation) -> str:
         "recovered": entry.recovered_minor,
         "paid by hand": entry.by_hand_minor,
         "written off": entry.written_off_minor,
-    }
-    parts = [f"{entry.unit.display(minor)} {what}" for what, minor in amounts.items() if minor]
+        "overpaid": entry.overpaid_minor,
+    } | {f"no longer counted as {what}": amount for what, amount in entry.undone.items()}
+    parts = [f"{entry.unit.display(minor)} {what}" for what, minor in amounts.items() if minor > 0]
     parts += [f"{key.rpartition('/')[2]} was uploaded" for key in entry.uploaded]
     return f"{', '.join(parts)}." if parts else ""
 

@@ -8,7 +8,7 @@ from dataclasses import astuple, dataclass
 from typing import cast
 
 from budgetmech.airflow.ui.books import BalanceGroup, BookView, DayView, Event, FileToPay, RunView
-from budgetmech.finance.routing import CHANGED, OWED_AGAIN, REDUCED, RETURNED, SHARED
+from budgetmech.finance.routing import CHANGED, OWED_AGAIN, REDUCED, REFUNDED, RETURNED, SHARED
 from budgetmech.ledger.records.entries import Heading
 from budgetmech.ledger.records.payments import PaymentEvent
 from budgetmech.money import Currency
@@ -164,8 +164,7 @@ def _answers(book: BookView, event: Event) -> list[Remedy]:
 
 
 def _record(reference: str, status: str, options: str = "") -> str:
-    rows = f"printf '%s\\n' payout_id,status {quote(f'{reference},{status}')} > result.csv"
-    return f"{rows} && budgetmech reconcile result.csv{options}"
+    return f"budgetmech reconcile --payment {quote(reference)} --status {status}{options}"
 
 
 def _verdicts(dispute: PaymentEvent) -> list[Remedy]:
@@ -188,7 +187,7 @@ def _releases(book: BookView, group: BalanceGroup) -> list[Remedy]:
         return [
             ("Fix your own records of these payees, then get a new file:", f"{release} --resend")
         ]
-    if group.reason == OWED_AGAIN:
+    if group.reason in (OWED_AGAIN, REFUNDED):
         return [("Send it:", release)]
     if RETURNED not in group.reason:
         return [("Fix the payee table, then:", release)]

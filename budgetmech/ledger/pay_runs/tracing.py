@@ -62,6 +62,7 @@ _FIGURE_OF = {
     "paid-by-hand": "paid_by_hand",
     "written-off": "written_off",
     "recovered": "recovered",
+    "overpaid": "overpaid",
 }
 
 # A business date and a market, which sort by age.
@@ -229,7 +230,7 @@ def workers_whereabouts(day: DayAccount, trace: RunTrace) -> dict[str, Ints]:
     changes = [("disputed", each.worker_id, each.amount) for each in day.disputes] + [
         ("returned" if each.status in OF_PAYMENTS else "recovered", each.worker_id, -each.sent)
         for each in day.events
-        if each.sent
+        if each.sent and each.status != "overpaid"
     ]
     if changes:
         rows = workers.rows_of(strings.text_array([worker for _, worker, _ in changes]))
@@ -323,13 +324,28 @@ class _Balance:
             change.subtract(before)
             self._move("returned", change, 1)
             return
-        sign = -1 if event.status == "paid-by-hand" else 1
+        sign = -1 if event.status in ("paid-by-hand", "overpaid") else 1
+        figure = _FIGURE_OF[event.status]
+        if event.amount < 0:
+            recorded = {day: figures[figure] for day, figures in self._figures.items()}
+            undone = _newest_first(-event.amount, recorded)
+            self._move(figure, {day: -amount for day, amount in undone.items()}, sign)
+            return
+        if event.status == "overpaid":
+            self._move(figure, self._overpaid(event), sign)
+            return
         change = Counter({d: -sign * x for d, x in self.left.items() if sign * x < 0})
         beyond = event.amount - change.total()
         change.subtract(_newest_first(-min(beyond, 0), change))
         # A debt can be paid back after it was set off, and then later earnings are owed again.
         change.update(_newest_first(max(beyond, 0), self._earned))
-        self._move(_FIGURE_OF[event.status], change, sign)
+        self._move(figure, change, sign)
+
+    def _overpaid(self, event: PaymentEvent) -> Counter[Day]:
+        """Share what was sent beyond a payment over that payment's days, in any multiple of it."""
+        lines = _left(self.payments.get(event.payout_id, Counter()))
+        times = -(-event.amount // max(sum(lines.values()), 1))
+        return _newest_first(event.amount, {day: times * amount for day, amount in lines.items()})
 
     def dispute(self, event: PaymentEvent) -> None:
         self._move("disputed", self._of_payment(event.payout_id, event.amount), 0)

@@ -77,7 +77,7 @@ class Destinations:
                 found.add_bounces(_read_bounces(account.table(step.entry, "bounces")))
             found._pay(payments)
             for event in _with_payees(account, events):
-                if event.status == "returned":
+                if event.status == "returned" != event.before and event.said != "refunded":
                     found.bounced[event.worker_id][event.reference] = event.payout_id, event.payee
                 elif event.status == "paid" and event.worker_id in found.bounced:
                     found.bounced[event.worker_id].pop(event.reference, None)

@@ -42,6 +42,7 @@ class Match(NamedTuple):
     amount: int
     payee: str
     destination: str
+    file: str
     place: int
 
 
@@ -70,7 +71,7 @@ def find_matches(account: Account, lines: Sequence[ResultLine]) -> dict[str, lis
             named = table.filter(pc.is_in(table["payout_id"], strings.text_array(unsent)))
             for row in named.to_pylist():
                 id_ = row["payout_id"]
-                found[id_].append(Match(id_, id_, row["worker_id"], 0, "", "", place))
+                found[id_].append(Match(id_, id_, row["worker_id"], 0, "", "", "", place))
     for line in lines:
         workers = {match.worker_id for match in found.get(line.reference, ())}
         if len(workers) > 1 and not line.whole_file:

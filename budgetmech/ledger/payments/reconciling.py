@@ -6,14 +6,15 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import partial
 
 from budgetmech.common.sealed import digest
 from budgetmech.common.wording import counted, listed
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError, InputError
-from budgetmech.finance.routing import OWED_AGAIN, RETURNED
-from budgetmech.inputs.results import RESULT_COLUMNS, ResultLine, read_results
+from budgetmech.finance.routing import OWED_AGAIN, REFUNDED, RETURNED
+from budgetmech.inputs.results import RESULT_COLUMNS, ResultLine, read_results, read_status
 from budgetmech.ledger.account import Account, RunAccount
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.catalog import pay_run_names, published_days
@@ -47,7 +48,7 @@ class _Request:
     files: list[tuple[Source | None, list[ResultLine]]]
     author: Author
     reason: str | None
-    corrects: bool
+    correction: str | None
     uploaded: tuple[str, ...] = ()
 
 
@@ -138,11 +139,42 @@ def mark_file(
     return done
 
 
+def mark_payment(
+    config: Config,
+    reference: str,
+    status: str,
+    amount: str | None = None,
+    *,
+    reason: str | None = None,
+    correction: str | None = None,
+    author: Author | None = None,
+) -> Reconciled:
+    """Give one payment or balance any status that a results file may have, or `undone`.
+
+    With a `correction`, `paid` and a larger `amount` record that the provider paid that much.
+    """
+    meaning = read_status(status)
+    if amount is not None and not re.fullmatch(r"[0-9]{1,18}(\.[0-9]{1,18})?", amount):
+        raise InputError(f"The amount {amount[:40]!r} is not a number. Write it as 12.50.")
+    if amount is not None and meaning.status == "undone":
+        raise InputError("undone takes back the whole amount. Leave the amount out.")
+    line = meaning.line("--payment", reference.strip(), Decimal(amount) if amount else None)
+    (line,) = resolve_traces(config.output, [line])
+    owners = _assign(config, [line], skip_unknown=True)
+    if not owners:
+        raise InputError(
+            f"The ledger does not know the id {reference[:40]!r}. Give the id from the payment "
+            "file, or from the held or recover list."
+        )
+    request = replace(_request(author, reason, correction), files=[(None, [line])])
+    return _record_all(dict.fromkeys(owners, request))
+
+
 def _request(
     author: Author | None, reason: str | None = None, correction: str | None = None
 ) -> _Request:
     reasons = "; ".join(filter(None, [correction, reason])) or None
-    return _Request([], author or Author.login(), reasons, correction is not None)
+    return _Request([], author or Author.login(), reasons, correction)
 
 
 def _reconcile(
@@ -152,12 +184,14 @@ def _reconcile(
     request: _Request,
     skip_unknown: bool,
 ) -> Reconciled:
-    results = [read_results(source, table_format) for source in sources]
+    results = [read_results(source, table_format, is_mixed=skip_unknown) for source in sources]
     results = [replace(each, lines=resolve_traces(config.output, each.lines)) for each in results]
     lines = [line for each in results for line in each.lines]
     warnings = [warning for each in results for warning in each.warnings]
     owners = _assign(config, lines, skip_unknown)
     known = {reference for references in owners.values() for reference in references}
+    if faulty := [line for line in lines if line.fault and line.reference in known]:
+        raise InputError(f"{faulty[0].place}: {faulty[0].fault}. Nothing was recorded.")
     if unknown := [line for line in lines if line.reference not in known]:
         warnings.append(
             f"Skipped {counted(len(unknown), 'line')} with an id that the ledger does not know, "
@@ -184,12 +218,13 @@ def _assign(
 ) -> dict[MoneyBook, set[str]]:
     """Find whose ids they are. Every id that we give out starts with its day's or run's date."""
     by_date: dict[dt.date, list[ResultLine]] = defaultdict(list)
-    for line in lines:
+    named = [line for line in lines if line.reference]
+    for line in named:
         if date := _date_of(line.reference):
             by_date[date].append(line)
     owners, damage = {}, None
     for book in _books(config, set(by_date)):
-        asked = by_date[book.date] if isinstance(book, DayBook) else lines
+        asked = by_date[book.date] if isinstance(book, DayBook) else named
         try:
             known = set(find_matches(_preview(book), asked))
         except DamagedError as error:  # it matters only if an id is not found elsewhere
@@ -299,7 +334,7 @@ def _record(book: MoneyBook, request: _Request) -> tuple[DayResult, NewResults] 
 
 def _findings(account: Account, request: _Request) -> NewResults:
     every_line = [line for _, lines in request.files for line in lines]
-    reconciler = Reconciler(account, every_line, corrects=request.corrects)
+    reconciler = Reconciler(account, every_line, request.correction)
     seen = {file.sha256 for s in account.published(Reconciliation) for file in s.entry.inputs}
     for source, lines in request.files:
         sha256 = digest(source.data) if source else ""
@@ -312,8 +347,11 @@ def _draft(account: Account, found: NewResults, request: _Request) -> Draft[Reco
     before, events = account.workers, found.events
     batch = next_batch(account, "reconciliation")
     after = after_events(before, events)
-    reasons = {e.worker_id: OWED_AGAIN for e in events if e.status == "recovered"}
-    reasons |= {e.worker_id: RETURNED for e in events if e.status == "returned"}
+    changes = [event for event in events if event.status != event.before]
+    returns = [event for event in changes if event.status == "returned"]
+    reasons = {e.worker_id: OWED_AGAIN for e in changes if e.status == "recovered" and e.amount > 0}
+    reasons |= {e.worker_id: REFUNDED for e in returns}
+    reasons |= {e.worker_id: RETURNED for e in returns if e.said != "refunded"}
     plan, sending = FinancePlan.without_formats(account), Sending(tries=False, withheld=reasons)
     tables = {"outcomes": events_table(events)}
     if isinstance(account, RunAccount) and (after.balance != before.balance).any():
@@ -328,18 +366,19 @@ def _draft(account: Account, found: NewResults, request: _Request) -> Draft[Reco
         tables=tables,
     )
     totals = Counter[str]()
-    for event in events:
+    for event in changes:
         totals[event.status] += event.amount
     entry = Reconciliation(
         **fields,
         paid_minor=totals["paid"],
         returned_minor=totals["returned"],
         recovered_minor=totals["recovered"],
-        restored_minor=sum(event.amount for event in events if event.before == "returned"),
+        restored_minor=sum(event.amount for event in changes if event.before == "returned"),
         disputed_minor=totals["disputed"],
         by_hand_minor=totals["paid-by-hand"],
         written_off_minor=totals["written-off"],
+        overpaid_minor=totals["overpaid"],
         uploaded=request.uploaded,
-        corrects=request.corrects,
+        corrects=request.correction is not None,
     )
     return Draft(entry, stored)

@@ -203,6 +203,8 @@ class Reconciliation(Transaction):
 
     `restored_minor` had been returned, and counts as sent again. `uploaded` has the keys of payment
     files that were handed to their provider. With `corrects`, its author said which result holds.
+    `overpaid_minor` is what a provider sent beyond the payments. That, and what was recovered, paid
+    by hand or written off, is negative where the entry takes it back.
     """
 
     kind: Literal["reconciliation"] = "reconciliation"
@@ -213,13 +215,25 @@ class Reconciliation(Transaction):
     disputed_minor: int = 0
     by_hand_minor: int = 0
     written_off_minor: int = 0
+    overpaid_minor: int = 0
     uploaded: tuple[str, ...] = ()
     corrects: bool = False
 
     @property
+    def undone(self) -> dict[str, int]:
+        """The amounts that it takes back, by what they were."""
+        amounts = {
+            "recovered": self.recovered_minor,
+            "paid by hand": self.by_hand_minor,
+            "written off": self.written_off_minor,
+            "overpaid": self.overpaid_minor,
+        }
+        return {what: -amount for what, amount in amounts.items() if amount < 0}
+
+    @property
     def moves_money(self) -> bool:
         moved = (self.returned_minor, self.recovered_minor, self.restored_minor)
-        return any((*moved, self.by_hand_minor, self.written_off_minor))
+        return any((*moved, self.by_hand_minor, self.written_off_minor, self.overpaid_minor))
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,9 @@ from budgetmech.money import Currency
 
 # What is on record of a payment. Money in dispute counts as sent, so nothing can send it again.
 PaymentState = Literal["", "paid", "returned", "disputed"]
-Status = Literal["paid", "returned", "disputed", "recovered", "paid-by-hand", "written-off"]
+Status = Literal[
+    "paid", "returned", "disputed", "recovered", "paid-by-hand", "written-off", "overpaid"
+]
 OF_PAYMENTS = ("paid", "returned", "disputed")
 
 _NO_PAYMENTS = make_table(
@@ -34,7 +36,12 @@ class PaymentEvent(NamedTuple):
     """What a reconciliation records for one row of a payment file, or for a balance.
 
     For a row, it also has the state that it was in `before`, and the row's `payout_id` and `payee`.
-    `note` says what a dispute is about.
+    `note` says what a dispute is about. `said` is the kind of result that it comes from, and
+    `transaction` the provider's id of the transfer. Where `before` is the same as `status`, the
+    event only keeps those two.
+
+    For a balance, a negative `amount` takes back the latest events of that reference and status.
+    `overpaid` is what a provider sent beyond the payment, as when its file was uploaded twice.
     """
 
     reference: str
@@ -45,12 +52,14 @@ class PaymentEvent(NamedTuple):
     payout_id: str = ""
     payee: str = ""
     note: str = ""
+    said: str = ""
+    transaction: str = ""
 
     @property
     def sent(self) -> int:
         """What it adds to the money that was sent."""
         came_back = self.status in ("returned", "recovered")
-        return self.amount * ((self.before == "returned") - came_back)
+        return self.amount * ((self.before == "returned" or self.status == "overpaid") - came_back)
 
 
 @dataclass(frozen=True)
@@ -141,6 +150,23 @@ def read_events(table: pa.Table) -> list[PaymentEvent]:
 def last_events(events: Iterable[PaymentEvent]) -> dict[str, PaymentEvent]:
     """Return, by reference, the event that stands for each payment that has any."""
     return {each.reference: each for each in events if each.status in OF_PAYMENTS}
+
+
+def standing_amounts(events: Sequence[PaymentEvent]) -> dict[int, int]:
+    """Return what has not been taken back of each event of a balance, by its place among these."""
+    left: dict[int, int] = {}
+    places: dict[tuple[str, str], list[int]] = {}
+    for at, event in enumerate(events):
+        if event.status in OF_PAYMENTS:
+            continue
+        alike, undone = places.setdefault((event.reference, event.status), []), -event.amount
+        if event.amount > 0:
+            left[at] = event.amount
+            alike.append(at)
+        for earlier in reversed(alike) if undone > 0 else ():
+            part = min(left[earlier], undone)
+            left[earlier], undone = left[earlier] - part, undone - part
+    return {at: amount for at, amount in left.items() if amount}
 
 
 def payment_files(

@@ -1,10 +1,12 @@
 """What each worker was sent, by the date of payment, as tax forms count it.
 
 A pay run pays on its date. A day that pays for itself pays when its file is published, which may
-be long after its business date. A payment that came back counts on no date.
+be long after its business date. A payment that came back counts on no date. Money that was paid
+by hand, or twice, counts on the date on which that was recorded.
 """
 
 import datetime as dt
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -26,12 +28,14 @@ from budgetmech.ledger.account import Account
 from budgetmech.ledger.catalog import Days
 from budgetmech.ledger.records.entries import PayRun, Transaction
 from budgetmech.ledger.records.keys import Key
-from budgetmech.ledger.records.payments import last_events
+from budgetmech.ledger.records.payments import last_events, standing_amounts
 from budgetmech.ledger.records.postings import column, find_rows, worker_ids
 from budgetmech.ledger.records.steps import Step
 from budgetmech.money import Currency
 
 _ONE_DAY = dt.timedelta(1)
+# What stands in place of a format, for money that was in no payment file.
+_OUTSIDE_FILES = {"paid-by-hand": "by-hand", "overpaid": "overpaid"}
 
 
 class Payments(NamedTuple):
@@ -58,7 +62,40 @@ def payments_between(
             found.append(
                 Payments(step.entry.unit, format_name, table.add_column(1, "payments", counts))
             )
-    return found
+    return found + list(_outside_files(config, account, first, last, markets))
+
+
+def _outside_files(
+    config: Config, account: Account, first: dt.date, last: dt.date, markets: Sequence[str]
+) -> Iterator[Payments]:
+    """Yield what was paid by hand, or beyond a payment, and has not been undone."""
+    steps = account.published(Transaction)
+    places = [place for place, events in enumerate(account.step_events) for _ in events]
+    paid: dict[tuple[int, str], Counter[str]] = defaultdict(Counter)
+    for at, amount in standing_amounts(account.events).items():
+        if name := _OUTSIDE_FILES.get(account.events[at].status):
+            paid[places[at], name][account.events[at].worker_id] += amount
+    for (place, name), amounts in paid.items():
+        if not first <= payment_date(config, account, steps[place]) <= last:
+            continue
+        ids, values = strings.text_array(list(amounts)), np.array(list(amounts.values()), np.int64)
+        table = make_table(worker_id=ids, amount=values)
+        if markets and account.is_pay_run:
+            table = _part_for(markets, table, _settled_lines(account, steps[: place + 1]))
+        counts = to_arrow(np.ones(len(table), np.int64))
+        yield Payments(steps[place].entry.unit, name, table.add_column(1, "payments", counts))
+
+
+def _settled_lines(run: Account, steps: Sequence[Step[Transaction]]) -> pa.Table:
+    """Return the lines that the last step settled, after earlier ones that only name a market."""
+    tables = [*run.brought("lines")]
+    tables += [run.table(step.entry, "lines") for step in steps if "lines" in step.entry.tables]
+    lines = pa.concat_tables(tables)
+    own = len(tables[-1]) if "lines" in steps[-1].entry.tables else 0
+    amounts = -to_numpy(lines["amount"]) * (np.arange(len(lines)) >= len(lines) - own)
+    return make_table(worker_id=lines["worker_id"], market=lines["market"], amount=amounts).sort_by(
+        "worker_id"
+    )
 
 
 def payment_date(config: Config, account: Account, step: Step[Transaction]) -> dt.date:
