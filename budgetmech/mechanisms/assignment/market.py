@@ -11,7 +11,8 @@ class TaskMarket(NamedTuple):
     """Worker i offers `tasks[i]` tasks in all, in any of `topics[starts[i]:starts[i + 1]]`.
 
     A place in `topics` is called an entry. Topic t wants `demands[t]` tasks that are worth
-    `weights[t]` each. All of these are above zero.
+    `weights[t]` each. All of these are above zero. `ceilings`, if any, are the most that a task of
+    each topic may be paid, and the weights are then in proportion to them.
     """
 
     starts: Ints
@@ -19,6 +20,7 @@ class TaskMarket(NamedTuple):
     tasks: Ints
     demands: Ints
     weights: Floats
+    ceilings: Ints | None = None
 
     @property
     def owners(self) -> Ints:
