@@ -57,7 +57,8 @@ def clear(
         max_payment: no payment is higher, and a higher bid is not eligible.
         fee_rate: the platform's fee as a fraction of the payments.
         topics: `topic`, `weight` and `demand`, for a submodular model. An assignment market needs
-            it: a topic wants `demand` tasks, each worth `weight`.
+            it: a topic wants `demand` tasks, each worth `weight`. With mechanism "menu", its
+            `max_payment` is a ceiling for a task of each topic, and takes the place of `weight`.
         max_tasks: the most tasks for one worker. It turns on the `tasks` column, and makes costs,
             utilities and pay limits those of one task.
         tasks_wanted: the most tasks in all. It makes "proportional-share" the mechanism.
@@ -107,7 +108,7 @@ def clear(
     """
     arguments = locals()
     terms = make_terms(**{name: arguments[name] for name in SETTINGS})
-    table = None if topics is None else topics_from_frame(topics)
+    table = None if topics is None else topics_from_frame(topics, terms)
     notes = as_notes(table.warnings, table.inferred) if table else []
     listed = None if workers is None else workers_from_frame(workers, closed_pool=terms.closed_pool)
     notes += as_notes(listed.warnings, listed.inferred) if listed else []

@@ -66,6 +66,7 @@ class MechanismSpec:
         needs_large_market: whether to warn that its share of the optimum needs many small bids.
         shares_by_utility: whether one outsized utility lowers everybody else's price.
         takes_batch: whether it takes `tasks_wanted`.
+        takes_ceilings: whether it keeps to the topics table's `max_payment`.
         needs_model: whether it refuses a user's own utility function.
         exact: whether it solves for the exact optimum, for which `compare` limits its time.
     """
@@ -85,6 +86,7 @@ class MechanismSpec:
     needs_large_market: bool = True
     shares_by_utility: bool = False
     takes_batch: bool = False
+    takes_ceilings: bool = False
     needs_model: bool = False
     exact: bool = False
 
@@ -241,6 +243,19 @@ MECHANISMS = [
         chart=f"{_CHART}:falling_prices",
         random=True,
         needs_large_market=False,
+    ),
+    MechanismSpec(
+        market=ASSIGNMENT,
+        name="menu",
+        award="budgetmech.mechanisms.assignment.menu:award_menu",
+        rule="Each task of a worker had a price of its own, which that worker's bid did not "
+        "affect: the highest bid at which cheaper workers could not do it, and the budget could "
+        "pay for it. Every task whose price met the bid was bought.",
+        columns=dict.fromkeys(
+            ("topics", "tasks_added", "highest_price_minor", "lowest_price_minor"), "int64"
+        ),
+        needs_large_market=False,
+        takes_ceilings=True,
     ),
 ]
 

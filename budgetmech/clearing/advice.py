@@ -148,7 +148,7 @@ def _thin_market(auction: Auction, award: Award, terms: Terms) -> Iterator[str]:
 
 
 def _generous_pay(auction: Auction, award: Award, terms: Terms) -> Iterator[str]:
-    if terms.max_payment is not None:
+    if terms.max_payment is not None or award.details.get("topic_ceilings"):
         return
     asked, paid = fixed_sum(auction.costs * award.allocation), int(award.payments.sum())
     if paid > _MANY_TIMES_THE_BIDS * asked:

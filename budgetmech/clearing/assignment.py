@@ -12,11 +12,11 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints, bounds_of, spans
 from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.common.wording import counted, show_controls
-from budgetmech.errors import InputError
+from budgetmech.errors import BudgetmechError, InputError
 from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.inputs.topics import check_task_topics
 from budgetmech.mechanisms.additive.arithmetic import fixed_sum
-from budgetmech.mechanisms.assignment.greedy import largest_value, linear_optimum
+from budgetmech.mechanisms.assignment.greedy import largest_value, linear_optimum, within_ceilings
 from budgetmech.mechanisms.assignment.market import TaskMarket
 from budgetmech.mechanisms.assignment.plan import best_plan
 from budgetmech.mechanisms.auction import Auction, Award
@@ -38,18 +38,24 @@ def award_assignment(
     rows = np.flatnonzero(topics.weights)
     wanted = Topics(strings.take(topics.names, rows), topics.weights[rows], topics.demands[rows])
     market = _task_market(auction, bids.covers, eligible, wanted)
+    if topics.ceilings is not None and terms.spec.takes_ceilings:
+        market = market._replace(ceilings=topics.ceilings[rows])
     award: Award = resolve_name(terms.spec.award)(auction, market)
 
     hires = np.flatnonzero(award.allocation)
     hired = market._replace(tasks=award.allocation.astype(np.int64)).take(hires)
     tasks = best_plan(hired).tasks
+    _check_assignment(hired, tasks, award.payments[hires], auction.seed)
     used = np.flatnonzero(tasks)
     assignments = make_table(
         worker_id=strings.take(bids.worker_ids, eligible[hires[hired.owners[used]]]),
         topic=strings.take(wanted.names, hired.topics[used]),
         tasks=tasks[used],
     )
-    filled, fillable = hired.by_topic(tasks), market.by_topic(best_plan(market).tasks)
+    filled = hired.by_topic(tasks)
+    fillable = offered = _fill(market)
+    if market.ceilings is not None:
+        fillable = _fill(within_ceilings(market, auction.costs))
     value = fixed_sum(filled * wanted.weights)
     bound = max(linear_optimum(market, auction.costs, auction.budget) * _ROUNDING, value)
     return ValuedAward(
@@ -60,10 +66,27 @@ def award_assignment(
         topics=_topic_table(wanted, filled, fillable),
         warnings=(
             *_misspelled_topics(bids.covers, topics),
-            *_shortfalls(wanted, filled, fillable, terms),
+            *_shortfalls(wanted, filled, fillable, offered, terms),
         ),
         assignments=assignments,
     )
+
+
+def _fill(market: TaskMarket) -> Ints:
+    return market.by_topic(best_plan(market).tasks)
+
+
+def _check_assignment(hired: TaskMarket, tasks: Ints, payments: Ints, seed: int) -> None:
+    """Refuse a result that pays for tasks that nobody wants, or above their topics' ceilings."""
+    is_sound = tasks.sum() == hired.tasks.sum()
+    if hired.ceilings is not None:
+        most = tasks.astype(np.float64) * hired.ceilings[hired.topics]
+        is_sound &= (payments <= np.bincount(hired.owners, most, len(payments))).all()
+    if not is_sound:
+        raise BudgetmechError(
+            "The result would exceed a topic's demand or max_payment, so it was discarded. This is "
+            f"a fault in budgetmech: please report it, with the seed ({seed})."
+        )
 
 
 def _task_market(auction: Auction, covers: Covers, eligible: Ints, wanted: Topics) -> TaskMarket:
@@ -101,7 +124,10 @@ def _misspelled_topics(covers: Covers, topics: Topics) -> Iterator[str]:
         )
 
 
-def _shortfalls(wanted: Topics, filled: Ints, fillable: Ints, terms: Terms) -> Iterator[str]:
+def _shortfalls(
+    wanted: Topics, filled: Ints, fillable: Ints, offered: Ints, terms: Terms
+) -> Iterator[str]:
+    """Say why tasks stay open. All workers could fill `offered`, and `fillable` in the ceilings."""
     demands = wanted.demands.astype(np.int64)
 
     def spell(missing: Ints) -> str:
@@ -114,10 +140,12 @@ def _shortfalls(wanted: Topics, filled: Ints, fillable: Ints, terms: Terms) -> I
         whole = counted(int(demands.sum()), "task")
         return show_controls(f"{missing.sum():,} of {whole} wanted ({', '.join(names)})")
 
-    if (fillable < demands).any():
-        warning = f"Workers ran out for {spell(demands - fillable)}. No budget would fill those."
+    if (offered < demands).any():
+        warning = f"Workers ran out for {spell(demands - offered)}. No budget would fill those."
         if terms.max_tasks is None:
             warning += " Without max_tasks, each worker is hired for one task at most."
         yield warning
+    if (fillable < offered).any():
+        yield f"The topics' max_payment was too low for {spell(offered - fillable)}."
     if (filled < fillable).any():
         yield f"Money ran out for {spell(fillable - filled)}."

@@ -72,10 +72,9 @@ def offers_csv(
     if assignments is not None:
         hire_of = pc.index_in(assignments["worker_id"], rows["worker_id"])
         rows, hires = assignments.filter(hire_of.is_valid()), to_numpy(hire_of.drop_null())
-        # Such a market pays a worker one whole price for every task, so the rows add up exactly.
-        per_task = payments[hires] // tasks[hires].astype(np.int64)
+        prices = strings.take(prices, hires)
+        payments = _split_payments(payments, tasks.astype(np.int64), hires, to_numpy(rows["tasks"]))
         tasks = to_numpy(rows["tasks"])
-        prices, payments = strings.take(prices, hires), per_task * tasks
     return render_csv(
         {
             "worker_id": text_cells(rows["worker_id"]),
@@ -87,6 +86,14 @@ def offers_csv(
             "due": str(terms.due or ""),
         }
     )
+
+
+def _split_payments(payments: Ints, hired: Ints, hires: Ints, tasks: Ints) -> Ints:
+    """Split each hire's payment over its rows, which are in a run, so that they add up exactly."""
+    earlier = np.cumsum(tasks) - tasks
+    earlier -= earlier[np.searchsorted(hires, hires)]
+    price, rest = np.divmod(payments[hires], hired[hires])
+    return price * tasks + rest * (earlier + tasks) // hired[hires] - rest * earlier // hired[hires]
 
 
 def payouts_csv(revision: Revision, currency: Currency, lines: pa.Table) -> bytes:

@@ -25,7 +25,9 @@ class Covers:
 class Topics:
     """A topics table, sorted by distinct name. Weights are 0 or more and demands above 0.
 
-    `warnings` and `inferred` are what its reader has to say.
+    `warnings` and `inferred` are what its reader has to say. `ceilings` are its `max_payment`, in
+    the unit of the bids' costs, where the mechanism keeps to that. The weights are then the same
+    amounts in major units.
     """
 
     names: pa.LargeStringArray
@@ -33,6 +35,7 @@ class Topics:
     demands: Floats
     warnings: tuple[str, ...] = ()
     inferred: tuple[str, ...] = ()
+    ceilings: Ints | None = None
 
 
 @dataclass(frozen=True)

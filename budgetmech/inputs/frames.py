@@ -24,6 +24,7 @@ from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.several_columns import join_columns
 from budgetmech.reading.values.periods import check_periods
 from budgetmech.reading.values.votes import LARGE_EXPORT, Voters
+from budgetmech.terms import Terms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,10 +86,10 @@ def bids_from_frame(
     return standing.bids
 
 
-def topics_from_frame(frame: "pd.DataFrame") -> Topics:
+def topics_from_frame(frame: "pd.DataFrame", terms: Terms) -> Topics:
     """Check a topics table. Raise InputError for any bad row."""
     spec = _FrameSpec(**vars(topic_spec(ReadOptions())))
-    return topics_from_cells(_cells("topics", frame, spec), spec)
+    return topics_from_cells(_cells("topics", frame, spec), spec, terms)
 
 
 def workers_from_frame(frame: "pd.DataFrame", *, closed_pool: bool) -> WorkersTable:

@@ -53,7 +53,7 @@ class Inputs:
 
     def survey(self) -> tuple[Export, Topics | None, str]:
         """Read, and say why the export must not be cleared: empty text if it may be."""
-        topics = read_topics(self.topics, self.reading) if self.topics else None
+        topics = read_topics(self.topics, self.reading, self.terms) if self.topics else None
         if topics and self.terms.kind.assigns:
             check_task_topics(topics)
         terms = self.terms

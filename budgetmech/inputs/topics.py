@@ -1,6 +1,11 @@
-"""The topics table: `topic`, and a `weight`, a `demand` or both."""
+"""The topics table: `topic`, and any of `weight`, `demand` and `max_payment`."""
+
+from dataclasses import replace
+
+import numpy as np
 
 from budgetmech.columns import strings
+from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.errors import InputError
 from budgetmech.inputs.checked import Topics
 from budgetmech.inputs.options import ReadOptions
@@ -12,13 +17,16 @@ from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.names import read_names
 from budgetmech.reading.values.numbers import NumberReader
-from budgetmech.terms import MAX_TASKS
+from budgetmech.terms import MAX_TASKS, Terms
 
 _TOPIC_COLUMNS = {
     "topic": ColumnSpec(hints=("topic", "skill", "name")),
     "weight": ColumnSpec(defaults_to_one=True),
     "demand": ColumnSpec(defaults_to_one=True),
+    "max_payment": ColumnSpec(is_price=True),
 }
+# Prices are read rounded up. A ceiling must not be, so it is read with so many more decimals.
+_FINER_DECIMALS = 4
 
 
 def topic_spec(options: ReadOptions) -> TableSpec:
@@ -27,25 +35,40 @@ def topic_spec(options: ReadOptions) -> TableSpec:
         TableFormat(**options.topics_format),
         ("topic",),
         one_of=("weight", "demand"),
+        optional=("max_payment",),
         prefix="topics_format",
         flag="--topics-format",
         known=_TOPIC_COLUMNS,
     )
 
 
-def read_topics(source: Source, options: ReadOptions) -> Topics:
-    """Read a topics table. Any bad row is an error: a lost weight would change who is hired."""
+def read_topics(source: Source, options: ReadOptions, terms: Terms | None = None) -> Topics:
+    """Read a topics table. Any bad row is an error: a lost weight would change who is hired.
+
+    Its `max_payment` is read only under `terms` whose mechanism keeps to it.
+    """
     spec = topic_spec(options)
-    return topics_from_cells(read_side_table(source, spec), spec)
+    return topics_from_cells(read_side_table(source, spec), spec, terms)
 
 
-def topics_from_cells(cells: Cells, spec: TableSpec) -> Topics:
+def topics_from_cells(cells: Cells, spec: TableSpec, terms: Terms | None) -> Topics:
     """Check the cells of a topics table. Raise InputError for any bad row."""
     rejections = Rejections.of(cells)
     # As in `covers`, whose names these must meet.
     names = strings.trim(read_names(cells, "topic", rejections), strings.BLANKS)
     numbers = NumberReader(cells, spec, rejections)
     weights, demands = numbers.floats("weight", 1.0), numbers.floats("demand", 1.0)
+    ceilings = None
+    if terms and "max_payment" in cells.columns:
+        if terms.spec.takes_ceilings:
+            ceilings = _read_ceilings(numbers, weights, terms)
+            weights = ceilings / 10**terms.currency.decimals
+        else:
+            needs = "" if terms.kind.assigns else "utility to assignment and "
+            cells.warnings.append(
+                f"The column max_payment of {cells.name} is ignored: {terms.mechanism} has no "
+                f"ceiling for each topic. To keep to it, set {needs}mechanism to menu."
+            )
     rejections.add(demands == 0, "demand is 0; to ignore a topic, give it the weight 0")
     rows, distinct, contested = agreeing_rows(
         names,
@@ -59,8 +82,24 @@ def topics_from_cells(cells: Cells, spec: TableSpec) -> Topics:
         "is listed more than once, with differing numbers",
     )
     rejections.raise_any(cells)
-    inferred = tuple(f"{each} (in {cells.name})" for each in dict.fromkeys(cells.inferred))
-    return Topics(distinct, weights[rows], demands[rows], tuple(cells.warnings), inferred)
+    inferred = tuple(f"{note} (in {cells.name})" for note in dict.fromkeys(cells.inferred))
+    ceilings = None if ceilings is None else ceilings[rows]
+    return Topics(distinct, weights[rows], demands[rows], tuple(cells.warnings), inferred, ceilings)
+
+
+def _read_ceilings(numbers: NumberReader, weights: Floats, terms: Terms) -> Ints:
+    """Read `max_payment`. An empty cell has the market's, and a topic of weight 0 gets 0."""
+    unit, scale = terms.currency, 10**_FINER_DECIMALS
+    finer = replace(unit, decimals=unit.decimals + _FINER_DECIMALS)
+    default = terms.max_payment and terms.max_payment * scale
+    ceilings, excess = np.divmod(numbers.prices("max_payment", finer, default), scale)
+    numbers.reject("max_payment", excess > 0, f"is not a multiple of {unit.format(1)}")
+    if len(np.unique(weights[weights > 0])) > 1:
+        numbers.cells.warnings.append(
+            f"The weights of {numbers.cells.name} are ignored: max_payment takes their place. "
+            "Only a weight of 0 counts: it leaves a topic out."
+        )
+    return ceilings * (weights > 0)
 
 
 def check_task_topics(topics: Topics) -> None:

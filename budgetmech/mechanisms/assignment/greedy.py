@@ -45,6 +45,16 @@ def linear_optimum(market: TaskMarket, costs: Ints, budget: int) -> float:
     return fractional_optimum(costs[order][gains.workers] * tasks, gains.weights * tasks, budget)
 
 
+def within_ceilings(market: TaskMarket, costs: Ints) -> TaskMarket:
+    """Return the market of the tasks that add a topic whose ceiling is at least their cost."""
+    assert market.ceilings is not None
+    order = np.argsort(costs, kind="stable")
+    gains = _gains_in_turn(market._replace(weights=market.ceilings.astype(np.float64)).take(order))
+    workers, tasks = order[gains.workers], np.zeros(len(costs), np.int64)
+    np.add.at(tasks, workers, gains.tasks * (costs[workers] <= gains.weights))
+    return market._replace(tasks=tasks).take(np.flatnonzero(tasks))
+
+
 def largest_value(market: TaskMarket) -> float:
     """Return the most that one worker is worth, with nobody else hired."""
     ranks, owners = np.argsort(np.argsort(-market.weights)), market.owners

@@ -88,7 +88,7 @@ class _Rates:
     def highest(
         self, fits: Callable[[Prices, Ints], Bools], workers: Ints, low: int, high: int
     ) -> Iterator[tuple[int, Ints]]:
-        """Group workers by the highest rate from `low` to `high` that fits. `low` counts as fitting.
+        """Group workers by the highest rate from `low` to `high` that fits, as `low` must.
 
         Rates that offer the same prices are tried once.
         """

@@ -197,24 +197,8 @@ def _place_tasks(rivals: Rivals, flow: _Flow, worker: int, most: int) -> int:
                 goal = topic
     visited = 0
     while goal < 0 and visited < reached:
-        topic, visited = flow.queue[visited], visited + 1
-        first, member = flow.member_starts[topic], flow.cursors[topic]
-        end = first_at_least(
-            flow.members, first, flow.member_starts[topic + 1], rivals.starts[worker]
-        )
-        for _ in range(end - first):
-            own = flow.members[member]
-            if flow.cells[own]:
-                mover = flow.owners[own]
-                for entry in range(rivals.starts[mover], rivals.starts[mover + 1]):
-                    other = rivals.topics[entry]
-                    if not flow.seen[other] and flow.closed_by[other] == workers:
-                        reached = _reach(flow, reached, other, entry, own)
-                        goal = other if flow.room[other] else goal
-                if goal >= 0:
-                    flow.cursors[topic] = member
-                    break
-            member = member + 1 if member + 1 < end else first
+        reached, goal = _look_for_room(rivals, flow, flow.queue[visited], worker, reached)
+        visited += 1
     for topic in flow.queue[:reached]:
         flow.seen[topic] = 0
         if goal < 0:
@@ -231,6 +215,31 @@ def _place_tasks(rivals: Rivals, flow: _Flow, worker: int, most: int) -> int:
         goal = rivals.topics[flow.left[goal]]
     flow.cells[flow.entered[goal]] += tasks
     return tasks
+
+
+@subroutine
+def _look_for_room(
+    rivals: Rivals, flow: _Flow, topic: int, worker: int, reached: int
+) -> tuple[int, int]:
+    """Reach the open topics to which those before `worker` could move a task from this one.
+
+    Return how many topics are reached, and the first with room, or -1.
+    """
+    first, end = flow.member_starts[topic], flow.member_starts[topic + 1]
+    end, member = first_at_least(flow.members, first, end, rivals.starts[worker]), flow.cursors[topic]
+    for _ in range(end - first):
+        own = flow.members[member]
+        if flow.cells[own]:
+            mover = flow.owners[own]
+            for entry in range(rivals.starts[mover], rivals.starts[mover + 1]):
+                other = rivals.topics[entry]
+                if not flow.seen[other] and flow.closed_by[other] == len(rivals.offered):
+                    reached = _reach(flow, reached, other, entry, own)
+                    if flow.room[other]:
+                        flow.cursors[topic] = member
+                        return reached, other
+        member = member + 1 if member + 1 < end else first
+    return reached, -1
 
 
 @subroutine
@@ -322,7 +331,7 @@ def _find_giver(rivals: Rivals, flow: _Flow, taker: int, least: int) -> int:
 
 @subroutine
 def _first_candidate(rivals: Rivals, flow: _Flow, taker: int, least: int) -> int:
-    """Return the first idle worker from `least` on with a topic that did not close before `taker`."""
+    """Return the first idle worker from `least` on with a topic that closed no sooner."""
     for worker in range(least, len(rivals.offered)):
         if flow.cells[len(rivals.topics) + worker]:
             for topic in rivals.topics[rivals.starts[worker] : rivals.starts[worker + 1]]:

@@ -43,9 +43,12 @@ class NumberReader:
         self.periods: Periods | None = None
         self._marks = DecimalMarks(cells, spec, rejections, self.voters)
 
-    def prices(self, key: str, currency: Currency) -> Ints:
-        """Return minor units, rounded up. A rejected row's value means nothing."""
-        minor = self._read(key, currency)
+    def prices(self, key: str, currency: Currency, default: int | None = None) -> Ints:
+        """Return minor units, rounded up, and any `default` for an empty cell.
+
+        A rejected row's value means nothing.
+        """
+        minor = self._read(key, currency, default)
         too_large = f"is above the largest amount, {currency.display(MAX_MINOR)}"
         self.reject(key, minor > MAX_MINOR, too_large)
         return self._usable(minor).astype(np.int64)

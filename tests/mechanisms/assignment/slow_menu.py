@@ -28,7 +28,7 @@ class SlowMenu:
         return self.market.most_tasks({worker: self.offered[worker] for worker in workers}, topics)
 
     def needed(self, worker, weight, bid):
-        """The tasks of at least this weight that a worker with this bid adds to the cheaper ones."""
+        """The tasks of at least this weight that a worker with this bid adds to cheaper ones."""
         others = [other for other in self.workers if other != worker]
         cheaper = frozenset(other for other in others if (self.bids[other], other) < (bid, worker))
         return self.most(cheaper | {worker}, weight) - self.most(cheaper, weight)
@@ -63,7 +63,7 @@ class SlowMenu:
         return sum(self.paid(worker, rate) for worker in self.workers)
 
     def full_price(self, worker, bid, rate):
-        """Pay each task that a worker adds at the highest price of its weight, if that is offered."""
+        """Pay each task that a worker adds, and would sell, the highest price of its weight."""
         added = [self.needed(worker, weight, bid) for weight in self.weights] + [0]
         prices = zip(self.offers(rate, worker), self.offers(rate, 0), strict=True)
         return sum(

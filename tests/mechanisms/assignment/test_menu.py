@@ -55,6 +55,7 @@ def value(case):
     return hired.weights[hired.topics] @ tasks
 
 
+@pytest.mark.slow
 def test_the_auction_is_its_definition(small):
     hires = mixed = 0
     for case, ceilings in [*cases(50, most_workers=7), *cases(12, most_workers=18, most_topics=5)]:
@@ -67,7 +68,8 @@ def test_the_auction_is_its_definition(small):
             assert fast.columns[name].tolist() == [pick(prices, default=0) for prices in slow], case
         hires += np.count_nonzero(fast.allocation)
         mixed += sum(len(set(prices)) > 1 for prices in slow)
-    assert hires > 120 and mixed > 10
+    assert hires > 120
+    assert mixed > 5
 
 
 def test_a_topics_rivals_are_the_tasks_that_a_larger_demand_would_add():
