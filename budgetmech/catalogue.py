@@ -254,6 +254,7 @@ MECHANISMS = [
         columns=dict.fromkeys(
             ("topics", "tasks_added", "highest_price_minor", "lowest_price_minor"), "int64"
         ),
+        explain=f"{_EXPLAIN}:explain_menu",
         needs_large_market=False,
         takes_ceilings=True,
     ),

@@ -17,7 +17,7 @@ from budgetmech.inputs.topics import read_topics
 from budgetmech.queries.compare.findings import find
 from budgetmech.queries.compare.page import comparison_html
 from budgetmech.queries.compare.tables import comparison_csv, comparison_text
-from budgetmech.queries.compare.trials import budgets_around, compare
+from budgetmech.queries.compare.trials import budgets_around, compare, reading_terms
 from budgetmech.reading.options import Source
 from budgetmech.storage.folder import replace_files
 from budgetmech.terms import Terms, make_terms
@@ -48,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Try the mechanisms and budgets on the files, and print the findings."""
     inputs = load_inputs(arguments)
-    terms = inputs.terms
+    terms = reading_terms(inputs.terms, arguments.mechanism)
+    inputs = replace(inputs, terms=terms)
     budgets = [_other_budget(terms, text) for text in arguments.other_budgets or []]
     workers = inputs.read_workers()
     days = [_read_day(inputs, file) for file in inputs.bids]
@@ -61,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
         terms,
         budgets or budgets_around(terms),
         new_seed() if arguments.seed is None else arguments.seed,
-        read_topics(inputs.topics, inputs.reading) if inputs.topics else None,
+        read_topics(inputs.topics, inputs.reading, terms) if inputs.topics else None,
         only=arguments.mechanism,
         workers=workers,
     )

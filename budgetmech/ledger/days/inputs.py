@@ -37,8 +37,9 @@ def input_tables(day: ClearedDay) -> dict[str, pa.Table]:
         tables["covers"] = make_table(row=rows, topic=covers.topics, amount=covers.amounts)
         tables["covered"] = make_table(topic=covers.names)
     if topics:
+        ceilings = {} if topics.ceilings is None else {"ceiling": topics.ceilings}
         tables["topics"] = make_table(
-            topic=topics.names, weight=topics.weights, demand=topics.demands
+            topic=topics.names, weight=topics.weights, demand=topics.demands, **ceilings
         )
     if workers := day.workers:
         tables["workers"] = make_table(
@@ -93,7 +94,8 @@ def stored_inputs(
     if "topics" in entry.tables:
         table = account.table(entry, "topics")
         weights, demands = (to_numpy(table[name]).copy() for name in ("weight", "demand"))
-        topics = Topics(_text(table, "topic"), weights, demands)
+        ceilings = to_numpy(table["ceiling"]) if "ceiling" in table.column_names else None
+        topics = Topics(_text(table, "topic"), weights, demands, ceilings=ceilings)
     return bids_of(decisions, covers), topics
 
 
@@ -217,7 +219,8 @@ def _changed_bids(old: Bids, new: Bids, max_tasks: int | None) -> list[str]:
 def _same_arrays(old: Covers | Topics | None, new: Covers | Topics | None) -> bool:
     if old is None or new is None:
         return old is new
-    pairs = ((getattr(old, field.name), getattr(new, field.name)) for field in fields(old))
+    names = (field.name for field in fields(old) if field.name not in ("warnings", "inferred"))
+    pairs = ((getattr(old, name), getattr(new, name)) for name in names)
     return all(
         left.equals(right) if isinstance(left, pa.Array) else np.array_equal(left, right)
         for left, right in pairs

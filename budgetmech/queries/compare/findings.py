@@ -25,10 +25,15 @@ class Findings:
 
 
 def find(comparison: Comparison) -> Findings:
-    """Recommend the default, unless a truthful mechanism clearly buys more."""
+    """Recommend the default, unless a truthful mechanism clearly buys more.
+
+    Where the topics have ceilings, recommend a mechanism that keeps to them.
+    """
     default, *others = comparison.at(comparison.terms.budget)
     sound = [each for each in others if comparison.is_truthful(each)]
     better = [each for each in sound if _clearly_beats(each, default)]
+    if comparison.has_ceilings:
+        better = [trial for trial in sound if comparison.spec(trial.mechanism).takes_ceilings]
     chosen = max(better, key=lambda trial: trial.utility, default=default)
     return Findings(
         chosen,
@@ -50,7 +55,8 @@ def _clearly_beats(trial: Trial, default: Trial) -> bool:
 def _choice(comparison: Comparison, chosen: Trial, default: Trial, had_rivals: bool) -> str:
     budget = comparison.terms.currency.display(chosen.budget)
     if not chosen.utility:
-        return f"Nothing to recommend at {budget}: {default.mechanism}, the default, hires nobody."
+        role = ", the default," if chosen is default else ""
+        return f"Nothing to recommend at {budget}: {chosen.mechanism}{role} hires nobody."
     bought = (
         f"At {budget} it buys a utility of {number(chosen.utility, 5)}, "
         f"{percent(chosen.share)} of the optimum's bound"
@@ -58,6 +64,8 @@ def _choice(comparison: Comparison, chosen: Trial, default: Trial, had_rivals: b
     if chosen is default:
         rivals = " No other truthful mechanism tried is clearly better." if had_rivals else ""
         return f"Keep {chosen.mechanism}, the default. {bought}.{rivals}"
+    if comparison.has_ceilings:
+        return f"Use {chosen.mechanism}, which keeps to the topics' max_payment. {bought}."
     against = (
         f"That is {percent(chosen.utility / default.utility - 1)} more than the default, "
         f"{default.mechanism}."
@@ -96,6 +104,11 @@ def _notes(comparison: Comparison) -> list[str]:
         takers = " or ".join(comparison.terms.usable_mechanisms())
         notes.append(f"Only {takers} takes --tasks-wanted. Leave it out to try the others.")
     specs = [comparison.spec(name) for name in comparison.mechanisms]
+    notes += [
+        f"{spec.name} can pay more than a topic's max_payment. Here it takes those as weights."
+        for spec in specs
+        if comparison.has_ceilings and not spec.takes_ceilings
+    ]
     notes += [
         f"{spec.name} is not truthful, so it is never recommended: "
         "workers would not bid under it as they did here."

@@ -59,7 +59,8 @@ class Skip:
 class Comparison:
     """The trials of all mechanisms at all budgets.
 
-    `mechanisms` starts with the default. `terms.budget` is the budget in question.
+    `mechanisms` starts with the default. `terms.budget` is the budget in question. With
+    `has_ceilings`, the topics' `max_payment` takes the place of their weights for all of them.
     """
 
     terms: Terms
@@ -69,6 +70,7 @@ class Comparison:
     budgets: list[int]
     trials: list[Trial]
     skips: list[Skip]
+    has_ceilings: bool = False
 
     def spec(self, mechanism: str) -> MechanismSpec:
         """Return the record of one of `mechanisms`."""
@@ -95,6 +97,13 @@ def budgets_around(terms: Terms) -> list[int]:
     """Return the budgets to try by default, from half of the given one to twice it."""
     budgets = {terms.budget * percent // 100 for percent in _PERCENTS}
     return sorted(each for each in budgets if (terms.min_payment or 1) <= each <= MAX_MINOR)
+
+
+def reading_terms(terms: Terms, only: str | None) -> Terms:
+    """Return terms that read the topics' `max_payment`, if a mechanism to be tried keeps to it."""
+    tried = (name for name in terms.usable_mechanisms() if only in (None, name))
+    takers = (name for name in tried if mechanisms_of(terms.kind)[name].takes_ceilings)
+    return replace(terms, mechanism=next(takers, terms.mechanism))
 
 
 def compare(
@@ -131,7 +140,8 @@ def compare(
         replace(trial, bound=min(each.bound for each in trials if each.budget >= trial.budget))
         for trial in sorted(trials, key=lambda trial: trial.budget)
     ]
-    return Comparison(terms, len(days), seed, mechanisms, sorted(order), trials, skips)
+    ceilings = topics is not None and topics.ceilings is not None
+    return Comparison(terms, len(days), seed, mechanisms, sorted(order), trials, skips, ceilings)
 
 
 def _try_days(

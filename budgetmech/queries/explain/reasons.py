@@ -18,6 +18,7 @@ from budgetmech.mechanisms.additive.rules import LOG
 from budgetmech.terms import Terms
 
 _TIED = 1 + 1e-12
+_NO_TOPIC = "None of this worker's topics is one that the buyer wants. Case and spelling count."
 
 
 @dataclass(frozen=True)
@@ -346,7 +347,7 @@ def explain_assignment(decision: Decision) -> str:
     offer, worth = decision.row["offer_minor"], decision.row["worth"]
     rule, last = decision.terms.spec.rule, decision.unit_price(offer)
     if not decision.row["topics"]:
-        return "None of this worker's topics is one that the buyer wants. Case and spelling count."
+        return _NO_TOPIC
     cause = (
         f"to fit the budget, in proportion to the weight of {number(worth, 6)} of the most "
         "valuable task that depended on them"
@@ -365,5 +366,39 @@ def explain_assignment(decision: Decision) -> str:
     text = f"{rule} This worker's price stopped at {last}, which is not below the bid."
     if decision.row["allocation"] < decision.tasks:
         text += " The rest of the offer was not needed, or did not fit the budget."
+    return f"{text} {_list_tasks(decision)}"
+
+
+def explain_menu(decision: Decision) -> str:
+    """Give the prices of the tasks that were bought, and say why the others were not."""
+    row, bought = decision.row, int(decision.row["allocation"])
+    if not row["topics"]:
+        return _NO_TOPIC
+    sentences = [decision.terms.spec.rule]
+    if bought:
+        highest, lowest = row["highest_price_minor"], row["lowest_price_minor"]
+        sentences.append(
+            f"This worker's price was {decision.unit_price(lowest)}."
+            if highest == lowest
+            else f"This worker's prices ran from {decision.money(highest)} for the first task down "
+            f"to {decision.money(lowest)} for the last. The payment is their sum, and each task "
+            "earns an equal part of it."
+        )
+        sentences.append(_list_tasks(decision))
+    if spare := decision.tasks - row["tasks_added"]:
+        sentences.append(
+            f"There was no need for {counted(spare, 'task')} of the offer: the demand was met "
+            "without them, at bids that were no higher."
+        )
+    if dear := row["tasks_added"] - bought:
+        limit = "the budget"
+        limit += " and the topics' maximum payments" if decision.details["topic_ceilings"] else ""
+        sentences.append(
+            f"For {counted(dear, 'task')} of the offer, the bid was above what {limit} allowed."
+        )
+    return " ".join(sentences)
+
+
+def _list_tasks(decision: Decision) -> str:
     tasks = (f"{count:,} in {printable(topic)!r}" for topic, count in decision.assigned.items())
-    return f"{text} The tasks are {', '.join(tasks)}."
+    return f"The tasks are {', '.join(tasks)}."
