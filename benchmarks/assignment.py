@@ -1,7 +1,7 @@
 """Assignment markets, all synthetic: `python -m benchmarks.assignment [PART...]`.
 
 Every time is that of `clear()` from text, with the bound. The baseline is `clock` on `coverage` for
-the same bids and budget.
+the same bids and budget. That of `menu` is the assignment market's `clock`.
 """
 
 import sys
@@ -37,9 +37,7 @@ def measure_baseline(card: Scorecard) -> None:
 def measure_million(card: Scorecard) -> None:
     """Take ten times the workers."""
     _record_growth(card, "weights of 1 to 3", 200, 3, times=10, at_most=15, runs=2)
-    script = f"from benchmarks.assignment_markets import *; crowd({10 * _WORKERS}, 200, 3).clear()"
-    _, memory = run_process([sys.executable, "-c", script])
-    card.record("  peak memory of a whole process, GB", memory, at_most=4)
+    _record_memory(card, f"crowd({10 * _WORKERS}, 200, 3).clear()")
 
 
 def measure_many_topics(card: Scorecard) -> None:
@@ -58,8 +56,40 @@ def measure_highs(card: Scorecard) -> None:
     seconds = _time_clearing(card, "weights of 1 to 3", market, 3)
     highs = best_seconds(lambda: optima.append(market.linear_optimum()), 1)
     card.record("  times faster than HiGHS", highs / seconds, f"{highs:.1f} s", at_least=1)
+    seconds = _time_clearing(card, "menu, weights of 1 to 3", market, 3, "menu")
+    card.record("  times faster than HiGHS", highs / seconds, at_least=1)
     excess = 100 * (market.clear().optimum_bound / optima[0] - 1)
     card.record("  the bound's distance from its optimum, %", abs(excess), at_most=0.001)
+
+
+def measure_menu(card: Scorecard) -> None:
+    """Compare `menu` with `clock`, also with a budget that lets competition set every price."""
+    for workers in _WORKERS_FOR_HIGHS, _WORKERS:
+        weighted = crowd(workers, weights=3)
+        _record_menu(card, "equal weights", crowd(workers), 3)
+        _record_menu(card, "weights of 1 to 3", weighted, 3)
+        _record_menu(card, "an ample budget", weighted.with_budget(4 * weighted.budget), 3)
+    _record_memory(card, f"crowd({_WORKERS}, 200, 3).clear(1, 'menu')")
+
+
+def measure_menu_limits(card: Scorecard) -> None:
+    """Take `menu` to its limits, and to the largest market that gets the tighter own rate."""
+    _record_menu(card, "5,000 topics", crowd(_WORKERS, 5_000, 3), 1)
+    _record_menu(card, "200 different weights", crowd(_WORKERS, 200, 200), 1)
+    _record_memory(card, f"crowd({10 * _WORKERS}, 200, 3).clear(1, 'menu')")
+    _time_clearing(card, "menu, the tighter own rate", crowd(1_800, 200, 3), 1, "menu")
+
+
+def _record_menu(card: Scorecard, name: str, market: Instance, runs: int) -> None:
+    clock = _time_clearing(card, f"clock, {name}", market, runs)
+    menu = _time_clearing(card, f"menu, {name}", market, runs, "menu")
+    card.record("  menu / clock", menu / clock, at_most=10)
+
+
+def _record_memory(card: Scorecard, clearing: str) -> None:
+    script = f"from benchmarks.assignment_markets import *; {clearing}"
+    seconds, memory = run_process([sys.executable, "-c", script])
+    card.record("  peak memory of a whole process, GB", memory, f"{seconds:.0f} s", at_most=4)
 
 
 def _record_growth(
@@ -70,10 +100,12 @@ def _record_growth(
     card.record("  times as long", large / small, at_most=at_most)
 
 
-def _time_clearing(card: Scorecard, name: str, market: Instance, runs: int) -> float:
-    crowd(100, 10).clear()  # Loads the compiled kernels.
+def _time_clearing(
+    card: Scorecard, name: str, market: Instance, runs: int, mechanism: str = "clock"
+) -> float:
+    crowd(100, 10).clear(1, mechanism)  # Loads the compiled kernels.
     outcomes: list[budgetmech.Outcome] = []
-    seconds = best_seconds(lambda: outcomes.append(market.clear()), runs)
+    seconds = best_seconds(lambda: outcomes.append(market.clear(1, mechanism)), runs)
     outcome = outcomes[0]
     note = f"{outcome.hires:,} hires, {outcome.utility / outcome.optimum_bound:.0%} of the bound"
     card.record(f"{name}, {len(market.bids):,} workers, s", seconds, note)
@@ -86,6 +118,8 @@ PARTS = {
     "topics": measure_many_topics,
     "weights": measure_many_weights,
     "highs": measure_highs,
+    "menu": measure_menu,
+    "menu_limits": measure_menu_limits,
 }
 
 

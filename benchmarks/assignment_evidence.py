@@ -6,12 +6,20 @@ from pathlib import Path
 import numpy as np
 
 import budgetmech
-from benchmarks.assignment_markets import Instance, few_workers, guru, languages, lone_specialists
+from benchmarks.assignment_markets import (
+    Instance,
+    few_workers,
+    guru,
+    languages,
+    lone_specialists,
+    paired_specialists,
+)
 from benchmarks.tables import Table
 from benchmarks.timing import Scorecard
 
 GURU = "bids/guru_workers.csv"
 _SEEDS = 3
+_MECHANISMS = "clock", "menu"
 _SMALL_MARKETS = 200
 
 
@@ -41,23 +49,27 @@ def shares(data: Path, card: Scorecard) -> Table:
     if not (data / GURU).exists():
         print(f"{data / GURU} is missing: its rows are left as they are.")
     markets = [*(guru_markets(data / GURU) if (data / GURU).exists() else ()), *synthetic_markets()]
-    header = ["market and budget", "optimum", "`optimum_bound`", "separate markets", "assignment"]
+    header = ["market and budget", "optimum", "`optimum_bound`", "separate markets"]
     rows = [_row(name, market) for name, market in markets]
-    bought = np.array([float(row[-1]) for row in rows])
-    card.record("assignment markets: the least share", bought.min(), at_least=0.85)
-    card.record("  the mean share", bought.mean(), at_least=0.92)
-    return Table(header, rows)
+    clock, menu = np.array([row[-2:] for row in rows], float).T
+    card.record("assignment markets: the least share of clock", clock.min(), at_least=0.85)
+    card.record("  its mean share", clock.mean(), at_least=0.92)
+    card.record("  the most that menu is behind it", (clock - menu).max(), at_most=0.01)
+    rows.append(_row("Paired specialists", paired_specialists()))
+    card.record("  menu's share with paired specialists", float(rows[-1][-1]), at_least=0.95)
+    return Table([*header, "`clock`", "`menu`"], rows)
 
 
 def _row(name: str, market: Instance) -> list[str]:
-    optimum, outcomes = market.linear_optimum(), [market.clear(seed) for seed in range(_SEEDS)]
-    bought = np.mean([outcome.utility for outcome in outcomes])
+    optimum = market.linear_optimum()
+    draws = [[market.clear(seed, name) for seed in range(_SEEDS)] for name in _MECHANISMS]
+    bought = [np.mean([outcome.utility for outcome in outcomes]) for outcomes in draws]
     return [
         f"{name}: {market.budget:,}",
         f"{optimum:,.1f}",
-        f"{outcomes[0].optimum_bound:,.1f}",
+        f"{draws[0][0].optimum_bound:,.1f}",
         f"{_separate_markets(market) / optimum:.3f}",
-        f"{bought / optimum:.3f}",
+        *(f"{value / optimum:.3f}" for value in bought),
     ]
 
 
@@ -87,7 +99,11 @@ def small_markets() -> Table:
     """Return the mean share of the bound, and how often nobody is hired, by number of workers."""
     rows = []
     for workers in 1, 2, 3, 5, 10, 20:
-        outcomes = [few_workers(workers, seed).clear(seed) for seed in range(_SMALL_MARKETS)]
-        bought = np.array([outcome.utility / outcome.optimum_bound for outcome in outcomes])
-        rows.append([str(workers), f"{bought.mean():.2f}", f"{np.mean(bought == 0):.1%}"])
-    return Table(["workers", "mean share", "nobody hired"], rows)
+        markets = [few_workers(workers, seed) for seed in range(_SMALL_MARKETS)]
+        rows.append([str(workers)])
+        for name in _MECHANISMS:
+            outcomes = [market.clear(seed, name) for seed, market in enumerate(markets)]
+            bought = np.array([outcome.utility / outcome.optimum_bound for outcome in outcomes])
+            rows[-1] += [f"{bought.mean():.2f}", f"{np.mean(bought == 0):.1%}"]
+    figures = (f"`{name}`: {what}" for name in _MECHANISMS for what in ("share", "nobody hired"))
+    return Table(["workers", *figures], rows)

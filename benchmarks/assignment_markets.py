@@ -28,12 +28,13 @@ class Instance:
         """Return the same bids and topics under another budget."""
         return replace(self, budget=round(budget, 2))
 
-    def clear(self, seed: int = 1) -> budgetmech.Outcome:
+    def clear(self, seed: int = 1, mechanism: str = "clock") -> budgetmech.Outcome:
         """Clear it as one assignment market."""
         most = int(self.bids["tasks"].max())
         return budgetmech.clear(
             self.bids,
             self.budget,
+            mechanism=mechanism,
             utility="assignment",
             topics=self.topics,
             max_tasks=most,
@@ -105,6 +106,22 @@ def lone_specialists() -> Instance:
         "tasks": 1,
     }
     return Instance(pd.DataFrame(columns), _topics(3200, 1, weighted=False))
+
+
+def paired_specialists() -> Instance:
+    """Each of 20 workers is needed for one task of weight 100, and offers 99 more of weight 1.
+
+    They bid nothing. 2,000 others offer 100 of the light tasks at 0.10.
+    """
+    columns = {
+        "worker_id": [f"w{worker}" for worker in range(2020)],
+        "cost": [0] * 20 + [0.1] * 2000,
+        "covers": [f"t0;t{topic}" for topic in range(1, 21)] + ["t0"] * 2000,
+        "tasks": 100,
+    }
+    topics = _topics(21, 1, weighted=False).assign(demand=[10**6] + [1] * 20, weight=100)
+    topics.loc[0, "weight"] = 1
+    return Instance(pd.DataFrame(columns), topics, 19_000)
 
 
 def few_workers(workers: int, seed: int) -> Instance:

@@ -226,7 +226,8 @@ def _look_for_room(
     Return how many topics are reached, and the first with room, or -1.
     """
     first, end = flow.member_starts[topic], flow.member_starts[topic + 1]
-    end, member = first_at_least(flow.members, first, end, rivals.starts[worker]), flow.cursors[topic]
+    end = first_at_least(flow.members, first, end, rivals.starts[worker])
+    member = flow.cursors[topic]
     for _ in range(end - first):
         own = flow.members[member]
         if flow.cells[own]:

@@ -10,8 +10,8 @@ from tests.cli.payer import RUN, Payer
 from tests.finance.readers import give_payees
 from tests.sites import DATE, MARKET
 
-BIDS = "worker_id,cost,covers\nw1,0.05,en\nw2,0.06,en;ja\nw3,0.30,ja\nw4,0.05,fr\nw5,0.09,en\n"
-TOPICS = "topic,demand,max_payment\nen,67,0.07\nja,10,0.19\n"
+BIDS = "worker_id,cost,covers\nw1,0.05,en\nw2,0.06,en;ja\nw3,0.30,ja\nw4,0.05,fr\nw5,0.09,de\n"
+TOPICS = "topic,demand,max_payment\nde,5,0.08\nen,69,0.07\nja,11,0.19\n"
 
 
 @pytest.fixture
@@ -23,26 +23,28 @@ def market(folder_site, capsys, set_today):
     give_payees(folder_site, [f"w{n}" for n in range(1, 6)])
     folder_site.write("topics.csv", TOPICS.encode())
     folder_site.upload(BIDS.encode())
-    assert "hired    2 for 77 tasks by menu" in payer("run", "--date", DATE)
+    assert "hired    2 for 80 tasks by menu" in payer("run", "--date", DATE)
     return payer
 
 
 def test_the_offers_add_up_to_the_payment_which_is_earned_in_proportion(market):
-    offers = market.site.rows(f"hires/{MARKET}/{DATE}/offers-r1.csv")
+    offers = market.site.rows(f"hires/{MARKET}/{DATE}/r1-offers.csv")
     assert [[row[name] for name in ("topic", "tasks", "price", "payment")] for row in offers] == [
         ["en", "40", "0.07", "2.80"],
-        ["en", "27", "0.10243243", "2.76"],
-        ["ja", "10", "0.10243243", "1.03"],
+        ["en", "29", "0.103", "2.98"],
+        ["ja", "11", "0.103", "1.14"],
     ]
     market.site.report(b"worker_id,tasks\nw1,40\nw2,20\n")
     market("settle", "--date", DATE)
     market.pay(1)
-    assert market.sent() == {"w1": Decimal("2.80"), "w2": Decimal("2.04")}
+    assert market.sent() == {"w1": Decimal("2.80"), "w2": Decimal("2.06")}
     market("verify")
 
 
 def test_another_ceiling_is_a_conflict_but_another_order_of_the_rows_is_not(market):
-    market.site.write("topics.csv", b"topic,demand,max_payment\nja,10,$0.19\nen,67,$0.07\n")
+    market.site.write(
+        "topics.csv", b"topic,demand,max_payment\nja,11,$0.19\nen,69,$0.07\nde,5,0.08\n"
+    )
     market("run", "--date", DATE)
     market.site.write("topics.csv", TOPICS.replace("0.07", "0.08").encode())
     assert "the topics table differs" in market("run", "--date", DATE, code=3)
@@ -53,7 +55,7 @@ def test_another_ceiling_is_a_conflict_but_another_order_of_the_rows_is_not(mark
     [
         ("w1", "price was 0.07 USD a task. The tasks are 40 in 'en'."),
         ("w2", "ran from 0.19 USD for the first task down to 0.07 USD for the last"),
-        ("w2", "no need for 3 tasks of the offer"),
+        ("w5", "For 5 tasks of the offer, the bid was above what the budget and the topics"),
         ("w3", "no need for 40 tasks"),
         ("w4", "None of this worker's topics"),
     ],
@@ -73,4 +75,4 @@ def test_compare_recommends_the_mechanism_that_keeps_to_the_ceilings(tmp_path, c
     assert "Use menu, which keeps to the topics' max_payment" in text
     assert "clock can pay more than a topic's max_payment" in text
     rows = csv.DictReader((tmp_path / "compare.csv").read_text().splitlines())
-    assert [(row["mechanism"], row["spent"]) for row in rows][-1] == ("menu", "6.59")
+    assert [(row["mechanism"], row["spent"]) for row in rows][-1] == ("menu", "6.92")
