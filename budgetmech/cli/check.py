@@ -8,7 +8,7 @@ from budgetmech.cli.output import write_whole
 from budgetmech.common.days import parse_date
 from budgetmech.errors import InputError
 from budgetmech.inputs.sources import Inputs
-from budgetmech.queries.check import describe_export
+from budgetmech.queries.check import describe_export, describe_week
 
 # Reading does not depend on the budget, which only has to pass the checks of the other amounts.
 _ANY_BUDGET = "100000000000"
@@ -40,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--date",
         metavar="YYYY-MM-DD",
-        help="The business date of the bids. Checking a work log needs none.",
+        help="The business date of the bids. Without one, it shows the next week's days of "
+        "bidding and of work, and what a work log would pay.",
     )
 
 
@@ -69,7 +70,7 @@ def _from_files(arguments: argparse.Namespace) -> Inputs:
 
 
 def _check_market(arguments: argparse.Namespace) -> int:
-    """Check a date's export, and show what settling would make of the market's log."""
+    """Show a market's calendar, check a date's export, and show what its log would pay."""
     from budgetmech.actions.base import perform
     from budgetmech.actions.work import ReadLog
     from budgetmech.config.loading import load_config
@@ -77,9 +78,8 @@ def _check_market(arguments: argparse.Namespace) -> int:
     from budgetmech.ledger.days.exports import export_inbox, gather_inputs
 
     location = arguments.config or os.environ.get("BUDGETMECH_CONFIG")
-    incomplete = InputError("Name the files to check, or give --config, --market and --date.")
     if not location:
-        raise incomplete
+        raise InputError("Name the files to check, or give --config, --market and --date.")
     for name, default in arguments.unset.items():
         if getattr(arguments, name) != default:
             raise InputError(
@@ -87,11 +87,16 @@ def _check_market(arguments: argparse.Namespace) -> int:
             )
     config, date = load_config(location), parse_date(arguments.date) if arguments.date else None
     markets = [arguments.market] if arguments.market else list(config.markets)
-    if len(markets) > 1:
+    if date and len(markets) > 1:
         raise InputError(f"Choose one of {', '.join(markets)} with --market.")
+    for name in markets:
+        first = date or config.today()
+        if not date or config.market(name).on(first).closed:
+            write_whole(describe_week(name, config.market(name).is_open, first).encode())
+    if len(markets) != 1:
+        write_whole(b"To check a market's bids or its log too, name it with --market.\n")
+        return 0
     market, has_log = markets[0], log_terms(config, markets[0]) is not None
-    if not (date or has_log):
-        raise incomplete
     if date and (not has_log or export_inbox(config, market, date).is_complete()):
         _check_export(gather_inputs(config, market, date))
     elif date:

@@ -1,6 +1,7 @@
-"""How an export is understood, in a few lines for the terminal."""
+"""How an export and a calendar are understood, in a few lines for the terminal."""
 
-from collections.abc import Iterator
+import datetime as dt
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 
 import numpy as np
@@ -20,6 +21,16 @@ from budgetmech.terms import MAX_TASKS, Terms
 
 _LISTED_CAUSES = 20
 _LISTED_NAMES = 5
+
+
+def describe_week(market: str, is_open: Callable[[dt.date], bool], first: dt.date) -> str:
+    """Return a week's days of bidding and of work. A date's bids are for the day after it."""
+    lines = [f"{market}: a date's bids are cleared that night, and hire for the next day"]
+    for date in (first + dt.timedelta(days) for days in range(7)):
+        bidding = "bidding" if is_open(date) else "closed"
+        work = "work" if is_open(date - dt.timedelta(1)) else "no new work"
+        lines.append(f"  {date:%A}".ljust(12) + f"{date}  {bidding:7}  {work}")
+    return "".join(f"{line}\n" for line in lines)
 
 
 def describe_export(

@@ -17,7 +17,7 @@ markets:
     tasks_wanted: 5000
     max_tasks: 100                # for one worker
     max_payment: 0.25             # for one task
-    closed: [saturday, sunday]
+    closed: [saturday, sunday]    # no bidding, so new work from Tuesday to Saturday
     columns:                      # the form's questions
       submitted_at: Timestamp
       worker_id: Label Studio user id

@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+from budgetmech.cli.main import main
 from tests.finance.readers import give_payees, sent
 from tests.sites import DATE, MARKET
 
@@ -20,6 +21,17 @@ def test_closed_days_are_no_failure_for_any_command(cli, folder_site):
     cli("run", date=TUESDAY, code=2)
     folder_site.upload()
     assert "There is an export for this day, and it is not cleared" in cli.quietly("run")
+
+
+def test_check_shows_the_days_of_bidding_and_of_work(cli, folder_site, set_today, capsys):
+    cli.configure(closed=["saturday", "sunday"])
+    set_today(1)
+    assert main(["check", "--config", str(folder_site.config_path)]) == 0
+    days = {line.split()[0]: line.split()[2:] for line in capsys.readouterr().out.splitlines()[1:]}
+    assert len(days) == 7
+    assert days["Monday"] == ["bidding", "no", "new", "work"]
+    assert days["Friday"] == ["bidding", "work"]
+    assert days["Saturday"] == ["closed", "work"]
 
 
 def test_closing_a_day_afterwards_leaves_it_published(cli):

@@ -5,6 +5,7 @@ The files in `results/` are synthetic, and modelled on providers' own. They carr
 """
 
 import datetime as dt
+import re
 from decimal import Decimal
 from pathlib import Path
 
@@ -113,6 +114,30 @@ def test_only_money_that_surely_came_back_is_sent_again(buyer, name, files, stat
     buyer.release("--resend")
     sent = sum(sum(payments["amount"].to_pylist()) for payments in buyer.account().payments)
     assert sent == 3000 + 1000 * states.count("returned")
+
+
+@pytest.mark.parametrize(
+    ("earlier", "debits", "states", "said"),
+    [
+        (None, ["30.00"], PAID, ""),
+        ("camt054_return.xml", ["20.00"], ["paid", "returned", "paid"], ""),
+        (None, ["20.00"], OPEN, "confirms no payment"),
+        (None, ["30.00", "30.00"], DISPUTED, "two transactions"),
+    ],
+)
+def test_one_debit_confirms_a_sepa_file(buyer, earlier, debits, states, said):
+    buyer.pay("eur", SEPA, "EUR")
+    if earlier:
+        buyer("reconcile", RESULTS / earlier)
+    batch = re.search(r"<PmtInfId>.*</PmtInfId>", buyer.files("sepa")[0].decode())[0]
+    entries = "".join(
+        f'<Ntry><Amt Ccy="EUR">{amount}</Amt><CdtDbtInd>DBIT</CdtDbtInd><Sts>BOOK</Sts>'
+        f"<AcctSvcrRef>B{number}</AcctSvcrRef><NtryDtls><Btch>{batch}</Btch></NtryDtls></Ntry>"
+        for number, amount in enumerate(debits)
+    )
+    buyer.site.write("bank.xml", f"<BkToCstmrStmt><Stmt>{entries}</Stmt></BkToCstmrStmt>".encode())
+    assert said in buyer("reconcile", f"{buyer.site.root}/bank.xml", code=3 * (states == DISPUTED))
+    assert buyer.states() == states
 
 
 def test_a_payee_sees_a_date_and_not_the_name_of_a_run(buyer):
