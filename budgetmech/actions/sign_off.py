@@ -9,6 +9,8 @@ from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.result import DayResult
 from budgetmech.ledger.sign_off.answering import sign_off
 
+_COMMANDS = {"settlement": "settle", "release": "release", "adjustment": "adjust"}
+
 
 @dataclass(frozen=True)
 class Answer(Action[DayResult]):
@@ -47,7 +49,7 @@ class Answer(Action[DayResult]):
 
     def command(self) -> str:
         kind = self.step.rstrip("0123456789")
-        name = {"settlement": "settle", "": "pay" if self.is_pay_run else "run"}.get(kind, kind)
+        name = _COMMANDS.get(kind, "pay" if self.is_pay_run else "run")
         return spell_command(
             name,
             date=None if self.is_pay_run and kind else self.date,

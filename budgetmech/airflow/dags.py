@@ -40,6 +40,7 @@ from budgetmech.airflow.operators import (
 from budgetmech.airflow.sensors import ExportSensor
 
 __all__ = [
+    "adjust_dag",
     "backfill_dag",
     "nightly_dag",
     "pay_dag",
@@ -310,27 +311,66 @@ def void_dag(
     Money that was already sent is listed to recover. Try a dry run first.
     """
     form = {
-        "market": Param(type="string", title="Market"),
-        "business_date": Param(type="string", format="date", title="Business date"),
+        **_day_fields(),
         "workers": Param(
             type="array",
             items={"type": "string"},
             title="Workers",
             description="One id on each line, exactly as in the hire list.",
         ),
+        **_reason_fields(),
+    }
+    with _dag(void_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        day = tasks.check_day_form()
+        tasks.void_from_form(day) >> _announce(day, "all_success")
+    return dag
+
+
+def adjust_dag(
+    dag_id: str = "budgetmech_adjust",
+    *,
+    schedule: Any = None,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Add to a worker's earnings of one day, as for a bonus or a complaint, or take from them.
+
+    The same worker, amount and reason twice are recorded once.
+    """
+    form = {
+        **_day_fields(),
+        "worker": Param(type="string", title="Worker", description="Exactly as in the export."),
+        "amount": Param(
+            type="string", title="Amount", description="Before fees. A negative one is taken off."
+        ),
+        "accept_overspend": params.switch("Accept overspend", "Pay it even past the budget."),
+        **_reason_fields(),
+    }
+    with _dag(adjust_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        day = tasks.check_day_form()
+        approve = ApprovePayoutsOperator(task_id="approve")
+        tasks.adjust_from_form(day) >> approve >> _announce(day, "none_failed")
+    return dag
+
+
+def _day_fields() -> dict[str, Param]:
+    return {
+        "market": Param(type="string", title="Market"),
+        "business_date": Param(type="string", format="date", title="Business date"),
+    }
+
+
+def _reason_fields() -> dict[str, Param]:
+    return {
         "reason": Param(type="string", title="Reason", description="It is kept in the ledger."),
         "dry_run": params.dry_run(),
     }
-    with _dag(void_dag, dag_id, schedule, tags, default_args, form, options) as dag:
-        day: Any = tasks.check_void_form()
-        tasks.void_from_form(day) >> AnnouncePayoutsOperator(
-            task_id="announce",
-            market=day["market"],
-            date=day["date"],
-            preview=day["dry_run"],
-            trigger_rule="all_success",
-        )
-    return dag
+
+
+def _announce(day: Any, trigger_rule: str) -> AnnouncePayoutsOperator:
+    place = {"market": day["market"], "date": day["date"], "preview": day["dry_run"]}
+    return AnnouncePayoutsOperator(task_id="announce", trigger_rule=trigger_rule, **place)
 
 
 def reconcile_dag(

@@ -3,7 +3,7 @@
 import datetime as dt
 import difflib
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, get_type_hints
 
 from budgetmech.common.days import date_range, parse_date
 from budgetmech.errors import InputError
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from budgetmech.config.loading import Config
 
 Form = Mapping[str, Any]
+A = TypeVar("A")
 
 _LONGEST_RANGE_DAYS = 3660
 
@@ -85,6 +86,24 @@ def read_text(form: Form, field: str) -> str | None:
 def read_markets(form: Form) -> list[str]:
     """Return the names in the field `markets`."""
     return [name.strip() for name in read_lines(form, "markets")]
+
+
+def read_action(kind: type[A], form: Form) -> A:
+    """Build an action from the form's fields of the same names. `date` is `business_date`."""
+    values: dict[str, Any] = {}
+    for name, annotation in get_type_hints(kind).items():
+        field = "business_date" if name == "date" else name
+        given = form.get(field)
+        if annotation is bool:
+            values[name] = read_switch(given or False, field)
+        elif annotation == tuple[str, ...]:
+            values[name] = tuple(read_lines(form, field))
+        elif annotation is dt.date or (annotation == dt.date | None and given):
+            values[name] = read_date(given, field)
+        elif annotation is str or given:
+            text = "" if given is None else str(given)
+            values[name] = text.strip() if name == "market" else text
+    return kind(**values)
 
 
 def refuse_unknown_fields(form: Form, fields: Collection[str]) -> None:

@@ -110,7 +110,8 @@ def describe(result: "DayResult") -> str:
         parts = [f"{money(result.sent_minor)} to send"]
         parts += [f"{money(carried)} carried"] if (carried := balance(result, "carried")) else []
     elif result.step:
-        parts = [f"{money(result.payouts['amount_minor'])} for accepted work"]
+        purpose = "for accepted work" if result.step.startswith("settlement") else "in changes"
+        parts = [f"{money(result.payouts['amount_minor'])} {purpose}"]
     else:
         parts = [f"{result.totals['hires']:,} hired for {money(result.totals['spent_minor'])}"]
         parts += ["paid on delivery"] if result.on_delivery else []

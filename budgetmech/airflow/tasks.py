@@ -23,6 +23,7 @@ from budgetmech.airflow.outcomes import (
     format_table,
     is_fine,
     outcome_of_release,
+    outcome_of_result,
 )
 from budgetmech.airflow.planning import (
     Branch,
@@ -47,6 +48,7 @@ from budgetmech.airflow.runs import (
 from budgetmech.errors import InputError
 
 if TYPE_CHECKING:
+    from budgetmech.actions.base import Action
     from budgetmech.config.loading import Config
     from budgetmech.ledger.result import ReleaseResult
 
@@ -245,13 +247,12 @@ def _read_form(
 
 
 @task(task_id="check", multiple_outputs=True)
-def check_void_form() -> dict[str, Any]:
-    """Check the form, and return its market, its date and whether it is a dry run."""
-    form = form_of(get_current_context())
+def check_day_form() -> dict[str, Any]:
+    """Check a form about one day, and return its market, its date and whether it is a dry run."""
+    context = get_current_context()
+    form = form_of(context)
     with no_retry_on_lasting_errors():
-        forms.refuse_unknown_fields(
-            form, ("market", "business_date", "workers", "reason", "dry_run")
-        )
+        forms.refuse_unknown_fields(form, list(context["dag"].params))
         return {
             "market": str(form.get("market")).strip(),
             "date": str(forms.read_date(form.get("business_date"), "business_date")),
@@ -259,21 +260,38 @@ def check_void_form() -> dict[str, Any]:
         }
 
 
+check_void_form = check_day_form
+
+
 @task(task_id="void", multiple_outputs=False)
 def void_from_form(day: Any) -> dict[str, Any]:
     """Cancel the named workers' pay. Returns the status, the totals and the files' URLs."""
     from budgetmech.actions.days import VoidPay
 
+    return _act_on_form(VoidPay)
+
+
+@task(task_id="adjust", multiple_outputs=False)
+def adjust_from_form(day: Any) -> dict[str, Any]:
+    """Adjust the worker's pay. Returns the status, the totals and the files' URLs."""
+    from budgetmech.actions.days import AdjustPay
+
+    return _act_on_form(AdjustPay)
+
+
+def _act_on_form(kind: "type[Action[Any]]") -> dict[str, Any]:
+    """Perform the action that the run's form describes, and return its result."""
+    from budgetmech.ledger.result import DayResult
+
     context = get_current_context()
     form = form_of(context)
     with no_retry_on_lasting_errors():
-        action = VoidPay(
-            day["market"],
-            forms.read_date(day["date"], "business_date"),
-            tuple(forms.read_lines(form, "workers")),
-            str(form.get("reason") or ""),
-        )
-        return asdict(act(context, config_of(context), action, dry_run=day["dry_run"]))
+        action = forms.read_action(kind, form)
+        dry_run = forms.read_switch(form.get("dry_run", False), "dry_run")
+        result = act(context, config_of(context), action, dry_run=dry_run)
+    if isinstance(result, DayResult):
+        push_outcomes(context, [outcome_of_result(result)])
+    return asdict(result)
 
 
 @task(task_id="reconcile", multiple_outputs=False)

@@ -1,4 +1,4 @@
-"""`--approve` and `--reject`, which `run`, `settle`, `pay` and `release` share."""
+"""`--approve` and `--reject`, which every command that can leave a draft has."""
 
 import argparse
 import datetime as dt
@@ -32,7 +32,8 @@ def add_sign_off_arguments(
 def is_answer(arguments: argparse.Namespace) -> bool:
     """Tell whether the command approves or rejects something."""
     answers = arguments.approve is not None or arguments.reject is not None
-    if arguments.reason is not None and not answers and arguments.command != "release":
+    has_own_reason = arguments.command in ("release", "adjust")
+    if arguments.reason is not None and not (answers or has_own_reason):
         raise InputError("--reason goes with --approve or --reject. A correction takes --correct.")
     return answers
 

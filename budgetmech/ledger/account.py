@@ -14,6 +14,7 @@ from budgetmech.finance.routing import CARRIED
 from budgetmech.ledger.format1.tables import old_payments, old_postings
 from budgetmech.ledger.records.chain import ATTEMPTS, Chain, read_chain, too_busy
 from budgetmech.ledger.records.entries import (
+    Adjustment,
     Claim,
     Clearing,
     Entry,
@@ -48,7 +49,7 @@ class Totals:
 
     Minor units, without fees but for `budget` and `fees`. A pay run promises nothing.
 
-    promised = earned + voided + unearned, and
+    promised = earned - adjusted + voided + unearned, and
     earned = sent + by_hand + carried + held - to_recover - written_off + handed_over.
     `handed_over` is what a day leaves to its pay run. `returned` and `recovered` say how much has
     come back in the entries that were read, and are already left out of `sent`.
@@ -67,6 +68,7 @@ class Totals:
     by_hand: int = 0
     written_off: int = 0
     handed_over: int = 0
+    adjusted: int = 0
 
     @property
     def sent(self) -> int:
@@ -76,7 +78,7 @@ class Totals:
     @property
     def unearned(self) -> int:
         """What is promised and not earned: open until the day's deadline, and lapsed after it."""
-        return self.promised - self.earned - self.voided
+        return self.promised - self.earned + self.adjusted - self.voided
 
 
 @dataclass(frozen=True)
@@ -267,7 +269,7 @@ class Account:
     def _needs_postings(self) -> bool:
         """Whether the entries' own figures fall short, so that the postings must be added up."""
         return any(
-            isinstance(entry, Void | Reconciliation)
+            isinstance(entry, Void | Adjustment | Reconciliation)
             or (entry.payouts.lowers_pay and not (entry.keeps_balances or entry.pay_run))
             for entry in (step.entry for step in self.published(Transaction))
         )
@@ -283,6 +285,7 @@ class Account:
             "held": owed[~is_carried],
             "carried": owed[is_carried],
             "to_recover": owed - workers.balance,
+            "adjusted": workers.adjusted,
             "by_hand": workers.by_hand,
             "written_off": workers.written_off,
         }

@@ -11,6 +11,7 @@ from budgetmech.errors import ConflictError
 from budgetmech.finance.routing import REMITTANCE
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.records.entries import (
+    Adjustment,
     Clearing,
     PayRun,
     Reconciliation,
@@ -273,6 +274,10 @@ def _describe(entry: Transaction) -> list[str]:
     if isinstance(entry, Void):
         workers = counted(len(entry.workers), "worker")
         return [f"voided   {money(entry.cancelled_minor)} for {workers}"]
+    if isinstance(entry, Adjustment):
+        fee = entry.payouts.fee_minor
+        fees = f", and {money(fee)} in fees" if fee else ""
+        return [f"adjusted {money(entry.amount_minor)} for {entry.worker!r}{fees}"]
     if isinstance(entry, Release) and entry.vouched:
         return [f"vouched  for {listed(entry.vouched)}"]
     if isinstance(entry, PayRun):

@@ -73,17 +73,18 @@ def _logged(config: Config, account: DayAccount, terms: DeliveryTerms) -> pa.Tab
     return tasks_by(only(fates, is_owed), "worker_id")
 
 
+def paid_out(account: DayAccount) -> int:
+    """Return all that a day has ever owed, with fees. What it claims back may never come."""
+    owed = sum(step.entry.payouts.outgoing_minor for step in account.published(Transaction))
+    return owed - (account.totals.recovered if account.totals else 0)
+
+
 def overspend(account: DayAccount, entry: Clearing) -> str | None:
     """Say why a correction needs consent."""
     if account.totals is None:
         return None
-    earlier = sum(step.entry.payouts.outgoing_minor for step in account.published(Transaction))
-    earlier -= account.totals.recovered
-    top_ups, budget, money = (
-        entry.payouts.outgoing_minor,
-        entry.totals.budget_minor,
-        entry.unit.display,
-    )
+    earlier, budget, money = paid_out(account), entry.totals.budget_minor, entry.unit.display
+    top_ups = entry.totals.spent_minor if entry.delivery else entry.payouts.outgoing_minor
     if earlier + top_ups <= budget:
         return None
     return (

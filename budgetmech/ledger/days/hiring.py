@@ -26,7 +26,7 @@ def pay_hires(
 ) -> Movement:
     """Work out the money of a clearing. Hires that are paid on delivery earn nothing yet."""
     before, after = promise(account.workers, outcome.table)
-    after = without_pay(after, after.mask(account.voided) | on_delivery)
+    after = without_pay(after, after.mask(account.voided) | on_delivery).with_adjustments()
     if on_delivery:
         # It writes no finance file, and records the formats in case the market moves to a pay run.
         movement = move_money(

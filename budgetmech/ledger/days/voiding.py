@@ -30,7 +30,7 @@ from budgetmech.ledger.payments.sending import NOTHING, move_money
 from budgetmech.ledger.records.chain import commit
 from budgetmech.ledger.records.entries import Author, Clearing, Void
 from budgetmech.ledger.records.keys import DayBook, Folder, Key
-from budgetmech.ledger.records.postings import PROMISES, without_pay, worker_ids
+from budgetmech.ledger.records.postings import PROMISES, voiding, worker_ids
 from budgetmech.ledger.records.steps import Step
 from budgetmech.ledger.result import DayResult, make_result
 from budgetmech.ledger.resuming import adopted, require_clearing, resume
@@ -81,7 +81,7 @@ def _void(
     plan = FinancePlan.in_force(config, account, batch.currency, sends=False)
     before = account.workers
     is_named = before.mask(named)
-    movement = move_money(account, batch, plan, before, without_pay(before, is_named), NOTHING)
+    movement = move_money(account, batch, plan, before, voiding(before, is_named), NOTHING)
     fields, stored = assemble(
         batch,
         author,

@@ -186,6 +186,19 @@ class Void(Transaction):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Adjustment(Transaction):
+    """Changes what one `worker` earns on this day by `amount_minor`, whatever their work earns.
+
+    With `overspend_accepted`, its author has agreed that it passes the budget.
+    """
+
+    kind: Literal["adjustment"] = "adjustment"
+    worker: str
+    amount_minor: int
+    overspend_accepted: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class Release(Transaction):
     """Sends what is held. With `resend`, returned money goes even to unchanged details.
 
@@ -280,7 +293,7 @@ class Claim(Heading):
     rules: int = 1
 
 
-Entry = Clearing | Settlement | Void | Release | Reconciliation | PayRun | SignOff
+Entry = Clearing | Settlement | Void | Adjustment | Release | Reconciliation | PayRun | SignOff
 
 _ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="kind")])
 

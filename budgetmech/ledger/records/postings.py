@@ -19,7 +19,10 @@ from budgetmech.finance.balances import Balance
 
 AMOUNTS = ("promised", "earned", "fee", "sent")
 # A table of postings has these only where they are not all zero.
-_OPTIONAL = ("handed_over", "by_hand", "written_off", "prepaid", "tasks", "tasks_sent")
+_OPTIONAL = (
+    *("handed_over", "by_hand", "written_off", "prepaid"),
+    *("adjusted", "adjusted_fee", "tasks", "tasks_sent"),
+)
 _COLUMNS = (*AMOUNTS, *_OPTIONAL)
 # The columns of the decisions that hold no bid.
 PROMISES = ["worker_id", "allocation", "payment_minor", "fee_minor"]
@@ -41,6 +44,9 @@ class Workers:
     written_off: Ints
     # The part of `sent` that a provider paid by itself, such as a study's reward.
     prepaid: Ints
+    # The parts of `earned` and of `fee` that a person has added or taken off, and no work earned.
+    adjusted: Ints
+    adjusted_fee: Ints
     # The tasks that are earned, and those of them that a payment was made for.
     tasks: Ints
     tasks_sent: Ints
@@ -53,6 +59,21 @@ class Workers:
     def balance(self) -> Ints:
         """What each worker is owed: held or carried if above zero, and to recover if below."""
         return self.earned - self.sent - self.handed_over - self.by_hand + self.written_off
+
+    def for_work(self) -> Self:
+        """Return the accounts with only what work has earned in `earned` and `fee`."""
+        if not self.adjusted.any():
+            return self
+        return replace(self, earned=self.earned - self.adjusted, fee=self.fee - self.adjusted_fee)
+
+    def with_adjustments(self) -> Self:
+        """Undo `for_work`. An adjustment takes off no more than the work now earns."""
+        if not self.adjusted.any():
+            return self
+        earned, fee = (self.earned + self.adjusted).clip(0), (self.fee + self.adjusted_fee).clip(0)
+        return replace(
+            self, earned=earned, fee=fee, adjusted=earned - self.earned, adjusted_fee=fee - self.fee
+        )
 
     def rows_of(self, ids: Text) -> Ints:
         return find_rows(ids, self.ids)
@@ -120,9 +141,15 @@ def promise(before: Workers, decisions: pa.Table) -> tuple[Workers, Workers]:
 
 
 def without_pay(workers: Workers, unpaid: Bools) -> Workers:
-    """Return the accounts with nothing earned by the marked workers."""
+    """Return the accounts with no work paid to the marked workers."""
     names = ("earned", "fee", "tasks")
     return replace(workers, **{n: np.where(unpaid, 0, getattr(workers, n)) for n in names})
+
+
+def voiding(workers: Workers, voided: Bools) -> Workers:
+    """Return the accounts with nothing earned by the marked workers, not even by an adjustment."""
+    kept = {name: getattr(workers, name) * ~voided for name in ("adjusted", "adjusted_fee")}
+    return replace(without_pay(workers, voided), **kept)
 
 
 def column(postings: pa.Table, name: str) -> Ints:

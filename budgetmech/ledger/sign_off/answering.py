@@ -80,8 +80,8 @@ def sign_off(
 
 
 def _how_to_draft(step: str, *, is_pay_run: bool) -> str:
-    if step.startswith("release"):
-        return "Release"
+    if step.startswith(("release", "adjustment")):
+        return "Release" if step.startswith("release") else "Adjust the pay"
     return "Run `budgetmech pay`" if is_pay_run else f"{'Settle' if step else 'Run'} the day"
 
 

@@ -23,6 +23,7 @@ from budgetmech.ledger.days.hiring import offer_terms
 from budgetmech.ledger.days.inputs import broken_promises, stored_assignments
 from budgetmech.ledger.payments.plan import formats_of
 from budgetmech.ledger.records.entries import (
+    Adjustment,
     Clearing,
     PayRun,
     Reconciliation,
@@ -59,6 +60,7 @@ def money_problems(account: Account) -> Iterator[str]:
             yield from _wrong_movements(entry, postings, events, workers)
         if isinstance(entry, Void):
             voided += entry.workers
+        worked = workers.for_work()
         wrong = [
             *_wrong_payouts(entry, postings),
             *_wrong_finance(account, step, postings, payments),
@@ -69,13 +71,13 @@ def money_problems(account: Account) -> Iterator[str]:
             key = step.folder.key("decisions.parquet")
             for broken in broken_promises(decisions, entry.totals.budget_minor):
                 yield f"{url(key)} {broken}."
-            wrong += _wrong_hires(entry, decisions, workers, voided)
+            wrong += _wrong_hires(entry, decisions, worked, voided)
             wrong += _wrong_offers(cast(DayAccount, account), entry, decisions, voided)
         day = cast(DayAccount, account)
-        if isinstance(entry, Settlement) and not _earns_its_report(day, entry, workers, voided):
+        if isinstance(entry, Settlement) and not _earns_its_report(day, entry, worked, voided):
             wrong.append(step.folder.key("manifest.json"))
-        is_over = not account.is_pay_run and (workers.earned > workers.promised).any()
-        if is_over or workers.earned[workers.mask(voided)].any():
+        is_over = not account.is_pay_run and (worked.earned > worked.promised).any()
+        if is_over or worked.earned[worked.mask(voided)].any():
             yield f"{step.folder} pays a worker more than is promised."
         for key in dict.fromkeys(wrong):
             yield f"{url(key)} is not what the {kind}'s stored amounts give."
@@ -86,7 +88,13 @@ def _wrong_totals(account: Account, workers: Workers) -> Iterator[str]:
     if _repeats_an_id(account):
         yield f"{account.book} pays twice under one id."
     if totals := account.totals:
-        if not account.is_pay_run and totals.earned + totals.fees > totals.budget:
+        # Work never passes the budget, and adjustments only with a person's consent.
+        entries = (step.entry for step in account.published(Transaction))
+        if any(getattr(entry, "overspend_accepted", False) for entry in entries):
+            spent = int(workers.for_work().earned.sum() + workers.for_work().fee.sum())
+        else:
+            spent = totals.earned + totals.fees
+        if not account.is_pay_run and spent > totals.budget:
             yield f"{account.book} spends more than the budget."
         if totals.sent != workers.sent.sum():
             yield f"{account.book} has not sent what it earned, less what is held or to recover."
@@ -102,6 +110,13 @@ def _wrong_movements(
         yield f"{entry.folder} sends a worker more than is earned."
     may_earn = workers.mask(entry.workers if isinstance(entry, Void) else ())[rows]
     may_earn |= isinstance(entry, Clearing | Settlement | PayRun)
+    adjusted = column(postings, "adjusted")
+    if isinstance(entry, Adjustment):
+        may_earn = workers.mask([entry.worker])[rows]
+        if (earned != may_earn * entry.amount_minor).any() or (earned != adjusted).any():
+            yield f"{entry.folder} changes pay by another amount than it states."
+    elif (abs(workers.adjusted[rows]) > abs(workers.adjusted[rows] - adjusted)).any():
+        yield f"{entry.folder} adjusts pay, which its kind of entry may not do."
     if ((earned | fee) * ~may_earn).any() or (promised.any() and not isinstance(entry, Clearing)):
         yield f"{entry.folder} changes pay that its kind of entry may not change."
     if not np.array_equal(column(postings, "handed_over"), earned * bool(entry.pay_run)):

@@ -16,7 +16,7 @@ from budgetmech.ledger.account import DayAccount, RunAccount, read_account
 from budgetmech.ledger.days.delivery import deadline, has_lapsed
 from budgetmech.ledger.days.inputs import stored_assignments, unused_rows
 from budgetmech.ledger.pay_runs.tracing import STATE_WORDS, Earnings, WorkerTrace
-from budgetmech.ledger.records.entries import Clearing, Settlement, Void
+from budgetmech.ledger.records.entries import Adjustment, Clearing, Settlement, Void
 from budgetmech.ledger.records.keys import RunBook
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.queries.explain.reasons import Decision, give_reasons, state_result
@@ -77,7 +77,8 @@ def explain_worker(config: Config, account: DayAccount, worker: str) -> list[str
 
 def _describe_pending(step: AnyStep) -> str:
     kind = step.entry.step.rstrip("0123456789")
-    subject = f"A {kind}" if kind else f"Revision {step.entry.revision}"
+    article = "An" if kind.startswith("a") else "A"
+    subject = f"{article} {kind}" if kind else f"Revision {step.entry.revision}"
     return f"{subject} {_NOT_PUBLISHED[step.state]}."
 
 
@@ -162,11 +163,12 @@ def _reported_tasks(account: DayAccount, worker: str) -> int | None:
 
 
 def _describe_money(config: Config, account: DayAccount, worker: str, hired: int) -> list[str]:
-    """`hired` is the worker's number of tasks. A void's reason is left out: it is free text."""
+    """Say what is earned of `hired` tasks, and where it is. Free text is left out."""
     clearing = account.published(Clearing)[-1].entry
     money = clearing.unit.display
     own = [row for table in account.postings for row in _rows_of(table, worker)]
     promised, earned = (sum(row[name] for row in own) for name in ("promised", "earned"))
+    earned -= (adjusted := sum(row.get("adjusted", 0) for row in own))
     voids = [step.entry for step in account.published(Void) if worker in step.entry.workers]
 
     def read_run(name: str) -> RunAccount:
@@ -184,8 +186,14 @@ def _describe_money(config: Config, account: DayAccount, worker: str, hired: int
     if voids:
         paragraphs.append(
             f"The buyer cancelled this worker's pay for the day on {voids[0].at[:10]}, so nothing "
-            "is earned."
+            f"is earned{' by work' if adjusted else ''}."
         )
+    paragraphs += [
+        f"On {entry.at[:10]} the buyer {'added' if entry.amount_minor > 0 else 'took off'} "
+        f"{money(abs(entry.amount_minor))}, as an adjustment."
+        for entry in (step.entry for step in account.published(Adjustment))
+        if entry.worker == worker
+    ]
     if own and (account.tracks_balances or clearing.pay_run):
         earnings = WorkerTrace(worker, read_run).earnings(account)
         if voids or any(earnings.figures.values()):

@@ -21,6 +21,7 @@ from budgetmech.ledger.pay_runs.tracing import (
     workers_whereabouts,
 )
 from budgetmech.ledger.records.entries import (
+    Adjustment,
     Clearing,
     Heading,
     PayRun,
@@ -39,7 +40,7 @@ SPENDING = ("budget", "payments", "fees", "spent", "unspent", "corrected_by", "h
 PROGRESS = ("promised", "earned", "open", "lapsed", "voided", "sent", "returned", "recovered")
 BALANCES = ("awaiting_run", "carried", "paid_by_hand", "written_off", "disputed")
 WORKER_SPENDING = ("paid_days", "payments", "fees", "corrected_by", "held", "to_recover")
-WORKER_FIGURES = (*WORKER_SPENDING, *PROGRESS, *BALANCES)
+WORKER_FIGURES = (*WORKER_SPENDING, *PROGRESS, *BALANCES, "adjusted")
 
 _FEWEST_ROWS_TO_ADD = 50_000
 
@@ -66,6 +67,7 @@ class StatementDay:
     rejections: tuple[str, ...] = ()
     pay_run: str = ""
     taken_in: tuple[str, ...] = ()
+    adjustments: tuple[str, ...] = ()
 
 
 def describe_day(
@@ -99,6 +101,7 @@ def describe_day(
         corrections=tuple(map(_with_reason, corrections)),
         voids=tuple(_with_reason(step.entry) for step in account.published(Void)),
         pending=tuple(map(_name_pending, _unpublished(account))),
+        adjustments=tuple(_with_reason(step.entry) for step in account.published(Adjustment)),
         rejections=rejections,
         pay_run=account.paid_by or "",
         taken_in=tuple(sorted({trace.taken[key] for key in keys if key in trace.taken})),
@@ -152,6 +155,7 @@ def _amounts(totals: Totals, corrections: list[Transaction], is_lapsed: bool) ->
         "open": 0 if is_lapsed else totals.unearned,
         "lapsed": totals.unearned if is_lapsed else 0,
         "voided": totals.voided,
+        "adjusted": totals.adjusted,
     }
 
 
@@ -173,7 +177,7 @@ def worker_rows(account: DayAccount, is_lapsed: bool, traces: Mapping[str, RunTr
     workers = account.workers
     nothing = np.zeros(len(workers.ids), np.int64)
     voided = workers.promised * workers.mask(account.voided)
-    unearned = workers.promised - workers.earned - voided
+    unearned = workers.promised - workers.for_work().earned - voided
     figures = workers_whereabouts(account, _trace_of(account, traces)) | {
         "paid_days": (workers.earned > 0).astype(np.int64),
         "payments": workers.earned,
@@ -184,6 +188,7 @@ def worker_rows(account: DayAccount, is_lapsed: bool, traces: Mapping[str, RunTr
         "open": nothing if is_lapsed else unearned,
         "lapsed": unearned if is_lapsed else nothing,
         "voided": voided,
+        "adjusted": workers.adjusted,
     }
     table = make_table(worker_id=workers.ids, **{name: figures[name] for name in WORKER_FIGURES})
     if workers.promised.all():

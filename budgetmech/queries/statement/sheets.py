@@ -33,8 +33,8 @@ _WIDTHS = {"market": 24, "worker_id": 28, "not_included": 60} | dict.fromkeys(
 )
 
 TOTALS = ("published_days", "corrections", *SPENDING)
-_MONEY = frozenset((*SPENDING, *PROGRESS, *BALANCES))
-_LATER = (*PROGRESS, *BALANCES)
+_MONEY = frozenset((*SPENDING, *PROGRESS, *BALANCES, "adjusted"))
+_LATER = (*PROGRESS, *BALANCES, "adjusted")
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def days(listed: Iterable[StatementDay]) -> Sheet:
     columns = (
         *("market", "date", "status", "revision", "currency", *SPENDING),
         *("correction_reasons", "pending", *PROGRESS, "void_reasons", "rejections"),
-        *(*BALANCES, "pay_run", "taken_in"),
+        *(*BALANCES, "pay_run", "taken_in", "adjusted", "adjustment_reasons"),
     )
     rows = [
         (
@@ -114,6 +114,7 @@ def days(listed: Iterable[StatementDay]) -> Sheet:
             *map("; ".join, (day.voids, day.rejections)),
             *map(day.amounts.get, BALANCES),
             *(day.pay_run, "; ".join(day.taken_in)),
+            *(day.amounts.get("adjusted"), "; ".join(day.adjustments)),
         )
         for day in listed
     ]

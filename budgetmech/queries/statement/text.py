@@ -13,7 +13,7 @@ from budgetmech.queries.statement.worker import WorkerStatement
 _WORKERS_SHOWN = 20
 
 # A worker's row has room for these only where somebody has such an amount.
-_RARE = ("open", "lapsed", "voided", "returned", "recovered", *BALANCES)
+_RARE = ("open", "lapsed", "voided", "returned", "recovered", *BALANCES, "adjusted")
 _IDENTITY = (
     *("earned", "sent", "paid_by_hand", "awaiting_run", "carried", "held", "to_recover"),
     *("written_off", "disputed"),
@@ -107,9 +107,10 @@ def work_text(markets: Sequence[MarketWork]) -> str:
 def _tables(subject: str, sheet: Sheet) -> list[str]:
     names = sheet.columns[: sheet.currency + 1]
     published = replace(sheet, rows=[row for row in sheet.rows if row[sheet.currency]])
+    progress = [*PROGRESS, *published.in_use(["adjusted"])]
     tables = {
         f"By {subject}": sheet.select([*names, *TOTALS]),
-        f"From promise to payment, by {subject}": published.select([*names, *PROGRESS]),
+        f"From promise to payment, by {subject}": published.select([*names, *progress]),
     }
     if published.in_use(BALANCES):
         tables[f"Where the earnings are, by {subject}"] = published.select([*names, *_IDENTITY])

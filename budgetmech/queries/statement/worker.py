@@ -26,10 +26,11 @@ from budgetmech.queries.statement.sheets import Sheet
 _COUNTS = ("hired", "accepted")
 _AMOUNTS = (
     *("promised", "earned", "paid", "awaiting_run", "carried", "held", "to_recover"),
-    *("written_off", "disputed", "open", "lapsed", "voided"),
+    *("written_off", "disputed", "open", "lapsed", "voided", "adjusted"),
 )
 _NOTES = {
     "disputed": "counts as paid, but is in dispute: the provider's reports disagree",
+    "adjusted": "of the earnings is an adjustment by the buyer",
     "open": "can still be earned with accepted work",
 }
 _ALWAYS_SHOWN = (*_COUNTS, "earned", "paid", "carried", "held")
