@@ -22,7 +22,14 @@ import docstring_parser
 
 from budgetmech.cli.main import COMMANDS
 from budgetmech.config.pay_runs import PayRunSettings
-from budgetmech.config.schema import Approval, ConfigFile, Delivery, LabelStudio, MarketSettings
+from budgetmech.config.schema import (
+    Approval,
+    Campaign,
+    ConfigFile,
+    Delivery,
+    LabelStudio,
+    MarketSettings,
+)
 from budgetmech.finance.formats.sepa import Address
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.inputs.options import DeliveryOptions, ReadOptions
@@ -87,7 +94,7 @@ def keys_of(owner: Any) -> list[Key]:
         ]
     return [
         Key(
-            name,
+            each.alias or name,
             "required"
             if each.is_required()
             else spell_default(each.get_default(call_default_factory=True)),
@@ -267,6 +274,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "reading": lambda: settings_table(ReadOptions),
     "table-format": lambda: settings_table(TableFormat),
     "delivery": lambda: settings_table(Delivery, DeliveryOptions),
+    "campaign": lambda: settings_table(Campaign),
     "label_studio": lambda: settings_table(LabelStudio),
     "approval": lambda: settings_table(Approval),
     "pay-run": lambda: settings_table(PayRunSettings),

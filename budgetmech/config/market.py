@@ -39,10 +39,38 @@ class Market:
         settings = self.on(date)
         if settings.until and date > settings.until:
             return f"the market ended on {settings.until}"
+        if settings.campaign:
+            first, last = settings.campaign.period(date)
+            if date < first:
+                return f"the campaign starts on {first}"
+            if date > last:
+                return f"the campaign ended on {last}"
         return "the market is closed that day" if settings.is_closed(date) else None
 
     def is_open(self, date: dt.date) -> bool:
         return date >= self.start and not self.why_closed(date)
+
+    def campaign_start(self, date: dt.date) -> dt.date | None:
+        """Return the first date of the campaign that a date belongs to, if there is one."""
+        if not (campaign := self.on(date).campaign):
+            return None
+        first, last = campaign.period(date)
+        return first if first <= date <= last else None
+
+    def campaign_settings(self, date: dt.date, as_of: dt.date) -> MarketSettings:
+        """Return the settings of a date's campaign, with the changes made to it up to `as_of`.
+
+        A change to a campaign that repeats does not reach back into earlier periods.
+        """
+        settings = self.on(date)
+        assert settings.campaign is not None
+        first, last = settings.campaign.period(date)
+        for start, later in self.periods.items():
+            if date < start <= (min(as_of, last) if settings.campaign.every else as_of):
+                if not later.campaign or later.campaign.period(date)[0] != first:
+                    break
+                settings = later
+        return settings
 
     def terms_on(self, date: dt.date, known: Currency | None = None) -> Terms:
         """Return the terms of a date's clearing.
@@ -77,15 +105,26 @@ def split_periods(keys: Any) -> Iterator[tuple[dt.date, dt.date | None, Any]]:
 
     current, last_change = {key: keys[key] for key in keys if key != "changes"}, None
     budget: dict[str, Any] = {}
-    for date in sorted({*changes, *(budgets or [dt.date.min])}):
+    starts = [dt.date.min] if keys.get("campaign") or not budgets else []
+    for date in sorted({*changes, *budgets, *starts}):
         if date in changes:
             if changes[date].get("pay_run"):
                 current = {key: current[key] for key in current if key not in _OWN_PAYMENTS}
-            current, last_change = current | changes[date], date
+            current, last_change = _changed(current, changes[date]), date
         if date in budgets:
             budget = {"budget": budgets[date]}
-        if budget or not budgets:
-            yield date, last_change, current | budget
+        if budget or starts or current.get("campaign"):
+            yield date, last_change, {k: current[k] for k in current if k != "budget"} | budget
+
+
+def _changed(keys: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:
+    """Apply a change. One to a campaign keeps its other keys, unless it begins a new campaign."""
+    old, new = keys.get("campaign"), change.get("campaign")
+    if not isinstance(new, dict):
+        return keys | change
+    if isinstance(old, dict) and not new.keys() & {"from", "every"}:
+        return keys | change | {"campaign": old | new}
+    return {key: keys[key] for key in keys if key != "tasks_wanted"} | change
 
 
 def _budgets(keys: dict[str, Any], start: dt.date) -> dict[dt.date, Any]:

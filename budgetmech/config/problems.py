@@ -9,6 +9,7 @@ from budgetmech.config.pay_runs import PayRunSettings
 from budgetmech.config.schema import (
     READING_KEYS,
     Approval,
+    Campaign,
     ConfigFile,
     Delivery,
     LabelStudio,
@@ -24,8 +25,10 @@ _KNOWN_KEYS = {
     *Delivery.model_fields,
     *LabelStudio.model_fields,
     *READING_KEYS,
+    *Campaign.model_fields,
     "changes",
-} - {"reading"}
+    "from",
+} - {"reading", "first"}
 LISTED_PROBLEMS = 20
 
 

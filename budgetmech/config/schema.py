@@ -1,9 +1,10 @@
 """The keys of the configuration file, and what each may hold."""
 
+import calendar
 import datetime as dt
 import re
 from dataclasses import fields
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -19,6 +20,7 @@ from pydantic import (
     model_validator,
 )
 
+from budgetmech.catalogue import kind_of
 from budgetmech.common.days import check_market_name, parse_date
 from budgetmech.errors import InputError
 from budgetmech.finance.formats.base import Format
@@ -31,6 +33,7 @@ READING_KEYS = tuple(field.name for field in fields(ReadOptions))
 
 # `calendar.day_name` would follow the machine's language.
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_MAX_CAMPAIGN_DAYS = 1100
 _SWITCH: dict[str, Any] = {"true": {}, "yes": {}, "on": {}, "false": None, "no": None, "off": None}
 
 
@@ -60,6 +63,7 @@ def _gather_reading(keys: Any, options: type[ReadOptions | DeliveryOptions]) -> 
 
 Location = Annotated[str, Field(min_length=1), AfterValidator(_resolve)]
 Marker = Annotated[str, Field(pattern=r"^[^/]+$")]
+Date = Annotated[dt.date, BeforeValidator(lambda text: parse_date(str(text)))]
 Switch = BeforeValidator(_allow_switch)
 Finance = Annotated[dict[str, Format], PlainValidator(read_formats)]
 
@@ -145,6 +149,52 @@ class LabelStudio(Section):
         return url.rstrip("/")
 
 
+class Campaign(Section):
+    """A budget for a whole period, of which each business date gets a share."""
+
+    budget: str = Field(description="The most that the period's pay and fees may come to.")
+    tasks: int | None = Field(
+        default=None,
+        ge=1,
+        le=MAX_TASKS,
+        description="The target: how many tasks to buy in all. Without it, the campaign buys as "
+        "much as its budget allows. In an assignment market, the topics' demands are the target.",
+    )
+    first: Date | None = Field(default=None, alias="from", description="The first business date.")
+    until: Date | None = Field(default=None, description="The last business date.")
+    every: Literal["month", "week"] | None = Field(
+        default=None,
+        description="Start anew each `month`, or each `week` on Monday. `from` and `until` are "
+        "then optional.",
+    )
+
+    def period(self, date: dt.date) -> tuple[dt.date, dt.date]:
+        """Return the first and the last date of the period that a date is in, or is nearest to."""
+        first, last = self.first or dt.date.min, self.until or dt.date.max
+        if self.every is None:
+            return first, last
+        date = min(max(date, first), last)
+        passed, length = date.weekday(), 7
+        if self.every == "month":
+            passed, length = date.day - 1, calendar.monthrange(date.year, date.month)[1]
+        before, after = (
+            min(passed, (date - first).days),
+            min(length - 1 - passed, (last - date).days),
+        )
+        return date - dt.timedelta(before), date + dt.timedelta(after)
+
+    @model_validator(mode="after")
+    def _check_dates(self) -> Self:
+        if not (self.every or (self.first and self.until)):
+            raise InputError("Give both from and until, or `every: month` or `every: week`.")
+        if self.first and self.until and self.first > self.until:
+            raise InputError(f"until, {self.until}, is before from, {self.first}. Swap them.")
+        first, last = self.period(dt.date.min)
+        if (last - first).days >= _MAX_CAMPAIGN_DAYS:
+            raise InputError(f"It lasts more than {_MAX_CAMPAIGN_DAYS:,} days. Check the dates.")
+        return self
+
+
 def _clearing_key(setting: Setting) -> Any:
     """Values stay text, as they are typed, until `make_terms` reads them."""
     if setting.form is SWITCH:
@@ -203,8 +253,11 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
         default=frozenset(),
         description="A list of weekdays and dates on which the market does not clear.",
     )
-    until: Annotated[dt.date, BeforeValidator(lambda text: parse_date(str(text)))] | None = Field(
-        default=None, description="The market's last business date."
+    until: Date | None = Field(default=None, description="The market's last business date.")
+    campaign: Campaign | None = Field(
+        default=None,
+        description="A budget and a number of tasks for a whole period. It takes the place of "
+        "`tasks_wanted`, and makes `budget` optional: the most for one day.",
     )
     approval: Annotated[Approval | None, Switch] = Field(
         default=None,
@@ -241,8 +294,14 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
         return str(date) in self.closed or WEEKDAYS[date.weekday()] in self.closed
 
     def terms(self, known: Currency | None = None) -> Terms:
-        """Check the clearing's settings. `known` is the currency of a published day."""
+        """Check the clearing's settings. `known` is the currency of a published day.
+
+        Under a campaign, the budget and the tasks are the most that any one day could get.
+        """
         settings = {name: getattr(self, name) for name in SETTINGS}
+        if self.campaign:
+            budget = self.budget or self.campaign.budget
+            settings |= {"budget": budget, "tasks_wanted": self.campaign.tasks}
         if known and known.code == self.currency.strip().upper():
             settings["currency"] = known
         return make_terms(**settings)
@@ -252,6 +311,8 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
     def _gather(cls, keys: Any) -> Any:
         if isinstance(keys, dict) and "seed" in keys:
             raise InputError("seed cannot be set: each day draws its own, so none is predictable.")
+        if isinstance(keys, dict) and keys.get("campaign") and keys.get("budget") is None:
+            keys = keys | {"budget": ""}
         return _gather_reading(keys, ReadOptions)
 
     @field_validator("closed", mode="before")
@@ -285,6 +346,19 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
         return self
 
     @model_validator(mode="after")
+    def _check_campaign(self) -> Self:
+        if self.campaign is None:
+            return self
+        if self.tasks_wanted is not None:
+            raise InputError("campaign.tasks takes the place of tasks_wanted. Remove tasks_wanted.")
+        if self.campaign.tasks and kind_of(self.utility).assigns:
+            raise InputError(
+                "In an assignment market, the topics' demands are the campaign's target. "
+                "Leave out campaign.tasks."
+            )
+        return self
+
+    @model_validator(mode="after")
     def _check_terms(self, info: ValidationInfo) -> Self:
         try:
             terms = self.terms()
@@ -294,6 +368,12 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
             if info.context and info.context["has_used"](self.currency.strip().upper()):
                 return self
             raise
+        except InputError as error:
+            if self.campaign and "tasks_wanted" in str(error):
+                raise InputError(str(error).replace("tasks_wanted", "campaign.tasks")) from None
+            raise
+        if self.campaign and not terms.currency.to_minor(self.campaign.budget, "campaign.budget"):
+            raise InputError("campaign.budget is 0. Give an amount above zero.")
         if not terms.spec.truthful:
             raise InputError(
                 f"{terms.mechanism} rewards lying, so scheduled runs refuse it. "
