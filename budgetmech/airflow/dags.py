@@ -402,7 +402,17 @@ def reconcile_dag(
         "file": params.optional_text(
             "Payment file", "Instead of results: the name of a payment file to mark as a whole."
         ),
-        "status": params.optional_text("Status of that file", "uploaded, paid or returned."),
+        "payment": params.optional_text(
+            "Payment", "Instead of results: the id of one payment, held amount or debt."
+        ),
+        "status": params.optional_text(
+            "Status",
+            "Of a file: uploaded, paid or returned. Of a payment: paid, returned, paid-by-hand, "
+            "recovered, written-off, or undone with a reason for a correction.",
+        ),
+        "amount": params.optional_text(
+            "Amount", "A part of that held amount or debt, or all that a provider paid."
+        ),
         "correction": params.optional_text(
             "Reason for a correction",
             "With a reason, these results override earlier ones. That settles a dispute.",

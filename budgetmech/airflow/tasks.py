@@ -7,7 +7,7 @@ import datetime as dt
 import logging
 from dataclasses import asdict
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 from airflow.sdk import Variable, conf, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
@@ -57,7 +57,7 @@ log = logging.getLogger(__name__)
 _DAYS = ("market", "business_date", "first_date", "last_date", "markets")
 _SWITCHES = ("resend", "dry_run")
 _COLUMNS = {"payout_id_column": "payout_id", "status_column": "status", "amount_column": "amount"}
-_RESULTS = ("files", "skip_unknown", "correction", "file", "status")
+_RESULTS = ("files", "skip_unknown", "correction", "file", "payment", "status", "amount")
 
 
 @task(task_id="plan")
@@ -296,32 +296,38 @@ def _act_on_form(kind: "type[Action[Any]]") -> dict[str, Any]:
 
 @task(task_id="reconcile", multiple_outputs=False)
 def reconcile_from_form() -> dict[str, Any]:
-    """Record results, or mark a whole file. Returns `days`, with each result, and `warnings`.
+    """Record results, or mark a payment or a whole file. Returns `days` and `warnings`.
 
     A contradiction fails it, after the other rows are recorded.
     """
-    from budgetmech.actions.payments import MarkFile, RecordResults
-    from budgetmech.ledger.result import DISPUTE_REMEDY, FileStatus
+    from budgetmech.actions.payments import MarkFile, MarkPayment, RecordResults
+    from budgetmech.ledger.result import DISPUTE_REMEDY
 
     context = get_current_context()
     form = form_of(context)
     with no_retry_on_lasting_errors():
         forms.refuse_unknown_fields(form, (*_RESULTS, *_COLUMNS, "reason", "dry_run"))
         files = [location.strip() for location in forms.read_lines(form, "files")]
-        file, status = forms.read_text(form, "file"), form.get("status")
-        if bool(files) == bool(file) or bool(file) != (status in get_args(FileStatus)):
+        file, payment, status, amount = (
+            forms.read_text(form, field) for field in ("file", "payment", "status", "amount")
+        )
+        subjects = sum(map(bool, (files, file, payment)))
+        if subjects != 1 or bool(files) == bool(status) or (amount and not payment):
             raise InputError(
                 "Give either files, with the s3:// URL or the path of each results file, or the "
-                "name of a payment file with its status: uploaded, paid or returned."
+                "name of a payment file with its status, or the id of a payment with its status "
+                "and any amount."
             )
         notes = forms.read_correction(form.get("correction")), forms.read_text(form, "reason")
         columns = {key: str(form[field]) for field, key in _COLUMNS.items() if form.get(field)}
         skip = forms.read_switch(form.get("skip_unknown", False), "skip_unknown")
-        action = (
-            MarkFile(file, form["status"], *notes)
-            if file
-            else RecordResults(tuple(files), columns, skip, *notes)
-        )
+        action: MarkFile | MarkPayment | RecordResults
+        if payment:
+            action = MarkPayment(payment, str(status), amount, *notes)
+        elif file:
+            action = MarkFile(file, form["status"], *notes)
+        else:
+            action = RecordResults(tuple(files), columns, skip, *notes)
         dry_run = forms.read_switch(form.get("dry_run", False), "dry_run")
         done = act(context, config_of(context), action, dry_run=dry_run)
     if done.disputes:
