@@ -8,6 +8,7 @@ from budgetmech.common.days import parse_date
 from budgetmech.config.loading import load_config
 from budgetmech.errors import InputError
 from budgetmech.queries.statement.gathering import gather_statement
+from budgetmech.queries.statement.publishing import month_dates, publish_statement
 from budgetmech.queries.statement.sheets import statement_files
 from budgetmech.queries.statement.text import largest_workers, overview, work_text, worker_text
 from budgetmech.queries.statement.work import gather_work
@@ -39,6 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="Show prices, accepted tasks, and the workers who most often fail to deliver.",
     )
+    subjects.add_argument(
+        "--publish",
+        action="store_true",
+        help="Publish a whole month's statement and its accrual under finance/statement/, as the "
+        "monthly DAG does.",
+    )
     add(
         "--out",
         type=out_folder,
@@ -51,7 +58,14 @@ def run(arguments: argparse.Namespace) -> int:
     """Print the statement, and write its files if `--out` is given."""
     first, last = parse_date(arguments.first), parse_date(arguments.last)
     config, markets, files = load_config(arguments.config), arguments.markets, {}
-    if arguments.tasks:
+    if arguments.publish:
+        month = f"{first:%Y-%m}"
+        if (first, last) != month_dates(month) or markets or arguments.out:
+            raise InputError("--publish takes one whole month, without --market or --out.")
+        published = publish_statement(config, month)
+        urls = "\n".join(published.files.values())
+        sections = [overview(published.statement), str(published), urls]
+    elif arguments.tasks:
         if arguments.out:
             raise InputError("--tasks only prints. Leave out --out.")
         sections = [work_text(gather_work(config, first, last, markets))]

@@ -16,6 +16,7 @@ class Payout(NamedTuple):
     """A line of the payout file. Those of a correction can be negative.
 
     In a pay run it has the `market` and business `date` that it came from, and may be a sum.
+    A journal books it on that date, unless it is `booked_on` another.
     """
 
     payout_id: str
@@ -24,6 +25,7 @@ class Payout(NamedTuple):
     fee: int
     market: str = ""
     date: dt.date | None = None
+    booked_on: dt.date | None = None
 
 
 class Payment(NamedTuple):

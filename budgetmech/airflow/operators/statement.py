@@ -44,8 +44,7 @@ class PublishStatementOperator(ConfiguredOperator):
         published = publish_statement(config, month)
         for line in overview(published.statement).splitlines():
             self.log.info("%s", line)
-        state = "published" if published.is_new else "already published; nothing written"
-        self.log.info("%s v%s: %s", month, published.version, state)
+        self.log.info("%s", published)
         gaps = gaps_by_market(published.statement)
         if gaps and published.is_new:
             lines = [f"{market}: not every day is included" for market in gaps]

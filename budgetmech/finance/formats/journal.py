@@ -63,7 +63,7 @@ class AccrualJournal(JournalFormat):
             months[f"{line.date:%Y-%m}" if line.date else ""].append(line)
         files: list[bytes] = []
         for month, lines in sorted(months.items()):
-            date = max(line.date or batch.revision.date for line in lines)
+            date = max(line.booked_on or line.date or batch.revision.date for line in lines)
             work = lines if self.per_worker else _by_market(lines)
             for group in split(work, self.max_rows - OTHER_ROWS):
                 if entries := self._entries(batch, month, group):

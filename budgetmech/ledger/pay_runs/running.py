@@ -13,8 +13,8 @@ from budgetmech.common.wording import listed
 from budgetmech.config.loading import Config
 from budgetmech.config.pay_runs import PayRunSettings
 from budgetmech.errors import InputError
+from budgetmech.finance.accruals import STATEMENTS, is_accrual_of, journal_formats, reversal_date
 from budgetmech.finance.batch import Payout
-from budgetmech.finance.formats.journal import AccrualJournal
 from budgetmech.finance.routing import CARRIED
 from budgetmech.ledger.account import RunAccount
 from budgetmech.ledger.appending import append
@@ -170,7 +170,8 @@ def _draft(
     due = [*overdue, *asked.workers]
     withheld = {} if asked.pays_all else _not_due(account, before, after, minimum, due)
     plan = FinancePlan.in_force(config, account, currency)
-    intake = Intake(_journal_lines(plan, arrivals), unpaid, destinations)
+    accrued = _accrued_months(config, book, arrivals) if journal_formats(plan.formats) else ()
+    intake = Intake(_journal_lines(plan, arrivals, accrued), unpaid, destinations)
     movement = move_money(
         account, batch, plan, before, after, Sending(withheld=withheld), intake=intake
     )
@@ -189,6 +190,7 @@ def _draft(
         taken=tuple(each.file for each in arrivals),
         minimum_minor=minimum,
         max_wait_days=settings.max_wait_days,
+        accrued_months=accrued,
         pays_all=asked.pays_all,
         paid_out=asked.workers,
     )
@@ -238,14 +240,28 @@ def _not_due(
     }
 
 
-def _journal_lines(plan: FinancePlan, arrivals: Sequence[Arrival]) -> list[Payout]:
+def _accrued_months(config: Config, run: RunBook, arrivals: Sequence[Arrival]) -> tuple[str, ...]:
+    """Return the months of these earnings for which a statement has an accrual of the run."""
+    months = {arrival.step.entry.date[:7] for arrival in arrivals} - {f"{config.today():%Y-%m}"}
+    return tuple(
+        month
+        for month in sorted(months)
+        if any(is_accrual_of(run.market, f.key) for f in run.store.list(f"{STATEMENTS}{month}/"))
+    )
+
+
+def _journal_lines(
+    plan: FinancePlan, arrivals: Sequence[Arrival], accrued: Sequence[str]
+) -> list[Payout]:
     """Give each payout file's totals, or its lines where a journal books each worker."""
-    per_worker = any(isinstance(f, AccrualJournal) and f.per_worker for f in plan.formats.values())
+    per_worker = any(journal.per_worker for journal in journal_formats(plan.formats).values())
     payouts = []
     for each in arrivals:
         revision, file = each.step.folder.revision, each.file
         lines = [Payout("", "", file.amount_minor, file.fee_minor)]
         if per_worker:
             lines = as_payouts(lines_of(each.day.table(each.step.entry, "postings")))
-        payouts += [line._replace(market=revision.market, date=revision.date) for line in lines]
+        market, date = revision.market, revision.date
+        booked_on = reversal_date(date) if f"{date:%Y-%m}" in accrued else None
+        payouts += [line._replace(market=market, date=date, booked_on=booked_on) for line in lines]
     return payouts

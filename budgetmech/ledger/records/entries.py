@@ -264,6 +264,7 @@ class PayRun(Transaction):
     """Takes in payout files and pays the balances that are due. `revision` counts a date's drafts.
 
     Its `brought-` tables hold all that earlier entries add up to, so the chain can be read from it.
+    A statement had accrued the `accrued_months`, as `YYYY-MM`, so it books those in the next month.
     The minimum did not apply to the workers in `paid_out`, or to anyone if it `pays_all`.
     """
 
@@ -272,6 +273,7 @@ class PayRun(Transaction):
     minimum_minor: int
     max_wait_days: int
     pays_all: bool
+    accrued_months: tuple[str, ...] = ()
     paid_out: tuple[str, ...] = ()
 
 

@@ -13,12 +13,14 @@ import pyarrow as pa
 from budgetmech.common.days import date_range
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
+from budgetmech.finance.accruals import Accrual, add_up
 from budgetmech.ledger import catalog
 from budgetmech.ledger.account import Account, DayAccount
 from budgetmech.ledger.days.delivery import has_lapsed
 from budgetmech.ledger.pay_runs.tracing import read_runs, trace_run
 from budgetmech.ledger.records.keys import DayBook
 from budgetmech.money import Currency
+from budgetmech.queries.statement.costs import TopicCost, booked_files, topic_costs, unbooked
 from budgetmech.queries.statement.days import StatementDay, WorkerSums, describe_day, worker_rows
 from budgetmech.queries.statement.payments import Payments, days_that_paid_late, payments_between
 from budgetmech.storage.base import THREADS, ListedFile
@@ -34,7 +36,8 @@ class Statement:
     """The figures of a range of days. The tables are sorted by worker, and in minor units.
 
     `workers` has one for each market and currency, and counts by business date. `payments` has one
-    for each currency and format, and counts by the date of payment.
+    for each currency and format, and counts by the date of payment. `topics` has each day's rows.
+    `unbooked` is what no journal of a pay run has in the month in which it was earned.
     """
 
     first: dt.date
@@ -42,6 +45,8 @@ class Statement:
     days: list[StatementDay]
     workers: dict[tuple[str, Currency], pa.Table]
     payments: dict[tuple[Currency, str], pa.Table]
+    topics: Sequence[TopicCost] = ()
+    unbooked: Sequence[Accrual] = ()
 
 
 class Period:
@@ -89,6 +94,8 @@ def gather_statement(
     runs = read_runs(config, first)
     traces = {name: trace_run(run) for name, run in runs.items()}
 
+    booked, topics, accruals = booked_files(runs.values()), list[TopicCost](), list[Accrual]()
+
     def paid(account: Account) -> list[Payments]:
         return payments_between(config, account, first, last, markets)
 
@@ -96,6 +103,8 @@ def gather_statement(
         day = describe_day(config, account, account.totals, traces, account.disputes)
         if not account.clearing:
             return day, None, []
+        topics.extend(topic_costs(account))
+        accruals.extend(unbooked(account, booked))
         return day, worker_rows(account, has_lapsed(config, account), traces), paid(account)
 
     days: list[StatementDay] = []
@@ -121,6 +130,8 @@ def gather_statement(
         days,
         {key: sums[key].table() for key in sorted(sums, key=lambda k: (k[0], astuple(k[1])))},
         {key: each.table() for key, each in payments.items()},
+        topics,
+        add_up(accruals),
     )
 
 

@@ -13,6 +13,7 @@ import xlsxwriter
 
 from budgetmech.columns.csv_rows import csv_bytes, split, text_cell
 from budgetmech.money import Currency
+from budgetmech.queries.statement.costs import TopicCost
 from budgetmech.queries.statement.days import (
     BALANCES,
     PROGRESS,
@@ -72,6 +73,7 @@ def make_sheets(statement: Statement) -> list[Sheet]:
         days(statement.days),
         workers(statement),
         payments(statement),
+        topics(statement),
     ]
 
 
@@ -142,6 +144,18 @@ def payments(statement: Statement) -> Sheet:
     rows.sort(key=lambda row: (row[0], row[1].code, row[1].decimals, row[2]))
     columns = ("worker_id", "currency", "format", "payments", "amount")
     return Sheet("payments", columns, rows, {"amount"})
+
+
+def topics(statement: Statement) -> Sheet:
+    """Return a row for each topic and currency of the markets whose work has topics."""
+    named = {cost.market for cost in statement.topics if cost.topic}
+    tasks, earned = Counter[Row](), Counter[Row]()
+    for cost in statement.topics:
+        if cost.market in named:
+            tasks[cost[:3]] += cost.tasks_accepted
+            earned[cost[:3]] += cost.earned
+    keys = sorted(tasks, key=lambda key: (*key[:2], astuple(key[2])))
+    return Sheet("topics", TopicCost._fields, [(*key, tasks[key], earned[key]) for key in keys])
 
 
 def gaps_by_market(statement: Statement) -> dict[str, list[str]]:

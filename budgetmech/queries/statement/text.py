@@ -10,7 +10,7 @@ from budgetmech.queries.statement.sheets import TOTALS, Sheet, spell
 from budgetmech.queries.statement.work import MarketWork, Shortfall
 from budgetmech.queries.statement.worker import WorkerStatement
 
-_WORKERS_SHOWN = 20
+_WORKERS_SHOWN = _TOPICS_SHOWN = 20
 
 # A worker's row has room for these only where somebody has such an amount.
 _RARE = ("open", "lapsed", "voided", "returned", "recovered", *BALANCES, "adjusted")
@@ -33,6 +33,10 @@ def overview(statement: Statement) -> str:
         sections += _tables("currency", currencies)
     if markets.in_use(BALANCES):
         sections.append(_IDENTITY_IN_WORDS)
+    if (topics := sheets.topics(statement)).rows:
+        dearest = sorted(topics.rows, key=lambda row: -row[-1])[:_TOPICS_SHOWN]
+        title = "By topic" if len(dearest) == len(topics.rows) else "The topics that cost most"
+        sections.append(_table(title, replace(topics, rows=dearest)))
     if gaps := sheets.gaps_by_market(statement):
         lines = (f"  {name}: {_printable(gap)}" for name, listed in gaps.items() for gap in listed)
         sections.append("\n".join(["Not included", *lines]))

@@ -161,6 +161,12 @@ def test_any_cut_of_a_range_adds_up_to_the_runs_own_account(weekly, seed):
                 told.append((id_, status, Decimal(chance.randint(1, abs(amount))) / 100))
         if told:
             weekly.tell(*told, name=f"balances{number}.csv")
+        if told and chance.random() < 0.4:
+            weekly("reconcile", "--payment", told[0][0], "--status", "undone", "--correct", "typo")
+        if weekly.transfers() and chance.random() < 0.3:
+            _, amount, id_ = chance.choice(weekly.transfers())
+            twice = ["--status", "paid", "--amount", 2 * amount, "--correct", "two uploads"]
+            weekly("reconcile", "--payment", id_, *twice)
         if weekly.transfers() and chance.random() < 0.7:
             weekly.tell((chance.choice(weekly.transfers())[2], "returned"), name=f"{number}.csv")
             weekly.release("--resend")
@@ -170,12 +176,13 @@ def test_any_cut_of_a_range_adds_up_to_the_runs_own_account(weekly, seed):
         name: getattr(run.totals, name) for name in FIGURES if hasattr(run.totals, name)
     }
     assert total(whole["days"]) == {n: Decimal(x) / 100 for n, x in expected.items() if x}
-    assert sum(Decimal(row["amount"]) for row in whole["payments"]) * 100 == run.totals.sent
+    paid = run.totals.sent + run.totals.by_hand
+    assert sum(Decimal(row["amount"]) for row in whole["payments"]) * 100 == paid
     by_market = [tables(weekly, 0, 7, [name])["payments"] for name in ("labels", "audio")]
-    assert sum(Decimal(r["amount"]) for each in by_market for r in each) * 100 == run.totals.sent
+    assert sum(Decimal(r["amount"]) for each in by_market for r in each) * 100 == paid
     parts = [tables(weekly, number, number) for number in range(8)]
     assert total(row for part in parts for row in part["days"]) == total(whole["days"])
-    assert sum(Decimal(r["amount"]) for p in parts for r in p["payments"]) * 100 == run.totals.sent
+    assert sum(Decimal(r["amount"]) for p in parts for r in p["payments"]) * 100 == paid
     for number, part in enumerate(parts):
         assert all(row in whole["days"] for row in part["days"])
         # One worker's trace replays everything, so it is the slow twin of the statement's.
