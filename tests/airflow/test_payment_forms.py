@@ -79,5 +79,12 @@ def test_returned_money_is_recorded_reported_and_sent_again_on_request(airflow, 
     assert alert["message"].startswith(f"labels {DATE}: 10.00 USD came back")
     assert alert["message"].endswith(f"/budgetmech/days/labels/{DATE}")
 
+    by_hand = {"payment": line["payout_id"], "status": "paid-by-hand", "amount": "4.00"}
+    airflow.run(RECONCILE, site, conf=by_hand)
+    assert site.account().totals.held == 600
+    undone = {"payment": line["payout_id"], "status": "undone", "correction": "a typing error"}
+    airflow.run(RECONCILE, site, conf=undone)
+    assert site.account().totals.held == 1000
+
     airflow.run(RELEASE, site, conf={**DAY, "resend": True})
     assert site.account().totals.held == 0
