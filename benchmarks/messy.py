@@ -8,13 +8,13 @@ import gzip
 import sys
 import tempfile
 from collections.abc import Callable, Iterable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.timing import Scorecard, best_seconds, run_process
-from budgetmech.inputs.bids.export import read_export
+from budgetmech.inputs.bids.bid_rows import PLAIN_ROWS
+from budgetmech.inputs.bids.export import survey_export
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.money import find_currency
 from budgetmech.reading.options import Source
@@ -109,8 +109,8 @@ MESSES: dict[str, Callable[[Rows], bytes]] = {
 def measure(folder: Path, kind: str, data: bytes, budget: int) -> tuple[float, float, bytes]:
     """Return the seconds of reading and of the whole process, and the hire list."""
     code = "EUR" if kind in ("european", "everything") else "USD"
-    read = partial(read_export, [Source(kind, data)], ReadOptions(), find_currency(code), "ignored")
-    reading = best_seconds(read, 3)
+    given = ([Source(kind, data)], ReadOptions(), find_currency(code))
+    reading = best_seconds(lambda: survey_export(*given, "ignored", PLAIN_ROWS), 3)
     path = folder / kind
     path.write_bytes(data)
     command = [str(Path(sys.executable).with_name("budgetmech")), "clear", str(path)]

@@ -22,6 +22,7 @@ from budgetmech.reading.options import TableFormat
 from budgetmech.reading.raw_columns import Cells, flat, from_values
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.several_columns import join_columns
+from budgetmech.reading.summary_rows import without_totals
 from budgetmech.reading.values.periods import check_periods
 from budgetmech.reading.values.votes import LARGE_EXPORT, Voters
 from budgetmech.terms import Terms
@@ -89,13 +90,14 @@ def bids_from_frame(
 def topics_from_frame(frame: "pd.DataFrame", terms: Terms) -> Topics:
     """Check a topics table. Raise InputError for any bad row."""
     spec = _FrameSpec(**vars(topic_spec(ReadOptions())))
-    return topics_from_cells(_cells("topics", frame, spec), spec, terms)
+    return topics_from_cells(without_totals(_cells("topics", frame, spec), spec), spec, terms)
 
 
 def workers_from_frame(frame: "pd.DataFrame", *, closed_pool: bool) -> WorkersTable:
     """Check a workers table, as `read_workers` does for a file."""
     spec = _WorkersFrameSpec(**vars(workers_spec(ReadOptions())))
-    return workers_from_cells(_cells("workers", frame, spec), spec, closed_pool=closed_pool)
+    cells = without_totals(_cells("workers", frame, spec), spec)
+    return workers_from_cells(cells, spec, closed_pool=closed_pool)
 
 
 def as_notes(warnings: Sequence[str], inferred: Sequence[str]) -> list[str]:
@@ -122,6 +124,7 @@ def _cells(name: str, frame: "pd.DataFrame", spec: TableSpec) -> Cells:
         frame.index.to_numpy(),
         "row",
         warnings=spec.near_misses(name, header),
+        header=tuple(header[: len(frame.columns)]),
     )
     return join_columns(cells, spec)
 

@@ -1,5 +1,6 @@
 """The payee table: where each worker's money goes."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,12 +13,13 @@ from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import to_arrow
 from budgetmech.columns.strings import Text
 from budgetmech.common.payee import PAYEE_DETAILS, ROUNDED, Payee, spell_further
-from budgetmech.common.wording import counted
+from budgetmech.common.wording import counted, listed
 from budgetmech.inputs.options import ReadOptions
-from budgetmech.inputs.payee_encoding import in_doubt, read_guessing
 from budgetmech.inputs.worker_rows import WORKER_COLUMNS, near_duplicate_warnings
 from budgetmech.reading import limits
 from budgetmech.reading.duplicates import agreeing_rows
+from budgetmech.reading.files import read_side_table
+from budgetmech.reading.formats.encodings import WESTERN
 from budgetmech.reading.headers import ColumnSpec, TableSpec
 from budgetmech.reading.options import Source, TableFormat
 from budgetmech.reading.raw_columns import Cells, typed_floats
@@ -32,6 +34,8 @@ _PAYEE_COLUMNS = WORKER_COLUMNS | {
 _US_NUMBERS = ("routing_number", "account_number")
 _CODES = ("iban", "bic", *_US_NUMBERS)
 _SET_ENCODING = "set payees_format.encoding"
+# These have the same bytes in Windows' Western, Central European, Turkish and Baltic code pages.
+_ALIKE_IN_LATIN_PAGES = frozenset("ÄÉÓÖÜßäéóöü\N{RIGHT SINGLE QUOTATION MARK}")
 # Spreadsheets keep 15 digits of a number.
 _LARGEST_SAFE_NUMBER = 1e15
 
@@ -55,14 +59,16 @@ def read_payees(source: Source, options: ReadOptions, further: Sequence[str] = (
     A worker with a `problem` has no details at all, so that nobody can be paid on a guess.
     """
     spec = TableSpec(
-        TableFormat(**options.payees_format),
+        # One name in another code page must hold one payout, and not refuse the table.
+        TableFormat(**{"encoding": WESTERN, **options.payees_format}),
         ("worker_id",),
         optional=tuple(key for key in PAYEE_DETAILS if key not in _WAYS_TO_PAY),
         one_of=(*_WAYS_TO_PAY, *further),
         prefix="payees_format",
         known=_PAYEE_COLUMNS,
     )
-    cells, page_is_guessed = read_guessing(source, spec)
+    cells = read_side_table(source, spec)
+    page_is_guessed = cells.encoding == WESTERN and "encoding" not in options.payees_format
     nameless, problems = Rejections(len(cells)), Rejections.of(cells)
     ids = read_names(cells, "worker_id", nameless)
     details = {key: _detail(cells, key) for key in (*PAYEE_DETAILS, *further)}
@@ -135,10 +141,10 @@ def _detail(cells: Cells, key: str) -> Text:
 def _hold_doubtful(cells: Cells, details: dict[str, Text], problems: Rejections) -> tuple[str, ...]:
     """Warn if the guessed code page holds anyone. Otherwise return the guess, as an inference."""
     banked = ~(strings.are_empty(details["iban"]) & strings.are_empty(details["account_number"]))
-    names = in_doubt(details["name"])
-    doubtful = (names & banked) | in_doubt(details["email"])
+    names = _in_doubt(details["name"])
+    doubtful = (names & banked) | _in_doubt(details["email"])
     for key in details.keys() - PAYEE_DETAILS:
-        doubtful |= in_doubt(details[key])
+        doubtful |= _in_doubt(details[key])
     problems.add(
         doubtful, f"the payee table is not UTF-8, so the details may be garbled; {_SET_ENCODING}"
     )
@@ -156,11 +162,29 @@ def _hold_doubtful(cells: Cells, details: dict[str, Text], problems: Rejections)
     return ()
 
 
+def _in_doubt(text: Text) -> Bools:
+    """Tell which cells may read otherwise in the code page that they were written in."""
+    return np.array([not all(map(_is_certain, cell.split())) for cell in text.to_pylist()], bool)
+
+
+def _is_certain(word: str) -> bool:
+    """Tell whether a word reads alike in the likely code pages.
+
+    Other scripts use the same bytes, but not as the odd letter among unaccented ones.
+    """
+    accented = [letter for letter in word if not letter.isascii()]
+    return not accented or (
+        _ALIKE_IN_LATIN_PAGES.issuperset(accented)
+        and len(accented) < len(re.findall("[A-Za-z]", word))
+    )
+
+
 def _skipped_rows(cells: Cells, nameless: Rejections) -> list[str]:
     rows, reasons = nameless.listed()
+    others = f" The others: {cells.unit} {listed(cells.lines[rows[1:]].tolist(), 100)}."
     return [
         f"{cells.place(row)}: {reasons[0].as_py()}. "
-        f"Skipped {counted(len(rows), 'row')} without a usable worker_id."
+        f"Skipped {counted(len(rows), 'row')} without a usable worker_id.{others * (len(rows) > 1)}"
         for row in rows[:1]
     ]
 

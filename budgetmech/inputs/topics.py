@@ -39,6 +39,7 @@ def topic_spec(options: ReadOptions) -> TableSpec:
         prefix="topics_format",
         flag="--topics-format",
         known=_TOPIC_COLUMNS,
+        needs_every_row=True,
     )
 
 
@@ -84,7 +85,14 @@ def topics_from_cells(cells: Cells, spec: TableSpec, terms: Terms | None) -> Top
     rejections.raise_any(cells)
     inferred = tuple(f"{note} (in {cells.name})" for note in dict.fromkeys(cells.inferred))
     ceilings = None if ceilings is None else ceilings[rows]
-    return Topics(distinct, weights[rows], demands[rows], tuple(cells.warnings), inferred, ceilings)
+    return Topics(
+        distinct,
+        weights[rows],
+        demands[rows],
+        (*cells.warnings, *cells.unused_column_warnings()),
+        inferred,
+        ceilings,
+    )
 
 
 def _read_ceilings(numbers: NumberReader, weights: Floats, terms: Terms) -> Ints:

@@ -100,6 +100,7 @@ def workers_spec(options: ReadOptions) -> WorkersSpec:
         prefix="workers_format",
         flag="--workers-format",
         known=_COLUMNS,
+        needs_every_row=True,
     )
 
 
@@ -155,7 +156,7 @@ def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> W
         strings.take(reasons, rows),
         utilities[rows],
         max_tasks[rows],
-        tuple(cells.warnings),
+        (*cells.warnings, *cells.unused_column_warnings()),
         tuple(f"{each} (in {cells.name})" for each in dict.fromkeys(cells.inferred)),
     )
 

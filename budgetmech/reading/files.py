@@ -12,14 +12,14 @@ from budgetmech.columns import strings
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
 from budgetmech.reading.folders import partitions_of
-from budgetmech.reading.formats.code_pages import check_decoding, encoding_remedy
 from budgetmech.reading.formats.delimited import read_delimited
-from budgetmech.reading.formats.encodings import is_utf8, to_utf8
+from budgetmech.reading.formats.encodings import encoding_remedy, is_utf8, note_decoding, to_utf8
+from budgetmech.reading.header_rows import without_header_rows
 from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.several_columns import join_columns
-from budgetmech.reading.summary_rows import data_rows_only
+from budgetmech.reading.summary_rows import with_totals_rejected, without_totals
 from budgetmech.reading.unpacking import Table, unpack
 from budgetmech.reading.values.votes import LARGE_EXPORT
 
@@ -124,13 +124,13 @@ def _read_objects(
 
 
 def read_side_table(source: Source, spec: TableSpec) -> Cells:
-    """Read a table that is given as one file, which must hold exactly one."""
+    """Read a table that is given as one file, which must hold exactly one, less its totals."""
     parts = [cells for _, cells in read_files([source], spec) if cells is not None]
     if not parts:
         raise InputError(f"{source.name} is empty. Give a table with a header.")
     if len(parts) > 1:
         raise InputError(f"{source.name} holds {len(parts):,} tables. Join them into one.")
-    return parts[0]
+    return without_totals(parts[0], spec)
 
 
 def _read_table(table: Table, spec: TableSpec, shared: _Shared) -> Cells | None:
@@ -149,11 +149,15 @@ def _read_table(table: Table, spec: TableSpec, shared: _Shared) -> Cells | None:
     cells = read_workbook(
         table.name, table.data, spec, partial(allowance.add_bytes, table.stored_in)
     )
-    return None if cells is None else data_rows_only(cells, spec)
+    return None if cells is None else _data_rows(cells, spec)
+
+
+def _data_rows(cells: Cells, spec: TableSpec) -> Cells:
+    return with_totals_rejected(without_header_rows(cells, spec))
 
 
 def _read_text(table: Table, spec: TableSpec, allowance: limits.Allowance) -> Cells | None:
-    decoded = to_utf8(table.name, table.data, spec)
+    decoded = to_utf8(table, spec)
     data = decoded.data
     if data.startswith(b"```"):
         # Pasted from Markdown. The first line stays, empty, to keep the line numbers.
@@ -167,14 +171,14 @@ def _read_text(table: Table, spec: TableSpec, allowance: limits.Allowance) -> Ce
     try:
         cells = read(table.name, data, spec, partial(allowance.add_rows, table.stored_in))
     except InputError as error:
-        if decoded.is_assumed and (is_json or not str(error).isascii()):
-            remedy = encoding_remedy(table.data, spec)
-            raise InputError(f"{error} The file is not UTF-8. {remedy}") from None
+        if decoded.encoding != "utf-8" and (is_json or not str(error).isascii()):
+            read_as = f"The file was read as {decoded.encoding}."
+            raise InputError(f"{error} {read_as} {encoding_remedy(spec)}") from None
         raise
     if cells is None:
         return None
-    cells = check_decoding(cells, decoded, table.data, spec)
-    return cells if is_json else data_rows_only(cells, spec)
+    cells = note_decoding(cells, decoded, spec)
+    return cells if is_json else _data_rows(cells, spec)
 
 
 def _read_json(

@@ -76,6 +76,7 @@ class TableSpec:
         rows: keys of lists. A JSON object that has one yields a row for each item of that list,
             and any other object is a row itself. Files of one object each are then read together.
         partitions: the columns that the folders of the file in hand give, with their values.
+        needs_every_row: a row that went unread would do harm, so any doubt refuses the table.
     """
 
     format: TableFormat
@@ -87,6 +88,7 @@ class TableSpec:
     known: Mapping[str, ColumnSpec] = field(default_factory=dict)
     rows: tuple[str, ...] = ()
     partitions: Mapping[str, str] = field(default_factory=dict)
+    needs_every_row: bool = False
 
     @property
     def keys(self) -> tuple[str, ...]:

@@ -13,10 +13,15 @@ def described(text: str) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Source:
-    """One file. Its content decides how it is read; the name is for messages."""
+    """One file. Its content decides how it is read; the name is for messages.
+
+    `encodings` has, by name, the encoding of each text in it that is not UTF-8. Reading adds to it
+    and goes by it, so that whoever stores it with the file reads the same again.
+    """
 
     name: str
     data: bytes = field(repr=False)
+    encodings: dict[str, str] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)

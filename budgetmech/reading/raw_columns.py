@@ -15,8 +15,9 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Floats, Ints
 from budgetmech.columns.conversion import to_arrow, to_numpy
 from budgetmech.columns.strings import TEXT, Text
-from budgetmech.common.wording import show_controls
+from budgetmech.common.wording import counted, listed, show_controls
 from budgetmech.errors import InputError
+from budgetmech.reading.headers import path_steps
 
 # A column of a workbook or of JSON may hold both. `number` is NaN where the cell is text.
 MIXED = pa.struct([("text cell", TEXT), ("number cell", pa.float64())])
@@ -33,6 +34,7 @@ class Cells:
     Readers add to `warnings`, to `inferred` (short phrases, without the file's name) and to
     `refusals` (why the rejected rows must fail the whole table).
     `header` has all the file's names. `file_names` has each row's file where several were joined.
+    `encoding` is what a text file was decoded from.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Cells:
     header: tuple[str, ...] = ()
     takes_dotted_names: bool = False
     file_names: Text | None = None
+    encoding: str = "utf-8"
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -71,6 +74,16 @@ class Cells:
         row = int(among.argmax())
         cell = self.select(np.array([row])).text(key)[0].as_py()
         return f"{self.place(row)}: {key} {cell[:60]!r}"
+
+    def unused_column_warnings(self) -> list[str]:
+        """Name the file's columns that are not read, unless a warning has named them already."""
+        used = {*self.headers.values(), *(path_steps(name)[0] for name in self.headers.values())}
+        said = " ".join(self.warnings)
+        names = (name for name in dict.fromkeys(self.header) if name.strip() and name not in used)
+        if not (unused := [name[:60] for name in names if repr(name) not in said]):
+            return []
+        found = counted(len(unused), "column")
+        return [f"{self.name} has {found} that budgetmech does not use: {listed(unused, 40)}."]
 
     def select(self, rows: Ints) -> "Cells":
         """Keep these rows. The lists of warnings and the like stay shared with the original."""

@@ -32,6 +32,16 @@ class Rejections:
             rejections.add_each(rows, strings.take(cells.faults, rows))
         return rejections
 
+    @classmethod
+    def joined(cls, parts: Sequence["Rejections"]) -> "Rejections":
+        """Put those of several files end to end."""
+        whole, first = cls(sum(len(part.usable) for part in parts)), 0
+        for part in parts:
+            rows, reasons = part.listed()
+            whole.add_each(rows + first, reasons)
+            first += len(part.usable)
+        return whole
+
     def add(self, faulty: Bools, reason: str) -> None:
         """Reject the faulty rows, all for one reason."""
         rows = np.flatnonzero(faulty)

@@ -1,38 +1,39 @@
-"""Rows that are there for people, not data: totals, averages, and further header rows."""
+"""Rows that sum up the others: totals, averages and the like."""
 
-import re
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Bools, Ints
+from budgetmech.columns.arrays import Bools, Floats, Ints
+from budgetmech.columns.conversion import to_arrow
 from budgetmech.columns.strings import Text
-from budgetmech.errors import InputError
-from budgetmech.money import Currency
+from budgetmech.reading.formats.odd_rows import with_fault
 from budgetmech.reading.headers import TableSpec, plain
-from budgetmech.reading.raw_columns import MIXED, Cells, as_text
-from budgetmech.reading.rejections import Rejections
+from budgetmech.reading.raw_columns import Cells, as_floats, as_text, is_nested
 from budgetmech.reading.values.currency_signs import currencies_of
-from budgetmech.reading.values.number_grammar import NOT_A_NUMBER, read_spelling
 
 SUMMARY = "the row looks like a total or another summary"
 
-_TOTALS = ("total", "totals", "grandtotal", "subtotal", "sum", "summe", "gesamt", "gesamtergebnis")
+_TOTALS = ("total", "totals", "grandtotal", "subtotal", "summe", "gesamt", "gesamtergebnis")
 _FOOTER_ROWS = 5
 
 _TOTAL = (
     r"(grand|sub|sous|running|overall)?[ _-]?totals?|(gesamt|zwischen|teil)?(summe|ergebnis)|gesamt"
     r"|insgesamt|totale|totaux|(eind|sub)?totaal|totalt|итого?|всего|合計|総計|小計|合计|总计|小计|합계"
 )
+# These are people's names too. Alone, they count only if the row's figure is what they say.
+_SUM = r"sum|suma|soma|somma|summa|somme|razem|jumlah|toplam"
+_MEAN = r"mean|m[eé]dia|avg"
 _STATISTIC = (
-    r"sum|(weighted |grand )?(average|avg|count)|mean|median|minimum|maximum|summary|overall"
-    r"|variance|std?\.? ?dev|standard deviation|mittelwert|durchschnitt|anzahl|somme|moyenne"
-    r"|promedio|suma|soma|somma|summa|média|gemiddelde?|razem|średnia|celkem|összesen|yhteensä"
-    r"|toplam|ortalama|jumlah|сумма|среднее|общий итог|平均値?|平均值|평균"
+    rf"{_SUM}|mean|média|(weighted |grand )?(average|avg|count)|median|minimum|maximum|summary"
+    r"|overall|variance|std?\.? ?dev|standard deviation|mittelwert|durchschnitt|anzahl|moyenne"
+    r"|promedio|gemiddelde?|średnia|celkem|összesen|yhteensä|ortalama|сумма|среднее|общий итог"
+    r"|平均値?|平均值|평균"
 )
-# These are people's names too, so they count only with a colon or beside another summary.
+# So are these. They count with a colon, beside each other, or under another summary.
 _NAME_TOO = r"min|max|mode|media|std|sd|n|all"
 # `Total cost` and `Total (2 workers)` are labels, but `Average Joe` and `total99` are workers.
 _TAIL = (
@@ -48,120 +49,88 @@ _LABEL = (
     rf"|(number|no\.) of .+|{_NO_ID})[\s*=_-]*$"
 )
 _DOUBTFUL_LABEL = rf"(?is)^\s*({_NAME_TOO}){_TAIL}\s*$"
-
-_IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']""")
-_QUESTION = re.compile(r"(?i)\s.*\?|\s.*\bid\b")
-_ANSWER_KINDS = ("response", "openendedresponse")
-_NO_UNIT = ("", "-", "[-]", "(-)")
-_MOST_HEADERS = 1000
-_ANY_CURRENCY = Currency("USD", 2)  # A price in another is still a number.
+_BARE_TOTAL = rf"(?is)^[\s*=_-]*({_TOTAL})\s*([:(].*)?[\s*=_-]*$"
 
 
-def are_summaries(ids: Text) -> Bools:
-    """Tell which ids are labels such as `Total` or `Average`, wherever their rows stand."""
+def are_summaries(cells: Cells, key: str, price: str | None = None) -> Bools:
+    """Tell which rows have a label such as `Total` or `Average` for an id, wherever they stand."""
+    ids, found = cells.text(key), np.zeros(len(cells), bool)
     data, bounds = strings.to_bytes(ids)
-    found = np.zeros(len(ids), bool)
-    if not len(data):
-        return found
-    if strings.has_byte(ids, " ") or strings.has_byte(ids, ":"):
-        rows = np.arange(len(ids))
-    else:
+    rows = np.arange(len(ids) if len(data) else 0)
+    if len(rows) and not (strings.has_byte(ids, " ") or strings.has_byte(ids, ":")):
         # No label of one word ends in a digit or has one second, as most ids do.
         rows = np.flatnonzero(data.take(bounds[1:] - 1, mode="clip") - np.uint8(ord("0")) > 9)
         rows = rows[data.take(bounds[rows] + 1, mode="clip") - np.uint8(ord("0")) > 9]
     if not len(rows):  # Compiling the pattern takes longer than reading a small file.
         return found
-    found[rows] = strings.matches(strings.take(ids, rows), f"{_LABEL}|{_DOUBTFUL_LABEL}")
-    rows = np.flatnonzero(found)
+    rows = rows[strings.matches(strings.take(ids, rows), f"{_LABEL}|{_DOUBTFUL_LABEL}")]
+    if not len(rows):
+        return found
     labels = strings.take(ids, rows)
-    beside = np.zeros(len(rows) + 1, bool)
-    beside[1:-1] = (np.diff(rows) == 1) & strings.flags(pc.not_equal(labels[1:], labels[:-1]))
-    found[rows] = strings.matches(labels, _LABEL) | beside[1:] | beside[:-1]
+    is_sum, is_mean = (strings.matches(labels, f"(?i)^({words})$") for words in (_SUM, _MEAN))
+    is_name = strings.matches(labels, _DOUBTFUL_LABEL)
+    is_sure = strings.matches(labels, _LABEL) & ~is_sum & ~is_mean
+    follows = (np.diff(rows) == 1) & strings.flags(pc.not_equal(labels[1:], labels[:-1]))
+    pairs = follows & is_name[1:] & is_name[:-1]
+    is_sure |= np.append(pairs, False) | np.append(False, pairs)
+    found[rows] = is_sure | np.append(False, follows & is_sure[:-1])
+    for is_word, statistic in (is_sum, np.sum), (is_mean, np.mean):
+        if price and is_word.any():
+            found[rows] |= is_word & _agree(cells.text(price), rows, statistic)
     return found
 
 
-def data_rows_only(cells: Cells, spec: TableSpec) -> Cells:
-    """Drop repeated and further header rows, and give the totals at the foot a fault."""
-    headers = _repeated_headers(cells, spec.owner)
-    further = [
-        row for at in (-1, *headers[:_MOST_HEADERS]) for row in _further_headers(cells, spec, at)
-    ]
-    if further:
-        cells.inferred.append(
-            "the header has further rows, as survey tools write; they are skipped"
-        )
-        cells = replace(
-            cells, shown_signs=cells.shown_signs + _signs_in(cells, spec.price, further)
-        )
-    if len(headers) or further:
-        cells = cells.select(np.delete(np.arange(len(cells)), [*headers, *further]))
+def with_totals_rejected(cells: Cells) -> Cells:
+    """Give the totals at the foot of a table a fault."""
     start = max(len(cells) - _FOOTER_ROWS, 1)
     footer = as_text(next(iter(cells.columns.values()))[start:]).to_pylist()
     totals = [row for row, name in enumerate(footer, start) if plain(name[:40]) in _TOTALS]
-    if not totals:
+    return with_fault(cells, np.array(totals), SUMMARY) if totals else cells
+
+
+def without_totals(cells: Cells, spec: TableSpec) -> Cells:
+    """Leave out the totals at the foot of a table that a bad row would fail, and warn of each.
+
+    A worker's row goes only if no bid can have its id. A topic may well be called `Summary`.
+    """
+    first, *others = (key for key in spec.keys if key in cells.columns)
+    others = [key for key in others if not is_nested(cells.columns[key])]
+    rows = np.arange(max(len(cells) - _FOOTER_ROWS, 1), len(cells))
+    if not len(rows):
         return cells
-    faults = Rejections.of(cells)
-    faults.add(faults.mask(np.array(totals)), SUMMARY)
-    return replace(cells, faults=faults.by_row())
+    footer = cells.select(rows)
+    names = footer.text(first)
+    is_total = are_summaries(footer, first)
+    if not spec.owner:
+        is_label = is_total | strings.matches(names, f"(?i)^({_SUM})$")
+        is_total = strings.matches(names, _BARE_TOTAL)
+        for key in others if is_label.any() else ():
+            is_total[is_label] |= _agree(cells.text(key), rows[is_label], np.sum)
+    if not names[-1].as_py() and _are_figures(footer.text(key)[-1].as_py() for key in others):
+        is_total[-1] = True
+    cells.warnings.extend(
+        f"{cells.place(row)}: {SUMMARY}, and is left out." for row in rows[is_total]
+    )
+    return (
+        cells.select(np.delete(np.arange(len(cells)), rows[is_total])) if is_total.any() else cells
+    )
 
 
-def _further_headers(cells: Cells, spec: TableSpec, header: int) -> range:
-    """Return the rows under a header that hold its questions, units or a tool's own names."""
-    owner, price = spec.owner, spec.price if spec.price in cells.columns else None
-    if owner is None or owner not in cells.columns:
-        return range(0)
-    below = cells.select(np.arange(header + 1, min(header + 3, len(cells))))
-    ids = below.text(owner).to_pylist()
-    costs = below.text(price).to_pylist() if price else [""] * len(ids)
-    count = 0
-    for at, (name, cost) in enumerate(zip(ids, costs, strict=True)):
-        if read_spelling(cost[:200], _ANY_CURRENCY).fault != NOT_A_NUMBER:
-            break
-        if (
-            _IMPORT_ID.match(name)
-            or plain(name[:200]) in (plain(cells.headers[owner]), *_ANSWER_KINDS)
-            or plain(cost[:200]) in _ANSWER_KINDS
-            or (cost and at == 0 and _QUESTION.search(name[:200]))
-            or (cost and at == 0 and name in _NO_UNIT)
-        ):
-            count = at + 1
-    return range(header + 1, header + 1 + count)
+def _agree(cells: Text, rows: Ints, statistic: Callable[[Floats], float]) -> Bools:
+    """Tell which of these rows have a figure within 1% of the statistic of all the others."""
+    digits = pc.replace_substring_regex(cells, "[^0-9.,]", "")
+    digits = pc.replace_substring_regex(digits, "[.,]([0-9]{3}[.,])", r"\1")
+    digits = pc.replace_substring(digits, ",", ".")
+    is_number = to_arrow(strings.matches(digits, r"^[0-9]{1,18}(\.[0-9]+)?$"))
+    figures = as_floats(pc.if_else(is_number, digits, pa.nulls(len(cells), strings.TEXT)))
+    others = np.delete(figures, rows)
+    if len(others := others[~np.isnan(others)]) < 2:
+        return np.zeros(len(rows), bool)
+    return np.isclose(figures[rows], statistic(others), rtol=0.01, atol=0.005)
 
 
-def _signs_in(cells: Cells, price: str | None, rows: list[int]) -> tuple[str, ...]:
-    """Return the currencies that a row of units names for the costs, as in `[EUR/h]`."""
-    if price is None or price not in cells.columns:
-        return ()
-    units = cells.select(np.array(rows)).text(price).to_pylist()
-    signs = {unit.strip("()[] ").removeprefix("in ").partition("/")[0].strip() for unit in units}
-    return tuple(sorted(filter(currencies_of, signs)))
-
-
-def _repeated_headers(cells: Cells, owner: str | None) -> Ints:
-    """Return the rows that repeat the header. Raise if one has the columns in another order."""
-    names = {key: header.strip(strings.SPACES) for key, header in cells.headers.items()}
-    all_names = strings.text_array(list(names.values()))
-    first = next(iter(cells.columns.values()))
-    if first.type not in (MIXED, strings.TEXT):
-        return np.zeros(0, np.int64)
-    first = first.field(0) if first.type == MIXED else first
-    rows = np.flatnonzero(strings.flags(pc.is_in(first, all_names)))
-    suspects = cells.select(rows)
-    in_place = sum(strings.equals(suspects.text(key), name) for key, name in names.items())
-    anywhere = sum(strings.flags(pc.is_in(suspects.text(key), all_names)) for key in names)
-    numbers = sum(strings.matches(suspects.text(key), r"^\PL*[0-9]\PL*$") for key in names)
-    is_header = (anywhere > in_place) & (anywhere > 1) & (numbers == 0)
-    if (
-        owner and owner in names
-    ):  # A worker may type the columns' names, but does not choose the id.
-        ids = suspects.text(owner)
-        is_header = is_header & (
-            ~strings.matches(ids, "[0-9]") | strings.flags(pc.is_in(ids, all_names))
-        )
-    moved = np.flatnonzero(is_header)
-    if len(moved):
-        raise InputError(
-            f"{suspects.place(moved[0])}: a second header has the columns in another order. "
-            "Give each table as a file of its own."
-        )
-    return rows[in_place == len(names)]
+def _are_figures(cells: Iterable[str]) -> bool:
+    """Tell whether a row has figures, and besides only a currency or a total's label."""
+    filled = strings.text_array([cell for cell in cells if cell and not currencies_of(cell)])
+    is_figure = strings.matches(filled, r"^(\PL*|[A-Z]{3}\PL*)[0-9]\PL*([A-Z]{3})?$")
+    return bool(is_figure.any() and (is_figure | strings.matches(filled, _BARE_TOTAL)).all())

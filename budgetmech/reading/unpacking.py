@@ -23,12 +23,16 @@ _SHORT_BYTES = 2**14
 
 @dataclass(frozen=True)
 class Table:
-    """A file that holds no others. A `zip` is a workbook. It came out of the file `stored_in`."""
+    """A file that holds no others. A `zip` is a workbook. It came out of the file `stored_in`.
+
+    `encodings` is that file's own `Source.encodings`.
+    """
 
     name: str
     kind: Kind
     stored_in: str
     data: bytes = field(repr=False)
+    encodings: dict[str, str]
 
 
 def unpack(
@@ -54,10 +58,11 @@ class _Unpacker:
     room: float
     takes_xml: bool
     _file: str = ""
+    _encodings: dict[str, str] = field(default_factory=dict)
 
     def tables(self, sources: Sequence[Source]) -> Iterator[Table]:
         for source in sources:
-            self._file = source.name
+            self._file, self._encodings = source.name, source.encodings
             self.allowance.expect(source.name, limits.MAX_EXPANSION * len(source.data))
             kind = kind_of(source.name, source.data, self.takes_xml)
             if kind == "text":
@@ -80,14 +85,14 @@ class _Unpacker:
                     pieces = archives.member_pieces(f"{name}/{path}", archive, member)
                     yield from self._expand(f"{name}/{path}", pieces, depth + 1)
                 if not members:
-                    yield Table(name, "text", self._file, b"")
+                    yield Table(name, "text", self._file, b"", self._encodings)
                 return
             self.allowance.add_bytes(self._file, sum(each.file_size for each in archive.infolist()))
         if kind == "parquet":
             from budgetmech.reading.formats.parquet import count_rows
 
             count_rows(name, data, self.allowance, self._file)
-        yield Table(name, kind, self._file, data)
+        yield Table(name, kind, self._file, data, self._encodings)
 
     def _counted(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
         for piece in pieces:

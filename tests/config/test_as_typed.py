@@ -8,9 +8,8 @@ import yaml
 
 from budgetmech import InputError
 from budgetmech.config.yaml_text import parse_yaml
-from budgetmech.inputs.bids.export import read_export
 from budgetmech.money import find_currency
-from tests.inputs.reading import as_parquet, costs, source
+from tests.inputs.reading import as_parquet, costs, read_export, source
 
 DAY = dt.date(2026, 3, 1)
 NULLS = ["null", "NULL", "~"]

@@ -7,8 +7,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import xlsxwriter
 
+from budgetmech.errors import InputError
 from budgetmech.inputs.bids.bid_rows import PLAIN_ROWS
-from budgetmech.inputs.bids.export import read_export
+from budgetmech.inputs.bids.export import survey_export
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.money import find_currency
 from budgetmech.reading.options import Source
@@ -16,6 +17,13 @@ from budgetmech.reading.options import Source
 
 def source(data, name="bids"):
     return Source(name, data.encode() if isinstance(data, str) else data)
+
+
+def read_export(sources, options, currency, covers, rules=PLAIN_ROWS):
+    export, refusal = survey_export(sources, options, currency, covers, rules)
+    if refusal:
+        raise InputError(refusal)
+    return export
 
 
 def read(*files, currency="USD", covers="optional", rules=PLAIN_ROWS, **settings):

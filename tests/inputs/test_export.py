@@ -7,11 +7,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from budgetmech.errors import InputError
-from budgetmech.inputs.bids.export import read_export
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.worker_rows import Counts
 from budgetmech.money import find_currency
-from tests.inputs.reading import as_csv, as_parquet, costs, read, read_leniently, reasons, source
+from tests.inputs.reading import (
+    as_csv,
+    as_parquet,
+    costs,
+    read,
+    read_export,
+    read_leniently,
+    reasons,
+    source,
+)
 from tests.public_data import public_file
 
 HEADER = "worker_id,cost,status,submitted_at\n"
@@ -189,20 +197,37 @@ def test_summary_rows_are_no_bids_and_fail_no_market(labels, kind):
 
 
 @pytest.mark.parametrize(
-    "header",
+    ("header", "is_certain"),
     [
-        [("Your id", "Price for 10?"), ('{"ImportId":"QID2"}', '{"ImportId":"QID1_TEXT"}')],
-        [("PROLIFIC_PID", "What is your lowest price?")],
-        [("What is your Prolific ID?", "Your price")],
-        [("", "Open-Ended Response")],
-        [("", "[USD]")],
+        ([("Your id", "For 10?"), ('{"ImportId":"QID2"}', '{"ImportId":"QID1_TEXT"}')], True),
+        ([("", "Open-Ended Response")], True),
+        ([("PROLIFIC_PID", "What is your lowest price?")], False),
+        ([("What is your Prolific ID?", "Your price for 10 labels")], False),
+        ([("", "[USD]")], False),
     ],
 )
-def test_further_header_rows_are_not_bids(header):
+def test_further_header_rows_are_not_bids_and_are_listed(header, is_certain):
     file = as_csv([("PROLIFIC_PID", "Q1"), *header, ("a", 1)])
     export = read(file + file.replace("a,1", "b,2"), columns={"cost": "Q1"})
-    assert (costs(export), export.counts.total) == ({"a": 100, "b": 200}, 2)
-    assert "header has further rows" in export.inferred[0]
+    assert costs(export) == {"a": 100, "b": 200}
+    if is_certain:
+        assert export.counts.total == 2
+        assert "they are skipped (lines 2, " in export.inferred[0]
+    else:
+        assert list(reasons(export.rejected)) == [2, 5]
+
+
+@pytest.mark.parametrize("name", ["soma", "Suma", "mean", "Sum", "Media", "avg", "Max"])
+def test_a_worker_may_be_named_like_a_summary(name):
+    export = read(f"worker_id,cost\nw2,4\nw3,5\n{name},1\nTotal,10\n")
+    assert costs(export) == {name: 100, "w2": 400, "w3": 500}
+    assert len(read("worker_id,cost\nw2,4\nsoma,5\nSuma,1\nmean,2\n").bids) == 4
+
+
+@pytest.mark.parametrize("row", ["Soma;1.204,50 €", "Sum;1204.5", "Mean;602,25", "Média;602,3"])
+def test_such_a_row_is_a_summary_if_its_figure_is_one(row):
+    export = read(f"worker_id;cost\na;1200\nb;4,50\n{row}\n", currency="EUR")
+    assert list(costs(export)) == ["a", "b"]
 
 
 def test_a_row_of_units_in_another_currency_draws_a_warning():
@@ -236,12 +261,13 @@ import pathlib, sys
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.reading.options import Source
 assert not {"numpy", "pyarrow"} & set(sys.modules)
-from budgetmech.inputs.bids.export import read_export
+from budgetmech.inputs.bids.bid_rows import PLAIN_ROWS
+from budgetmech.inputs.bids.export import survey_export
 from budgetmech.money import find_currency
 sources = [Source(path.name, path.read_bytes()) for path in pathlib.Path(sys.argv[1]).iterdir()]
-export = read_export(sources, ReadOptions(max_rejected_share=1), find_currency("USD"), "required")
+export, _ = survey_export(sources, ReadOptions(), find_currency("USD"), "required", PLAIN_ROWS)
 assert len(export.bids) == 4
-assert not {"pandas", "charset_normalizer", "python_calamine"} & set(sys.modules)
+assert not {"pandas", "dateparser", "charset_normalizer", "python_calamine"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
 

@@ -39,7 +39,6 @@ def test_topics_take_nothing_from_the_exports_settings(data):
         ("fr,-1,1", "line 3: weight '-1' is negative"),
         ("fr,1,0", "line 3: demand is 0"),
         ("de,2,1", "line 2: topic 'de' is listed more than once"),
-        ("Total,1,1", "line 3: the row looks like a total"),
         ('fr,"1,234",1', "--topics-format decimal_mark=comma"),
     ],
 )

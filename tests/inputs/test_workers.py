@@ -100,7 +100,7 @@ def test_whatever_is_not_clearly_a_no_blocks(cell, blocked, reason):
         ("worker_id,blocked\na,#N/A\n", "error value of a spreadsheet"),
         ("worker_id,blocked\na,yes\na,no\n", "more than once"),
         ("worker_id,utility\na,1\na,2\n", "more than once"),
-        ('worker_id,blocked\na,"spam\nb,yes\nc,5"\nd,no\n', "seems to hold further rows"),
+        ('worker_id,blocked\na,"spam\nb,yes\nc,5"\nd,no\n', "quotes join these lines"),
         ("worker_id,blocked\na;yes\nb,no\nc,no\n", "looks like a whole row"),
         ("worker_id,utility\na,high\n", "utility 'high'"),
         ("worker_id,max_tasks\na,-1\n", "is negative"),

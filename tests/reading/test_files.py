@@ -96,7 +96,7 @@ def test_a_damaged_byte_never_ends_in_a_traceback(kind):
         (as_zip({"[Content_Types].xml": "", "word/document.xml": ""}), "not an xlsx"),
         (as_zip({"a.csv": "worker_id,cost"}, zipfile.ZIP_BZIP2), "not compressed with Deflate"),
         (tarfile.TarInfo("bids.csv").tobuf(), "a tar archive"),
-        (bytes(range(256)), "NUL bytes"),
+        (bytes(range(256)), "damaged"),
         (b" \n", "empty"),
         (b"[]", "empty"),
         (b"[{}]", "no JSON object"),

@@ -78,7 +78,7 @@ def test_delimited(seed):
         (end.join([header, *rows]) + end).encode(encoding, errors)
         for rows in (lines, mixed_in(rng, lines, added))
     ]
-    assert_others_unchanged(*files, encoding=rng.choice([None, "cp1252"]))
+    assert_others_unchanged(*files, encoding=encoding)
 
 
 def test_one_workers_many_rows_do_not_set_the_usual_width():
@@ -104,7 +104,7 @@ def test_json(seed, is_list):
         (f"[{', '.join(rows)}]" if is_list else "\n".join(rows)).encode(errors="surrogateescape")
         for rows in (lines, mixed_in(rng, lines, added))
     ]
-    assert_others_unchanged(*map(rng.choice([bytes, gzip.compress]), files))
+    assert_others_unchanged(*map(rng.choice([bytes, gzip.compress]), files), encoding="utf-8")
 
 
 @pytest.mark.parametrize(

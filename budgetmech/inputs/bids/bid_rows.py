@@ -22,7 +22,7 @@ from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.summary_rows import SUMMARY, are_summaries
 from budgetmech.reading.values.currency_signs import currencies_of, split_header
-from budgetmech.reading.values.names import read_names
+from budgetmech.reading.values.names import ANONYMOUS, read_names
 from budgetmech.reading.values.numbers import NumberReader
 from budgetmech.reading.values.periods import Periods
 from budgetmech.terms import MAX_TASKS, Terms
@@ -106,9 +106,12 @@ def read_rows(
     cells: Cells, spec: TableSpec, currency: Currency, rules: RowRules, rejections: Rejections
 ) -> Rows:
     """Read each row's values, and add those that cannot be used to `rejections`."""
-    rejections.add(are_summaries(cells.text("worker_id")), SUMMARY)
+    rejections.add(are_summaries(cells, "worker_id", "cost"), SUMMARY)
     reject_by_status(cells, rejections)
     ids = read_names(cells, "worker_id", rejections)
+    if strings.has_byte(ids, "n") or strings.has_byte(ids, "N") or not strings.is_ascii(ids):
+        fault = "names nobody; make workers sign in, or map the question that asks for their id"
+        rejections.add_quoting(strings.matches(ids, ANONYMOUS), "worker_id", ids, fault)
     _check_currency(cells, currency, rejections)
     numbers = NumberReader(cells, spec, rejections)
     costs, utilities = numbers.prices("cost", currency), numbers.floats("utility")

@@ -292,7 +292,7 @@ def _split_cells(
     """
     present = [each for each in _SEPARATORS if _occurs(text, each)]
     if separator == ";" or (not separator and present in ([], [";"])):
-        return pc.split_pattern(text, ";")
+        return _with_listed_whole(pc.split_pattern(text, ";"), ";", listed)
     hidden = _hide_inner_commas(text) if "," in present else text
     whole = _are_listed(text, listed)
     if separator:
@@ -312,7 +312,28 @@ def _split_cells(
     items = lists.values.view(strings.TEXT)
     if hidden is not text:
         items = pc.replace_substring(items, _HIDDEN_COMMA, ",")
-    return pa.ListArray.from_arrays(lists.offsets, items)
+    return _with_listed_whole(pa.ListArray.from_arrays(lists.offsets, items), separator, listed)
+
+
+def _with_listed_whole(lists: pa.ListArray, separator: str, listed: Text | None) -> pa.ListArray:
+    """Join again the neighbours that are one name of the topics table, the longest names first."""
+    if listed is None or not strings.has_byte(listed, separator):
+        return lists
+    rows, items = _flatten(lists, np.arange(len(lists)))
+    most = min(pc.max(pc.count_substring(listed, separator)).as_py(), _MOST_INNER_COMMAS)
+    continues = np.zeros(len(items) + 1, bool)
+    for inner in range(min(most, len(items) - 1), 0, -1):
+        pieces = [items[at : len(items) - inner + at] for at in range(inner + 1)]
+        names = pc.binary_join_element_wise(*pieces, strings.scalar(separator))
+        is_name = _are_listed(strings.trim(names, strings.BLANKS), listed)
+        firsts = np.flatnonzero(is_name & (rows[:-inner] == rows[inner:]))
+        firsts = firsts[np.diff(firsts, prepend=-inner - 1) > inner]
+        firsts = firsts[~continues[firsts] & ~continues[firsts + inner + 1]]
+        continues[firsts[:, None] + np.arange(1, inner + 1)] = True
+    starts = np.flatnonzero(~continues)
+    joined = pa.LargeListArray.from_arrays(to_arrow(starts), items)
+    bounds = to_arrow(np.searchsorted(starts, to_numpy(lists.offsets)).astype(np.int32))
+    return pa.ListArray.from_arrays(bounds, pc.binary_join(joined, strings.scalar(separator)))
 
 
 def _occurs(text: Text, separator: str) -> bool:

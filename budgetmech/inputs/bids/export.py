@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cache
 from itertools import chain
 
 import numpy as np
@@ -14,21 +15,21 @@ from budgetmech.columns.conversion import one_chunk
 from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.inputs.bids.bid_rows import (
-    PLAIN_ROWS,
     CoversUse,
     RowRules,
     bid_spec,
     join_rows,
 )
 from budgetmech.inputs.bids.export_file import Part, RowLog, read_part
-from budgetmech.inputs.bids.standing import Times, find_standing
-from budgetmech.inputs.bids.statuses import STATUS, contradiction_warnings, turned_down
+from budgetmech.inputs.bids.standing import Times, find_standing, find_superseded
+from budgetmech.inputs.bids.statuses import UNASKED, contradiction_warnings, turned_down
 from budgetmech.inputs.checked import Bids
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.work.columns import is_count
 from budgetmech.inputs.worker_rows import Counts, RowFilter, count_workers, near_duplicate_warnings
 from budgetmech.money import Currency
 from budgetmech.reading.files import read_files
+from budgetmech.reading.header_rows import FURTHER_HEADER
 from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells
@@ -36,6 +37,9 @@ from budgetmech.reading.rejections import Rejections, summarize
 from budgetmech.reading.summary_rows import SUMMARY
 from budgetmech.reading.values.periods import check_periods
 from budgetmech.reading.values.votes import LARGE_EXPORT, Voters
+
+# These rows are listed, but say nothing against the export.
+_NO_BIDS = (SUMMARY, FURTHER_HEADER)
 
 
 @dataclass(frozen=True)
@@ -59,24 +63,6 @@ class Export:
     filtered: tuple[str, ...] = ()
 
 
-def read_export(
-    sources: Sequence[Source],
-    options: ReadOptions,
-    currency: Currency,
-    covers: CoversUse,
-    rules: RowRules = PLAIN_ROWS,
-) -> Export:
-    """Read the parts of one export. Their order makes no difference.
-
-    Raises:
-        InputError: a file cannot be read or is ambiguous, or too few of its rows can be used.
-    """
-    export, refusal = survey_export(sources, options, currency, covers, rules)
-    if refusal:
-        raise InputError(refusal)
-    return export
-
-
 def survey_export(
     sources: Sequence[Source],
     options: ReadOptions,
@@ -84,7 +70,10 @@ def survey_export(
     covers: CoversUse,
     rules: RowRules,
 ) -> tuple[Export, str]:
-    """Return what the files hold, and why it must not be cleared: empty text if it may be."""
+    """Return what the files hold, and why it must not be cleared: empty text if it may be.
+
+    The order of the files makes no difference. Raises InputError if one cannot be read.
+    """
     spec = bid_spec(options, covers, rules)
     rules = replace(rules, covers_separator=options.covers_separator)
     row_filter = RowFilter(options.where, "`where` (--where)")
@@ -93,7 +82,7 @@ def survey_export(
         if cells is None:
             warnings.append(f"{name} is empty, and was skipped.")
             continue
-        columns[name] = {key: own for key, own in cells.headers.items() if key != STATUS}
+        columns[name] = {key: own for key, own in cells.headers.items() if key not in UNASKED}
         if len(cells):
             parts.append(read_part(cells, spec, row_filter, currency, rules))
             warnings += [*cells.warnings, *_unread_count(cells, spec)]
@@ -110,18 +99,23 @@ def survey_export(
     rows = join_rows([part.rows for part in parts])
     rejected, set_aside = RowLog(parts), RowLog(parts)
     for number, part in enumerate(parts):
-        rejected.add_lines(number, part.rejected)
-        set_aside.add_lines(number, part.filtered)
+        for lines in part.filtered:
+            set_aside.add_lines(number, lines)
     filtered = len(set_aside)
     total = len(rows.ids) + filtered
     voters = Voters(rows.ids, total >= LARGE_EXPORT)
 
-    odd = Rejections(len(rows.ids))
-    odd.usable = np.concatenate([part.usable for part in parts])
-    inferred, mixed = check_periods(rows.periods, voters, odd, rejected.place_of_row)
-    numbers, reasons = odd.listed()
-    rejected.add_rows(numbers, rows, reasons)
-    standing = find_standing(rows, odd.usable, voters, _times(parts, spec, options))
+    faults = Rejections.joined([part.rejections for part in parts])
+    inferred, mixed = check_periods(rows.periods, voters, faults, rejected.place_of_row)
+    numbers, reasons = faults.listed()
+    withdraws = np.concatenate([part.withdraws for part in parts])
+    times = _times(parts, spec, options)
+    superseded = find_superseded(rows.ids, faults.usable, withdraws, voters, times)
+    set_aside.add_rows(np.flatnonzero(superseded), rows, "superseded by a later row of the worker")
+    set_aside.add_rows(np.flatnonzero(withdraws & ~superseded), rows, "withdraws the worker's bid")
+    stay = np.flatnonzero(~(withdraws | superseded)[numbers])
+    rejected.add_rows(numbers[stay], rows, strings.take(reasons, stay))
+    standing = find_standing(rows, faults.usable & ~superseded, voters, times)
     for log, fates in ((rejected, standing.rejected), (set_aside, standing.set_aside)):
         for reason, numbers in fates.items():
             log.add_rows(numbers, rows, reason)
@@ -182,7 +176,7 @@ def _times(parts: list[Part], spec: TableSpec, options: ReadOptions) -> Times | 
     if not any(part.has("submitted_at") for part in parts):
         return None
     return Times(
-        lambda: strings.concatenate([part.submission_times() for part in parts]),
+        cache(lambda: strings.concatenate([part.submission_times() for part in parts])),
         options.date_order,
         spec,
     )
@@ -210,7 +204,7 @@ def _why_too_few(export: Export, parts: list[Part], spec: TableSpec, options: Re
         )
     share = Fraction(str(options.max_rejected_share))
     if counts.rejected > share * counts.accepted or (counts.rejected and not counts.accepted):
-        is_bid = pc.not_equal(export.rejected["reason"], strings.scalar(SUMMARY))
+        is_bid = pc.invert(pc.is_in(export.rejected["reason"], strings.text_array(_NO_BIDS)))
         bad = export.rejected.filter(is_bid)
         faulty, workers = count_workers(one_chunk(bad["worker_id"]), export.bids.worker_ids)
         if faulty > share * workers or (options.min_bids and not counts.accepted):

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints, bounds_of
 from budgetmech.columns.conversion import make_table
 from budgetmech.columns.strings import Text
 from budgetmech.inputs.bids.bid_rows import RowRules, Rows, read_rows
+from budgetmech.inputs.bids.statuses import are_previews
 from budgetmech.inputs.worker_rows import Lines, RowFilter
 from budgetmech.money import Currency
 from budgetmech.reading.headers import TableSpec
@@ -22,14 +24,15 @@ from budgetmech.reading.rejections import Rejections
 class Part:
     """One file of an export, filtered and checked.
 
-    `rows` and `usable` cover the rows that pass the filter. Of cells, only the times remain.
+    `rows` and `rejections` cover the rows that pass the filter. Of cells, only the times remain.
+    A row `withdraws` if it offers 0 tasks, and has no usable cost.
     """
 
     cells: Cells
     rows: Rows
-    usable: Bools
-    rejected: Lines
-    filtered: Lines
+    rejections: Rejections
+    withdraws: Bools
+    filtered: list[Lines]
 
     def has(self, key: str) -> bool:
         """Tell whether the file has this column."""
@@ -46,18 +49,23 @@ def read_part(
     cells: Cells, spec: TableSpec, row_filter: RowFilter, currency: Currency, rules: RowRules
 ) -> Part:
     """Filter one file's rows, and check those that pass."""
-    cells, filtered = row_filter.apply(cells)
+    cells, left_out = row_filter.apply(cells)
+    filtered = [left_out]
+    if len(previews := np.flatnonzero(are_previews(cells))):
+        ids = strings.take(cells.text("worker_id"), previews)
+        reasons = strings.repeated("is a preview or a test by the form's author", len(ids))
+        filtered.append(Lines(cells.lines[previews], ids, reasons))
+        cells.inferred.append("the rows that the form marks as previews or tests are no bids")
+        cells = cells.select(np.delete(np.arange(len(cells)), previews))
     rejections = Rejections.of(cells)
     rows = read_rows(cells, spec, currency, rules, rejections)
-    faulty, reasons = rejections.listed()
+    withdraws = np.zeros(len(cells), bool)
+    if rows.tasks is not None:
+        faulty, reasons = rejections.listed()
+        unpriced = faulty[strings.flags(pc.starts_with(reasons, "cost "))]
+        withdraws[unpriced] = strings.equals(cells.select(unpriced).text("tasks"), "0")
     times = {key: column for key, column in cells.columns.items() if key == "submitted_at"}
-    return Part(
-        replace(cells, columns=times, faults=None),
-        rows,
-        rejections.usable,
-        Lines(cells.lines[faulty], strings.take(rows.ids, faulty), reasons),
-        filtered,
-    )
+    return Part(replace(cells, columns=times, faults=None), rows, rejections, withdraws, filtered)
 
 
 class RowLog:
@@ -66,8 +74,8 @@ class RowLog:
     def __init__(self, parts: Sequence[Part]) -> None:
         self._parts = parts
         self._firsts = bounds_of(np.array([len(part.cells) for part in parts]))
-        self._files: list[Ints] = []
-        self._entries: list[Lines] = []
+        self._files = [np.zeros(0, np.int64)]
+        self._entries = [Lines(self._files[0], strings.text_array([]), strings.text_array([]))]
 
     def __len__(self) -> int:
         return sum(map(len, self._files))

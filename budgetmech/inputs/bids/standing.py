@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
@@ -21,6 +22,7 @@ from budgetmech.reading.values.votes import Voters
 ADDS_TOPICS = "adds its topics to the worker's bid"
 _DIFFERING = "the worker has differing bids"
 _ORDERS = {"dmy": "day", "mdy": "month"}
+_NEVER = np.iinfo(np.int64).min
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Times:
     date_order: str | None
     spec: TableSpec
 
+    def orders(self, voters: Voters) -> list[str]:
+        """Return the orders of day and month that the dates may have, if it matters."""
+        return [self.date_order] if self.date_order else times.possible_orders(self.read(), voters)
+
 
 @dataclass(frozen=True)
 class StandingBids:
@@ -40,6 +46,35 @@ class StandingBids:
     set_aside: dict[str, Ints]
     rejected: dict[str, Ints]
     inferred: list[str]
+
+
+def find_superseded(
+    ids: Text, usable: Bools, withdraws: Bools, voters: Voters, submitted: Times | None
+) -> Bools:
+    """Mark the unusable rows that a later bid corrects, and the bids that such a row follows.
+
+    A worker who answers again no longer means the earlier price, even if the new one is unreadable.
+    A row that `withdraws` counts as the latest unless the times say otherwise.
+    """
+    superseded = np.zeros(len(ids), bool)
+    if usable.all() or not (submitted or withdraws.any()):
+        return superseded
+    has_fault = strings.flags(pc.is_in(ids, strings.take(ids, np.flatnonzero(~usable))))
+    groups = sort_names(ids, has_fault).groups
+    groups = groups.only(groups.any(usable[groups.rows]))
+    is_bid = usable[groups.rows]
+    later, earlier = np.zeros(len(is_bid), bool), np.full(len(is_bid), bool(submitted))
+    if submitted and len(is_bid):
+        for order in submitted.orders(voters) or ["dmy"]:
+            moments = times.read_moments(strings.take(submitted.read(), groups.rows), order)
+            last = groups.reduce(np.maximum, np.where(is_bid, moments.ticks, _NEVER))
+            kind = groups.reduce(np.maximum, np.where(is_bid, moments.kinds, times.UNREADABLE))
+            comparable = (moments.kinds == kind) & (kind != times.UNREADABLE)
+            later |= comparable & (moments.ticks > last)
+            earlier &= comparable & (moments.ticks < last)
+    is_overtaken = groups.any(~is_bid & (later | (withdraws[groups.rows] & ~earlier)))
+    superseded[groups.rows] = np.where(is_bid, is_overtaken, earlier)
+    return superseded
 
 
 def find_standing(
@@ -102,11 +137,7 @@ def _latest(
     groups: Groups, voters: Voters, submitted: Times, inferred: list[str]
 ) -> tuple[Bools, Bools]:
     """Mark the latest rows, and the groups in which the order of day and month would decide."""
-    column = submitted.read()
-    cells = strings.take(column, groups.rows)
-    orders = (
-        [submitted.date_order] if submitted.date_order else times.possible_orders(column, voters)
-    )
+    cells, orders = strings.take(submitted.read(), groups.rows), submitted.orders(voters)
     if len(orders) == 1 and not submitted.date_order:
         inferred.append(f"the dates in submitted_at have the {_ORDERS[orders[0]]} first")
     readings = [groups.latest(times.read_moments(cells, each)) for each in orders or ["dmy"]]

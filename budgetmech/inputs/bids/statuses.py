@@ -1,4 +1,4 @@
-"""Bids that their export says were rejected or withdrawn. A hire may be paid at once."""
+"""Bids that their export says were previews, rejected or withdrawn. A hire may be paid at once."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,25 +16,38 @@ from budgetmech.reading.raw_columns import Cells, is_nested
 from budgetmech.reading.rejections import Rejections
 
 STATUS = "status"
-_NAMES = ("status", "assignmentstatus")
+_CHANNEL = "channel"
+# The columns that are read unasked, with their names in a file.
+UNASKED = {STATUS: ("status", "assignmentstatus"), _CHANNEL: ("distributionchannel",)}
+# How Qualtrics marks the responses that a form's author makes. Its status may be a bare number.
+_PREVIEWS = {STATUS: r"(?i)^(offline )?survey (preview|test)", _CHANNEL: r"(?i)^(preview|test)$"}
 
 
 class _SpecWithStatus(TableSpec):
     def candidates(self, key: str, header: Sequence[str]) -> list[int]:
-        if key != STATUS:
+        if key not in UNASKED:
             return super().candidates(key, header)
         # Nobody asked for this column, so a second one is not an error.
-        return [at for at, name in enumerate(header) if plain(name) in _NAMES][:1]
+        return [at for at, name in enumerate(header) if plain(name) in UNASKED[key]][:1]
 
 
 def with_status(spec: TableSpec) -> TableSpec:
     """Also read the column of statuses, where a file has one."""
-    return _SpecWithStatus(**vars(replace(spec, optional=(*spec.optional, STATUS))))
+    return _SpecWithStatus(**vars(replace(spec, optional=(*spec.optional, *UNASKED))))
+
+
+def are_previews(cells: Cells) -> Bools:
+    """Tell which rows the form's author made, unless `where` chooses among such rows."""
+    keys = [key for key in _PREVIEWS if _has(cells, key)]
+    found = np.zeros(len(cells), bool)
+    for key in () if any(_is_filtered(cells, key) for key in keys) else keys:
+        found |= strings.matches(cells.text(key), _PREVIEWS[key])
+    return found
 
 
 def reject_by_status(cells: Cells, rejections: Rejections) -> None:
     """Unless `where` chooses among the statuses, reject the rejected, and warn of the withdrawn."""
-    if not _has_status(cells) or _is_filtered(cells):
+    if not _has(cells, STATUS) or _is_filtered(cells, STATUS):
         return
     statuses, name = cells.text(STATUS), cells.headers[STATUS].strip()
     fault = "says that the row was rejected; choose the rows that count with `where`"
@@ -49,7 +62,7 @@ def reject_by_status(cells: Cells, rejections: Rejections) -> None:
 
 def turned_down(cells: Cells) -> Text:
     """Return the workers of the rows that say they were rejected."""
-    if not _has_status(cells):
+    if not _has(cells, STATUS):
         return strings.text_array([])
     rows = np.flatnonzero(_say(cells.text(STATUS), Verdict.REJECTED))
     return cells.select(rows).text("worker_id")
@@ -67,13 +80,13 @@ def contradiction_warnings(rejected: Sequence[Text], bidders: Text) -> Iterator[
             )
 
 
-def _has_status(cells: Cells) -> bool:
-    return STATUS in cells.columns and not is_nested(cells.columns[STATUS])
+def _has(cells: Cells, key: str) -> bool:
+    return key in cells.columns and not is_nested(cells.columns[key])
 
 
-def _is_filtered(cells: Cells) -> bool:
-    filtered = (name for key, name in cells.headers.items() if key.startswith(FILTER))
-    return cells.headers[STATUS] in filtered
+def _is_filtered(cells: Cells, key: str) -> bool:
+    filtered = (name for column, name in cells.headers.items() if column.startswith(FILTER))
+    return cells.headers[key] in filtered
 
 
 def _say(statuses: Text, verdict: Verdict) -> Bools:

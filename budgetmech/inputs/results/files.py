@@ -43,7 +43,7 @@ def _read_member(member: Table, spec: TableSpec, is_mixed: bool) -> Results:
             "bank's pain.002, camt.053 or camt.054 file, or a table with payout_id and status."
         )
     if member.kind == "text":
-        text = to_utf8(name, member.data, spec).data
+        text = to_utf8(member, spec).data
         if is_nacha(text):
             return read_ach_returns(name, text.decode())
         if is_paypal_json(text):

@@ -18,6 +18,7 @@ from budgetmech.reading import limits
 from budgetmech.reading.formats import row_boundaries
 from budgetmech.reading.formats.delimited_header import Header, find_header
 from budgetmech.reading.formats.quoting import check_swallowed_rows, without_backslash_quotes
+from budgetmech.reading.header_rows import note_rows_above
 from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.raw_columns import Cells, as_text, flat
 
@@ -52,11 +53,11 @@ def read_delimited(name: str, data: bytes, spec: TableSpec) -> Cells:
     lines = np.arange(first_line, first_line + line_count)
     if columns is None:
         rows = row_boundaries.scan(name, body, header.delimiter, first_line)
-        warnings += check_swallowed_rows(name, rows, header)
+        warnings += check_swallowed_rows(name, rows, header, spec.needs_every_row)
         columns, lines, faults = _read_irregular(
             rows, header, positions, next(iter(places.values()))
         )
-    return Cells(
+    cells = Cells(
         name,
         {key: columns[at] for key, at in places.items()},
         {key: header.names[at] for key, at in places.items()},
@@ -67,6 +68,8 @@ def read_delimited(name: str, data: bytes, spec: TableSpec) -> Cells:
         inferred=inferred,
         header=tuple(header.names),
     )
+    note_rows_above(cells, header.above)
+    return cells
 
 
 def _parse(

@@ -20,6 +20,7 @@ class Header:
     delimiter: str
     lines: list[bytes]  # From the top of the file to the end of the header.
     file_has_quotes: bool
+    above: list[list[str]]  # The cells of each line before the header.
 
 
 def find_header(name: str, data: bytes, spec: TableSpec) -> Header:
@@ -30,7 +31,7 @@ def find_header(name: str, data: bytes, spec: TableSpec) -> Header:
     declared = re.match(r'"?sep=([,;\t|])', lines[0])
     delimiters = spec.format.delimiter or (declared[1] if declared else _DELIMITERS)
     has_quotes = b'"' in data
-    tried = []
+    tried: list[Header] = []
     for at in range(min(len(lines), HEADER_SEARCH_ROWS)):
         here = []
         for delimiter in delimiters:
@@ -47,7 +48,9 @@ def find_header(name: str, data: bytes, spec: TableSpec) -> Header:
                     f"{name}, line {at + 1} has more than {limits.MAX_COLUMNS:,} columns. "
                     "Export the file again, with one row on each line."
                 )
-            here.append(Header(names, delimiter, head[: at + reader.line_num], has_quotes))
+            above = [each.names for each in tried if each.delimiter == delimiter]
+            above = [[], *above[1:]] if declared and above else above
+            here.append(Header(names, delimiter, head[: at + reader.line_num], has_quotes, above))
         if headers := [each for each in here if spec.is_header(each.names)]:
             return max(headers, key=lambda each: len(spec.found_in(each.names)))
         tried += here

@@ -1,12 +1,7 @@
-"""Brings a text file to UTF-8.
-
-Unicode announces itself. A code page does not: without a setting, each line that is not UTF-8 is
-taken for Windows-1252.
-"""
+"""Brings a text file to UTF-8, and says where that made a difference."""
 
 import codecs
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -14,115 +9,90 @@ import pyarrow as pa
 from budgetmech.columns import strings
 from budgetmech.errors import InputError
 from budgetmech.reading.headers import TableSpec
+from budgetmech.reading.raw_columns import Cells, from_values, is_nested
+from budgetmech.reading.unpacking import Table
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+WESTERN = "cp1252"
+
+_WITH_MARK = ["utf_16", "utf_32"]
+_WITHOUT_MARK = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be", WESTERN]
+# The library's default of 0.2 takes a column of prices in pounds or euros for noise.
+_MOST_NOISE = 0.5
 _UNWRITTEN = bytes(64)  # What a crash leaves at the end of a file.
-_JSON = re.compile(rb'[\s\[]*\{\s*"')
-LETTERS = re.compile(f"[^\\x00-\\x7f{strings.SPACES}]+")
 
 
 @dataclass(frozen=True)
 class Decoded:
-    """UTF-8 without a mark or a NUL.
+    """UTF-8 without a mark or a NUL, the encoding that it had, and whether it had NULs."""
 
-    Where `is_assumed`, some lines were taken for Windows-1252. In a file that also has lines in
-    UTF-8, `sure_letters` holds those lines' runs of other characters than ASCII.
-    """
-
-    data: bytes
+    data: bytes = field(repr=False)
     encoding: str
-    is_assumed: bool = False
-    sure_letters: frozenset[str] = frozenset()
-    has_nuls: bool = False
+    had_nuls: bool
 
 
-def to_utf8(name: str, data: bytes, spec: TableSpec) -> Decoded:
+def to_utf8(table: Table, spec: TableSpec) -> Decoded:
     """Decode a file. A byte without a meaning becomes U+FFFD, which rejects a row that uses it."""
-    given = spec.format.encoding
-    encoding = _announced(data) or (given if given and given[:6] in ("utf-16", "utf-32") else None)
-    if encoding not in (None, "utf-8"):
-        decoded = Decoded(_from_wide(name, data, str(encoding)), str(encoding))
-    elif is_utf8(data):
-        decoded = Decoded(data, "utf-8")
-    else:
-        decoded = _from_code_page(data, encoding or given)
-    data = decoded.data
+    data, encoding = table.data, "utf-8"
+    # The library would take some sound UTF-8 for Windows-1252. A leading NUL is half a character.
+    if not is_utf8(data) or b"\0" in data[:2]:
+        encoding = table.encodings[table.name] = _encoding_of(table, spec)
+        data = data.decode(encoding, "replace").encode(errors="replace")
     while data.startswith(codecs.BOM_UTF8):
         data = data[len(codecs.BOM_UTF8) :]
-    if b"\0" not in data:
-        return replace(decoded, data=data)
-    first_line = _first_line(data)
-    if (b"\0" in first_line and not _JSON.match(first_line)) or data.endswith(_UNWRITTEN):
+    if not (had_nuls := b"\0" in data):
+        return Decoded(data, encoding, had_nuls)
+    if b"\0" in data[:4] or data.endswith(_UNWRITTEN):
         raise InputError(
-            f"{name} has NUL bytes, so it is damaged or is not a table. Export it again as CSV, "
-            f"JSON Lines, Parquet or xlsx, or set {spec.setting('encoding', 'utf-16-le')}."
+            f"{table.name} has NUL bytes, so it is damaged or is not a table. Export it again as "
+            f"CSV, JSON Lines, Parquet or xlsx, or set {spec.setting('encoding', 'utf-16-le')}."
         )
-    return replace(decoded, data=data.replace(b"\0", "\ufffd".encode()), has_nuls=True)
+    return Decoded(data.replace(b"\0", "\ufffd".encode()), encoding, had_nuls)
 
 
-def _from_code_page(data: bytes, given: str | None) -> Decoded:
-    """Decode the lines that are not UTF-8. A stray byte must not change how other rows read."""
-    page = given or "cp1252"
-    if page != "utf-8" and not data.decode(errors="ignore").isascii():
-        # A JSON list may have all its rows on one line.
-        is_list = re.match(rb"\s*\[\s*\{", data[:4096])
-        lines = re.split(rb"(?<=\},)", data) if is_list else data.splitlines(keepends=True)
-        beyond_ascii = [at for at, line in enumerate(lines) if not line.isascii()]
-        sure = {at: text for at in beyond_ascii if (text := _as_utf8(lines[at]))}
-        # A few lines of a code page are sound UTF-8 by chance.
-        if sure and (not given or len(sure) >= len(beyond_ascii) / 2):
-            for at in set(beyond_ascii).difference(sure):
-                lines[at] = lines[at].decode(page, "replace").encode(errors="replace")
-            letters = frozenset(LETTERS.findall("\n".join(sure.values())))
-            return Decoded(b"".join(lines), page, not given, letters)
-    return Decoded(data.decode(page, "replace").encode(errors="replace"), page, not given)
+def _encoding_of(table: Table, spec: TableSpec) -> str:
+    """Return the encoding of an earlier reading, or ask. Only a byte order mark beats a setting."""
+    given = spec.format.encoding
+    if not given and table.name in table.encodings:
+        return table.encodings[table.name]
+    from charset_normalizer import from_bytes
+
+    choices = _WITH_MARK if given else _WITH_MARK + _WITHOUT_MARK
+    found = from_bytes(table.data, threshold=_MOST_NOISE, cp_isolation=choices).best()
+    if encoding := found.encoding if found else given:
+        return codecs.lookup(encoding).name
+    raise InputError(
+        f"{table.name} is not sound UTF-8, UTF-16, UTF-32 or Windows-1252: it is cut short, "
+        f"damaged or in another encoding. {encoding_remedy(spec)}"
+    )
 
 
-def _as_utf8(line: bytes) -> str | None:
-    try:
-        return line.decode()
-    except UnicodeError:
-        return None
+def encoding_remedy(spec: TableSpec) -> str:
+    """Advise the user to name the encoding."""
+    return f"Save it as UTF-8, or name its encoding, as in {spec.setting('encoding', 'cp1250')}."
 
 
-def _first_line(data: bytes) -> bytes:
-    return re.split(rb"[\r\n]", data[:4096].lstrip(b"\r\n"), maxsplit=1)[0]
-
-
-def _announced(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero half of every digit and delimiter. The first line
-    # decides wherever it can, since workers have typed the others.
-    first = _first_line(data)
-    if _JSON.match(first) or not (re.search(rb"[\x00-\x08]", first) or _is_odd(first)):
-        return None
-    for head in (data[: len(first) + 2], data[:4096]):
-        even, odd = head[0::2].count(0), head[1::2].count(0)
-        if max(even, odd) > len(head) // 8 and min(even, odd) * 8 < max(even, odd):
-            return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _is_odd(line: bytes) -> bool:
-    """Tell whether a line could be a title in UTF-16, in a script that has no zero halves."""
-    return not re.search(rb"[,;\t|]", line) or not re.search(rb"[A-Za-z_]{4}", line)
-
-
-def _from_wide(name: str, data: bytes, encoding: str) -> bytes:
-    text = data.decode(encoding, "replace")
-    if text.endswith("\ufffd"):
-        raise InputError(
-            f"{name} is not valid {encoding.upper()}: it is cut short or damaged. Export it again."
+def note_decoding(cells: Cells, decoded: Decoded, spec: TableSpec) -> Cells:
+    """Say how a file was decoded, and warn if a cell that is used rests on the code page."""
+    if decoded.had_nuls:
+        cells.warnings.append(
+            f"{cells.name} has NUL bytes, which reject a row if their cell is used. "
+            "If the file is damaged, rows may be missing: export it again."
         )
-    return text.encode()
+    if decoded.encoding.startswith(("utf-16", "utf-32")):
+        cells.inferred.append(f"the text is {decoded.encoding[:6].upper()}")
+    if decoded.encoding == WESTERN and not spec.format.encoding:
+        cells.inferred.append("the text is not UTF-8, and is read as Windows-1252")
+        for key, column in cells.columns.items():
+            text = from_values(column.to_pylist()) if is_nested(column) else cells.text(key)
+            if not strings.is_ascii(text):
+                row = int(strings.matches(text, r"[^\x00-\x7f]").argmax())
+                cells.warnings.append(
+                    f"{cells.name} is not UTF-8 and was read as Windows-1252: {cells.unit} "
+                    f"{cells.lines[row]} has {text[row].as_py()[:40]!r}. Confirm that with "
+                    f"{spec.setting('encoding', WESTERN)}, or name the right encoding."
+                )
+                break
+    return replace(cells, encoding=decoded.encoding)
 
 
 def is_utf8(data: bytes) -> bool:

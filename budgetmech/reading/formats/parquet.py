@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from pyarrow import parquet
 
 from budgetmech.columns import strings
+from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
 from budgetmech.reading.formats.capped_process import CappedProcess, OutOfRoomError, UnreadableError
@@ -99,7 +100,13 @@ def read_parquet(
         return with_fault(cells, np.flatnonzero(unpaired), TWO_LISTS)
     if all(column.null_count for column in columns.values()):
         filled = [strings.flags(column.is_valid()) for column in columns.values()]
-        return cells.select(np.flatnonzero(np.logical_or.reduce(filled)))
+        is_empty = ~np.logical_or.reduce(filled)
+        if is_empty.any() and len(selected) < len(schema):  # Another column may say what it is.
+            cells.inferred.append(
+                f"{counted(int(is_empty.sum()), 'row')} without a value in any column that is read "
+                f"can be skipped, starting at row {cells.lines[is_empty][0]}"
+            )
+        return cells.select(np.flatnonzero(~is_empty))
     return cells
 
 

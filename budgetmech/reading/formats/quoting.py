@@ -3,10 +3,8 @@
 import re
 
 import numpy as np
-import pyarrow.compute as pc
 
 from budgetmech.columns import strings
-from budgetmech.columns.conversion import to_numpy
 from budgetmech.errors import InputError
 from budgetmech.reading.formats.delimited_header import Header
 from budgetmech.reading.formats.row_boundaries import Records
@@ -15,6 +13,7 @@ _DOUBLED = rb'"(?:[^"]++|"")*+"'
 _ESCAPED = rb'"(?:[^"\\]++|\\.)*+"'
 # Databases and scripts often write these without quoting anything.
 _OFTEN_UNQUOTED = "\t|"
+_LISTED_PLACES = 20
 
 
 def without_backslash_quotes(body: bytes, delimiter: str) -> bytes | None:
@@ -38,29 +37,35 @@ def without_backslash_quotes(body: bytes, delimiter: str) -> bytes | None:
     return re.sub(rb"(?s)(?<![^%s])%s" % (edge, _ESCAPED), doubled, body)
 
 
-def check_swallowed_rows(name: str, rows: Records, header: Header) -> list[str]:
-    """Look for a quoted cell whose lines would each be a full row if its quotes were plain text.
+def check_swallowed_rows(name: str, rows: Records, header: Header, refuses: bool) -> list[str]:
+    """Look for quoted cells with further lines that would be rows if the quotes were plain text.
 
-    Raise InputError if the file may well be written without quoting. Otherwise return a warning.
+    Raise InputError if the table `refuses` any doubt, or may well be written without quoting.
+    Otherwise return a warning.
     """
-    delimiter, in_a_row = header.delimiter, len(header.names) - 1
-    if not (in_a_row and header.file_has_quotes):
-        return []
+    delimiter = header.delimiter
     spanning = np.flatnonzero(np.diff(rows.lines, append=rows.lines[-1] + 2) > 1)
-    counts = to_numpy(pc.count_substring(strings.take(rows.text, spanning), delimiter))
-    for row in spanning[(counts > in_a_row) & (counts % in_a_row == 0)].tolist():
-        lines = re.split(r"\r\n|\r|\n", rows.text[row].as_py().rstrip("\r\n"))
-        if all(line.count(delimiter) == in_a_row for line in lines if line):
-            first = rows.lines[row]
-            doubt = (
-                f"{name}, lines {first} to {first + len(lines) - 1}: quotes join these lines into "
-                "one row, but each looks like a row of its own."
-            )
-            remedy = "remove the quotes, or export the file as JSON Lines or Parquet."
-            if delimiter in _OFTEN_UNQUOTED and not _shows_quoting(rows, header):
-                raise InputError(f"{doubt} Join the lines or {remedy}")
-            return [f"{doubt} They were read as one. If they are several, {remedy}"]
-    return []
+    if len(header.names) < 2 or not (header.file_has_quotes and len(spanning)):
+        return []
+    # Prose has a space after a comma, and a row has none unless its header does.
+    edge, space = re.escape(delimiter), "" if f"{delimiter} ".encode() in header.lines[-1] else " "
+    swallowing = rf'(^|{edge})"[^"]*[\r\n]([^"]|{edge}"")*{edge}[^\r\n"{space}]'
+    found = spanning[strings.matches(strings.take(rows.text, spanning), swallowing)]
+    if not len(found):
+        return []
+    places = []
+    for row in found[:_LISTED_PLACES].tolist():
+        ends = re.findall(r"\r\n|\r|\n", rows.text[row].as_py())
+        places.append(f"lines {rows.lines[row]} to {rows.lines[row] + len(ends) - 1}")
+    more = f" and {len(found) - len(places):,} more" * (len(found) > len(places))
+    doubt = (
+        f"{name}, {', '.join(places)}{more}: quotes join these lines into one row, but they look "
+        "like rows of their own."
+    )
+    remedy = "remove the quotes, or export the file as JSON Lines or Parquet."
+    if refuses or (delimiter in _OFTEN_UNQUOTED and not _shows_quoting(rows, header)):
+        raise InputError(f"{doubt} Join the lines or {remedy}")
+    return [f"{doubt} They were read as one. If they are several, {remedy}"]
 
 
 def _shows_quoting(rows: Records, header: Header) -> bool:

@@ -24,6 +24,7 @@ from budgetmech.reading.formats.capped_process import (
 from budgetmech.reading.formats.odd_rows import are_few, with_fault
 from budgetmech.reading.formats.sheet_marks import Marks, read_marks
 from budgetmech.reading.formats.xls_marks import read_xls_marks, workbook_stream
+from budgetmech.reading.header_rows import note_rows_above
 from budgetmech.reading.headers import HEADER_SEARCH_ROWS, TableSpec, plain
 from budgetmech.reading.raw_columns import MIXED, Cells, from_values
 from budgetmech.reading.values.currency_signs import currencies_of
@@ -42,8 +43,12 @@ Count = Callable[[int], None]
 class _Sheet:
     name: str
     header: list[str]
-    header_line: int
+    above: list[list[str]]
     first_column: int
+
+    @property
+    def header_line(self) -> int:
+        return len(self.above) + 1
 
 
 def read_workbook(name: str, data: bytes, spec: TableSpec, count: Count) -> Cells | None:
@@ -94,6 +99,7 @@ def read_workbook(name: str, data: bytes, spec: TableSpec, count: Count) -> Cell
     )
     if len(listed) > 1 and not spec.format.sheet:
         cells.inferred.append(f"the sheet {sheet.name!r} is read, of {len(listed):,}")
+    note_rows_above(cells, sheet.above)
     _warn_of_what_is_shown(cells, marks)
     return _check_formulas(cells, marks, [sheet.first_column + at for at in places.values()], sheet)
 
@@ -132,7 +138,7 @@ def _choose_sheet(
         count(_CELL_BYTES * size)
         if head := process.ask("head", each, HEADER_SEARCH_ROWS):
             at = spec.likeliest_header(head)
-            sheets.append(_Sheet(each, head[at], at + 1, first_column))
+            sheets.append(_Sheet(each, head[at], head[:at], first_column))
     fitting = [sheet for sheet in sheets if spec.is_header(sheet.header)]
     if len(fitting) > 1:
         raise InputError(

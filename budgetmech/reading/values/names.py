@@ -22,6 +22,9 @@ from budgetmech.reading.rejections import Rejections
 
 UNDECODED = "has bytes that the file's encoding does not explain; set encoding"
 
+# What Microsoft Forms writes, in the form's language, for everyone who has not signed in.
+ANONYMOUS = r"(?i)^(an[oóô]n[iy]m(ous|e|o|us|owy|owe|ní|ni)?|anoniem|анонимный|匿名|익명)$"
+
 _LISTED_PAIRS = 5
 # Spreadsheets keep 15 digits of a number.
 _LARGEST_SAFE_ID = 1e15
@@ -74,7 +77,7 @@ def read_names(cells: Cells, key: str, rejections: Rejections) -> Text:
 
 def name_nobody(ids: Text) -> Bools:
     """Tell which ids are lost, so that two equal ones may be two people."""
-    lost = strings.matches(ids, rf"^\s*$|{ERROR_VALUE}|{_ROUNDED}")
+    lost = strings.matches(ids, rf"^\s*$|{ERROR_VALUE}|{_ROUNDED}|{ANONYMOUS}")
     return lost | strings.matches(ids, "^\ufffd+$")
 
 

@@ -11,6 +11,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.columns.strings import Text
+from budgetmech.reading.values.local_times import LocalTimes
 from budgetmech.reading.values.votes import Voters
 
 # Times can be compared only if they are of one kind.
@@ -59,11 +60,12 @@ def read_moments(cells: Text, date_order: str) -> Moments:
             continue
         return Moments(ticks, np.full(len(cells), kind))
     codes, distinct = strings.encode(cells)
-    read = np.array([_moment(cell, date_order) for cell in distinct.to_pylist()], np.int64)
+    local = LocalTimes(date_order)
+    read = np.array([_moment(cell, date_order, local) for cell in distinct.to_pylist()], np.int64)
     return Moments(read[codes, 0], read[codes, 1])
 
 
-def _moment(cell: str, date_order: str) -> tuple[int, int]:
+def _moment(cell: str, date_order: str, local: LocalTimes) -> tuple[int, int]:
     cell = cell.strip()[:100]
     if re.fullmatch(r"[0-9]{1,18}(\.[0-9]*)?", cell):
         # Seconds, milliseconds or a spreadsheet's days. A float's bits sort as the float does.
@@ -74,7 +76,9 @@ def _moment(cell: str, date_order: str) -> tuple[int, int]:
         except ValueError:
             return _written_moment(cell.lower(), date_order)
     except (ValueError, OverflowError):
-        return 0, UNREADABLE
+        if (found := local.read(cell)) is None:
+            return 0, UNREADABLE
+        moment = found
     kind = ZONED if moment.tzinfo else LOCAL
     return _microseconds(moment.replace(tzinfo=moment.tzinfo or UTC)), kind
 
