@@ -67,7 +67,7 @@ def accrual_files(
         "accrual": (last, accruals),
         "reversal": (reversal_date(last), [row.negated() for row in accruals]),
     }
-    files = {}
+    files: dict[str, bytes] = {}
     for name, journal in journal_formats(formats).items():
         for step, (date, rows) in steps.items():
             at = dt.datetime.combine(date, dt.time(), dt.UTC)

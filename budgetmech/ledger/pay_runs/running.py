@@ -170,7 +170,9 @@ def _draft(
     due = [*overdue, *asked.workers]
     withheld = {} if asked.pays_all else _not_due(account, before, after, minimum, due)
     plan = FinancePlan.in_force(config, account, currency)
-    accrued = _accrued_months(config, book, arrivals) if journal_formats(plan.formats) else ()
+    accrued = (
+        _accrued_months(config, book.market, arrivals) if journal_formats(plan.formats) else ()
+    )
     intake = Intake(_journal_lines(plan, arrivals, accrued), unpaid, destinations)
     movement = move_money(
         account, batch, plan, before, after, Sending(withheld=withheld), intake=intake
@@ -240,13 +242,13 @@ def _not_due(
     }
 
 
-def _accrued_months(config: Config, run: RunBook, arrivals: Sequence[Arrival]) -> tuple[str, ...]:
+def _accrued_months(config: Config, name: str, arrivals: Sequence[Arrival]) -> tuple[str, ...]:
     """Return the months of these earnings for which a statement has an accrual of the run."""
     months = {arrival.step.entry.date[:7] for arrival in arrivals} - {f"{config.today():%Y-%m}"}
     return tuple(
         month
         for month in sorted(months)
-        if any(is_accrual_of(run.market, f.key) for f in run.store.list(f"{STATEMENTS}{month}/"))
+        if any(is_accrual_of(name, f.key) for f in config.output.list(f"{STATEMENTS}{month}/"))
     )
 
 

@@ -8,7 +8,6 @@ results that were on record by then do not count again.
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import cast
 
 from budgetmech.inputs.results import ResultLine
@@ -120,9 +119,11 @@ class Reconciler:
         if not line.transaction:
             return []
         kind = line.transaction.partition(":")[0]
-        known = chain(self._history[match.reference], self._transfers[match.reference])
-        others = {result.transaction for result in known} - {line.transaction}
-        return sorted(other for other in others if other.startswith(f"{kind}:"))
+        others = {event.transaction for event in self._history[match.reference]}
+        others |= {other.transaction for other in self._transfers[match.reference]}
+        return sorted(
+            other for other in others - {line.transaction} if other.startswith(f"{kind}:")
+        )
 
     def _is_about_a_payment(self, line: ResultLine, match: Match) -> bool:
         """Tell whether a line can change a payment's state. Refuse it if nothing was sent."""

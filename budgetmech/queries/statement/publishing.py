@@ -128,7 +128,7 @@ def _accrual_change(accrued: Sequence[Accrual], claims: Sequence[Record]) -> lis
 
 
 def _journals(config: Config, claims: Sequence[Record], last: dt.date) -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
     for version, claim in enumerate(claims, 1):
         for name, rows in groupby(_accrual_of(claim), lambda row: row.pay_run):
             if name in config.pay_runs:
