@@ -13,9 +13,10 @@ from budgetmech.actions.base import (
     spell_command,
 )
 from budgetmech.config.loading import Config
-from budgetmech.errors import LASTING_ERRORS
+from budgetmech.errors import LASTING_ERRORS, InputError
 from budgetmech.ledger.catalog import open_days
 from budgetmech.ledger.days.settling import settle_day
+from budgetmech.ledger.log.closing import CloseResult, close_hires
 from budgetmech.ledger.log.reading import LogResult, WorkLog
 from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.result import DayConflictError
@@ -43,14 +44,20 @@ class SettleWork(Action[None]):
     Attributes:
         dates: The business dates of the hires, in order. None stands for every open day.
         correction: The reason for accepting a report that is late, or less work than was paid.
+        forget: The name of a file of the log. All that was read of it is taken back first.
     """
 
     market: str
     dates: tuple[dt.date, ...] | None = None
     correction: str | None = None
+    forget: str | None = None
 
     def __post_init__(self) -> None:
         require_reason(self.correction, "A correction", "Say what was wrong.")
+        if self.forget is not None and not (self.forget and self.correction):
+            raise InputError(
+                "To forget a file, give its name and a reason: --forget FILE --correct REASON."
+            )
 
     def sends_money(self, config: Config) -> bool:
         return pays_itself(config, self.market)
@@ -58,9 +65,11 @@ class SettleWork(Action[None]):
     def do(self, config: Config, author: Author, show: Show) -> None:
         log = WorkLog(config, self.market, correction=self.correction, author=author)
         try:
-            if result := log.read():
+            if result := log.read(self.forget):
                 show(result)
         except LASTING_ERRORS as error:  # it stops no day that has a dated report
+            if self.forget:
+                raise
             show(Failure(self.market, None, error))
         dates = self.dates
         if dates is None:
@@ -89,5 +98,37 @@ class SettleWork(Action[None]):
         first, *later = self.dates or [None]
         last = later[-1] if later else None
         return spell_command(
-            "settle", market=self.market, date=first, to=last, correct=self.correction
+            "settle",
+            market=self.market,
+            date=first,
+            to=last,
+            correct=self.correction,
+            forget=self.forget,
         )
+
+
+@dataclass(frozen=True)
+class CloseHires(Action[CloseResult]):
+    """End the part of some hires that has not been worked. What was done before is still paid.
+
+    Attributes:
+        dates: The business dates of the hires, in order.
+        workers: Whose hires end. With none, everyone's do.
+    """
+
+    market: str
+    dates: tuple[dt.date, ...]
+    workers: tuple[str, ...]
+    reason: str
+
+    def __post_init__(self) -> None:
+        require_reason(self.reason, "Closing", "Say why these hires end.")
+
+    def do(self, config: Config, author: Author, show: Show) -> CloseResult:
+        return close_hires(config, self.market, self.dates, self.workers, self.reason, author)
+
+    def command(self) -> str:
+        first, *later = self.dates
+        days = {"date": first, "to": later[-1] if later else None}
+        workers = {"worker": self.workers}
+        return spell_command("close", market=self.market, **days, **workers, reason=self.reason)

@@ -14,7 +14,7 @@ from budgetmech.cli.day_options import (
 from budgetmech.cli.output import report
 from budgetmech.cli.sign_off import add_sign_off_arguments, answer, is_answer
 from budgetmech.config.loading import load_config
-from budgetmech.errors import BudgetmechError, PaidAtOnceError
+from budgetmech.errors import BudgetmechError, InputError, PaidAtOnceError
 from budgetmech.ledger.catalog import markets_of_range
 
 
@@ -27,6 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="REASON",
         help="Accept a report that is late, or take back pay for work that is not accepted.",
     )
+    parser.add_argument(
+        "--forget",
+        metavar="FILE",
+        help="Take back every version of this file of the log that was read, and then read the "
+        "folder as it is. It needs one --market, and --correct.",
+    )
     add_sign_off_arguments(parser, "settlement")
 
 
@@ -34,12 +40,15 @@ def run(arguments: argparse.Namespace) -> int:
     """Read the logs and settle the days, or answer a waiting settlement."""
     dates, config = read_range(arguments), load_config(arguments.config)
     markets = markets_of_range(config, dates, arguments.markets)
+    if arguments.forget is not None and (len(markets) != 1 or is_answer(arguments)):
+        raise InputError("--forget takes one --market, and cannot go with a sign-off.")
     if is_answer(arguments):
         return answer(arguments, config, markets, dates, "settlement")
     terminal = _OfSettling.of(config, arguments)
     terminal.is_one_day = bool(arguments.markets) and len(dates) == 1
     code = terminal.perform_each(
-        (market, SettleWork(market, tuple(dates), arguments.correct)) for market in markets
+        (market, SettleWork(market, tuple(dates), arguments.correct, arguments.forget))
+        for market in markets
     )
     if terminal.passed_over == len(markets) * len(dates):
         report("Nothing to settle: no market is paid on delivery for these dates.")

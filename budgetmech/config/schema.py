@@ -110,6 +110,18 @@ class Delivery(Section):
         description="How many days after the business date the work may be delivered. The rest "
         "of the promised pay then lapses.",
     )
+    replace: bool = Field(
+        default=False,
+        description="Each date's offers replace all earlier ones: work that is done after that "
+        "date goes to no earlier hire. It needs `log`.",
+    )
+    accept_after_days: int | None = Field(
+        default=None,
+        ge=0,
+        le=3660,
+        description="Work that nobody has reviewed is accepted this many days after the day on "
+        "which it was done. It needs `log`. If none is set, such work waits.",
+    )
     marker: Marker | None = Field(
         default=None,
         description="The name of a file that the uploader writes last. A report is not read "
@@ -125,6 +137,15 @@ class Delivery(Section):
     @classmethod
     def _gather(cls, keys: Any) -> Any:
         return _gather_reading(keys, DeliveryOptions)
+
+    @model_validator(mode="after")
+    def _check_log(self) -> "Delivery":
+        if not self.log and (self.replace or self.accept_after_days is not None):
+            raise ValueError(
+                f"{'replace' if self.replace else 'accept_after_days'} needs `log`, since only a "
+                "work log says when each task was done."
+            )
+        return self
 
 
 class LabelStudio(Section):

@@ -15,7 +15,9 @@ BID_COLUMNS = ("worker_id", "cost", "utility", "covers", "submitted_at", "curren
 TOPIC_COLUMNS = ("topic", "weight", "demand")
 WORKERS_COLUMNS = ("worker_id", "blocked", "utility", "max_tasks")
 PAYEE_COLUMNS = ("worker_id", *PAYEE_DETAILS)
-DELIVERY_COLUMNS = ("worker_id", "task_id", "tasks", "done_at", "updated_at", "status", "topic")
+DELIVERY_COLUMNS = (
+    *("worker_id", "task_id", "tasks", "done_at", "updated_at", "status", "topic", "hire_date"),
+)
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
 _SEPARATORS = {"semicolon": ";", "comma": ",", "pipe": "|"}

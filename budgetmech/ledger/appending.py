@@ -8,7 +8,7 @@
 Steps 3 and 4 run no reader and no mechanism, and whoever comes next completes them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import cast
 
 from budgetmech.finance.formats.base import PaymentFormat
@@ -21,7 +21,12 @@ from budgetmech.ledger.records.keys import Folder, is_private
 from budgetmech.ledger.records.steps import Step, sealed_manifest
 
 
-def append(account: A, entry: Transaction | SignOff, stored: Mapping[str, bytes] = {}) -> A | None:
+def append(
+    account: A,
+    entry: Transaction | SignOff,
+    stored: Mapping[str, bytes] = {},
+    is_current: Callable[[], bool] = lambda: True,
+) -> A | None:
     """Add an entry to the account that it was drafted from, and publish as far as it may be.
 
     Return the new account, or None if a rival has added an entry since.
@@ -34,7 +39,7 @@ def append(account: A, entry: Transaction | SignOff, stored: Mapping[str, bytes]
         if book.store.read(book.entry_key(chain.length + 1)) is None:
             raise book.missing(lost.key("claim.json"))
         return None
-    if not extend(book, chain, entry, stored):
+    if not extend(book, chain, entry, stored, is_current):
         return None
     return copy_results(account.again(), stored, checked=True)
 

@@ -134,7 +134,7 @@ def open_days(config: Config, markets: Sequence[str] = ()) -> dict[str, list[dt.
 def _open_by_log(config: Config, market: str, published: set[dt.date]) -> Iterator[dt.date]:
     """The last such date stays open while the log has unread files, so that they are read."""
     from budgetmech.ledger.log.days import DaySurvey  # a command that lists days needs no reader
-    from budgetmech.ledger.log.reading import has_unread_files
+    from budgetmech.ledger.log.reading import has_news
     from budgetmech.ledger.log.state import LogState
 
     try:
@@ -152,15 +152,15 @@ def _open_by_log(config: Config, market: str, published: set[dt.date]) -> Iterat
     if not lapsed_for:
         return
     is_behind = log.exists and any(str(date) not in log.head.hires for date in lapsed_for)
-    has_news, survey = is_behind or has_unread_files(config, log), DaySurvey(config, log)
+    is_stale, survey = is_behind or has_news(config, log), DaySurvey(config, log)
     for date, days in lapsed_for.items():
         work = log.head.work.get(str(date))
         is_owed = work and work.changed > work.settled
-        if days <= (_EXPORT_DAYS if has_news else 0) or (
+        if days <= (_EXPORT_DAYS if is_stale else 0) or (
             is_owed and not survey.is_settled(str(date))
         ):
             yield date
-    if has_news:
+    if is_stale:
         yield max(lapsed_for)
 
 

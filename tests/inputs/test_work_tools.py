@@ -102,8 +102,8 @@ def test_a_later_review_stands_though_the_annotations_own_time_is_unchanged():
 
 def test_a_target_storage_and_an_export_name_the_same_work():
     user = {"id": 5, "email": "a@example.com"}
-    task = {"id": 2, "data": {"topic": "birds"}}
-    stored = [annotation(number, user, task=task) for number in (11, 12)]
+    tasks = {11: {"id": 2, "data": {"topic": "birds"}}, 12: {"id": 3, "data": {"topic": "birds"}}}
+    stored = [annotation(number, user, task=task) for number, task in tasks.items()]
     files = *stored, project(annotation(11), annotation(13, 6), topic="birds")
     work = log("label-studio", *files, where=FREE)
     assert work.rows.select(["file", "task_id", "topic"]).to_pydict() == {
@@ -119,7 +119,7 @@ def test_a_target_storage_and_an_export_name_the_same_work():
 def test_users_of_the_free_label_studio_are_told_what_to_set():
     export = project(annotation(11), annotation(12, was_cancelled=True))
     (warning,) = log("label-studio", export).warnings
-    assert "`delivery: {where: {status: [accepted, unreviewed]}}`" in warning
+    assert "`delivery: {accept_after_days: 2}`" in warning
     assert paid("label-studio", export) == {}
     assert paid("label-studio", export, where=FREE) == {"5": 1}
     assert log("label-studio", export, where=FREE).warnings == ()

@@ -6,7 +6,7 @@ import random
 from budgetmech.columns import strings
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.rows import read_log
-from budgetmech.ledger.log.index import may_hold, row_keys, task_keys
+from budgetmech.ledger.log.index import Ids, may_hold, row_keys, task_keys
 from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.reading.options import Source
 from tests.ledger.logs import Logger, log_csv
@@ -45,7 +45,8 @@ def test_every_task_is_found_after_its_part_was_joined(folder_site, set_today):
         reader.read()
     state = reader.state
     assert len(state.head.index) <= 4
-    assert may_hold(state.head.index, strings.text_array([str(10**25)])) == []
+    assert may_hold(state.head.index, Ids(strings.text_array([str(10**25)]))) == []
     for task in known:
-        for table in state.fates_of, state.rows_of:
-            assert table(strings.text_array([task]))["task_id"].to_pylist() == [task]
+        ids = strings.text_array([task])
+        for table in state.fates_of(ids), state.rows_of(Ids(ids)):
+            assert table["task_id"].to_pylist() == [task]

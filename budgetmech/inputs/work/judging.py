@@ -14,9 +14,9 @@ from budgetmech.columns.conversion import to_arrow, to_numpy
 from budgetmech.columns.strings import Text
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
-from budgetmech.inputs.work.columns import VERDICT_COLUMNS, WorkSpec, is_status
+from budgetmech.inputs.work.columns import VERDICT_COLUMNS, WorkSpec, is_shared_id, is_status
 from budgetmech.inputs.work.tools import Tool
-from budgetmech.inputs.work.verdicts import FINISHED, NO, YES, Verdict, verdict_of
+from budgetmech.inputs.work.verdicts import FINISHED, NO, YES, Custody, Verdict, verdict_of
 from budgetmech.inputs.worker_rows import RowFilter
 from budgetmech.reading.headers import FILTER, plain
 from budgetmech.reading.raw_columns import Cells
@@ -24,6 +24,13 @@ from budgetmech.reading.raw_columns import Cells
 _KINDS = {plain(name): kind for kind, names in VERDICT_COLUMNS.items() for name in names}
 _VERDICT_NAMES = strings.text_array([verdict.name for verdict in Verdict])
 _LISTED_VALUES = 8
+NOT_REVIEWED = "No work in these files is reviewed."
+_REMEDIES = {
+    True: "Review it with a table of `item_id` and `status` in the log's folder. To accept what "
+    "that does not name, set `delivery: {accept_after_days: 2}`.",
+    False: "Set `delivery.log` to review it with a spreadsheet. Or, to pay it unseen, set "
+    "`delivery: {where: {status: [accepted, unreviewed]}}`.",
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,7 @@ class Judgements:
     verdicts: NDArray[np.int8]
     pays: Bools
     custody: NDArray[np.int8]
+    refusals: NDArray[np.int8]
     in_scope: Bools
 
 
@@ -64,7 +72,7 @@ class Judge:
     def judge(self, cells: Cells, sound: Bools) -> Judgements:
         """Judge one file's rows. Only the `sound` ones have cells that can be trusted."""
         size, tool = len(cells), self._spec.tool
-        verdicts, custody = np.zeros(size, np.int8), np.zeros(size, np.int8)
+        verdicts, custody, refusals = np.zeros((3, size), np.int8)
         pays, in_scope = np.ones(size, bool), sound.copy()
         for column in sorted(self._where, key=self._on_verdicts.__contains__):
             if FILTER + column not in cells.columns:
@@ -77,14 +85,19 @@ class Judge:
             else:
                 in_scope &= passes
         if tool:
-            verdicts, paid, custody = self._by_tool(tool, cells, in_scope & pays)
+            verdicts, paid, custody, refusals = self._by_tool(tool, cells, in_scope & pays)
             pays &= paid
         else:
             self._by_other_columns(cells, verdicts, pays, in_scope)
+            if "answer" in cells.columns:
+                is_skipped = strings.equals(cells.text("answer"), "ignore")
+                verdicts[is_skipped], pays[is_skipped] = Verdict.SKIPPED, False
+        if is_shared_id(cells.headers.get("task_id", "")):
+            custody[:] = Custody.CO_AUTHOR
         self._judged += size
         self._verdicts += np.bincount(verdicts[in_scope], minlength=len(Verdict))
         self._paid += np.bincount(verdicts[in_scope & pays], minlength=len(Verdict))
-        return Judgements(verdicts, pays & in_scope, custody, in_scope)
+        return Judgements(verdicts, pays & in_scope, custody, refusals, in_scope)
 
     def conclude(self) -> list[str]:
         """Return warnings about all the files.
@@ -104,12 +117,12 @@ class Judge:
         tool, reviewed = self._spec.tool, self._verdicts[[Verdict.ACCEPTED, Verdict.REJECTED]].any()
         waiting = self._verdicts[Verdict.UNREVIEWED] - self._paid[Verdict.UNREVIEWED]
         if tool and tool.without_reviews and waiting and not reviewed:
-            warnings.append(f"No work in these files is reviewed. {tool.without_reviews}")
+            warnings.append(f"{NOT_REVIEWED} {tool.without_reviews} {_REMEDIES[self._is_log]}")
         return warnings
 
     def _by_tool(
         self, tool: Tool, cells: Cells, among: Bools
-    ) -> tuple[NDArray[np.int8], Bools, NDArray[np.int8]]:
+    ) -> tuple[NDArray[np.int8], Bools, NDArray[np.int8], NDArray[np.int8]]:
         """Ask the tool's record about each distinct combination of its fields."""
         codes, combinations = _combinations(cells, list(tool.fields))
         verdicts = [tool.verdict(fields) for fields in combinations]
@@ -124,7 +137,8 @@ class Judge:
         # That no row has one of the four verdicts is no sign of a misspelt filter.
         self.filter.passes(self._status, _VERDICT_NAMES, np.zeros(len(Verdict), bool))
         custody = np.array([tool.custody(fields) for fields in combinations], np.int8)
-        return np.array(verdicts, np.int8)[codes], pays, custody[codes]
+        refusals = np.array([tool.refusal(fields) for fields in combinations], np.int8)
+        return np.array(verdicts, np.int8)[codes], pays, custody[codes], refusals[codes]
 
     def _by_other_columns(
         self, cells: Cells, verdicts: NDArray[np.int8], pays: Bools, in_scope: Bools
@@ -222,6 +236,9 @@ def _combinations(cells: Cells, keys: list[str]) -> tuple[Ints, list[dict[str, s
     for key in filter(cells.columns.__contains__, keys):
         own, distinct = strings.encode(cells.text(key))
         words = list(map(plain, distinct.to_pylist()))
+        if len(words) == 1:
+            combinations = [fields | {key: words[0]} for fields in combinations]
+            continue
         pairs = pc.dictionary_encode(to_arrow(codes * len(words) + own))
         combinations = [
             combinations[pair // len(words)] | {key: words[pair % len(words)]}

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
-from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
+from budgetmech.columns.conversion import make_table, one_chunk, to_numpy
 from budgetmech.columns.ids import sort_order
 from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted
@@ -20,11 +20,19 @@ from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.merged_rows import merged_rows_warnings
 from budgetmech.inputs.work.rows import WorkReader
 from budgetmech.inputs.work.standing import Claims, Standing, resolve_verdicts
+from budgetmech.inputs.work.table import only
 from budgetmech.inputs.worker_rows import Counts, count_workers
 from budgetmech.reading.options import Source
 from budgetmech.reading.rejections import summarize
 from budgetmech.reading.summary_rows import SUMMARY
 from budgetmech.reading.values.names import describe_pairs, near_matches
+
+_NO_WORK = {
+    Standing.IMPORTED: "of imported work",
+    Standing.BULK: "from a bulk action",
+    Standing.REPEATED: "for an item that the worker had done already",
+    Standing.NOT_HANDED_OUT: "for an item that the worker was not handed",
+}
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ class Report:
     Attributes:
         worker_ids: Distinct, and sorted by their bytes.
         tasks: Each worker's total.
-        accepted: The rows that make up those totals, with the columns of `rows.ROWS`.
+        accepted: The rows that make up those totals, with the columns of `table.ROWS`.
         has_task_ids: Without them, `task_id` is empty in every row.
         rejected: The rows that cannot be used: `file`, `line`, `worker_id` and `reason`.
     """
@@ -86,7 +94,7 @@ def read_report(
     if has_task_ids := _has_task_ids(reader):
         # Without a tool, a task id may be that of an item which several workers label.
         claims = resolve_verdicts(work.rows, one_worker_per_task=bool(options.tool))
-        accepted = _only(claims.table, claims.standing == Standing.PAYABLE)
+        accepted = only(claims.table, claims.standing == Standing.PAYABLE)
         accepted = accepted.drop_columns("standing")
         is_payable = (claims.standing == Standing.PAYABLE)[claims.of_row]
         usable = int(np.count_nonzero(pays & is_payable))
@@ -95,7 +103,7 @@ def read_report(
         for cells in reader.layouts.values() if usable > len(accepted) else ():
             warnings += merged_rows_warnings(work.rows, sources, cells, reader.spec)
     else:
-        accepted = _only(work.rows, pays)
+        accepted = only(work.rows, pays)
         usable = len(accepted)
 
     workers, ids = strings.encode(one_chunk(accepted["worker_id"]))
@@ -141,10 +149,6 @@ def near_task_warnings(paid: pa.Table) -> list[str]:
     ]
 
 
-def _only(table: pa.Table, chosen: np.ndarray) -> pa.Table:
-    return table if chosen.all() else table.filter(to_arrow(chosen))
-
-
 def _totals(groups: np.ndarray, rows: pa.Table, size: int) -> Ints:
     totals = np.zeros(size, np.int64)
     np.add.at(totals, groups, to_numpy(rows["tasks"]))
@@ -187,6 +191,9 @@ def _claim_warnings(claims: Claims, unpaid: np.ndarray, reader: WorkReader) -> I
             f"The report gives {counted(len(second), 'task id')} to a second worker, who is not "
             f"paid, as with {example(second)}."
         )
+    for standing, why in _NO_WORK.items():
+        if len(refused := doubted[claims.standing[doubted] == standing]):
+            yield f"{counted(len(refused), 'row')} {why} cannot be paid, as {example(refused)}."
 
 
 def _overlap_warnings(rows: pa.Table, workers: np.ndarray, reader: WorkReader) -> list[str]:

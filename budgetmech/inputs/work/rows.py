@@ -7,19 +7,31 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import make_table, to_arrow
-from budgetmech.columns.strings import TEXT, Text
+from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.columns import WorkSpec
+from budgetmech.inputs.work.doubts import Doubts
 from budgetmech.inputs.work.judging import Judge
-from budgetmech.inputs.work.reviews import keep_latest_review
+from budgetmech.inputs.work.reviews import in_order_of_saving, keep_latest_review, read_reviews
+from budgetmech.inputs.work.table import (
+    REJECTED,
+    ROWS,
+    empty_table,
+    only,
+    place_columns,
+    read_ids,
+    rejected_rows,
+    with_defaults,
+)
 from budgetmech.inputs.work.times import NO_DAY, NO_TIME, business_days, read_times
-from budgetmech.inputs.work.verdicts import Custody, Verdict
+from budgetmech.inputs.work.verdicts import IN_REVIEW, Refusal, Verdict
 from budgetmech.reading.files import read_files
 from budgetmech.reading.options import Source
 from budgetmech.reading.raw_columns import Cells, is_nested
@@ -32,26 +44,6 @@ from budgetmech.reading.values.votes import Voters
 # Times the most rows of an export, this stays inside 64 bits.
 _MAX_TASKS = 10**11
 _LISTED_NOTES = 20
-_LABEL = pa.dictionary(pa.int32(), pa.string())
-
-# No column has nulls. A missing time is `NO_TIME`, its day `NO_DAY`, and missing text is empty.
-ROWS = pa.schema(
-    {
-        "worker_id": TEXT,
-        "task_id": TEXT,
-        "tasks": pa.int64(),
-        "done_at": pa.int64(),  # Microseconds since 1970, in UTC.
-        "day": pa.int32(),  # The business day of `done_at`, in days since 1970.
-        "updated_at": pa.int64(),
-        "verdict": pa.int8(),  # A `Verdict`.
-        "pays": pa.bool_(),  # Whether `where` pays this verdict.
-        "custody": pa.int8(),  # A `Custody`.
-        "topic": _LABEL,
-        "file": _LABEL,
-        "line": pa.int32(),
-    }
-)
-REJECTED = pa.schema({"file": TEXT, "line": pa.int64(), "worker_id": TEXT, "reason": TEXT})
 
 
 @dataclass(frozen=True)
@@ -60,6 +52,7 @@ class Work:
 
     Attributes:
         rows: Has the schema `ROWS`, by file name and line. Unpaid verdicts are among them.
+            Reviews come last, in the order in which their files were given.
         rejected: The rows that cannot be used, with the schema `REJECTED`.
         filtered: How many rows are in neither table: those of other work, by `where`, and those
             that are not paid and name no worker or no task.
@@ -74,20 +67,18 @@ class Work:
     inferred: tuple[str, ...]
 
 
-def read_log(sources: Sequence[Source], options: DeliveryOptions, zone: dt.tzinfo) -> Work:
+def read_log(
+    sources: Sequence[Source], options: DeliveryOptions, zone: dt.tzinfo, unchanged: int = 0
+) -> Work:
     """Read any of a log's files. Bad rows are listed, however many, and spoil no other row.
 
-    `zone` is that of the business days, and of times that name none.
+    `zone` is that of the business days, and of times that name none. `unchanged` counts the files
+    that were saved with these and were read before, as pages of one listing may be.
 
     Raises:
         InputError: a file cannot be read, is ambiguous, or cannot say what was rejected.
     """
-    return WorkReader(options, zone, is_log=True).read(sources)
-
-
-def empty_table(schema: pa.Schema) -> pa.Table:
-    """Do what `Schema.empty_table` does, without importing pandas."""
-    return pa.Table.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
+    return WorkReader(options, zone, is_log=True).read(sources, unchanged)
 
 
 class WorkReader:
@@ -97,23 +88,31 @@ class WorkReader:
         self.spec = WorkSpec.of(options, is_log=is_log)
         self.judge = Judge(options, self.spec, is_log=is_log)
         self.layouts: dict[str, Cells] = {}
+        self._doubts = Doubts()
         self._options, self._zone, self._is_log = options, zone, is_log
 
-    def read(self, sources: Sequence[Source]) -> Work:
+    def read(self, sources: Sequence[Source], unchanged: int = 0) -> Work:
         """Read the files in the order of their names."""
-        rows, rejected = [empty_table(ROWS)], [empty_table(REJECTED)]
+        rows, reviews, rejected = [empty_table(ROWS)], list[pa.Table](), [empty_table(REJECTED)]
         total, warnings, inferred = 0, list[str](), list[str]()
         for name, cells in read_files(sources, self.spec):
             if cells is None:
                 warnings.append(f"{name} is empty, and was skipped.")
             elif len(cells):
-                self.layouts[name] = replace(cells.select(cells.lines[:0]), columns={})
-                usable, faulty = self._check(keep_latest_review(self._without_nested(cells)))
-                rows.append(usable)
+                if self.spec.is_review(cells.header):
+                    usable, faulty = read_reviews(cells, self._times(cells, "updated_at"))
+                    reviews.append(usable)
+                else:
+                    self.layouts[name] = replace(cells.select(cells.lines[:0]), columns={})
+                    usable, faulty = self._check(keep_latest_review(self._without_nested(cells)))
+                    rows.append(usable)
                 rejected.append(faulty)
                 total += len(cells)
                 warnings += cells.warnings
                 inferred += [f"{phrase} (in {name})" for phrase in cells.inferred]
+        if reviews:
+            rows.append(in_order_of_saving(reviews, [source.name for source in sources]))
+        warnings += self._doubts.warnings(unchanged)
         all_rows = pa.concat_tables(rows[1:] or rows)
         all_rejected = pa.concat_tables(rejected).combine_chunks()
         return Work(
@@ -139,17 +138,24 @@ class WorkReader:
         # A row that could not be split has no verdict to trust, so it is listed whatever it says.
         is_listed = judged.pays | ~rejections.usable
         is_listed |= judged.in_scope & (judged.verdicts == Verdict.REJECTED) & self._is_log
-        worker_ids = self._worker_ids(cells, rejections, judged.custody == Custody.IN_REVIEW)
-        task_ids = _task_ids(cells, rejections)
+        worker_ids = self._worker_ids(cells, rejections, np.isin(judged.custody, IN_REVIEW))
+        task_ids = read_ids(cells, "task_id", rejections)
         # A verdict against a task counts even if the rest of its row is unusable.
         is_verdict = rejections.usable & judged.in_scope & ~judged.pays
         tasks = self._tasks(cells, rejections, judged.pays)
+        hires = self._hires(cells, rejections, judged.refusals)
+        if self._is_log:  # Work that awaits its review may be paid with no further row.
+            is_faulty = is_verdict & (judged.verdicts == Verdict.UNREVIEWED) & ~rejections.usable
+            is_verdict, is_listed = is_verdict & ~is_faulty, is_listed | is_faulty
         done_at = self._times(cells, "done_at")
         if self._is_log:
             self._reject_undated(cells, rejections, done_at == NO_TIME)
         if cells.refusals:
             raise InputError(cells.refusals[0])
         has_times = "done_at" in cells.columns
+        items = read_ids(cells, "item", Rejections(len(cells)))
+        if self.spec.tool and self.spec.tool.nobody:  # a job without a parent is its own item
+            items = pc.if_else(to_arrow(strings.are_empty(items)), task_ids, items)
         table = make_table(
             worker_id=worker_ids,
             task_id=task_ids,
@@ -162,20 +168,29 @@ class WorkReader:
             verdict=judged.verdicts,
             pays=judged.pays,
             custody=judged.custody,
-            topic=_topics(cells),
-            file=_files(cells),
-            line=cells.lines.astype(np.int32),
+            **place_columns(cells),
+            hire=hires,
+            refusal=judged.refusals,
+            item=items,
         )
         kept = is_verdict | (rejections.usable & judged.pays)
-        faulty, reasons = rejections.listed()
-        chosen = np.flatnonzero((is_listed & ~kept)[faulty])
-        rejected = make_table(
-            file=cells.files(faulty[chosen]),
-            line=cells.lines[faulty[chosen]],
-            worker_id=strings.take(worker_ids, faulty[chosen]),
-            reason=strings.take(reasons, chosen),
-        )
-        return table if kept.all() else table.filter(to_arrow(kept)), rejected
+        is_work = kept & (judged.verdicts != Verdict.SKIPPED) & (judged.refusals == Refusal.NONE)
+        self._doubts.note(cells, worker_ids, task_ids, is_work)
+        rejected = rejected_rows(cells, rejections, worker_ids, is_listed & ~kept)
+        return only(with_defaults(table), kept), rejected
+
+    def _hires(
+        self, cells: Cells, rejections: Rejections, refusals: NDArray[np.int8]
+    ) -> NDArray[np.int32]:
+        """Return each row's `hire_date`. The word `none` gives its row one of the `refusals`."""
+        if "hire_date" not in cells.columns:
+            return np.full(len(cells), NO_DAY, np.int32)
+        ticks, dates = self._times(cells, "hire_date"), strings.trim(cells.text("hire_date"))
+        is_unasked = strings.equals(dates, "none")
+        refusals[is_unasked & (refusals == Refusal.NONE)] = Refusal.NOT_HANDED_OUT
+        is_faulty = (ticks == NO_TIME) & ~strings.are_empty(dates) & ~is_unasked
+        rejections.add_quoting(is_faulty, "hire_date", dates, "is not a date")
+        return business_days(ticks, self._zone)
 
     def _worker_ids(self, cells: Cells, rejections: Rejections, in_review: Bools) -> Text:
         nobody = self.spec.tool.nobody if self.spec.tool else ""
@@ -246,32 +261,6 @@ def _first_few(notes: list[str], noun: str) -> list[str]:
     if len(notes) <= _LISTED_NOTES:
         return notes
     return [*notes[:_LISTED_NOTES], f"and {counted(len(notes) - _LISTED_NOTES, f'more {noun}')}"]
-
-
-def _task_ids(cells: Cells, rejections: Rejections) -> Text:
-    if "task_id" not in cells.columns:
-        return strings.repeated("", len(cells))
-    ids = strings.trim(read_names(cells, "task_id", rejections))
-    if strings.has_byte(ids, ".") or strings.has_byte(ids, ","):
-        # One empty cell makes pandas write a column of whole numbers as 101.0.
-        ids = pc.replace_substring_regex(ids, r"^(-?[0-9]+)[.,]0{1,2}$", r"\1")
-    return ids
-
-
-def _topics(cells: Cells) -> pa.DictionaryArray:
-    if "topic" not in cells.columns:
-        return _labels(np.zeros(len(cells), np.int32), strings.text_array([""]))
-    return _labels(*strings.encode(strings.trim(cells.text("topic"))))
-
-
-def _files(cells: Cells) -> pa.DictionaryArray:
-    if cells.file_names is None:
-        return _labels(np.zeros(len(cells), np.int32), strings.text_array([cells.name]))
-    return _labels(*strings.encode(cells.file_names))
-
-
-def _labels(codes: np.ndarray, values: Text) -> pa.DictionaryArray:
-    return pa.DictionaryArray.from_arrays(to_arrow(codes), values.cast(pa.string()))
 
 
 def _possible_orders(times: Text) -> list[str]:

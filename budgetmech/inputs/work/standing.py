@@ -13,8 +13,12 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import one_chunk, to_arrow, to_numpy
 from budgetmech.columns.ids import encode_many, may_repeat, sort_order
-from budgetmech.inputs.work.times import NO_TIME
-from budgetmech.inputs.work.verdicts import Custody, Verdict
+from budgetmech.columns.strings import Text
+from budgetmech.inputs.work.jobs import follow_jobs
+from budgetmech.inputs.work.reviews import standing_reviews
+from budgetmech.inputs.work.table import are_among, are_given, are_reviews, only, text, with_columns
+from budgetmech.inputs.work.times import NO_DAY, NO_TIME
+from budgetmech.inputs.work.verdicts import JOBS, Custody, Refusal, Verdict
 
 _MOST = np.iinfo(np.int64).max
 
@@ -29,6 +33,15 @@ class Standing(IntEnum):
     PAYABLE = 4
     DISAGREES = 5
     CLAIMED = 6  # Payable, were it not for another worker's earlier claim.
+    REPEATED = 7  # The worker has done the item before.
+    # One for each `Refusal`.
+    IMPORTED = 8
+    BULK = 9
+    NOT_HANDED_OUT = 10
+
+
+_UNDECIDED = (Standing.PAYABLE, Standing.UNREVIEWED, Standing.FILTERED)
+_OF_REFUSAL = np.array([Standing[r.name] if r else 0 for r in Refusal], np.int8)
 
 
 @dataclass(frozen=True)
@@ -38,13 +51,15 @@ class Claims:
     Attributes:
         table: The row that stands for each claim, in the order of the rows, with the further
             column `standing`. Of rows that stand equally, it has the least `tasks`.
-        of_row: For each row that was given, its claim's position in `table`.
-        differing: The positions of the payable claims whose rows differ in `tasks`.
+        of_row: For each row of work that was given, its claim's position in `table`.
+        differing: The positions of the claims whose standing rows differ in `tasks`.
+        excess: How many more tasks some row gives each of those.
     """
 
     table: pa.Table
     of_row: Ints
     differing: Ints
+    excess: Ints
 
     @property
     def standing(self) -> NDArray[np.int8]:
@@ -52,51 +67,129 @@ class Claims:
         return to_numpy(self.table["standing"])
 
 
-def resolve_verdicts(rows: pa.Table, *, one_worker_per_task: bool = True) -> Claims:
+def resolve_verdicts(
+    rows: pa.Table,
+    *,
+    one_worker_per_task: bool = True,
+    placed: Text | None = None,
+    accepted_until: int | None = None,
+) -> Claims:
     """Compare checked rows, given in the order in which they arrived.
 
     Of one worker's rows about a task, the latest `updated_at` stands. A row without one is
     overruled only by a row that has one and arrives later. Among rows that stand equally,
-    `unreviewed` gives way to any verdict, and verdicts that disagree pay nothing. Of several
-    workers with a payable claim, the one with the earliest `done_at` has the task.
-    """
-    ids = one_chunk(rows["task_id"])
-    standing = np.where(_flags(rows, "pays"), Standing.PAYABLE, to_numpy(rows["verdict"]))
-    standing, of_row = standing.astype(np.int8), np.arange(len(rows))
-    if not may_repeat(ids):
-        return Claims(rows.append_column("standing", to_arrow(standing)), of_row, of_row[:0])
+    `unreviewed` gives way to any verdict, and verdicts that disagree pay nothing. A review table
+    outranks them all, and work that has no verdict is accepted up to the day `accepted_until`.
 
+    A worker is paid once for an item, and for one of the tasks that are `placed` with a hire if
+    there is one. Of several workers with a payable claim, the earliest has the task.
+    """
+    is_review = are_reviews(rows)
+    claims = _by_own_rows(only(rows, ~is_review))
+    table = claims.table
+    if is_review.any():
+        arrivals = _reduce(np.minimum, claims.of_row, np.flatnonzero(~is_review), len(table), _MOST)
+        table = _reviewed(table, arrivals, only(rows, is_review), np.flatnonzero(is_review))
+    standing, custody = to_numpy(table["standing"]).copy(), to_numpy(table["custody"])
+    if (is_open := standing == Standing.UNREVIEWED).any():
+        days = to_numpy(table["day"])
+        if accepted_until is not None:
+            standing[is_open & (days != NO_DAY) & (days <= accepted_until)] = Standing.PAYABLE
+        if (is_open := is_open & np.isin(custody, JOBS)).any():
+            # A merge completes only the parent job, so its verdict is that of its replicas.
+            parents = text(only(table, standing == Standing.PAYABLE), "task_id")
+            standing[is_open & are_among(table, "item", parents)] = Standing.PAYABLE
+    if (refusals := to_numpy(table["refusal"])).any():
+        refused = np.flatnonzero((refusals > 0) & np.isin(standing, _UNDECIDED))
+        standing[refused] = _OF_REFUSAL[refusals[refused]]
+    standing[_repeats(table, standing, placed)] = Standing.REPEATED
+    if one_worker_per_task and may_repeat(text(table, "task_id")):
+        is_rival = (standing == Standing.PAYABLE) & (custody != Custody.CO_AUTHOR)
+        standing[_later_claims(table, np.flatnonzero(is_rival))] = Standing.CLAIMED
+    is_paid = standing[claims.differing] == Standing.PAYABLE
+    table = with_columns(table, standing=standing)
+    return Claims(table, claims.of_row, claims.differing[is_paid], claims.excess[is_paid])
+
+
+def _by_own_rows(rows: pa.Table) -> Claims:
+    """Find the row that stands for each claim, by what the rows about it say."""
+    ids, of_row = text(rows, "task_id"), np.arange(len(rows))
+    if not may_repeat(ids):
+        return Claims(_with_standing(rows), of_row, of_row[:0], of_row[:0])
     tasks, distinct = encode_many(ids)
     shared = np.flatnonzero(np.bincount(tasks)[tasks] > 1)
+    rows = _with_standing(follow_jobs(rows, shared, tasks[shared]))
     some = _SharedTasks(rows, shared, tasks[shared], len(distinct))
-    rows = some.credit_annotators()
     claims = some.claims()
-    chosen, disagrees, least, most = some.choose(claims)
+    chosen, disagrees, most, merged = some.choose(claims)
     leaders = np.flatnonzero(chosen[claims] == np.arange(len(shared)))
-    own = claims[leaders]
+    own, columns = claims[leaders], {name: to_numpy(rows[name]).copy() for name in merged}
+    for name, values in merged.items():
+        columns[name][shared[leaders]] = values[own]
+    standing = to_numpy(rows["standing"]).copy()
     standing[shared[leaders[disagrees[own]]]] = Standing.DISAGREES
-    payable = leaders[standing[shared[leaders]] == Standing.PAYABLE]
-    if one_worker_per_task:
-        standing[shared[some.later_claims(payable)]] = Standing.CLAIMED
-    counts = to_numpy(rows["tasks"]).copy()
-    counts[shared[leaders]] = least[own]
 
     of_row[shared] = shared[chosen[claims]]
     stands = of_row == np.arange(len(rows))
-    positions = np.cumsum(stands) - 1
-    table = _with(rows, "tasks", to_arrow(counts)).append_column("standing", to_arrow(standing))
-    differing = shared[payable[(least != most)[claims[payable]]]]
-    return Claims(table.filter(to_arrow(stands)), positions[of_row], positions[differing])
+    positions, excess = np.cumsum(stands) - 1, most[own] - merged["tasks"][own]
+    table = only(with_columns(rows, standing=standing, **columns), stands)
+    differing = positions[shared[leaders[excess > 0]]]
+    return Claims(table, positions[of_row], differing, excess[excess > 0])
+
+
+def _with_standing(rows: pa.Table) -> pa.Table:
+    standing = np.where(_flags(rows, "pays"), Standing.PAYABLE, to_numpy(rows["verdict"]))
+    return rows.append_column("standing", to_arrow(standing.astype(np.int8)))
+
+
+def _reviewed(claims: pa.Table, arrivals: Ints, reviews: pa.Table, places: Ints) -> pa.Table:
+    """Give each claim the verdict and the reason of its review, if it has one."""
+    claim, review = standing_reviews(claims, arrivals, reviews, places)
+    sources = np.arange(len(claims))
+    sources[claim] = len(claims) + review
+    names = ["verdict", "pays", "reason", "standing"]
+    both = pa.concat_tables([claims.select(names), _with_standing(reviews).select(names)])
+    return with_columns(claims, **{name: strings.take(both[name], sources) for name in names})
+
+
+def _repeats(claims: pa.Table, standing: NDArray[np.int8], placed: Text | None) -> Ints:
+    """Return the claims to an item of which their worker has another.
+
+    The one that counts has a hire already, or else was accepted by a reviewer, or else came first.
+    """
+    has_item = are_given(claims, "item") & (to_numpy(claims["custody"]) == Custody.AUTHOR)
+    if not (has_item.any() and may_repeat(text(only(claims, has_item), "item"))):
+        return np.zeros(0, np.int64)
+    has_hire = are_among(claims, "task_id", strings.text_array([]) if placed is None else placed)
+    is_work = (standing != Standing.SKIPPED) & (to_numpy(claims["refusal"]) == Refusal.NONE)
+    rows = np.flatnonzero(has_item & (is_work | has_hire))
+    items, workers = (encode_many(text(claims, name))[0][rows] for name in ("item", "worker_id"))
+    is_unjudged = to_numpy(claims["verdict"])[rows] != Verdict.ACCEPTED
+    done_at = to_numpy(claims["done_at"])[rows]
+    order = np.lexsort((done_at, is_unjudged, ~has_hire[rows], workers, items))
+    later = rows[order[1:][(np.diff(items[order]) == 0) & (np.diff(workers[order]) == 0)]]
+    return later[np.isin(standing[later], _UNDECIDED)]
+
+
+def _later_claims(claims: pa.Table, payable: Ints) -> Ints:
+    """Return the payable claims whose task another worker did first. Ties go by worker id."""
+    tasks = encode_many(strings.take(text(claims, "task_id"), payable))[0]
+    is_shared = np.bincount(tasks, minlength=1)[tasks] > 1
+    rivals, tasks = payable[is_shared], tasks[is_shared]
+    workers, ids = strings.encode(strings.take(text(claims, "worker_id"), rivals))
+    ranks = np.argsort(sort_order(ids))[workers]
+    order = np.lexsort((ranks, to_numpy(claims["done_at"])[rivals], tasks))
+    return rivals[order[np.diff(tasks[order], prepend=-1) == 0]]
 
 
 def without_repeats(rows: pa.Table) -> pa.Table:
-    """Drop each row that says just what an earlier one does, wherever the two are written."""
+    """Drop each row of work that says just what an earlier one does, wherever it is written."""
     ids = one_chunk(rows["task_id"])
     if not may_repeat(ids):
         return rows
     groups, distinct = encode_many(ids)
-    size, left = len(distinct), np.arange(len(rows))
-    kept = np.zeros(len(rows), bool)
+    kept = are_reviews(rows)  # A review that is given again may overrule one that came between.
+    size, left = len(distinct), np.flatnonzero(~kept)
     # Most tasks have one or two versions, so each round settles nearly all that are left.
     for _ in range(4):
         firsts = _reduce(np.minimum, groups[left], left, size, _MOST)[groups[left]]
@@ -122,43 +215,20 @@ class _SharedTasks:
         )
         self._updated, self._custody = self._column("updated_at"), self._column("custody")
 
-    def credit_annotators(self) -> pa.Table:
-        """Return all the rows, with the worker and time of each job in review put right.
-
-        A reviewer may take over a job, and moves its only date. So the job is done when it was
-        first seen finished, and belongs to whoever was seen to hand it in.
-        """
-        jobs = np.flatnonzero(self._custody != Custody.AUTHOR)
-        if not len(jobs):
-            return self._rows
-        jobs = jobs[np.lexsort((self._custody[jobs], self._updated[jobs], self._tasks[jobs]))]
-        custody = self._custody[jobs]
-        starts = (np.diff(self._tasks[jobs], prepend=-1) != 0) | (custody != Custody.IN_REVIEW)
-        starts[1:] |= custody[:-1] == Custody.WORKING
-        firsts = jobs[np.flatnonzero(starts)[np.cumsum(starts) - 1]]
-        by_annotator = self._custody[firsts] == Custody.HANDED_IN
-        rows, sources = self._rows, np.arange(len(self._rows))
-        sources[self._shared[jobs[by_annotator]]] = self._shared[firsts[by_annotator]]
-        rows = _with(rows, "worker_id", strings.take(rows["worker_id"], sources))
-        is_dated = self._column("done_at")[firsts] != NO_TIME
-        sources = np.arange(len(rows))
-        sources[self._shared[jobs[is_dated]]] = self._shared[firsts[is_dated]]
-        for name in ("done_at", "day"):
-            rows = _with(rows, name, strings.take(rows[name], sources))
-        self._rows = rows
-        return rows
-
     def claims(self) -> Ints:
         """Number the claims. A job is one claim, whoever holds it."""
         claims = self._tasks.astype(np.int64)
         first = _reduce(np.minimum, claims, self._workers.astype(np.int64), self._size, _MOST)
-        others = np.flatnonzero((self._workers != first[claims]) & (self._custody == 0))
+        others = np.flatnonzero((self._workers != first[claims]) & ~np.isin(self._custody, JOBS))
         pairs = claims[others] * len(self._ids) + self._workers[others]
         claims[others] = self._size + np.unique(pairs, return_inverse=True)[1]
         return claims
 
-    def choose(self, claims: Ints) -> tuple[Ints, Bools, Ints, Ints]:
-        """Return each claim's row, whether its verdicts disagree, and its least and most tasks."""
+    def choose(self, claims: Ints) -> tuple[Ints, Bools, Ints, dict[str, Ints]]:
+        """Return each claim's row, whether its verdicts disagree, and its most tasks.
+
+        Last come the columns in which a claim has what its other rows say too.
+        """
         size, at, updated = int(claims.max(initial=0)) + 1, self._at, self._updated
 
         def best(among: Ints, values: NDArray[Any]) -> Ints:
@@ -173,24 +243,22 @@ class _SharedTasks:
         stands = (updated == NO_TIME) & (at > least(latest, at)[claims])
         stands[latest] = True
         verdicts, pays = self._column("verdict"), _flags(self._rows, "pays")[self._shared]
-        # No review yet says less than any verdict, and a job that is not finished still less.
+        # No review yet says less than any verdict, and a try that is not finished still less.
         weight = np.where(verdicts == Verdict.UNREVIEWED, pays, 2)
-        weight[(self._custody == Custody.WORKING) & (verdicts == Verdict.SKIPPED)] = -1
+        may_return = np.isin(self._custody, (Custody.WORKING, Custody.CO_AUTHOR))
+        weight[may_return & (verdicts == Verdict.SKIPPED)] = -1
         top = best(np.flatnonzero(stands), weight)
         paying = np.bincount(claims[top[pays[top]]], minlength=size)
         disagrees = (paying > 0) & (paying < np.bincount(claims[top], minlength=size))
         tasks = self._column("tasks")
         # The most cautious verdict shows, and then the earliest time.
         shown = best(best(top, np.where(pays, -1, verdicts)), ~self._column("done_at"))
-        return least(shown, at), disagrees, least(top, tasks), -least(top, -tasks)
-
-    def later_claims(self, payable: Ints) -> Ints:
-        """Return the payable rows whose task another worker did first. Ties go by worker id."""
-        tasks = self._tasks[payable]
-        rivals = payable[np.bincount(tasks, minlength=1)[tasks] > 1]
-        ranks = np.argsort(sort_order(self._ids))[self._workers[rivals]]
-        rivals = rivals[np.lexsort((ranks, self._column("done_at")[rivals], self._tasks[rivals]))]
-        return rivals[np.diff(self._tasks[rivals], prepend=-1) == 0]
+        hires, named = self._column("hire"), np.full(size, NO_DAY)
+        last = best(best(np.flatnonzero(hires != NO_DAY), updated), at)
+        named[claims[last]] = hires[last]
+        refusals = -least(top, -self._column("refusal").astype(np.int64))
+        merged = {"tasks": least(top, tasks), "hire": named, "refusal": refusals}
+        return least(shown, at), disagrees, -least(top, -tasks), merged
 
     def _column(self, name: str) -> NDArray[Any]:
         return to_numpy(self._rows[name])[self._shared]
@@ -204,10 +272,6 @@ def _reduce(operation: np.ufunc, groups: NDArray[Any], values: Ints, size: int, 
 
 def _flags(rows: pa.Table, name: str) -> Bools:
     return strings.flags(one_chunk(rows[name]))
-
-
-def _with(rows: pa.Table, name: str, column: pa.Array | pa.ChunkedArray) -> pa.Table:
-    return rows.set_column(rows.column_names.index(name), name, column)
 
 
 def _compared(rows: pa.Table) -> list[str]:

@@ -18,13 +18,32 @@ class Verdict(IntEnum):
 
 
 class Custody(IntEnum):
-    """Whether a row's worker wrote the work, or is the assignee of a job at some stage."""
+    """How a row's worker stands to its task. The numbers are stored."""
 
     AUTHOR = 0
+    # The assignee of a job, at one of its stages.
     WORKING = 1
     HANDED_IN = 2
-    IN_REVIEW = 3
+    IN_REVIEW = 3  # Either of the next two, which releases before 0.4 did not tell apart.
+    AT_VALIDATION = 4
+    AT_ACCEPTANCE = 5
+    CO_AUTHOR = 6  # One of several workers who each do the item, and are each paid for it.
+    REVIEWED = 7  # The row is the buyer's review. It may name no worker.
 
+
+class Refusal(IntEnum):
+    """Why a row is not paid whatever its verdict. The numbers are stored."""
+
+    NONE = 0
+    IMPORTED = 1
+    BULK = 2
+    NOT_HANDED_OUT = 3
+
+
+IN_REVIEW = (Custody.IN_REVIEW, Custody.AT_VALIDATION, Custody.AT_ACCEPTANCE)
+JOBS = (Custody.WORKING, Custody.HANDED_IN, *IN_REVIEW)
+# What a job has in place of a missing assignee.
+NOBODY = "Unassigned"
 
 _WORDS = {
     Verdict.ACCEPTED: "accepted, accept, approved, approve, auto approved, fixed and accepted, "

@@ -42,11 +42,17 @@ def configured_terms(config: Config, market: str, date: dt.date) -> DeliveryTerm
 
 
 def log_terms(config: Config, market: str) -> DeliveryTerms | None:
+    """Return the terms on which a market's log is read today."""
+    settings = log_settings(config, market)
+    return delivery_terms(settings) if settings else None
+
+
+def log_settings(config: Config, market: str) -> MarketSettings | None:
     """Return the settings with which a market's log is read today. One log serves all its dates."""
     periods = config.markets[market].periods if market in config.markets else {}
     starts = [start for start, each in periods.items() if each.delivery and each.delivery.log]
     started = [start for start in starts if start <= config.today()] or starts[:1]
-    return delivery_terms(periods[started[-1]]) if started else None
+    return periods[started[-1]] if started else None
 
 
 def terms_in_force(config: Config, account: DayAccount) -> DeliveryTerms | None:

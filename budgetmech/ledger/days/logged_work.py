@@ -48,6 +48,9 @@ class LoggedWork:
         """The log has chosen already, and its choice does not move."""
         return True
 
+    def is_current(self) -> bool:
+        return True
+
     @cached_property
     def accepted(self) -> AcceptedWork:
         hires, fates = self.hires, self.log.table(self._work.fates)

@@ -17,6 +17,7 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.report import Report, near_miss_warnings, read_report
+from budgetmech.inputs.work.verdicts import Custody
 from budgetmech.ledger.days.delivery import deadline, has_lapsed, is_unread, log_terms, stored_by
 from budgetmech.ledger.days.exports import listing_digest
 from budgetmech.ledger.days.inputs import changed_files
@@ -80,6 +81,13 @@ class ReportedWork:
         new = only(paid, is_unnamed | (to_numpy(paid["tasks"]) > here))
         return not len(new) or self.log.reserve(self._log, self.hires.account, new)
 
+    def is_current(self) -> bool:
+        """Say whether no log has begun unnoticed. One that begins later finds the stored draft."""
+        return self._log is not None or not self._has_log_begun()
+
+    def _has_log_begun(self) -> bool:
+        return self.log.store.read(self.log.state.book.begun_key) is not None
+
     @cached_property
     def accepted(self) -> AcceptedWork:
         hires = self.hires
@@ -132,8 +140,12 @@ class ReportedWork:
 
     @cached_property
     def _log(self) -> LogState | None:
-        self.log.forget()
-        if self.log.state.exists or log_terms(self.config, self.log.market):
+        self.log.refresh()
+        if (
+            self.log.state.exists
+            or log_terms(self.config, self.log.market)
+            or self._has_log_begun()
+        ):
             self.log.catch_up(self.hires.account)
             return self.log.state
         return None
@@ -144,7 +156,8 @@ class ReportedWork:
         rows = task_table(self._report.accepted)
         if self._log is None or not self._report.has_task_ids:
             return rows, np.zeros(len(rows), bool)
-        tasks, here = unclaimed_tasks(self._log, self._date, rows)
+        is_shared = to_numpy(self._report.accepted["custody"]) == Custody.CO_AUTHOR
+        tasks, here = unclaimed_tasks(self._log, self._date, rows, is_shared)
         return only(with_columns(rows, tasks=tasks), tasks > 0), here[tasks > 0] > 0
 
     @property

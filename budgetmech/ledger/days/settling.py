@@ -28,6 +28,7 @@ from budgetmech.ledger.days.logged_work import LoggedWork
 from budgetmech.ledger.days.reported_work import ReportedWork
 from budgetmech.ledger.days.shortfalls import with_ending
 from budgetmech.ledger.days.work import DayHires, WorkSource
+from budgetmech.ledger.log.days import UNNAMED
 from budgetmech.ledger.log.fates import add_up, spell_unpaid, tasks_by, text
 from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.log.state import LogState
@@ -162,7 +163,10 @@ class _Settling:
         draft = draft_settlement(self.config, terms, work, self.author, self.correction)
         if current and not adds and paid_through(current.entry) == paid_through(draft.entry):
             return standing
-        if not (work.prepare() and (after := append(hires.account, draft.entry, draft.stored))):
+        if not (
+            work.prepare()
+            and (after := append(hires.account, draft.entry, draft.stored, work.is_current))
+        ):
             return None
         result = make_result(after, after.find(draft.entry.revision, draft.entry.step))
         if terms.log and result.status == "published" and "withdrawn" in self._counts():
@@ -265,6 +269,8 @@ def draft_settlement(
     )
     if entry.listing:
         stored[folder.listing_key(entry.listing)] = listing_marker(entry.listing)
+        if len(work.counted) and "tasks" not in work.tables:
+            stored[folder.key(UNNAMED)] = b""
     return Draft(entry, stored)
 
 

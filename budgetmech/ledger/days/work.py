@@ -182,6 +182,9 @@ class WorkSource(Protocol):
     def prepare(self) -> bool:
         """Do what must come before the entry. Return False if a rival has changed the work."""
 
+    def is_current(self) -> bool:
+        """Say whether the draft, which is stored now, may still have its entry."""
+
 
 def task_table(rows: pa.Table) -> pa.Table:
     """Keep the columns of `NO_TASKS`."""

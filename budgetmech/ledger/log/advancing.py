@@ -8,16 +8,18 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Ints, Words
-from budgetmech.columns.conversion import to_numpy
+from budgetmech.columns.arrays import Bools, Ints, Words
+from budgetmech.columns.conversion import one_chunk, to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.columns.strings import Text
 from budgetmech.inputs.work.standing import resolve_verdicts
+from budgetmech.inputs.work.table import are_reviews
 from budgetmech.ledger.days.delivery import hired_rows, tasks_hired
 from budgetmech.ledger.log.allocation import Allocation, Hires, allocate
-from budgetmech.ledger.log.entries import HireDate
+from budgetmech.ledger.log.entries import RULES, HireDate
 from budgetmech.ledger.log.fates import (
     NO_FATES,
+    PLACED,
     WAITING,
     Fate,
     add_up,
@@ -34,12 +36,12 @@ from budgetmech.ledger.log.fates import (
     text,
     with_columns,
 )
-from budgetmech.ledger.log.index import index_rows, row_keys, task_keys
-from budgetmech.ledger.log.state import NO_ROWS, LogState
+from budgetmech.ledger.log.index import Ids, are_new, ids_in, index_rows, row_keys, subject_keys
+from budgetmech.ledger.log.state import NO_INDEX, NO_ROWS, LogState
 from budgetmech.ledger.records.keys import DayBook
 from budgetmech.ledger.records.postings import PROMISES, worker_ids
 
-_PLACED = (Fate.GIVEN, Fate.WITHDRAWN)
+NEVER = np.iinfo(np.int64).max
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,9 @@ class News:
         reported: Work that dated reports pay, as fates. Where it is withdrawn, none has paid it.
         freed: Withdrawn work that its day has settled without, as fates.
         withdraws: Whether placed work that the rereading has lost is withdrawn.
+        retracted: The `task_id` of the work that forgotten files spoke of.
+        accepted_until: The last day whose work is accepted if nobody has reviewed it.
+        rules: Their version.
     """
 
     hires: Mapping[str, HireDate]
@@ -60,6 +65,9 @@ class News:
     freed: pa.Table = field(default_factory=lambda: NO_FATES)
     rereads: bool = False
     withdraws: bool = False
+    retracted: pa.Table = field(default_factory=lambda: NO_FATES)
+    accepted_until: str | None = None
+    rules: int = RULES
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,7 @@ class Advance:
         allocation: The fates of those tasks.
         dates: The whole new table of each date that has any of them, or had.
         changed: The dates whose hires are owed something else than before.
-        index: What the index gains, about `task_ids`.
+        index: What the index gains, about `ids`.
     """
 
     rows: pa.Table
@@ -81,22 +89,24 @@ class Advance:
     dates: dict[str, pa.Table]
     changed: set[str]
     index: pa.Table
-    task_ids: Text
+    ids: Ids
 
 
 def advance(before: LogState, news: News, voided: Callable[[str], tuple[str, ...]]) -> Advance:
     """Work out the next state. `voided` names a date's voided workers, if they matter."""
-    rows, tasks, keys = _new_rows(before, news)
+    rows, subjects, keys = _new_rows(before, news)
     repriced = _repriced(before, news.hires)
     others = joined([news.reported, news.freed, *_woken(before, news, repriced)])
-    others = only(others, ~strings.are_empty(text(others, "task_id")))
-    task_ids = strings.concatenate([text(rows, "task_id"), text(others, "task_id")])
-    found = before.look_up(task_ids)
+    task_ids = strings.concatenate([ids_in(rows, "task_id"), ids_in(others, "task_id")])
+    ids = Ids(task_ids, ids_in(rows, "item"))
+    if news.rereads:
+        found, kept = before.look_up(ids), NO_ROWS
+    else:
+        ids, found, kept = before.related(ids)
+    task_ids = ids.tasks
     old = before.fates_of(task_ids, found)
-    kept = NO_ROWS if news.rereads else before.rows_of(task_ids, found)
-    claims = resolve_verdicts(joined([kept, rows], NO_ROWS)).table
 
-    placed = _without(only(old, has_fate(old, *_PLACED)), news.freed)
+    placed = _without(only(old, has_fate(old, *PLACED)), news.freed)
     for date in repriced:
         # Bids are corrected only while nothing is paid, so the work can go to the new hires.
         stays = are_among(placed, "worker_id", strings.text_array(voided(date)))
@@ -115,7 +125,15 @@ def advance(before: LogState, news: News, voided: Callable[[str], tuple[str, ...
         return joined([only(fates, ~is_gone), _on(unnamed, day)])
 
     hires = _hires(before, news.hires, voided, lambda day: [untouched(day), _on(placed, day)])
-    allocation = allocate(claims, placed, hires, withdraws=news.withdraws)
+    resolved = resolve_verdicts(
+        joined([kept, rows], NO_ROWS),
+        placed=text(placed, "task_id"),
+        accepted_until=day_number(news.accepted_until) if news.accepted_until else None,
+    )
+    claims, excess = resolved.table, np.zeros(len(resolved.table), np.int64)
+    excess[resolved.differing] = resolved.excess * (news.rules >= 2)
+    doubted = _doubted(placed, claims, news)
+    allocation = allocate(claims, placed, hires, doubted=doubted, excess=excess)
     parts = allocation.earlier, allocation.given, allocation.unpaid
     days = reported_days.union(*(np.unique(to_numpy(t["date"])).tolist() for t in (old, *parts)))
     dates = {
@@ -126,9 +144,9 @@ def advance(before: LogState, news: News, voided: Callable[[str], tuple[str, ...
     pointers = only(pointers, ~strings.are_empty(text(pointers, "task_id")))
     if news.rereads:  # the index starts anew, and placed work may have lost its rows
         pointers = with_columns(pointers, day=np.full(len(pointers), -1))
-    index = index_rows(tasks, keys, before.head.number + 1, to_numpy(rows["day"]), pointers)
+    index = index_rows(rows, subjects, keys, before.head.number + 1, pointers)
     changed = {*repriced, *(str(date_of(day)) for day in allocation.changed)}
-    return Advance(rows, claims, allocation, dates, changed, index, task_ids)
+    return Advance(rows, claims, allocation, dates, changed, index, ids)
 
 
 def hire_list(state: LogState, date: str, hire: HireDate) -> pa.Table:
@@ -142,19 +160,61 @@ def hire_list(state: LogState, date: str, hire: HireDate) -> pa.Table:
     return state.tables[hire.decisions]
 
 
+def last_days(hires: Mapping[str, HireDate]) -> dict[int, int]:
+    """Return, for each date that the log pays, the last day on which work for it can be done.
+
+    A date's offers go out at its end, so the work of that day is still for the offers before them.
+    """
+    found, replaced_on = {}, NEVER
+    for date, hire in sorted(hires.items(), reverse=True):
+        if hire.takes_log:
+            found[day_number(date)] = min(day_number(date) + hire.days, replaced_on)
+        if hire.replaces:
+            replaced_on = day_number(date)
+    return found
+
+
+def closed_at(hire: HireDate, ids: Text) -> Ints:
+    """Return the moment at which each worker's hire was closed, or one that never comes."""
+    moments = np.full(len(ids), NEVER)
+    for closing in reversed(hire.closings):
+        is_named = positions(ids, strings.text_array(closing.workers)) >= 0
+        moments[is_named | (not closing.workers)] = closing.at
+    return moments
+
+
+def overdue(state: LogState, until: str | None) -> pa.Table:
+    """Return the work that was done up to a date, and that nobody has reviewed."""
+    if until is None:
+        return NO_FATES
+    work = state.head.work.items()
+    fates = joined(
+        state.fates(d) for d, counts in work if d <= until and "unreviewed" in counts.tasks
+    )
+    days = to_numpy(fates["day"])
+    return only(fates, has_fate(fates, Fate.UNREVIEWED) & (days > 0) & (days <= day_number(until)))
+
+
 def _new_rows(before: LogState, news: News) -> tuple[pa.Table, Words, Words]:
     """Leave out what the log has already, as most of a cumulative export. Add the hashes."""
     rows = news.rows
-    tasks = task_keys(text(rows, "task_id"))
-    keys, is_new = row_keys(rows, tasks), np.ones(len(rows), bool)
-    if (np.diff(np.sort(keys)) == 0).any():
-        is_new[:] = False
-        is_new[np.unique(keys, return_index=True)[1]] = True
-    if not news.rereads and len(known := before.look_up(text(rows, "task_id"))):
-        is_new &= ~np.isin(keys, to_numpy(known["row"]))
-    return (
-        (rows, tasks, keys) if is_new.all() else (only(rows, is_new), tasks[is_new], keys[is_new])
-    )
+    keys = row_keys(rows, subjects := subject_keys(rows))
+    known = NO_INDEX
+    if not news.rereads:
+        reviewed = ids_in(only(rows, are_reviews(rows)), "item")
+        known = before.look_up(Ids(ids_in(rows, "task_id"), reviewed))
+    is_new = are_new(rows, subjects, keys, known)
+    return only(rows, is_new), subjects[is_new], keys[is_new]
+
+
+def _doubted(placed: pa.Table, claims: pa.Table, news: News) -> Bools:
+    """Mark the placed work that must be accepted now to stay: a rereading has lost its rows."""
+    is_logged = ~strings.flags(one_chunk(placed["reported"]))
+    doubted = is_logged & are_among(placed, "task_id", ids_in(news.retracted, "task_id"))
+    if news.withdraws:
+        _, (own, claimed), _ = number_claims(placed, claims)
+        doubted |= ~np.isin(own, claimed) & (is_logged | (news.rules < 2))
+    return doubted
 
 
 def _repriced(before: LogState, hires: Mapping[str, HireDate]) -> list[str]:
@@ -168,18 +228,20 @@ def _woken(before: LogState, news: News, repriced: list[str]) -> list[pa.Table]:
     if news.rereads:
         return [before.fates(date) for date in head.work]
 
-    def terms(hire: HireDate | None) -> object:
-        return hire and (hire.revision, hire.days, hire.takes_log)
+    def terms(hires: Mapping[str, HireDate]) -> set[tuple[int, int, int]]:
+        return {
+            (day, last, hires[str(date_of(day))].revision) for day, last in last_days(hires).items()
+        }
 
-    opened = {d for d, hire in news.hires.items() if terms(hire) != terms(head.hires.get(d))}
-    opened |= {str(date_of(day)) for day in np.unique(to_numpy(news.freed["date"]))}
-    starts = [day_number(date) for date in opened if news.hires[date].takes_log]
+    freed = np.unique(to_numpy(news.freed["date"])).tolist()
+    starts = [day for day, _, _ in terms(news.hires) - terms(head.hires)]
+    starts += [day for day in freed if news.hires[str(date_of(day))].takes_log]
     woken = [before.fates(date) for date in repriced]
     for date, work in head.work.items():
         waits = any(fate.name.lower() in work.tasks for fate in WAITING)
         if waits and starts and day_number(date) >= min(starts):
             woken.append(only(before.fates(date), has_fate(before.fates(date), *WAITING)))
-    return woken
+    return [*woken, overdue(before, news.accepted_until)]
 
 
 def _hires(
@@ -194,13 +256,16 @@ def _hires(
 
     def room(day: int, ids: Text) -> Ints:
         fates = joined(fates_on(day))
-        used = tasks_by(only(fates, has_fate(fates, *_PLACED)), "worker_id")
+        used = tasks_by(only(fates, has_fate(fates, *PLACED)), "worker_id")
         taken = np.append(to_numpy(used["tasks"]), 0)[positions(ids, worker_ids(used))]
         gone = strings.text_array(sorted(set(voided(str(date_of(day))))))
         return np.where(positions(ids, gone) >= 0, -1, (hired(day, ids) - taken).clip(0))
 
-    last_days = {day_number(d): day_number(d) + h.days for d, h in dates.items() if h.takes_log}
-    return Hires(last_days, hired, room)
+    ends = last_days(dates)
+    replaced = {day for day, last in ends.items() if last < day + dates[str(date_of(day))].days}
+    return Hires(
+        ends, replaced, hired, room, lambda day, ids: closed_at(dates[str(date_of(day))], ids)
+    )
 
 
 def _on(fates: pa.Table, day: int) -> pa.Table:

@@ -8,16 +8,17 @@ import pyarrow as pa
 
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import make_table, to_numpy
+from budgetmech.columns.parquet import from_parquet
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.account import DayAccount, read_account, read_quiet_day
 from budgetmech.ledger.days.delivery import (
-    configured_terms,
     hired_revisions,
     is_unread,
     last_settlement,
 )
-from budgetmech.ledger.days.work import paid_tasks
+from budgetmech.ledger.days.work import NO_TASKS, DayHires, paid_tasks, within
+from budgetmech.ledger.log.advancing import last_days
 from budgetmech.ledger.log.entries import HireDate
 from budgetmech.ledger.log.fates import (
     Fate,
@@ -35,6 +36,9 @@ from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.keys import DayBook, Key
 from budgetmech.reading.folders import is_export_part
+
+# A draft leaves this beside its tables if its report has no task ids.
+UNNAMED = "stored/unnamed"
 
 
 @dataclass
@@ -71,6 +75,14 @@ class DaySurvey:
         if also and also.clearing and is_behind(self.hires.get(str(also.book.date)), also):
             self._read(also)
         self.hires = dict(sorted(self.hires.items()))
+
+    def note_endings(self, *, is_read: bool) -> None:
+        """Mark the hires that have ended, if the folder `is_read`. Unmark extended ones."""
+        ends, today = last_days(self.hires), day_number(self.config.today())
+        for date, hire in self.hires.items():
+            is_over = ends.get(day_number(date), today) < today and (is_read or hire.is_over)
+            closings = tuple(replace(c, is_read=c.is_read or is_read) for c in hire.closings)
+            self.hires[date] = replace(hire, is_over=is_over, closings=closings)
 
     def voided(self, date: str) -> tuple[str, ...]:
         """Return a date's voided workers. Its entries are read only if it has a new void."""
@@ -131,8 +143,9 @@ class DaySurvey:
                 f"{day.book} has a dated report that is not settled, and the log pays that day. "
                 "Work that is only in that report is not paid. Add it to the log."
             )
-        if _dated_number(day) > hire.imported:
-            self._import(day)
+        drafts = [] if self.state.exists else _drafted_tasks(day)
+        if drafts or _dated_number(day) > hire.imported:
+            self._import(day, drafts)
         elif last_settlement(day) is None and "given" in self.state.counts(day.book.date):
             self.reopened.add(date)
 
@@ -143,15 +156,17 @@ class DaySurvey:
         settled = dt.datetime.fromisoformat(last.entry.at).timestamp() if last else 0
         return is_unread(parts, settled, has_listing=False)
 
-    def _import(self, day: DayAccount) -> None:
-        """Take over what a day's dated settlements pay. One that waits may yet be approved."""
+    def _import(self, day: DayAccount, drafts: list[pa.Table]) -> None:
+        """Take over what a day's dated settlements pay, or may yet pay: some wait or are drafts."""
         date, last = str(day.book.date), last_settlement(day)
-        assert last is not None
-        paid = as_fates(paid_tasks(self.config, day, last.entry), date)
-        if last.state != "published":
-            for step in day.published(Settlement)[-1:]:
-                before = as_fates(paid_tasks(self.config, day, step.entry), date)
-                paid = joined([paid, _not_in(before, paid, Fate.GIVEN)])
+        tables = [*drafts, *([paid_tasks(self.config, day, last.entry)] if last else [])]
+        if last and last.state != "published":
+            published = day.published(Settlement)[-1:]
+            tables += [paid_tasks(self.config, day, step.entry) for step in published]
+        paid = as_fates(tables[0], date)
+        for table in tables[1:]:
+            paid = joined([paid, _not_in(as_fates(table, date), paid, Fate.GIVEN)])
+        if drafts or (last and last.state != "published"):
             self.reopened.add(date)
         fates = self.state.fates(date)
         # The log may hold tasks for a report that has since dropped them.
@@ -159,17 +174,19 @@ class DaySurvey:
         if len(dropped := _not_in(held, paid, Fate.WITHDRAWN)):
             self.reopened.add(date)
         self.reported += [paid, dropped]
-        self.hires[date] = replace(
-            self.hires[date], imported=last.entry.number, unnamed_until=unnamed_until(paid, day)
-        )
+        until = unnamed_until(paid, None if drafts else day)
+        number = last.entry.number if last else 0
+        self.hires[date] = replace(self.hires[date], imported=number, unnamed_until=until)
 
     def _with_settings(self, date: str, hire: HireDate) -> HireDate:
         if hire.promised_days is None:
             return hire
-        terms = configured_terms(self.config, self.state.book.market, dt.date.fromisoformat(date))
-        if terms is None:
+        market = self.config.markets.get(self.state.book.market)
+        given = market.on(dt.date.fromisoformat(date)).delivery if market else None
+        if given is None:
             return replace(hire, days=hire.promised_days)
-        return replace(hire, days=max(terms.days, hire.promised_days), takes_log=bool(terms.log))
+        days = max(given.days, hire.promised_days)
+        return replace(hire, days=days, takes_log=bool(given.log), replaces=given.replace)
 
     def _book(self, date: str) -> DayBook:
         return DayBook(self.state.book.store, self.state.book.market, dt.date.fromisoformat(date))
@@ -205,6 +222,25 @@ def unnamed_until(paid: pa.Table, day: DayAccount | None = None) -> int | None:
     last = last_settlement(day) if day else None
     at = dt.datetime.fromisoformat(last.entry.at) if last else dt.datetime.now(dt.UTC)
     return int(at.timestamp() * 10**6)
+
+
+def _drafted_tasks(day: DayAccount) -> list[pa.Table]:
+    """Return the work of dated settlements that are stored, and have no entry so far.
+
+    Such a draft may have found no log, and be about to pay. One that is stored later finds the
+    log's marker, and starts again.
+    """
+    assert day.clearing is not None
+    revision, hires = day.clearing.entry.revision, DayHires(day)
+    number = sum(step.entry.revision == revision for step in day.steps)
+    folder, found = day.book.folder(revision, f"settlement{number}"), []
+    for key in sorted(key for key in day.keys if key.startswith(folder.key("stored/"))):
+        if key.endswith("-tasks.parquet"):
+            found.append(from_parquet(day.book.require(key)))
+        elif key.endswith("-delivered.parquet") and folder.key(UNNAMED) in day.keys:
+            counts = hires.counted(from_parquet(day.book.require(key)))
+            found.insert(0, within(NO_TASKS, hires.ids, counts))
+    return found
 
 
 def _dated_number(day: DayAccount) -> int:

@@ -1,13 +1,21 @@
 """The entries of a work log. Their fields are the stored format: add one only with a default."""
 
-from dataclasses import dataclass, field
+import gzip
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from pydantic import TypeAdapter, ValidationError
 
-from budgetmech.common.sealed import unseal
+from budgetmech.common.sealed import digest, unseal
 from budgetmech.ledger.records.chain import Book, Link
 from budgetmech.ledger.records.entries import foreign_record
+
+# Raise this when the same files give other rows. A log then reads its stored files once more.
+READER = 2
+# Raise this when the same rows give other fates. An entry is replayed under its own.
+RULES = 2
+# An entry holds this many dates at most. Then they move to a new `Base`.
+_HELD_DATES = 36
 
 
 @dataclass(frozen=True)
@@ -38,8 +46,21 @@ class LogBook(Book):
     def table_key(self, sha256: str) -> str:
         return f"{self.audit}tables/{sha256}.parquet"
 
+    @property
+    def begun_key(self) -> str:
+        """Name the marker that is written before the log first looks at the market's days."""
+        return f"{self.audit}begun"
+
+    def base_key(self, sha256: str) -> str:
+        return f"{self.audit}bases/{sha256}.json.gz"
+
+    @property
+    def lists(self) -> str:
+        """The prefix of the lists that are written for people."""
+        return f"{self.audit}lists/"
+
     def list_key(self, name: str, sha256: str) -> str:
-        return f"{self.audit}lists/{sha256}-{name}"
+        return f"{self.lists}{sha256}-{name}"
 
 
 @dataclass(frozen=True)
@@ -50,6 +71,25 @@ class LogSource:
     marker: str | None
     reading: dict[str, Any]
     timezone: str
+    reader: int = 1
+
+
+@dataclass(frozen=True)
+class Closing:
+    """The end that a person has put to some of a date's hires.
+
+    Attributes:
+        workers: Whose hires it ends. With none, it ends them all.
+        at: The moment after which work does not count, in microseconds since 1970.
+        on: The business date of that moment.
+        is_read: Whether the log's folder has been read since.
+    """
+
+    workers: tuple[str, ...]
+    at: int
+    on: str
+    reason: str
+    is_read: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,6 +104,8 @@ class HireDate:
         voided: The workers of the `voids` that had been published when work last came.
         imported: The number of the day's last dated settlement whose task ids the log has.
         unnamed_until: When a report without task ids last paid, in microseconds since 1970.
+        replaces: Whether its offers replace those of all earlier dates.
+        is_over: Whether the log's folder has been read since the last day on which work counts.
     """
 
     revision: int
@@ -75,11 +117,14 @@ class HireDate:
     voids: int = 0
     imported: int = 0
     unnamed_until: int | None = None
+    replaces: bool = False
+    closings: tuple[Closing, ...] = ()
+    is_over: bool = False
 
 
 @dataclass(frozen=True)
 class WorkDate:
-    """The tasks that were given to a date's hires, and those done that day that have no hire.
+    """The tasks that were given to a date's hires, and those of that day that have no hire.
 
     Attributes:
         fates: The digest of their table, which has the schema `fates.FATES`.
@@ -96,12 +141,22 @@ class WorkDate:
 
 @dataclass(frozen=True)
 class IndexPart:
-    """One table of the index of task ids, with the least and the greatest of those ids."""
+    """One table of the index, with the least and the greatest of its task ids and of its items."""
 
     sha256: str
     rows: int
     first: str
     last: str
+    first_item: str = ""
+    last_item: str = ""
+
+
+@dataclass(frozen=True)
+class Base:
+    """All the dates as of some entry. Later entries hold only the dates that differ from it."""
+
+    hires: dict[str, HireDate] = field(default_factory=dict)
+    work: dict[str, WorkDate] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,11 +167,16 @@ class LogEntry(Link):
         source: None until the log's folder has been read.
         listing: The digest of the folder's listing, once all of its files are read.
         files: The digest of the table of the listed files that are read.
+        base: The digest of the `Base` that has the dates which `hires` and `work` leave out.
+            `LogState.whole` puts them back.
         tables: This entry's own input, by name: the files that it `read`, their new `rows`, the
-            tasks that dated reports have `reported`, and those `freed` by a settlement.
+            tasks that dated reports have `reported`, those `freed` by a settlement, the files that
+            are `forgotten`, and the tasks that are `retracted` with them.
         lists: The digests of `unpaid.csv` and `rejected.csv`, for people.
         rereads: The settings had changed, so `rows` replaces all earlier ones.
         withdraws: Tasks that the rereading no longer finds were withdrawn.
+        accepted_until: The last day whose work is accepted if nobody has reviewed it.
+        rules: The version of the rules that gave the fates.
         rejected_rows: How many rows of the files could not be used.
     """
 
@@ -126,6 +186,7 @@ class LogEntry(Link):
     source: LogSource | None = None
     listing: str | None = None
     files: str | None = None
+    base: str | None = None
     hires: dict[str, HireDate] = field(default_factory=dict)
     work: dict[str, WorkDate] = field(default_factory=dict)
     index: tuple[IndexPart, ...] = ()
@@ -133,6 +194,8 @@ class LogEntry(Link):
     lists: dict[str, str] = field(default_factory=dict)
     rereads: bool = False
     withdraws: bool = False
+    accepted_until: str | None = None
+    rules: int = 1
     files_read: int = 0
     rows_read: int = 0
     rejected_rows: int = 0
@@ -140,7 +203,7 @@ class LogEntry(Link):
     warnings: tuple[str, ...] = ()
 
 
-_ENTRY = TypeAdapter(LogEntry)
+_ENTRY, _BASE = TypeAdapter(LogEntry), TypeAdapter(Base)
 
 
 def read_log_entry(data: bytes, url: str) -> LogEntry:
@@ -149,3 +212,18 @@ def read_log_entry(data: bytes, url: str) -> LogEntry:
         return _ENTRY.validate_python(unseal(data, url))
     except ValidationError:
         raise foreign_record(url) from None
+
+
+def read_base(book: LogBook, sha256: str) -> Base:
+    """Fetch a stored base, or raise `DamagedError`."""
+    return _BASE.validate_json(gzip.decompress(book.read_checked(book.base_key(sha256), sha256)))
+
+
+def as_stored(book: LogBook, entry: LogEntry, base: Base) -> tuple[LogEntry, dict[str, bytes]]:
+    """Leave out of a whole entry what its `base` says. Also return any new base, by its key."""
+    hires = {date: hire for date, hire in entry.hires.items() if hire != base.hires.get(date)}
+    work = {date: work for date, work in entry.work.items() if work != base.work.get(date)}
+    if len(hires.keys() | work.keys()) <= _HELD_DATES:
+        return replace(entry, hires=hires, work=work), {}
+    data = gzip.compress(_BASE.dump_json(Base(entry.hires, entry.work)), mtime=0)
+    return replace(entry, hires={}, work={}, base=digest(data)), {book.base_key(digest(data)): data}

@@ -10,11 +10,15 @@ import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
-from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
+from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.columns.ids import encode_many
 from budgetmech.columns.strings import TEXT, Text
 from budgetmech.common.wording import counted
-from budgetmech.inputs.work.rows import empty_table
+from budgetmech.inputs.work.table import are_among as are_among
+from budgetmech.inputs.work.table import empty_table
+from budgetmech.inputs.work.table import only as only
+from budgetmech.inputs.work.table import text as text
+from budgetmech.inputs.work.table import with_columns as with_columns
 
 _EPOCH = dt.date(1970, 1, 1)
 
@@ -22,7 +26,7 @@ _EPOCH = dt.date(1970, 1, 1)
 class Fate(IntEnum):
     """What has become of a task.
 
-    The numbers are stored. The first two take up a hire's room, and the next four wait for some.
+    The numbers are stored. The first two take up a hire's room, and the `WAITING` wait for some.
 
     A task is `WITHDRAWN` if its verdict changed after it was given to a hire. It keeps its place
     until that day has settled without it.
@@ -40,6 +44,13 @@ class Fate(IntEnum):
     REJECTED = 9
     SKIPPED = 10
     FILTERED = 11
+    CLOSED = 12
+    REPLACED = 13
+    REPEATED = 14
+    IMPORTED = 15
+    BULK = 16
+    NOT_HANDED_OUT = 17
+    MISCOUNTED = 18
 
 
 REASONS = {
@@ -54,8 +65,16 @@ REASONS = {
     Fate.REJECTED: "rejected",
     Fate.SKIPPED: "skipped",
     Fate.FILTERED: "left out by where",
+    Fate.CLOSED: "hire closed",
+    Fate.REPLACED: "offer replaced",
+    Fate.REPEATED: "second annotation",
+    Fate.IMPORTED: "imported",
+    Fate.BULK: "made by a bulk action",
+    Fate.NOT_HANDED_OUT: "not handed out to this worker",
+    Fate.MISCOUNTED: "counts disagree",
 }
-WAITING = (Fate.NO_HIRE, Fate.NO_ROOM, Fate.TOO_LATE, Fate.VOIDED)
+PLACED = (Fate.GIVEN, Fate.WITHDRAWN)
+WAITING = (Fate.NO_HIRE, Fate.NO_ROOM, Fate.TOO_LATE, Fate.VOIDED, Fate.CLOSED, Fate.REPLACED)
 
 # A log's row that counts several tasks may be split over several of these. Days count from 1970.
 FATES = pa.schema(
@@ -64,7 +83,7 @@ FATES = pa.schema(
         "worker_id": TEXT,
         "tasks": pa.int64(),
         "fate": pa.int8(),
-        "date": pa.int32(),  # That of the hire whose room it takes, or else `day`.
+        "date": pa.int32(),  # That of the hire whose room it takes or that it names, or else `day`.
         "day": pa.int32(),  # When it was done. Work without a time is under 1970-01-01.
         "topic": TEXT,
         "reported": pa.bool_(),  # Whether a dated report gave it to its hire.
@@ -83,39 +102,14 @@ def date_of(day: int) -> dt.date:
     return _EPOCH + dt.timedelta(int(day))
 
 
-def text(table: pa.Table, name: str) -> Text:
-    """Return a column of text in one piece."""
-    return one_chunk(table[name].cast(TEXT))
-
-
-def only(table: pa.Table, chosen: Bools) -> pa.Table:
-    """Return the marked rows. Nothing is copied if that is all of them."""
-    return table if chosen.all() else table.filter(to_arrow(chosen))
-
-
 def joined(tables: Iterable[pa.Table], nothing: pa.Table = NO_FATES) -> pa.Table:
     """Put tables of one schema end to end."""
     return pa.concat_tables([each for each in tables if len(each)] or [nothing])
 
 
-def with_columns(table: pa.Table, **columns: np.ndarray) -> pa.Table:
-    """Replace columns of numbers, each in its own type."""
-    for name, values in columns.items():
-        place = table.column_names.index(name)
-        table = table.set_column(place, name, to_arrow(values).cast(table.schema[place].type))
-    return table
-
-
 def has_fate(fates: pa.Table, *among: Fate) -> Bools:
     """Mark the rows that have one of these fates."""
     return np.isin(np.arange(len(Fate)), among)[to_numpy(fates["fate"])]
-
-
-def are_among(table: pa.Table, name: str, values: Text) -> Bools:
-    """Mark the rows whose cell in a column is one of the values."""
-    if not (len(table) and len(values)):
-        return np.zeros(len(table), bool)
-    return strings.flags(one_chunk(pc.is_in(table[name], values)))
 
 
 def positions(ids: Text, among: Text) -> Ints:

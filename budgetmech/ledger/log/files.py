@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,18 +11,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import bounds_of
+from budgetmech.columns.arrays import Bools, bounds_of
 from budgetmech.columns.conversion import make_table
 from budgetmech.columns.parquet import to_parquet
+from budgetmech.columns.strings import Text
 from budgetmech.common.sealed import digest
+from budgetmech.common.wording import listed as listed_names
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.rows import Work, read_log
 from budgetmech.inputs.work.standing import without_repeats
+from budgetmech.inputs.work.table import are_reviews
 from budgetmech.ledger.days.exports import listing_digest
 from budgetmech.ledger.log.entries import LogSource
-from budgetmech.ledger.log.fates import are_among, joined, only, text
-from budgetmech.ledger.log.state import NO_ROWS, LogState
+from budgetmech.ledger.log.fates import NO_FATES, are_among, joined, only, text
+from budgetmech.ledger.log.index import Ids, are_new, ids_in, index_rows, row_keys, subject_keys
+from budgetmech.ledger.log.reviews import tell_ids
+from budgetmech.ledger.log.state import NO_INDEX, NO_ROWS, LogState, rows_with
 from budgetmech.reading.folders import partitions_of
 from budgetmech.reading.options import Source
 from budgetmech.storage.base import THREADS, ListedFile, Store
@@ -32,6 +37,8 @@ from budgetmech.storage.locations import fetch_entry
 _ENTRY_BYTES, _ENTRY_FILES = 2**29, 50_000
 # A tool may write a file for each task. Many small files are stored together, as one table.
 _SMALL_BYTES, _MANY_FILES = 2**16, 32
+# The pages of one listing are saved within this time.
+_SAVING_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,7 @@ class Delivered:
         stored: What keeps them, by key.
         files: All the listed files that are read after these: `name`, `version` and `sha256`.
         listing: The listing's digest, if no file of it is left to read.
+        unchanged: How many other files were saved at about the time of the `sources`.
     """
 
     sources: list[Source]
@@ -51,6 +59,7 @@ class Delivered:
     stored: dict[str, bytes]
     files: pa.Table
     listing: str | None
+    unchanged: int
 
 
 @dataclass(frozen=True)
@@ -92,7 +101,9 @@ class LogFolder:
             sha256=[known[key] for key in now],
         )
         listing = listing_digest(self.listed) if len(now) == len(self.listed) else None
-        return Delivered([source for source, _ in new], *self._keep(new), files, listing)
+        since = chosen[0].modified - _SAVING_SECONDS
+        unchanged = sum(file.modified >= since for file in self.listed) - len(new)
+        return Delivered([source for source, _ in new], *self._keep(new), files, listing, unchanged)
 
     @cached_property
     def _known(self) -> dict[tuple[str, str], str]:
@@ -126,9 +137,15 @@ class LogFolder:
         return read, stored
 
 
-def read_rows(sources: Sequence[Source], source: LogSource) -> Work:
-    """Read files of a log with its settings."""
-    return read_log(sources, DeliveryOptions(**source.reading), ZoneInfo(source.timezone))
+def read_rows(sources: Sequence[Source], source: LogSource, unchanged: int = 0) -> Work:
+    """Read files of a log with its settings. `unchanged` others were saved at about their time."""
+    options = DeliveryOptions(**source.reading)
+    return read_log(sources, options, ZoneInfo(source.timezone), unchanged)
+
+
+def has_items(source: LogSource) -> bool:
+    """Say whether the log's tool shows its users another id than that of the piece of work."""
+    return source.reading.get("tool") == "label-studio"
 
 
 def stored_files(state: LogState, read: pa.Table) -> list[Source]:
@@ -143,30 +160,105 @@ def stored_files(state: LogState, read: pa.Table) -> list[Source]:
     ]
 
 
-def read_again(state: LogState, source: LogSource) -> tuple[pa.Table, list[str]]:
-    """Read every stored file with other settings. Return the rows, and warnings.
+@dataclass(frozen=True)
+class Rereading:
+    """A log's stored files, read once more.
+
+    Attributes:
+        rows: They replace all earlier ones.
+        forgotten: The `name` and `sha256` of the files that are left out from now on.
+        retracted: The `task_id` of the work that those spoke of.
+        files: The listed files that still count as read, if any are forgotten.
+    """
+
+    rows: pa.Table
+    warnings: list[str]
+    forgotten: pa.Table
+    retracted: pa.Table
+    files: pa.Table | None
+
+
+def read_again(state: LogState, source: LogSource, forget: str | None = None) -> Rereading:
+    """Read every stored file with today's settings, but no version of the file to `forget`.
 
     A file that those cannot read, as after a change of tool, keeps the rows that it had.
+
+    Raises:
+        InputError: the log has never read the file to `forget`.
     """
-    rows, earlier, unreadable = NO_ROWS, NO_ROWS, dict[str, str]()
-    for entry in map(state.entry, range(1, state.head.number + 1)):
-        if "rows" in entry.tables:
-            own = state.table(entry.tables["rows"])
-            earlier = own if entry.rereads else joined([earlier, own], NO_ROWS)
-        if "read" in entry.tables:
-            files = stored_files(state, state.table(entry.tables["read"]))
-            rows = without_repeats(joined([rows, *_readable(files, source, unreadable)], NO_ROWS))
-    if not unreadable:
-        return rows, []
-    # A member of an archive is named after it.
-    names = pc.replace_substring_regex(text(earlier, "file"), r"(?i)(\.zip)/.*", r"\1")
-    is_kept = are_among(make_table(file=names), "file", strings.text_array(list(unreadable)))
-    is_kept &= ~are_among(earlier, "task_id", text(rows, "task_id"))
-    warning = (
+    entries = list(map(state.entry, range(1, state.head.number + 1)))
+    reads = {e.number: state.table(e.tables["read"]) for e in entries if "read" in e.tables}
+    listed = state.table(state.head.files) if state.head.files else _table(name=[], sha256=[])
+    forgotten = _versions_of(forget, [*reads.values(), listed], state)
+    gone, earlier = _contents(forgotten), NO_ROWS
+    files = only(listed, _lacks(listed, gone)) if forget and state.head.files else None
+    for entry in reversed(entries):
+        if entry.number in reads:
+            reads[entry.number] = only(reads[entry.number], _lacks(reads[entry.number], gone))
+        if "forgotten" in entry.tables:
+            gone |= _contents(state.table(entry.tables["forgotten"]))
+    for entry in entries:
+        earlier = joined([NO_ROWS if entry.rereads else earlier, state.rows(entry)], NO_ROWS)
+    rows, said, unreadable = NO_ROWS, NO_INDEX, dict[str, str]()
+    for number, read in reads.items():
+        new = joined(_readable(stored_files(state, read), source, unreadable), NO_ROWS)
+        new, _ = tell_ids(new, partial(rows_with, rows), has_items(source))
+        # A review counts anew only where it would have when its file first came.
+        reviews = only(new, are_reviews(new))
+        keys = row_keys(reviews, subjects := subject_keys(reviews))
+        is_new = are_new(reviews, subjects, keys, said)
+        reviews = only(reviews, is_new)
+        said = joined(
+            [said, index_rows(reviews, subjects[is_new], keys[is_new], number, NO_FATES)], NO_INDEX
+        )
+        rows = without_repeats(joined([rows, only(new, ~are_reviews(new)), reviews], NO_ROWS))
+
+    is_dropped = _come_from(earlier, text(forgotten, "name"))
+    dropped = only(earlier, is_dropped)
+    about = Ids(ids_in(dropped, "task_id"), ids_in(only(dropped, are_reviews(dropped)), "item"))
+    retracted = make_table(task_id=pc.unique(ids_in(rows_with(earlier, about), "task_id")))
+    is_kept = _come_from(earlier, strings.text_array(list(unreadable))) & ~is_dropped
+    is_kept &= ~are_among(earlier, "task_id", ids_in(only(rows, ~are_reviews(rows)), "task_id"))
+    warnings = [
         f"With the new settings, {len(unreadable):,} of the log's earlier files cannot be read, so "
-        f"their rows stay as they were. The first: {next(iter(unreadable.values()))}"
+        f"their rows stay as they were. The first: {error}"
+        for error in list(unreadable.values())[:1]
+    ]
+    rows = joined([only(earlier, is_kept), rows], NO_ROWS)
+    return Rereading(rows, warnings, forgotten, retracted, files)
+
+
+def _versions_of(name: str | None, tables: list[pa.Table], state: LogState) -> pa.Table:
+    """Return every version of a file that the tables of files have, and its copies."""
+    files = joined(
+        [table.select(["name", "sha256"]) for table in tables], _table(name=[], sha256=[])
     )
-    return joined([only(earlier, is_kept), rows], NO_ROWS), [warning]
+    versions = only(files, are_among(files, "name", strings.text_array([name] if name else [])))
+    if name and not len(versions):
+        names = list(dict.fromkeys(reversed(files["name"].to_pylist())))
+        raise InputError(
+            f"The {state.book} has read no file {name!r}, so nothing was forgotten. Give its name "
+            f"in the log's folder. The latest are {listed_names(names) or 'none'}."
+        )
+    return only(files, ~_lacks(files, _contents(versions))) if name else versions
+
+
+def _contents(files: pa.Table) -> set[tuple[object, ...]]:
+    return set(map(_content, files["name"].to_pylist(), files["sha256"].to_pylist()))
+
+
+def _lacks(files: pa.Table, contents: set[tuple[object, ...]]) -> Bools:
+    """Mark the files that have none of these contents."""
+    own = map(_content, files["name"].to_pylist(), files["sha256"].to_pylist())
+    return np.array([content not in contents for content in own], bool)
+
+
+def _come_from(rows: pa.Table, files: Text) -> Bools:
+    """Mark the rows of some files. A member of an archive is named after it."""
+    if not len(files):
+        return np.zeros(len(rows), bool)
+    names = pc.replace_substring_regex(text(rows, "file"), r"(?i)(\.zip)/.*", r"\1")
+    return are_among(make_table(file=names), "file", files)
 
 
 def _readable(

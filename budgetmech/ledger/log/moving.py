@@ -1,14 +1,14 @@
 """Guards against paying twice while a market changes how its work is reported."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Ints
+from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.common.wording import counted, listed
 from budgetmech.errors import ConflictError
@@ -29,12 +29,16 @@ from budgetmech.ledger.log.state import LogState
 
 
 def check_unnamed(
-    before: LogState, step: Advance, hires: Mapping[str, HireDate], correction: str | None
+    before: LogState,
+    step: Advance,
+    hires: Mapping[str, HireDate],
+    voided: Callable[[str], tuple[str, ...]],
+    correction: str | None,
 ) -> dict[str, HireDate]:
     """Refuse to give a hire work that a report without task ids may have paid.
 
-    That is work by a worker whom such a report paid, done before it was settled. Return the dates
-    for which a `correction` has vouched that it is other work.
+    That is work by a worker whom such a report paid, and no void has cancelled, done before it was
+    settled. Return the dates for which a `correction` has vouched that it is other work.
     """
     given, vouched = step.allocation.given, {}
     unnamed = {date: hire for date, hire in hires.items() if hire.unnamed_until}
@@ -47,12 +51,13 @@ def check_unnamed(
         if len(doubted):
             fates = step.dates[date] if date in step.dates else before.fates(date)
             paid = only(fates, strings.are_empty(text(fates, "task_id")))
+            paid = only(paid, ~are_among(paid, "worker_id", strings.text_array(voided(date))))
             doubted = only(doubted, are_among(doubted, "worker_id", text(paid, "worker_id")))
         if not len(doubted):
             continue
         if hire.takes_log or not correction:
             raise _unnamed_error(before.book.market, date, max(unnamed), hire, doubted)
-        vouched[date] = replace(hire, unnamed_until=None)
+        vouched[date] = replace(hires[date], unnamed_until=None)
     return vouched
 
 
@@ -82,10 +87,13 @@ def check_renamed(before: LogState, step: Advance, correction: str | None) -> bo
     return bool(len(new))
 
 
-def unclaimed_tasks(log: LogState, date: dt.date, rows: pa.Table) -> tuple[Ints, Ints]:
+def unclaimed_tasks(
+    log: LogState, date: dt.date, rows: pa.Table, is_shared: Bools | bool = False
+) -> tuple[Ints, Ints]:
     """Compare a dated report's rows with a log.
 
-    Return how many of each row's tasks no other hire has, and how many the date has already.
+    Return how many of each row's tasks no other hire has, and how many the date has already. Where
+    a row's task `is_shared`, other workers may have it too.
     """
     fates = log.fates_of(text(rows, "task_id"))
     placed = only(fates, has_fate(fates, Fate.GIVEN, Fate.WITHDRAWN))
@@ -93,7 +101,7 @@ def unclaimed_tasks(log: LogState, date: dt.date, rows: pa.Table) -> tuple[Ints,
     tasks, is_here = to_numpy(placed["tasks"]), to_numpy(placed["date"]) == day_number(date)
     here, elsewhere = (add_up(own, tasks * each, size)[claim] for each in (is_here, ~is_here))
     wanted = to_numpy(rows["tasks"])
-    is_anothers = np.isin(task, placed_task) & (here + elsewhere == 0)
+    is_anothers = np.isin(task, placed_task) & (here + elsewhere == 0) & np.logical_not(is_shared)
     return np.maximum(np.minimum(here, wanted), wanted - elsewhere) * ~is_anothers, here
 
 

@@ -1,13 +1,12 @@
 """Reads a market's log, and stores where each task goes. Safe to repeat, to race and to kill."""
 
 import datetime as dt
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from budgetmech import __version__
 from budgetmech.clearing_files.files import rejected_csv
@@ -19,31 +18,37 @@ from budgetmech.common.days import check_market_name
 from budgetmech.common.sealed import digest
 from budgetmech.common.wording import counted, show_controls
 from budgetmech.config.loading import Config
-from budgetmech.errors import BudgetmechError, ExportMissingError
-from budgetmech.inputs.work.report import near_miss_warnings, near_task_warnings
+from budgetmech.errors import BudgetmechError, ExportMissingError, InputError
+from budgetmech.inputs.work.judging import NOT_REVIEWED
+from budgetmech.inputs.work.table import are_reviews, without_defaults
 from budgetmech.ledger.account import DayAccount
-from budgetmech.ledger.days.delivery import log_terms
+from budgetmech.ledger.days.delivery import log_settings, log_terms
 from budgetmech.ledger.days.exports import Inbox
-from budgetmech.ledger.log.advancing import Advance, News, advance, hire_list
+from budgetmech.ledger.log.advancing import Advance, News, advance, overdue
 from budgetmech.ledger.log.days import DaySurvey, as_fates, is_behind, unnamed_until
-from budgetmech.ledger.log.entries import IndexPart, LogEntry, LogSource, WorkDate
+from budgetmech.ledger.log.entries import (
+    READER,
+    IndexPart,
+    LogEntry,
+    LogSource,
+    WorkDate,
+    as_stored,
+)
 from budgetmech.ledger.log.fates import (
     REASONS,
     Fate,
     count_fates,
-    has_fate,
     joined,
-    only,
     spell_unpaid,
-    text,
 )
-from budgetmech.ledger.log.files import LogFolder, read_again, read_rows
+from budgetmech.ledger.log.files import LogFolder, has_items, read_again, read_rows
 from budgetmech.ledger.log.index import add_part
 from budgetmech.ledger.log.moving import check_renamed, check_unnamed
+from budgetmech.ledger.log.reviews import tell_ids
 from budgetmech.ledger.log.state import NO_ROWS, LogState
-from budgetmech.ledger.records.chain import commit, extend, put_all, require_create_only
+from budgetmech.ledger.log.warnings import entry_warnings
+from budgetmech.ledger.records.chain import commit, extend, put, put_all, require_create_only
 from budgetmech.ledger.records.entries import Author, DeliveryTerms
-from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.result import summarise_notes
 from budgetmech.storage.base import Store
 
@@ -98,6 +103,7 @@ class WorkLog:
         self._added: list[LogEntry] = []
         self._notices: list[str] = []
         self._is_read = False
+        self._forget: str | None = None
         self.failure: BudgetmechError | None = None
 
     @property
@@ -117,15 +123,20 @@ class WorkLog:
         work = self._added[-1].work if self._added else {}
         return [dt.date.fromisoformat(d) for d, each in work.items() if each.changed in numbers]
 
-    def read(self) -> LogResult | None:
+    def read(self, forget: str | None = None) -> LogResult | None:
         """Take in new files and new hires, and say how the log stands. None if there is no log.
+
+        Before that, take back every version that was read of the file to `forget`.
 
         Raises:
             InputError: a file cannot be read. It may hold rejections, so no day is settled.
             ConflictError: the log might pay again for work that is paid.
         """
         if (terms := log_terms(self.config, self.market)) is None:
+            if forget:
+                raise InputError(f"{self.market} has no `delivery.log`, so no file is forgotten.")
             return None
+        self._forget = forget
         self._read(terms)
         return self.result()
 
@@ -143,12 +154,21 @@ class WorkLog:
 
     def catch_up(self, day: DayAccount | None = None) -> None:
         """Take in what the market's days have done since, and leave the log's folder alone."""
-        self.forget()
+        self.refresh()
         commit(self.state.book, lambda: self._add(self._survey(day), _Reading()) or None)
 
-    def forget(self) -> None:
+    def refresh(self) -> None:
         """Look for a later entry when the state is next needed."""
         self._state = None
+
+    def amend(self, change: Callable[[DaySurvey], None], reason: str) -> None:
+        """Record a `change` to the hires of an up-to-date survey, and leave the folder alone."""
+
+        def attempt() -> bool | None:
+            change(survey := self._survey())
+            return self._add(survey, _Reading(reason=reason)) or None
+
+        commit(self.state.book, attempt)
 
     def reserve(self, state: LogState, day: DayAccount, paid: pa.Table) -> bool:
         """Record the tasks that a dated report is about to pay, so that the log never does.
@@ -198,6 +218,9 @@ class WorkLog:
         return reading.is_whole if self._add(self._survey(), reading) else None
 
     def _survey(self, day: DayAccount | None = None) -> DaySurvey:
+        if not self.state.exists:  # a dated settlement that we cannot see yet will see this
+            require_create_only(self.store)
+            put(self.store, self.state.book.begun_key, b"")
         survey = DaySurvey(self.config, self.state)
         survey.look(day)
         return survey
@@ -205,23 +228,35 @@ class WorkLog:
     def _read_files(self, source: LogSource) -> "_Reading":
         state, reading = self.state, _Reading()
         folder = _folder(self.config, source, state, self._notices)
-        if (old := state.head.source) and old != source:
+        old = state.head.source
+        if old and not (self._forget or (folder and folder.unread)):
+            source = replace(source, reader=old.reader)  # a new reader waits for new files
+        if old and old != source:
             reading.fields["source"] = source
-            if (old.reading, old.timezone) != (source.reading, source.timezone):
-                reading.rows, reading.warnings = read_again(state, source)
-                reading.fields["rereads"] = True
-                reading.is_whole = False  # new tasks come later, and are not taken for renamed ones
-                return reading
-        if not folder.unread:
+        if self._forget or (old and _reads_otherwise(old, source)):
+            again = read_again(state, source, self._forget)
+            reading.rows, reading.warnings = again.rows, again.warnings
+            reading.tables = {"forgotten": again.forgotten, "retracted": again.retracted}
+            reading.fields |= {"rereads": True} | ({"listing": None} if self._forget else {})
+            reading.files = again.files
+            reading.is_whole = False  # new tasks come later, and are not taken for renamed ones
+            return reading
+        reading.has_listed = folder is not None
+        if not (folder and folder.unread):
             return reading
         delivered = folder.fetch()
-        work = read_rows(delivered.sources, source) if delivered.sources else None
+        work = (
+            read_rows(delivered.sources, source, delivered.unchanged) if delivered.sources else None
+        )
         reading.stored, reading.is_whole = delivered.stored, delivered.listing is not None
         reading.files = delivered.files
         reading.fields |= {"source": source, "listing": delivered.listing}
         if work:
-            reading.rows, reading.read = joined([reading.rows, work.rows], NO_ROWS), delivered.read
-            reading.warnings += work.warnings
+            reading.rows, doubts = tell_ids(work.rows, state.rows_of, has_items(source))
+            reading.tables["read"] = delivered.read
+            is_reviewed = _accepted_until(self.config, self.market) or are_reviews(work.rows).any()
+            said = (w for w in work.warnings if not (is_reviewed and w.startswith(NOT_REVIEWED)))
+            reading.warnings += [*said, *doubts]
             reading.fields |= {
                 "files_read": len(delivered.sources),
                 "rows_read": len(work.rows) + work.filtered + len(work.rejected),
@@ -241,15 +276,23 @@ class WorkLog:
         """Add an entry, if there is anything to say. Return False if a rival's came first."""
         state, freed = survey.state, survey.freed()
         reported = joined(survey.reported)
-        if not (reading.fields or len(freed) or len(reported) or survey.hires != state.head.hires):
+        # Work is accepted by default only once all reviews are read, and stays so in between.
+        is_read, until = reading.has_listed and reading.is_whole, state.head.accepted_until
+        if is_read or reading.fields:
+            until = _accepted_until(self.config, self.market) if is_read else None
+        has_news = reading.fields or len(freed) or len(reported) or survey.hires != state.head.hires
+        survey.note_endings(is_read=is_read)
+        if not (has_news or (is_read and _has_come_due(survey, until))):
             return True
         rereads = reading.fields.get("rereads", False)
-        news = News(survey.hires, reading.rows, reported, freed, rereads)
+        news = News(survey.hires, reading.rows, reported, freed, rereads, accepted_until=until)
+        news = replace(news, retracted=reading.tables.get("retracted", news.retracted))
         step = advance(state, news, survey.voided)
         if rereads and check_renamed(state, step, self._correction):
             news = replace(news, withdraws=True)
             step = advance(state, news, survey.voided)
-        survey.hires |= check_unnamed(state, step, survey.hires, self._correction)
+        survey.hires |= check_unnamed(state, step, survey.hires, survey.voided, self._correction)
+        warnings = [*reading.warnings, *survey.warnings, *entry_warnings(survey, step)]
         if sum(map(len, reading.stored.values())) > _HELD_BYTES:
             require_create_only(self.store)
             put_all(self.store, reading.stored)
@@ -260,59 +303,92 @@ class WorkLog:
             by=self._author.by,
             by_id=self._author.id,
             run=self._author.run,
-            reason=self._correction,
-            warnings=tuple(
-                _first_of([*reading.warnings, *survey.warnings, *_near_misses(survey, step)])
-            ),
+            reason=reading.reason or self._correction,
+            warnings=tuple(_first_of(warnings)),
         )
-        won = extend(state.book, state.chain, entry, stored)
-        self._state = replace(LogState.latest(self.store, self.market), tables=tables)
+        own, base = as_stored(state.book, entry, state.base(entry.base))
+        won = extend(state.book, state.chain, own, stored | base)
+        latest = LogState.latest(self.store, self.market)
+        self._state = replace(latest, tables=tables, bases=state.bases)
         if won:
+            self._forget = None if rereads else self._forget
             self._added.append(replace(entry, number=state.head.number + 1))
         return won
 
 
 @dataclass
 class _Reading:
-    """What the log's folder adds to an entry. `fields` are the entry's own."""
+    """What the log's folder adds to an entry. `fields` and `tables` are the entry's own.
+
+    It `has_listed` the folder if it could, and `is_whole` unless files are left to read.
+    """
 
     rows: pa.Table = field(default_factory=lambda: NO_ROWS)
-    read: pa.Table | None = None
+    tables: dict[str, pa.Table] = field(default_factory=dict)
     files: pa.Table | None = None
     stored: dict[str, bytes] = field(default_factory=dict)
     lists: dict[str, bytes] = field(default_factory=dict)
     fields: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    reason: str | None = None
+    has_listed: bool = False
     is_whole: bool = True
 
 
-def has_unread_files(config: Config, state: LogState) -> bool:
+def has_news(config: Config, state: LogState) -> bool:
     """Say whether reading a log would find anything. It may, if its folder cannot be listed."""
     terms = log_terms(config, state.book.market)
     source = _source(config, terms) if terms else state.head.source
     if source is None:
         return False
     try:
-        is_changed = state.head.source not in (None, source)
-        return is_changed or bool(_folder(config, source, state, []).unread)
+        old, folder = state.head.source or source, _folder(config, source, state, [])
+        if replace(source, reader=old.reader) != old or (folder and folder.unread):
+            return True
+        survey = DaySurvey(config, state, dict(state.head.hires))
+        survey.note_endings(is_read=True)
+        return _has_come_due(survey, _accepted_until(config, state.book.market))
     except BudgetmechError:
         return True
 
 
+def _has_come_due(survey: DaySurvey, accepted_until: str | None) -> bool:
+    """Say whether time alone has changed a log: work is accepted now, or a hire has ended.
+
+    Only a campaign needs an entry for the second, since it then spends that money again.
+    """
+    state, market = survey.state, survey.config.markets.get(survey.state.book.market)
+    has_campaign = market and any(settings.campaign for settings in market.periods.values())
+    has_ended = has_campaign and survey.hires != state.head.hires
+    return bool(has_ended or len(overdue(state, accepted_until)))
+
+
+def _accepted_until(config: Config, market: str) -> str | None:
+    settings = log_settings(config, market)
+    days = settings.delivery.accept_after_days if settings and settings.delivery else None
+    return None if days is None else str(config.today() - dt.timedelta(days))
+
+
 def _source(config: Config, terms: DeliveryTerms) -> LogSource:
     assert terms.log is not None
-    return LogSource(terms.log, terms.marker, terms.reading, str(config.timezone))
+    return LogSource(terms.log, terms.marker, terms.reading, str(config.timezone), READER)
 
 
-def _folder(config: Config, source: LogSource, state: LogState, notices: list[str]) -> LogFolder:
-    """List the log's folder. If nothing there can be read yet, add the reason to `notices`."""
+def _reads_otherwise(old: LogSource, new: LogSource) -> bool:
+    return replace(old, location=new.location, marker=new.marker) != new
+
+
+def _folder(
+    config: Config, source: LogSource, state: LogState, notices: list[str]
+) -> LogFolder | None:
+    """List the log's folder. Return None if it lacks its marker, and add that to `notices`."""
     inbox = Inbox(config.storage.store(source.location), "", source.marker, "work log")
     try:
         return LogFolder(inbox.store, inbox.parts(), state)
     except ExportMissingError as error:
         if source.marker or state.head.files is None:  # otherwise they have only expired
             notices.append(str(error))
-        return LogFolder(inbox.store, [], state)
+        return None if source.marker else LogFolder(inbox.store, [], state)
 
 
 def _draft(
@@ -322,11 +398,11 @@ def _draft(
     state, stored = survey.state, dict(reading.stored)
     head, book = state.head, state.book
     parts = [] if news.rereads else list(head.index)
-    own = {"rows": step.rows, "reported": news.reported, "freed": news.freed, "read": reading.read}
-    own = {name: table for name, table in own.items() if table is not None and len(table)}
+    own = {"rows": without_defaults(step.rows), "reported": news.reported, "freed": news.freed}
+    own = {name: table for name, table in (own | reading.tables).items() if len(table)}
     tables = own | step.dates | ({} if reading.files is None else {"files": reading.files})
     if len(step.index):
-        parts, tables["index"], ends = add_part(parts, step.index, step.task_ids, state.table)
+        parts, tables["index"], ends = add_part(parts, step.index, step.ids, state.table)
     lists = reading.lists | _unpaid_list(step.allocation.unpaid)
 
     def encode(table: pa.Table) -> str:
@@ -363,6 +439,9 @@ def _draft(
         tables={name: digests[name] for name in own},
         lists=list_digests,
         withdraws=news.withdraws,
+        accepted_until=news.accepted_until,
+        rules=news.rules,
+        base=head.base,
         source=head.source,
         listing=head.listing,
     )
@@ -382,19 +461,6 @@ def _unpaid_list(unpaid: pa.Table) -> dict[str, bytes]:
         "reason": strings.take(reasons, to_numpy(unpaid["fate"])),
     }
     return {"unpaid.csv": render_csv(columns)}
-
-
-def _near_misses(survey: DaySurvey, step: Advance) -> list[str]:
-    """Compare the ids without a hire with the latest hires that their work could have had."""
-    warnings, unpaid = near_task_warnings(step.allocation.given), step.allocation.unpaid
-    if len(strangers := only(unpaid, has_fate(unpaid, Fate.NO_HIRE))):
-        last = str(np.datetime64(int(to_numpy(strangers["day"]).max()), "D"))
-        dates = [date for date, hire in survey.hires.items() if hire.takes_log and date <= last]
-        lists = [worker_ids(hire_list(survey.state, d, survey.hires[d])) for d in dates[-7:]]
-        if lists:
-            hires = pc.unique(strings.concatenate(lists))
-            warnings += near_miss_warnings(pc.unique(text(strangers, "worker_id")), hires)
-    return warnings
 
 
 def _first_of(notes: list[str], most: int = 20) -> list[str]:

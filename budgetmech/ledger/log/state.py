@@ -3,22 +3,27 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
 
+from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.columns.strings import Text
-from budgetmech.inputs.work.rows import ROWS, empty_table
-from budgetmech.ledger.log.entries import LogBook, LogEntry, read_log_entry
+from budgetmech.inputs.work.standing import resolve_verdicts
+from budgetmech.inputs.work.table import ROWS, empty_table, with_defaults
+from budgetmech.ledger.log.entries import Base, LogBook, LogEntry, read_base, read_log_entry
 from budgetmech.ledger.log.fates import (
     NO_FATES,
+    PLACED,
     Fate,
     are_among,
     date_of,
+    day_number,
     has_fate,
     joined,
     only,
@@ -26,23 +31,32 @@ from budgetmech.ledger.log.fates import (
     text,
     unpaid_reasons,
 )
-from budgetmech.ledger.log.index import INDEX, may_hold, rows_about, task_keys
+from budgetmech.ledger.log.index import (
+    INDEX,
+    Ids,
+    ids_in,
+    item_keys,
+    may_hold,
+    rows_about,
+    task_keys,
+)
 from budgetmech.ledger.records.chain import Chain, read_chain
 from budgetmech.storage.base import Store
 
-NO_ROWS = empty_table(ROWS)
+NO_ROWS, NO_INDEX = empty_table(ROWS), empty_table(INDEX)
 
 
 @dataclass(frozen=True)
 class LogState:
     """A work log as of one entry.
 
-    `chain` ends with the entry in question. `tables` keeps those that are read, by digest.
+    `chain` ends with the entry in question. `tables` and `bases` keep what is read, by digest.
     """
 
     book: LogBook
     chain: Chain[LogEntry]
     tables: dict[str, pa.Table] = field(default_factory=dict)
+    bases: dict[str, Base] = field(default_factory=dict)
 
     @classmethod
     def latest(cls, store: Store, market: str) -> Self:
@@ -54,9 +68,23 @@ class LogState:
     def exists(self) -> bool:
         return bool(self.chain.entries)
 
-    @property
+    @cached_property
     def head(self) -> LogEntry:
-        return self.chain.entries[-1] if self.exists else LogEntry(market=self.book.market, at="")
+        """The last entry, with all its dates."""
+        if not self.exists:
+            return LogEntry(market=self.book.market, at="")
+        return self.whole(self.chain.entries[-1])
+
+    def base(self, sha256: str | None) -> Base:
+        if sha256 and sha256 not in self.bases:
+            self.bases[sha256] = read_base(self.book, sha256)
+        return self.bases[sha256] if sha256 else Base()
+
+    def whole(self, entry: LogEntry) -> LogEntry:
+        """Add to a stored entry the dates that it leaves to its base."""
+        base = self.base(entry.base)
+        hires, work = (base.hires | entry.hires).items(), (base.work | entry.work).items()
+        return replace(entry, hires=dict(sorted(hires)), work=dict(sorted(work)))
 
     def counts(self, date: dt.date | None = None) -> dict[str, int]:
         """Count the tasks of a date, or of the whole market, by fate. Nothing is read."""
@@ -92,32 +120,69 @@ class LogState:
             self.tables[sha256] = from_parquet(data)
         return self.tables[sha256]
 
+    def rows(self, entry: LogEntry) -> pa.Table:
+        """Return the rows that an entry has added."""
+        has_rows = "rows" in entry.tables
+        return with_defaults(self.table(entry.tables["rows"])) if has_rows else NO_ROWS
+
     def entry(self, number: int) -> LogEntry:
-        """Return an earlier entry."""
+        """Return an earlier entry as it is stored. It takes `whole` to have all its dates."""
         if found := next((each for each in self.chain.entries if each.number == number), None):
             return found
         key = self.book.entry_key(number)
         return read_log_entry(self.book.require(key), self.book.store.url(key))
 
-    def look_up(self, task_ids: Text) -> pa.Table:
-        """Return the index's rows about some tasks. A few may be about others."""
-        parts = may_hold(self.head.index, task_ids)
-        keys = task_keys(task_ids) if parts else np.zeros(0, np.uint64)
-        found = (rows_about(self.table(part.sha256), keys) for part in parts)
-        return joined(found, empty_table(INDEX))
+    def look_up(self, ids: Ids) -> pa.Table:
+        """Return the index's rows about some tasks and items. A few may be about others."""
+        if not (parts := may_hold(self.head.index, ids)):
+            return NO_INDEX
+        keys = np.concatenate([task_keys(ids.tasks), item_keys(ids.items)])
+        return joined((rows_about(self.table(part.sha256), keys) for part in parts), NO_INDEX)
 
     def fates_of(self, task_ids: Text, found: pa.Table | None = None) -> pa.Table:
         """Return what has become of some tasks. `found` is their `look_up`, if that is at hand."""
-        found = self.look_up(task_ids) if found is None else found
+        found = self.look_up(Ids(task_ids)) if found is None else found
         dates = map(date_of, np.unique(to_numpy(found["date"])))
         return joined(_about(map(self.fates, dates), task_ids))
 
-    def rows_of(self, task_ids: Text, found: pa.Table | None = None) -> pa.Table:
-        """Return all that the log has said of some tasks, in the order in which it arrived."""
-        found = self.look_up(task_ids) if found is None else found
+    def rows_of(self, ids: Ids, found: pa.Table | None = None) -> pa.Table:
+        """Return all that the log has said of some tasks and items, in the order of its arrival."""
+        found = self.look_up(ids) if found is None else found
         numbers = filter(None, np.unique(to_numpy(found["entry"])).tolist())
-        tables = (self.table(self.entry(number).tables["rows"]) for number in numbers)
-        return joined(_about(tables, task_ids), NO_ROWS)
+        tables = (self.rows(self.entry(number)) for number in numbers)
+        return joined((rows_with(table, ids) for table in tables), NO_ROWS)
+
+    def related(self, ids: Ids) -> tuple[Ids, pa.Table, pa.Table]:
+        """Add the items of some tasks, and the tasks on those items, since they bear on each other.
+
+        Also return their `look_up` and their `rows_of`.
+        """
+        for _ in range(1 + sum(part.rows for part in self.head.index)):  # seldom more than three
+            rows = self.rows_of(ids, found := self.look_up(ids))
+            more = [
+                ids_in(only(rows, ~are_among(rows, name, known)), name)
+                for name, known in zip(("task_id", "item"), ids, strict=True)
+            ]
+            if not any(map(len, more)):
+                break
+            ids = Ids(*(strings.concatenate(pair) for pair in zip(ids, more, strict=True)))
+        return ids, found, rows
+
+    def claims_of(self, task_ids: Text) -> pa.Table:
+        """Return how each worker's claim to some tasks stands, with any reviewer's `reason`."""
+        ids, found, rows = self.related(Ids(task_ids))
+        fates, until = self.fates_of(ids.tasks, found), self.head.accepted_until
+        claims = resolve_verdicts(
+            rows,
+            placed=text(only(fates, has_fate(fates, *PLACED)), "task_id"),
+            accepted_until=day_number(until) if until else None,
+        ).table
+        return only(claims, are_among(claims, "task_id", task_ids))
+
+
+def rows_with(rows: pa.Table, ids: Ids) -> pa.Table:
+    """Return the rows that have one of the task ids or of the items."""
+    return only(rows, are_among(rows, "task_id", ids.tasks) | are_among(rows, "item", ids.items))
 
 
 def _about(tables: Iterable[pa.Table], task_ids: Text) -> Iterable[pa.Table]:

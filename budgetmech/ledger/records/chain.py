@@ -131,10 +131,21 @@ def read_chain(
     return Chain(entries[::-1], stored[::-1])
 
 
-def extend(book: Book, chain: Chain[Any], entry: Link, files: Mapping[str, bytes] = {}) -> bool:
-    """Store the `files` that an entry binds, and then the entry. Return False if a rival won."""
+def extend(
+    book: Book,
+    chain: Chain[Any],
+    entry: Link,
+    files: Mapping[str, bytes] = {},
+    is_current: Callable[[], bool] = lambda: True,
+) -> bool:
+    """Store the `files` that an entry binds, and then the entry. Return False if a rival won.
+
+    One has also won if the draft no longer `is_current` once its files can be seen.
+    """
     require_create_only(book.store)
     put_all(book.store, files)
+    if not is_current():
+        return False
     number, previous = chain.length + 1, digest(chain.stored[-1]) if chain.stored else None
     data = write_entry(replace(entry, number=number, previous=previous))
     book.store.create(book.entry_key(number), data)

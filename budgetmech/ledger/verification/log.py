@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_numpy
+from budgetmech.inputs.work.verdicts import Custody
 from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import hires_of, tasks_hired, tasks_of
 from budgetmech.ledger.log.advancing import News, advance
@@ -26,9 +27,9 @@ from budgetmech.ledger.log.fates import (
 )
 from budgetmech.ledger.log.files import stored_files
 from budgetmech.ledger.log.index import add_part
-from budgetmech.ledger.log.state import NO_ROWS, LogState
+from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.chain import Chain, read_chain
-from budgetmech.ledger.records.entries import Settlement
+from budgetmech.ledger.records.entries import Clearing, Settlement, Void
 
 
 def log_problems(book: LogBook, dates: Collection[dt.date]) -> tuple[int, list[str]]:
@@ -37,10 +38,10 @@ def log_problems(book: LogBook, dates: Collection[dt.date]) -> tuple[int, list[s
     Return how many were replayed, and what is wrong. Raises `DamagedError` for an edited file.
     """
     chain, wanted = read_chain(book, book.list_keys(), read_log_entry), set(map(str, dates))
-    replayed, problems = 0, list[str]()
+    replayed, problems, log = 0, list[str](), LogState(book, chain)
     for place, entry in enumerate(chain.entries):
-        before = LogState(book, Chain(chain.entries[:place], chain.stored[:place]))
-        changed = _changed_dates(before.head, entry)
+        before = replace(log, chain=Chain(chain.entries[:place], chain.stored[:place]), tables={})
+        changed = _changed_dates(before.head, log.whole(entry))
         if not changed or changed & wanted:
             after = replace(before, chain=Chain(chain.entries[: place + 1], []))
             replayed += 1
@@ -51,15 +52,16 @@ def log_problems(book: LogBook, dates: Collection[dt.date]) -> tuple[int, list[s
 
 def settlement_problems(day: DayAccount) -> Iterator[str]:
     """Check that each of a day's settlements pays what the log had given it, and no more."""
-    book, paid = LogBook(day.book.store, day.book.market), None
-    log = LogState(book, Chain([], []))
+    paid = None
+    log = LogState.latest(day.book.store, day.book.market)
+    yield from _hire_problems(day, log.head)
     steps = day.published(Settlement)
     for step in steps if any(step.entry.log_entry for step in steps) else ():
         entry = step.entry
         hires = hires_of(day, entry.revision)
         counted = np.minimum(tasks_of(day.table(entry, "delivered"), hires), tasks_hired(hires))
         if entry.log_entry and entry.fates:
-            source = log.entry(entry.log_entry)
+            source = log.whole(log.entry(entry.log_entry))
             work, hire = source.work.get(entry.date), source.hires.get(entry.date)
             fates = log.table(entry.fates)
             given = tasks_by(only(fates, has_fate(fates, Fate.GIVEN)), "worker_id")
@@ -72,6 +74,31 @@ def settlement_problems(day: DayAccount) -> Iterator[str]:
             if not is_bound or ((counted < least) | (counted > most)).any():
                 yield f"{step.folder} does not pay what entry {entry.log_entry} of the log gave it."
         paid = counted
+
+
+def _hire_problems(day: DayAccount, log: LogEntry) -> Iterator[str]:
+    """Check all that the log has taken from a day. A day that has lost its last entries differs."""
+    if (hire := log.hires.get(str(day.book.date))) is None:
+        return
+    clearings = [s.entry for s in day.published(Clearing) if s.entry.revision == hire.revision]
+    settlements = [step.entry for step in day.steps if isinstance(step.entry, Settlement)]
+    work, promised = log.work.get(str(day.book.date)), hire.promised_days
+    is_true = {
+        f"the hires of revision {hire.revision}": any(
+            hire.decisions == entry.files[entry.folder.key("decisions.parquet")]
+            and promised == (entry.delivery.days if entry.delivery else None)
+            for entry in clearings
+        ),
+        "a void": set(hire.voided) <= set(day.voided) and hire.voids <= len(day.published(Void)),
+        "a dated settlement": hire.imported in (0, *(entry.number for entry in settlements)),
+        "a settlement": not work
+        or work.settled <= max((entry.log_entry or 0 for entry in settlements), default=0),
+    }
+    for what in (what for what, holds in is_true.items() if not holds):
+        yield (
+            f"The log of {day.book.market} rests on {what} that {day.book} does not have. Restore "
+            "the day's files from a backup."
+        )
 
 
 def _changed_dates(before: LogEntry, entry: LogEntry) -> set[str]:
@@ -96,11 +123,14 @@ def _replay_problems(before: LogState, after: LogState) -> Iterator[str]:
     own = {name: after.table(sha256) for name, sha256 in entry.tables.items()}
     news = News(
         entry.hires,
-        own.get("rows", NO_ROWS),
+        after.rows(entry),
         own.get("reported", NO_FATES),
         own.get("freed", NO_FATES),
         entry.rereads,
         entry.withdraws,
+        own.get("retracted", NO_FATES),
+        entry.accepted_until,
+        entry.rules,
     )
     step = advance(before, news, lambda date: entry.hires[date].voided)
     url = after.book.store.url(after.book.entry_key(entry.number))
@@ -112,10 +142,10 @@ def _replay_problems(before: LogState, after: LogState) -> Iterator[str]:
     parts = [] if entry.rereads else list(before.head.index)
     is_indexed = list(entry.index) == parts
     if len(step.index) and entry.index:
-        parts, table, ends = add_part(parts, step.index, step.task_ids, before.table)
+        parts, table, ends = add_part(parts, step.index, step.ids, before.table)
         *kept, last = entry.index
         is_indexed = kept == parts and _same(after.table(last.sha256), table)
-        is_indexed &= (last.first, last.last) == ends
+        is_indexed &= (last.first, last.last, last.first_item, last.last_item) == ends
     if not is_indexed:
         yield f"{url} has an index that its rows do not give."
     placed = joined([step.allocation.earlier, step.allocation.given])
@@ -126,12 +156,13 @@ def _replay_problems(before: LogState, after: LogState) -> Iterator[str]:
 def _is_given_twice(given: pa.Table, claims: pa.Table) -> bool:
     """This holds the result to the rule itself, in case the allocation has a fault."""
     given = only(given, ~strings.flags(given["reported"].combine_chunks()))
-    (tasks, _), (own, claim), size = number_claims(given, claims)
+    (tasks, claimed), (own, claim), size = number_claims(given, claims)
     is_payable = strings.flags(claims["pays"].combine_chunks())
     done = np.full(size, np.iinfo(np.int64).max)
     done[claim[is_payable]] = to_numpy(claims["tasks"])[is_payable]
     is_excess = (add_up(own, to_numpy(given["tasks"]), size) > done).any()
-    return bool(is_excess or len(np.unique(own)) > len(np.unique(tasks)))
+    is_sole = ~np.isin(tasks, claimed[to_numpy(claims["custody"]) == Custody.CO_AUTHOR])
+    return bool(is_excess or len(np.unique(own[is_sole])) > len(np.unique(tasks[is_sole])))
 
 
 def _same(left: pa.Table, right: pa.Table) -> bool:

@@ -4,18 +4,24 @@ import datetime as dt
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from budgetmech.clearing_files.report.wording import printable
 from budgetmech.columns import strings
 from budgetmech.common.wording import counted, listed
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
-from budgetmech.inputs.work.times import NO_TIME
-from budgetmech.inputs.work.verdicts import Verdict
+from budgetmech.inputs.work.standing import Standing
+from budgetmech.inputs.work.table import are_given
+from budgetmech.inputs.work.times import NO_DAY, NO_TIME
+from budgetmech.inputs.work.verdicts import JOBS, Custody, Verdict
 from budgetmech.ledger.account import DayAccount, read_account
 from budgetmech.ledger.days.delivery import hires_of, last_settlement
 from budgetmech.ledger.days.work import paid_tasks, settled_dates
+from budgetmech.ledger.log.advancing import hire_list, last_days
 from budgetmech.ledger.log.fates import REASONS, Fate, are_among, date_of, day_number, joined, only
+from budgetmech.ledger.log.files import has_items
+from budgetmech.ledger.log.index import Ids, ids_in
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.keys import DayBook
@@ -34,12 +40,21 @@ _WHY = {
     Fate.REJECTED: "That is the latest verdict.",
     Fate.SKIPPED: "It was given up, or its status is not one that the market pays.",
     Fate.FILTERED: "It is accepted, but `delivery.where` does not pay that status.",
+    Fate.CLOSED: "It was done on {day}, after the worker's hire had been closed.",
+    Fate.REPLACED: "It was done on {day}, after a later date's offers had replaced the worker's.",
+    Fate.REPEATED: "A worker is paid once for an item, and has another annotation of this one.",
+    Fate.IMPORTED: "It was copied into the project, and nobody labelled it there.",
+    Fate.BULK: "It is credited to whoever clicked, and nobody has worked on it.",
+    Fate.NOT_HANDED_OUT: "No offer had given the worker this task when it was done.",
+    Fate.MISCOUNTED: "Its rows differ in `tasks`, and the least counts. A row with a later "
+    "`updated_at` decides.",
 }
 
 
 def explain_task(config: Config, market: str, task_id: str) -> list[str]:
     """Return paragraphs on who claims a task, whether it is paid, and why.
 
+    With Label Studio, the id may be an annotation's or a task's, and each match is described.
     Raises `InputError` if neither the market's log nor a settled report has the id.
     """
     log, task_id = LogState.latest(config.output, market), task_id.strip()
@@ -47,22 +62,55 @@ def explain_task(config: Config, market: str, task_id: str) -> list[str]:
     heading = f"Task {printable(task_id)} in {market}"
     if not log.exists:
         return _by_reports(config, market, heading, ids)
-    fates, rows = log.fates_of(ids).to_pylist(), log.rows_of(ids).to_pylist()
-    if not (task_id and (fates or rows)):
+    own, on_item = (log.rows_of(asked) for asked in (Ids(tasks=ids), Ids(items=ids)))
+    shown = pc.unique(ids_in(on_item, "task_id")) if _has_items(log) else ids[:0]
+    paragraphs = []
+    if task_id and (len(ids_in(own, "task_id")) or len(log.fates_of(ids))):
+        if _has_items(log) and (items := ids_in(own, "item").to_pylist()):
+            heading = (
+                f"Annotation {printable(task_id)} in {market}, on Label Studio's task "
+                f"{printable(items[0])}"
+            )
+        paragraphs += [f"{heading}:", *_describe_task(config, log, ids)]
+    for place, annotation in enumerate(shown[:_LISTED_ROWS].to_pylist()):
+        paragraphs.append(
+            f"Label Studio's task {printable(task_id)} in {market}, annotation "
+            f"{printable(annotation)}:"
+        )
+        paragraphs += _describe_task(config, log, shown[place : place + 1])
+    if len(shown) > _LISTED_ROWS:
+        paragraphs.append(f"It has {counted(len(shown) - _LISTED_ROWS, 'more annotation')}.")
+    if not paragraphs:
         raise InputError(
             f"The log of {market} had no task {task_id!r} when it last changed, on "
             f"{log.head.at[:10]}. Check the id, or settle to read newer files. A row that could "
-            f"not be used is in a rejected.csv under {log.book.store.url(log.book.audit)}lists/."
+            f"not be used is in a rejected.csv under {log.book.store.url(log.book.lists)}."
         )
-    paragraphs = [f"{heading}:", *(_describe_fate(config, log, fate, ids) for fate in fates)]
-    if rows:
-        lines = [_describe_row(config, row) for row in rows[-_LISTED_ROWS:]]
+    return paragraphs
+
+
+def _has_items(log: LogState) -> bool:
+    return log.head.source is not None and has_items(log.head.source)
+
+
+def _describe_task(config: Config, log: LogState, ids: pa.Array) -> list[str]:
+    """Return a paragraph on each fate of one task, and one on the log's rows about it."""
+    paragraphs = [_describe_fate(config, log, fate, ids) for fate in log.fates_of(ids).to_pylist()]
+    for claim in log.claims_of(ids).to_pylist():
+        is_unjudged = claim["verdict"] == Verdict.UNREVIEWED and not claim["pays"]
+        if claim["reason"]:
+            paragraphs.append(f"The reason for the verdict: {printable(claim['reason'])}")
+        elif is_unjudged and claim["standing"] == Standing.PAYABLE and claim["custody"] not in JOBS:
+            paragraphs.append("Nobody reviewed it within `accept_after_days`, so it is accepted.")
+    rows = log.related(Ids(ids))[2]
+    rows = only(rows, are_among(rows, "task_id", ids) | ~are_given(rows, "task_id"))
+    if lines := [_describe_row(config, row) for row in rows.to_pylist()[-_LISTED_ROWS:]]:
         paragraphs.append("\n".join(["The log says:", *lines]))
     return paragraphs
 
 
 def describe_unpaid(day: DayAccount, worker: str) -> list[str]:
-    """Return a paragraph on a worker's unpaid tasks from a date until its hires lapse, if any."""
+    """Return a paragraph on an early end of a worker's hire, and one on their unpaid tasks."""
     if not _is_text(worker):
         return []
     log, date = LogState.latest(day.book.store, day.book.market), day.book.date
@@ -86,14 +134,33 @@ def describe_unpaid(day: DayAccount, worker: str) -> list[str]:
         if rows
     ]
     lead = f"This worker's tasks in the log that earn nothing, from {date} on:"
-    return ["\n".join([lead, *lines])] if lines else []
+    return [*_describe_ending(log, date, worker), *(["\n".join([lead, *lines])] if lines else [])]
+
+
+def _describe_ending(log: LogState, date: dt.date, worker: str) -> list[str]:
+    """Say so if a worker's hire was closed, or replaced before its due date."""
+    hire, last = log.head.hires.get(str(date)), last_days(log.head.hires).get(day_number(date))
+    if hire is None or last is None:
+        return []
+    if not are_among(
+        hire_list(log, str(date), hire), "worker_id", strings.text_array([worker])
+    ).any():
+        return []
+    for closing in hire.closings:
+        if worker in (closing.workers or [worker]) and day_number(closing.on) <= last:
+            return [f"The hire was closed on {closing.on}: {printable(closing.reason)}"]
+    if last < day_number(date) + hire.days:
+        return [f"The offers of {date_of(last)} replaced this one for work done after that day."]
+    return []
 
 
 def _describe_fate(config: Config, log: LogState, row: dict[str, Any], ids: pa.Array) -> str:
     fate, worker, date = Fate(row["fate"]), printable(row["worker_id"]), date_of(row["date"])
     who = f"Worker {worker}" + (f", {counted(row['tasks'], 'task')}" if row["tasks"] != 1 else "")
     if fate not in (Fate.GIVEN, Fate.WITHDRAWN):
-        return f"{who}: not paid ({REASONS[fate]}). {_WHY[fate].format(day=date)}"
+        named = f" It names the hire of {date}, so no other takes it." * (row["date"] != row["day"])
+        why = _WHY[fate].format(day=date_of(row["day"]))
+        return f"{who}: not paid ({REASONS[fate]}). {why}{named}"
     day = read_account(DayBook(config.output, log.book.market, date))
     paid_by = _paying(config, day, ids, row["worker_id"])
     if row["worker_id"] in day.voided:
@@ -140,10 +207,13 @@ def _describe_row(config: Config, row: dict[str, Any]) -> str:
             return ""
         return f", {word} {dt.datetime.fromtimestamp(row[name] // 10**6, config.timezone):%F %T}"
 
+    worker = f"worker {printable(row['worker_id'])}" if row["worker_id"] else "any worker"
+    who = f"review of {worker}" if row["custody"] == Custody.REVIEWED else worker
+    hire = f", for the hire of {date_of(row['hire'])}" if row["hire"] != NO_DAY else ""
     return (
-        f"  {printable(row['file'])}, line {row['line']}: worker {printable(row['worker_id'])}, "
+        f"  {printable(row['file'])}, line {row['line']}: {who}, "
         f"{Verdict(row['verdict']).name.lower()}{moment('done_at', 'done')}"
-        f"{moment('updated_at', 'updated')}."
+        f"{moment('updated_at', 'updated')}{hire}."
     )
 
 

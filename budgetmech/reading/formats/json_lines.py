@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -190,15 +189,13 @@ class _Reader:
         deep = json_objects.too_deep(texts)
         for at, (text, number) in enumerate(zip(as_bytes(texts), numbers.tolist(), strict=True)):
             fields, fault = self._decode_one(text, number, at in deep)
-            items = None if fault else self._nested_rows(fields)
-            if items is None:
-                items, fields = [fields], _NO_PARENT
-            for item in items:
+            start = len(rows)
+            for item, parent in [(fields, _NO_PARENT)] if fault else self._nested_rows(fields):
                 if fault or item is None:
                     faults[len(rows)] = fault or _BROKEN
                 rows.append(item or {})
-                parents.append(fields)
-            sizes.append(len(items))
+                parents.append(parent)
+            sizes.append(len(rows) - start)
         self._count(max(len(rows) - len(texts), 0))
         codes = np.zeros(len(rows), np.int64)
         codes[list(faults)] = list(faults.values())
@@ -223,11 +220,23 @@ class _Reader:
     def _place(self, number: int) -> str:
         return self._files[number] if self._files else f"{self._name}, {self._unit} {number}"
 
-    def _nested_rows(self, fields: Fields) -> Any:
-        for key in self._spec.rows:
+    def _nested_rows(
+        self, fields: Fields, start: int = 0, parent: Fields = _NO_PARENT
+    ) -> list[tuple[Fields | None, Fields]]:
+        """Return an object's rows, each with its parent. `spec.rows` has the outer lists first."""
+        keys = self._spec.rows
+        for place, key in enumerate(keys[start:], start + 1):
             if key in fields and (items := json_objects.items_of(fields[key])) is not None:
-                return items
-        return None
+                if place == len(keys):
+                    return [(item, fields) for item in items]
+                return [
+                    row
+                    for item in items
+                    for row in (
+                        self._nested_rows(item, place, fields) if item else [(None, fields)]
+                    )
+                ]
+        return [(fields, parent)]
 
     def _read_fields(self, rows: list[Fields], block: ObjectBlock) -> dict[str, pa.Array]:
         self._first_row = self._first_row or next(filter(None, rows), {})

@@ -30,6 +30,7 @@ _decode_fields = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 _decode_items = msgspec.json.Decoder(list[dict[str, msgspec.Raw]]).decode
 _encode, _format = msgspec.json.Encoder().encode, msgspec.json.format
 _WORDS = {True: "true", False: "false", None: ""}
+_UNFILLED = {b"null", b"false", b"[]", b"{}", b'""'}
 _EXACT = {str, bool, type(None)}  # Both encoders spell these alike.
 _UNSOUND = (msgspec.MsgspecError, ValueError, RecursionError)
 _INDEX = re.compile("-?[0-9]{1,9}")
@@ -169,6 +170,13 @@ class ObjectBlock:
         return values
 
     def _at_path(self, path: str) -> list[Any]:
+        if path.endswith("?"):  # Whether a key has a value, which can be told without decoding it.
+            key = path[:-1]
+            texts = [row.get(key) for row in self._rows]
+            return [
+                ABSENT if text is None else len(text) > 5 or bytes(text) not in _UNFILLED
+                for text in texts
+            ]
         first, *steps = path_steps(path.removeprefix(PARENT))
         values = self.values(first, path.startswith(PARENT))
         for step in steps:
