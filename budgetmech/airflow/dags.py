@@ -46,6 +46,7 @@ __all__ = [
     "pay_dag",
     "reconcile_dag",
     "release_dag",
+    "repair_dag",
     "settle_dag",
     "statement_dag",
     "void_dag",
@@ -422,6 +423,24 @@ def reconcile_dag(
     }
     with _dag(reconcile_dag, dag_id, schedule, tags, default_args, form, options) as dag:
         tasks.reconcile_from_form()
+    return dag
+
+
+def repair_dag(
+    dag_id: str = "budgetmech_repair",
+    *,
+    schedule: Any = None,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Restore lost files from the ledger's own copies, and rebuild its indexes.
+
+    It replaces nothing. If a file is edited or lost without a copy, it fails and names it.
+    """
+    form = {"dry_run": params.dry_run()}
+    with _dag(repair_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        tasks.repair_from_form()
     return dag
 
 

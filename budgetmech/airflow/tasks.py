@@ -279,6 +279,14 @@ def adjust_from_form(day: Any) -> dict[str, Any]:
     return _act_on_form(AdjustPay)
 
 
+@task(task_id="repair", multiple_outputs=False)
+def repair_from_form() -> dict[str, Any]:
+    """Restore what is lost. Returns the files' URLs, and fails if any damage is left."""
+    from budgetmech.actions.repair import Repair
+
+    return _act_on_form(Repair)
+
+
 def _act_on_form(kind: "type[Action[Any]]") -> dict[str, Any]:
     """Perform the action that the run's form describes, and return its result."""
     from budgetmech.ledger.result import DayResult
@@ -286,6 +294,7 @@ def _act_on_form(kind: "type[Action[Any]]") -> dict[str, Any]:
     context = get_current_context()
     form = form_of(context)
     with no_retry_on_lasting_errors():
+        forms.refuse_unknown_fields(form, list(context["dag"].params))
         action = forms.read_action(kind, form)
         dry_run = forms.read_switch(form.get("dry_run", False), "dry_run")
         result = act(context, config_of(context), action, dry_run=dry_run)

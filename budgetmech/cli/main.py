@@ -24,6 +24,7 @@ COMMANDS = {
     "reconcile": "Record which payments were paid, returned or recovered.",
     "release": "Send held money that can now be paid.",
     "verify": "Check the published files and sums, and replay the auctions.",
+    "repair": "Restore lost files from the ledger's own copies, and rebuild its indexes.",
     "explain": "Say why a worker was or was not hired, and what they were paid.",
     "statement": "Sum up a range of days, by market and by worker.",
     "compare": "Try every mechanism on past exports, over a range of budgets.",

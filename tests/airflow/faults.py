@@ -47,7 +47,7 @@ def by_market_name():
 @contextmanager
 def first_answer_is_lost():
     """The store fails once, just as an answer is to be recorded."""
-    from budgetmech.ledger import signing
+    from budgetmech.actions import sign_off as signing
 
     errors, sign_off = [StorageError("503 SlowDown")], signing.sign_off
 

@@ -79,7 +79,7 @@ def watch(replies, seconds):
 
     with (
         patch("budgetmech.airflow.triggers.open_config"),
-        patch("budgetmech.ledger.days.clearing.can_run", side_effect=replies) as can_run,
+        patch("budgetmech.ledger.catalog.can_run", side_effect=replies) as can_run,
     ):
         return asyncio.run(first_event()).payload["problem"], can_run.call_count
 

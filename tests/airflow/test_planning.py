@@ -128,8 +128,8 @@ def test_markets_that_pay_at_once_have_nothing_to_settle(config):
 
 
 def test_templated_text_switches_nothing_on():
-    options = {"dry_run": False, "correction": None, "accept_overspend": False}
-    assert read_options("False", "None", "False") == options
+    options = {"correction": None, "accept_overspend": False}
+    assert read_options("None", "False") == options
 
 
 @pytest.mark.parametrize("limit", [200, 399, 1024])

@@ -6,6 +6,7 @@ import html
 import pytest
 
 from budgetmech import InputError
+from budgetmech.ledger.result import StaleError
 from tests.sites import DATE
 
 BIDS = b"worker_id,cost,utility,tasks\na,1,9,50\nb,1,9,50\nc,1,9,5\nd,1,9,50\n"
@@ -100,7 +101,6 @@ def test_a_day_that_awaits_approval_can_be_corrected_with_a_new_table(folder_sit
     site = prepare(folder_site, approval=True)
     site.run()
     site.write("workers.csv", TABLE.replace(b"c,,,10", b"c,spam,,"))
-    assert site.run().status == "awaiting-approval"
     site.run(correction="c is a spammer")
     site.approve(2)
     assert site.owed() == {"b": 20}
@@ -136,13 +136,11 @@ def promises(site, revision):
     ("table", "warning"),
     [
         (b"worker_id,utility\na,1\nb,1\nc,1\nd,9\n", None),
-        (b"worker_id,blocked\na,\nb,fraud\nc,\nd,\n", "now blocked in the workers table: 'b'"),
-        (b"worker_id,utility\na,1\nc,1\nd,9\n", "now missing from the workers table: 'b'"),
         (b"", "a hire may have been blocked since"),
     ],
-    ids=["rated", "blocked", "removed", "unreadable"],
+    ids=["rated", "unreadable"],
 )
-def test_a_new_draft_keeps_its_prices_and_names_whoever_was_shut_out(
+def test_a_new_draft_keeps_its_prices_if_nobody_is_known_to_be_shut_out(
     folder_site, stale, table, warning
 ):
     site = folder_site
@@ -167,9 +165,34 @@ def test_correcting_a_stale_day_takes_the_new_table(folder_site):
     assert "b" not in site.owed()
 
 
-def test_a_waiting_day_names_a_hire_who_was_blocked_since(folder_site):
+@pytest.mark.parametrize("row", [b"c,spam,,", b""], ids=["blocked", "removed"])
+def test_a_draft_that_hires_someone_since_shut_out_is_out_of_date(folder_site, row):
     site = prepare(folder_site, approval=True)
     site.run()
+    site.write("workers.csv", TABLE.replace(b"c,,,10", row))
+    with pytest.raises(StaleError, match="the workers table has shut out 'c'"):
+        site.approve(1)
+    assert site.published("hires/") == {}
+    site.approve(site.run().revision)
+    assert (site.owed(), site.problems()) == ({"b": 20}, [])
+
+
+def test_an_unusable_table_stops_an_approval_that_did_not_show_it(folder_site):
+    site = prepare(folder_site, approval=True)
+    site.run()
+    site.write("workers.csv", b"")
+    with pytest.raises(StaleError, match="unusable"):
+        site.approve(1)
+
+
+def test_a_published_days_correction_is_drafted_again_to_name_a_hire_since_blocked(folder_site):
+    site = prepare(folder_site, approval=True)
+    site.approve(site.run().revision)
+    site.upload(BIDS.replace(b"c,1,9,5", b"c,1,9,7"))
+    site.run(correction="c offered more")
     site.write("workers.csv", TABLE.replace(b"c,,,10", b"c,spam,,"))
-    (warning,) = (each for each in site.run().warnings if "now blocked" in each)
-    assert ("'c'" in warning, "--correct" in warning, "void" in warning) == (True, True, True)
+    with pytest.raises(StaleError, match="shut out 'c'"):
+        site.approve(2)
+    anew = site.run()
+    assert any("now blocked in the workers table: 'c'" in text for text in anew.warnings)
+    assert site.approve(anew.revision).status == "published"

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
 
-import pyarrow as pa
-
 from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.eligibility import TaskLimits
 from budgetmech.clearing.engine import clear_bids
@@ -37,7 +35,7 @@ from budgetmech.ledger.days.inputs import (
     stored_workers,
 )
 from budgetmech.ledger.days.track_record import RecentDays
-from budgetmech.ledger.days.voiding import hired_ids, shut_out_since, voided_before
+from budgetmech.ledger.days.voiding import voided_before
 from budgetmech.ledger.payments.drafts import Draft, new_batch
 from budgetmech.ledger.payments.plan import FinancePlan
 from budgetmech.ledger.records.chain import commit
@@ -47,7 +45,7 @@ from budgetmech.ledger.records.postings import PROMISES
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
 from budgetmech.ledger.resuming import as_shown, resume
-from budgetmech.ledger.sign_off.staleness import is_outdated
+from budgetmech.ledger.sign_off.staleness import UNUSABLE_TABLE, hired_ids, is_outdated, shut_out
 from budgetmech.money import Currency
 from budgetmech.terms import RULES, Terms
 
@@ -105,9 +103,6 @@ class RunRequest:
         found.settings.extend(changed_settings(entry.terms.as_settings(), terms.as_settings()))
         if self.correction:
             found.warnings.extend(self._kept_workers(account))
-        elif step.is_waiting and self._settings.workers:
-            shut_out = self._shut_out(account, account.decisions(step, PROMISES))
-            found.warnings.extend(each for each in shut_out if each not in entry.warnings)
         if bool(self._delivery(account)) != bool(entry.delivery):
             found.settings.append(f"delivery was switched {'off' if entry.delivery else 'on'}")
         try:
@@ -167,7 +162,7 @@ class RunRequest:
         notices = (
             *self._notices(),
             *self._kept_workers(account),
-            *(self._shut_out(account, outcome.table) if kept else ()),
+            *(shut_out(self.config, account, outcome.table).values() if kept else ()),
             *voided_before(self.config, recent, hired_ids(outcome.table, account.voided)),
             *recent.warnings,
         )
@@ -207,14 +202,6 @@ class RunRequest:
         inputs = replace(inputs, workers=fetch_workers(self.config, self._settings))
         trial = self._settings.trial_tasks
         return inputs, inputs.read_workers(), recent.limits(trial) if trial else None
-
-    def _shut_out(self, account: DayAccount, decisions: pa.Table) -> list[str]:
-        published = account.clearing.entry if account.clearing else None
-        terms = self._terms(published.unit if published else None, RULES)
-        hires = hired_ids(decisions, account.voided)
-        return list(
-            shut_out_since(self.config, self._settings, terms, hires, is_published=bool(published))
-        )
 
     def _kept_workers(self, account: DayAccount) -> tuple[str, ...]:
         if not (account.clearing and self._settings.workers):
@@ -298,9 +285,13 @@ class _Run:
         differences = request.compare(shown, step)
         result = make_result(shown, step, is_new=is_new).with_warnings(differences.warnings)
         if not differences and is_outdated(request.config, shown, step):
-            # Whoever corrects a day that was never published asks for today's workers table.
-            if request.correction and account.clearing is None:
-                return self._add_revision(account)
+            # A day that was never published takes today's workers table, if it is corrected or
+            # would hire someone whom that table shuts out.
+            facts = shut_out(request.config, shown, shown.decisions(step, PROMISES)).keys()
+            if account.clearing is None and (request.correction or facts - {UNUSABLE_TABLE}):
+                anew = self._add_revision(account)
+                replaced = f"It replaces {step.folder.label}, and takes today's workers table."
+                return anew and anew.with_warnings([replaced])
             return self._draft_anew(account, step)
         if not request.correction:
             if differences:

@@ -10,7 +10,6 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import cast
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.columns import strings
@@ -19,11 +18,10 @@ from budgetmech.columns.strings import Text
 from budgetmech.common.days import check_market_name
 from budgetmech.common.wording import counted, listed
 from budgetmech.config.loading import Config
-from budgetmech.config.schema import MarketSettings
 from budgetmech.errors import InputError
 from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.appending import append
-from budgetmech.ledger.days.track_record import RecentDays, screen_ids
+from budgetmech.ledger.days.track_record import RecentDays
 from budgetmech.ledger.payments.drafts import assemble, next_batch, payout_file
 from budgetmech.ledger.payments.plan import FinancePlan
 from budgetmech.ledger.payments.sending import NOTHING, move_money
@@ -35,7 +33,6 @@ from budgetmech.ledger.records.steps import Step
 from budgetmech.ledger.result import DayResult, make_result
 from budgetmech.ledger.resuming import adopted, require_clearing, resume
 from budgetmech.storage.base import THREADS
-from budgetmech.terms import Terms
 
 # No market's name starts with a full stop.
 _NOTES = "audit/.voided/"
@@ -141,12 +138,6 @@ def void_note(folder: Folder, workers: Sequence[str]) -> dict[str, bytes]:
     return {key: json.dumps(list(workers)).encode()}
 
 
-def hired_ids(decisions: pa.Table, voided: Sequence[str]) -> Text:
-    """Return the ids of those whom the decisions hire, but for the day's own `voided`."""
-    ids = worker_ids(decisions).filter(to_arrow(to_numpy(decisions["allocation"]) > 0))
-    return ids.filter(pc.invert(pc.is_in(ids, strings.text_array(voided)))) if voided else ids
-
-
 def voided_before(config: Config, recent: RecentDays, hires: Text) -> Iterator[str]:
     """Warn of hires who were voided on another day of the market, or in a market of its pay run."""
     voids = sorted(_voids(config, recent))
@@ -165,31 +156,6 @@ def voided_before(config: Config, recent: RecentDays, hires: Text) -> Iterator[s
             f"{counted(len(again), 'hire')} had pay voided before, last for {latest}: "
             f"{listed(again)}. A void applies to one day only. To block a worker, {remedy}."
         )
-
-
-def shut_out_since(
-    config: Config, settings: MarketSettings, terms: Terms, hires: Text, *, is_published: bool
-) -> Iterator[str]:
-    """Warn of hires, made under a stored workers table, whom today's table would not admit.
-
-    `terms` are today's. `is_published` says whether any revision of the day is.
-    """
-    if not settings.workers:
-        return
-    try:
-        exclusion = screen_ids(config, settings, terms, hires, None)["exclusion"]
-    except InputError as error:
-        yield f"Today's workers table is unusable, so a hire may have been blocked since: {error}"
-        return
-    remedy = "To cancel their pay and keep the others' prices, use `budgetmech void`."
-    if not is_published:
-        remedy += " To clear the day without them, run it with --correct REASON."
-    for kind, state in ("blocked", "blocked in"), ("unlisted", "missing from"):
-        if names := hires.filter(to_arrow(strings.equals(exclusion, kind))).to_pylist():
-            yield (
-                f"This revision hires {counted(len(names), 'worker')} now {state} the workers "
-                f"table: {listed(names)}. {remedy}"
-            )
 
 
 def _voids(config: Config, recent: RecentDays) -> list[_Voided]:

@@ -1,14 +1,16 @@
 """Finds the payout files that a pay run has not taken in yet.
 
 A day leaves a marker in its run's inbox for each payout file. So the run reads only those days, and
-finds them even if their market has left it, or the configuration.
+finds them even if their market has left it, or the configuration. The inbox is only an index: a
+payout file whose marker is lost is found all the same.
 """
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import pyarrow as pa
 
@@ -54,10 +56,10 @@ def taken_keys(run: RunAccount) -> set[str]:
     return earlier | {file.key for step in run.published(PayRun) for file in step.entry.taken}
 
 
-def inbox(store: Store, name: str = "") -> list[tuple[str, DayBook, str]]:
-    """List one run's markers, or all runs': the run, the day and the key of the payout file."""
+def inbox(store: Store) -> list[tuple[str, DayBook, str]]:
+    """List the markers: the run, the day and the key of the payout file."""
     found = []
-    for file in store.list(f"{INBOXES}{name}/" if name else INBOXES):
+    for file in store.list(INBOXES):
         run = file.key.removeprefix(INBOXES).partition("/")[0]
         key = Key.below(f"{INBOXES}{run}/", file.key)
         if key.date and key.rest.startswith("r"):  # not what a desktop leaves in a folder
@@ -72,7 +74,9 @@ def arrivals(
     """Return what there is to take in, for business dates up to `last`, oldest first."""
     name, taken = run.book.market, taken_keys(run)
     marked: dict[tuple[dt.date, str], set[str]] = {}
-    for _, book, key in inbox(run.book.store, name):
+    markers = inbox(run.book.store)
+    own = [(book, key) for owner, book, key in markers if owner == name]
+    for book, key in [*own, *_unmarked(run, taken | {key for *_, key in markers}, read)]:
         if key not in taken and book.date <= last:
             marked.setdefault((book.date, book.market), set()).add(key)
 
@@ -94,3 +98,29 @@ def arrivals(
 
     with ThreadPoolExecutor(THREADS) as pool:
         return [arrival for found in pool.map(of_day, sorted(marked)) for arrival in found]
+
+
+def _unmarked(
+    run: RunAccount, known: set[str], read: Callable[[DayBook], DayAccount]
+) -> Iterator[tuple[DayBook, str]]:
+    """Yield the run's payout files that have no marker, each with its day.
+
+    Days that pay for themselves have none either. So a market's days are read from the newest, up
+    to the first such day that is older than all of its `known` files.
+    """
+    store, first_known = run.book.store, dict[str, str]()
+    for key in map(Key.parse, sorted(known, reverse=True)):
+        first_known[key.owner] = key.day
+    files = (file.key for file in reversed(store.list("payouts/")) if file.key not in known)
+    for market, keys in groupby(map(Key.parse, files), lambda key: key.owner):
+        for date, of_day in groupby(keys, lambda key: key.date):
+            try:
+                day = read(DayBook(store, market, date)) if date else None
+            except DamagedError:  # nothing says that it is this run's, and `verify` reports it
+                continue
+            if day and day.paid_by == run.book.market:
+                steps = {step.folder.key("payouts.csv") for step in day.steps}
+                names = (f"payouts/{day.book.scope}{key.rest}" for key in of_day)
+                yield from ((day.book, name) for name in names if name in steps)
+            elif day and day.head and str(date) < first_known.get(market, "~"):
+                break

@@ -1,31 +1,55 @@
 """Whether an entry that waits for its sign-off may still be published as it was shown."""
 
 import datetime as dt
+from collections.abc import Sequence
+from typing import cast
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import one_chunk, to_arrow, to_numpy
+from budgetmech.columns.strings import Text
 from budgetmech.common.sealed import digest
-from budgetmech.common.wording import listed
+from budgetmech.common.wording import counted, listed
 from budgetmech.config.loading import Config
+from budgetmech.errors import InputError
 from budgetmech.finance.formats.base import PaymentFormat
 from budgetmech.finance.formats.table import payment_formats
 from budgetmech.finance.routing import CARRIED, UNLISTED
-from budgetmech.ledger.account import Account, RunAccount
+from budgetmech.ledger.account import Account, DayAccount, RunAccount
+from budgetmech.ledger.days.track_record import screen_ids
 from budgetmech.ledger.pay_runs.intake import arrivals
 from budgetmech.ledger.payments.destinations import Destinations, bounces_elsewhere
 from budgetmech.ledger.payments.plan import FinancePlan, formats_of
-from budgetmech.ledger.records.entries import PayRun, Reconciliation, Settlement, Transaction
+from budgetmech.ledger.records.entries import (
+    Clearing,
+    PayRun,
+    Reconciliation,
+    Settlement,
+    Transaction,
+)
 from budgetmech.ledger.records.keys import Key
-from budgetmech.ledger.records.postings import worker_ids
+from budgetmech.ledger.records.postings import PROMISES, worker_ids
 from budgetmech.ledger.records.steps import AnyStep, Step
+
+UNUSABLE_TABLE = "the workers table has become unusable"
 
 
 def why_stale(config: Config, account: Account, entry: Transaction) -> list[str]:
     """Say what has happened, since a waiting entry was drafted, that forbids its approval."""
     if isinstance(entry, Settlement) and (withdrawn := _withdrawn_since(account, entry)):
         return [f"the log has stopped accepting {listed(withdrawn)}"]
+    if isinstance(entry, Clearing) and isinstance(account, DayAccount):
+        decisions = account.decisions(cast(Step[Clearing], account.at(entry.folder)), PROMISES)
+        # A draft that names such hires leaves the choice to its approver.
+        found = shut_out(config, account, decisions)
+        if news := [fact for fact, warning in found.items() if warning not in entry.warnings]:
+            return news
+    return _why_unsafe_to_send(config, account, entry)
+
+
+def _why_unsafe_to_send(config: Config, account: Account, entry: Transaction) -> list[str]:
     if not entry.sent_minor:
         return []
     postings = account.table(entry, "postings")
@@ -64,6 +88,37 @@ def is_outdated(config: Config, account: Account, step: AnyStep) -> bool:
     then, now = (plan.payees.by_worker for plan in plans)
     held = worker_ids(postings).filter(to_arrow(is_held)).to_pylist()
     return any(then.get(worker) != now.get(worker) for worker in held)
+
+
+def hired_ids(decisions: pa.Table, voided: Sequence[str]) -> Text:
+    """Return the ids of those whom the decisions hire, but for the day's own `voided`."""
+    ids = worker_ids(decisions).filter(to_arrow(to_numpy(decisions["allocation"]) > 0))
+    return ids.filter(pc.invert(pc.is_in(ids, strings.text_array(voided)))) if voided else ids
+
+
+def shut_out(config: Config, day: DayAccount, decisions: pa.Table) -> dict[str, str]:
+    """Find the hires whom today's workers table would not admit. Return each fact's warning."""
+    market, date = config.markets.get(day.book.market), day.book.date
+    if market is None or not market.on(date).workers:
+        return {}
+    hires = hired_ids(decisions, day.voided)
+    terms = market.terms_on(date, day.clearing.entry.unit if day.clearing else None)
+    try:
+        exclusion = screen_ids(config, market.on(date), terms, hires, None)["exclusion"]
+    except InputError as error:
+        return {
+            UNUSABLE_TABLE: "Today's workers table is unusable, so a hire may have been blocked "
+            f"since: {error}"
+        }
+    found = {}
+    for kind, state in ("blocked", "blocked in"), ("unlisted", "missing from"):
+        if names := hires.filter(to_arrow(strings.equals(exclusion, kind))).to_pylist():
+            found[f"the workers table has shut out {listed(names)}"] = (
+                f"This revision hires {counted(len(names), 'worker')} now {state} the workers "
+                f"table: {listed(names)}. To cancel their pay and keep the others' prices, use "
+                "`budgetmech void`."
+            )
+    return found
 
 
 def reduced_workers(run: RunAccount, last: dt.date, draft: PayRun | None = None) -> set[str]:

@@ -111,12 +111,13 @@ def _check_step(account: Account, step: AnyStep, found: Verification) -> None:
     else:
         found.notes.append(f"{label} is {spell_state(step.state)}, and has no payouts.")
     if isinstance(step.entry, Transaction):
-        for key, sha256 in _digests(account, cast(Step[Transaction], step)).items():
+        for key, sha256 in expected_digests(account, cast(Step[Transaction], step)).items():
             with found.collecting():
                 book.read_checked(key, sha256)
 
 
-def _digests(account: Account, step: Step[Transaction]) -> dict[str, str]:
+def expected_digests(account: Account, step: Step[Transaction]) -> dict[str, str]:
+    """Return the digest of every file that a step should have, by key."""
     entry, folder = step.entry, step.folder
     digests = {file.key: file.sha256 for file in entry.inputs}
     if "postings" not in entry.tables:  # format 1 stored no result
