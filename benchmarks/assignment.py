@@ -77,7 +77,7 @@ def measure_menu_limits(card: Scorecard) -> None:
     _record_menu(card, "5,000 topics", crowd(_WORKERS, 5_000, 3), 1)
     _record_menu(card, "200 different weights", crowd(_WORKERS, 200, 200), 1)
     _record_memory(card, f"crowd({10 * _WORKERS}, 200, 3).clear(1, 'menu')")
-    _time_clearing(card, "menu, the tighter own rate", crowd(1_800, 200, 3), 1, "menu")
+    _time_clearing(card, "menu, the tighter own rate", crowd(740, 200, 3), 1, "menu")
 
 
 def _record_menu(card: Scorecard, name: str, market: Instance, runs: int) -> None:

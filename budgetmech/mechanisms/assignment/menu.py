@@ -30,9 +30,12 @@ from budgetmech.mechanisms.auction import Auction, Award
 from budgetmech.mechanisms.compiled import compiled, subroutine
 
 MOST_WORKERS = 1_000_000
-LARGEST_SIZE = 100_000_000
-# Up to this many workers times skills times weights, each hire's own rate is the tighter one.
-SMALL_MARKET = 30_000_000
+LARGEST_SIZE = 20_000_000_000
+MOST_RIVALS = 100_000_000
+# A market is small up to so many workers, and so many workers times its size. Only there is it
+# solved again for each hire, to find the tighter own rate.
+SMALL_WORKERS = 3_000
+SMALL_MARKET = 1_000_000_000
 
 _NOT_FULL = -1
 
@@ -183,8 +186,8 @@ def award_menu(auction: Auction, market: TaskMarket) -> Award:
     tasks, payments, highest, lowest, needed = np.zeros((5, count), np.int64)
     sellers = np.flatnonzero(topic_counts)
     if len(sellers):
+        _refuse_large(market, len(sellers))
         weights, firsts, levels = np.unique(market.weights, return_index=True, return_inverse=True)
-        _refuse_large(market, len(sellers), len(weights))
         ceilings = np.full(len(weights), auction.opening_price)
         if market.ceilings is not None:
             ceilings = np.minimum(ceilings, market.ceilings[firsts])
@@ -205,19 +208,25 @@ def award_menu(auction: Auction, market: TaskMarket) -> Award:
     return Award(tasks.astype(np.float64), payments, columns, details)
 
 
-def _refuse_large(market: TaskMarket, workers: int, weights: int) -> None:
-    rivals = len(market.demands) * min(int(market.tasks.max()), workers)
-    size = weights * (len(market.topics) + rivals)
-    if workers > MOST_WORKERS:
-        cause = f"it has {workers:,} eligible workers, and the limit is {MOST_WORKERS:,}"
-    elif size > LARGEST_SIZE:
-        cause = (
-            f"with {workers:,} workers, {len(market.demands):,} topics and {weights:,} different "
-            f"weights or ceilings, its size is {size:,}, and the limit is {LARGEST_SIZE:,}"
-        )
-    else:
-        return
-    raise InputError(f"This market is too large for menu: {cause}. Set mechanism to clock.")
+def _size(market: TaskMarket) -> int:
+    """Multiply the different weights, the topics and the skills, which are the workers' topics."""
+    return len(np.unique(market.weights)) * len(market.demands) * len(market.topics)
+
+
+def _refuse_large(market: TaskMarket, workers: int) -> None:
+    """Raise InputError where the time or the memory that the auction takes could be too much."""
+    size, offer = _size(market), min(int(market.tasks.max()), workers)
+    factors = "different weights or ceilings, times its topics, times"
+    for what, count, limit in (
+        ("eligible workers", workers, MOST_WORKERS),
+        (f"{factors} the skills that workers list", size, LARGEST_SIZE),
+        (f"{factors} the largest offer", size // len(market.topics) * offer, MOST_RIVALS),
+    ):
+        if count > limit:
+            raise InputError(
+                f"This market is too large for menu: its {what} come to {count:,}, and the limit "
+                f"is {limit:,}. Set mechanism to clock."
+            )
 
 
 def _within_demand(market: TaskMarket) -> TaskMarket:
@@ -256,7 +265,7 @@ def _run_menu(bids: _Bids, rates: _Rates, budget: int) -> Purchases:
         if len(group)
         for worker in buy_at(rate, group).tolist()
     ]
-    if rates.workers * len(bids.market.topics) * len(rates.weights) <= SMALL_MARKET:
+    if rates.workers <= SMALL_WORKERS and rates.workers * _size(bids.market) <= SMALL_MARKET:
         with Progress("Finding each hire's own rate", len(short)) as progress:
             for rate, worker in short:
                 fits = partial(

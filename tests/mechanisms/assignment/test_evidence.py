@@ -10,17 +10,19 @@ from tests.mechanisms.assignment.task_markets import Case
 from tests.public_data import public_file
 
 
-def shares_of_the_bound(markets):
-    outcomes = [market.clear() for _, market in markets]
+def shares_of_the_bound(markets, mechanism):
+    outcomes = [market.clear(1, mechanism) for _, market in markets]
     return np.array([outcome.utility / outcome.optimum_bound for outcome in outcomes])
 
 
 @pytest.mark.parametrize("source", ["Guru", "synthetic"])
 def test_large_markets_buy_most_of_the_optimum(source):
     markets = guru_markets(public_file(GURU)) if source == "Guru" else synthetic_markets()
-    shares = shares_of_the_bound(markets)
+    markets = list(markets)
+    shares = shares_of_the_bound(markets, "clock")
     assert shares.min() >= 0.85
     assert shares.mean() >= 0.92
+    assert (shares_of_the_bound(markets, "menu") >= shares - 0.01).all()
 
 
 def optimum_and_its_proven_limit(case):

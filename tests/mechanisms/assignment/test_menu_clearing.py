@@ -108,8 +108,8 @@ def test_a_day_without_a_usable_bid_hires_nobody(bids):
 
 def test_a_market_past_a_limit_is_refused_and_the_clock_is_named(monkeypatch):
     market = crowd(20_000, 5_000, 5_000)
-    with pytest.raises(budgetmech.InputError, match=r"5,000 different weights.*to clock"):
+    with pytest.raises(budgetmech.InputError, match=r"different weights.*to clock"):
         clear(market.topics, market.budget, market.bids)
     monkeypatch.setattr(menu, "MOST_WORKERS", 3)
-    with pytest.raises(budgetmech.InputError, match=r"4 eligible workers.*to clock"):
+    with pytest.raises(budgetmech.InputError, match=r"eligible workers come to 4.*to clock"):
         clear()

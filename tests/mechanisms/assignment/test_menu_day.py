@@ -38,7 +38,7 @@ def test_the_offers_add_up_to_the_payment_which_is_earned_in_proportion(market):
     market("settle", "--date", DATE)
     market.pay(1)
     assert market.sent() == {"w1": Decimal("2.80"), "w2": Decimal("2.06")}
-    market("verify")
+    market("verify", "--date", DATE)
 
 
 def test_another_ceiling_is_a_conflict_but_another_order_of_the_rows_is_not(market):
