@@ -34,9 +34,10 @@ class SettleMarketOperator(ConfiguredOperator):
     :param preview: A dry run: show the totals, and write nothing.
     :param correction: The reason for accepting a report that is late, or has less than was paid.
     :param nightly: Leave a rejected settlement alone until its report changes.
+    :param forget: A file of the log, of which all that was read is taken back first.
     """
 
-    template_fields = templated("market", "dates", "preview", "correction", "nightly")
+    template_fields = templated("market", "dates", "preview", "correction", "nightly", "forget")
     operator_extra_links = (ReportLink(),)
 
     def __init__(
@@ -47,6 +48,7 @@ class SettleMarketOperator(ConfiguredOperator):
         preview: bool | str = False,
         correction: str | None = None,
         nightly: bool | str = False,
+        forget: str | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -55,6 +57,7 @@ class SettleMarketOperator(ConfiguredOperator):
         self.preview = preview
         self.correction = correction
         self.nightly = nightly
+        self.forget = forget
 
     def run_with(self, config: "Config", context: Context) -> None:
         """Read the market's log, if it has one, and settle the days in order."""
@@ -64,7 +67,9 @@ class SettleMarketOperator(ConfiguredOperator):
 
         given = [self.dates] if isinstance(self.dates, str | dt.date) else self.dates
         dates = None if given is None else tuple(sorted({read_date(d, "dates") for d in given}))
-        action = SettleWork(self.market, dates, read_correction(self.correction))
+        action = SettleWork(
+            self.market, dates, read_correction(self.correction), self.forget or None
+        )
         nightly, of_log = read_switch(self.nightly, "nightly"), list[BudgetmechError]()
 
         def note(done: "Shown") -> None:
