@@ -5,6 +5,7 @@ A greedy pass is one compiled lazy greedy over the whole market, up to the last 
 
 import sys
 import time
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -13,10 +14,21 @@ import budgetmech
 from benchmarks import topic_evidence
 from benchmarks.evidence import PUBLIC_DATA
 from benchmarks.timing import Scorecard, best_seconds, run_parts, run_process
-from benchmarks.topic_markets import Market, dense, sparse, zipf
+from benchmarks.topic_markets import (
+    Market,
+    dense,
+    rare_topics_are_expensive,
+    read_set_cover,
+    sixes,
+    sparse,
+    zipf,
+)
 from budgetmech.catalogue import UTILITY_MODELS
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.mechanisms.submodular.coverage_bound import coverage_bound
+from budgetmech.utility import Worker
+
+_clock = partial(budgetmech.clear, mechanism="clock", utility="coverage", seed=1)
 
 
 def measure_coverage(card: Scorecard) -> None:
@@ -98,6 +110,51 @@ def measure_clock(card: Scorecard) -> None:
         card.record("  times faster than greedy", greedy / clock, at_least=lead)
 
 
+def measure_guard(card: Scorecard) -> None:
+    """Compare the clock with that of version 2 of the rules, which has no guard and no floor."""
+    Market(100, 100, 100).clear("clock")  # Loads the compiled kernels.
+    for name, market in (
+        ("Zipf coverage", zipf()),
+        ("sparse coverage", sparse()),
+        ("sparse probabilistic-coverage", sparse("probabilistic-coverage")),
+        ("sparse concave", sparse("concave")),
+    ):
+        runs = [
+            [best_seconds(partial(market.clock_under, rules), 1) for rules in (2, 3)]
+            for _ in range(5)
+        ]
+        unguarded, guarded = np.min(runs, axis=0)
+        note = f"{guarded:.2f} s, 100,000 workers"
+        card.record(f"{name}: times the unguarded clock", guarded / unguarded, note, at_most=1.5)
+    bids, topics = sixes()
+    for name, outcome, share in (
+        ("expensive rare topics", _clock(rare_topics_are_expensive(), 1000), 0.8),
+        ("300 copies of six workers", _clock(bids, 1210, topics=topics), 0.75),
+    ):
+        bought = outcome.utility / outcome.optimum_bound
+        card.record(f"{name}: share of the bound", bought, at_least=share)
+
+
+def measure_own_function(card: Scorecard) -> None:
+    """Clear a public market with its coverage written as a user's own function."""
+    path = PUBLIC_DATA / "instances/scp41.txt"
+    if not path.exists():
+        print(f"{path} is missing.")
+        return
+    bids = read_set_cover(path)
+    for budget in 100, 400:
+        bound = _clock(bids, budget).optimum_bound
+        for mechanism in "greedy", "clock":
+            start = time.process_time()
+            bought = _clock(bids, budget, mechanism=mechanism, utility=_topics_covered).utility
+            note = f"{time.process_time() - start:.1f} s"
+            card.record(f"scp41, {budget}: {mechanism}, share of the bound", bought / bound, note)
+
+
+def _topics_covered(hired: Sequence[Worker]) -> int:
+    return len({topic for worker in hired for topic in worker.covers})
+
+
 def measure_clock_million(card: Scorecard) -> None:
     # The sparse market's millions of topics do not fit the processor's cache.
     for make, limit in (zipf, 15), (sparse, 20):
@@ -151,9 +208,10 @@ SPEED_PARTS = {
     "dense": measure_dense,
     "million": measure_million,
     "clock": measure_clock,
+    "guard": measure_guard,
     "clock-million": measure_clock_million,
 }
-PARTS = {**SPEED_PARTS, "choice": compare_mechanisms}
+PARTS = {**SPEED_PARTS, "own": measure_own_function, "choice": compare_mechanisms}
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 import budgetmech
 from budgetmech.catalogue import UTILITY_MODELS
+from budgetmech.clearing.engine import clear_bids
 from budgetmech.columns.arrays import Ints
 from budgetmech.inputs.checked import Bids
 from budgetmech.inputs.frames import bids_from_frame
@@ -82,6 +83,11 @@ class Market:
         ones = np.ones(len(self.bids.covers.names))
         return resolve_name(UTILITY_MODELS[self.model])(self.bids.covers, ones, ones)
 
+    def clock_under(self, rules: int) -> budgetmech.Outcome:
+        """As `clear("clock")`, under this version of the rules."""
+        terms = make_terms(self.budget, utility=self.model, mechanism="clock", rules=rules)
+        return clear_bids(bids_from_frame(self.frame, terms.currency, terms.covers), terms, 1)
+
     def clear(self, mechanism: str = "greedy") -> budgetmech.Outcome:
         return budgetmech.clear(
             self.frame, self.budget, mechanism=mechanism, utility=self.model, seed=1
@@ -105,6 +111,34 @@ def zipf(model: str = "coverage", times: int = 1) -> Market:
 
 def dense(model: str = "coverage") -> Market:
     return Market(20_000, 2_000, 10_000, model, each=20)
+
+
+def rare_topics_are_expensive() -> pd.DataFrame:
+    """200 topics with 100 workers each at about 1.00, and 3,000 with one at 4.00 to 6.00."""
+    random = np.random.default_rng(0)
+    costs = np.concatenate([random.uniform(0.9, 1.1, 20_000), random.uniform(4, 6, 3_000)])
+    covers = [f"common{n % 200}" for n in range(20_000)] + [f"rare{n}" for n in range(3_000)]
+    ids = [f"w{n}" for n in range(len(costs))]
+    return pd.DataFrame({"worker_id": ids, "cost": costs.round(2), "covers": covers})
+
+
+def sixes(copies: int = 300) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the bids and topics of a market that is hard for a clock without a floor.
+
+    Each copy of six workers has five topics of its own. 300 copies suit a budget of 1,210.
+    """
+    costs, weights = [0, 20.57, 4.62, 201.71, 4.28, 201.71], [0.34, 1, 0.05, 0.14, 1.28]
+    covers = ["0", "4", "234", "03", "0", "4"]
+    bids = [
+        (f"w{copy}-{worker}", costs[worker], ";".join(f"t{copy}-{t}" for t in covers[worker]))
+        for copy in range(copies)
+        for worker in range(6)
+    ]
+    topics = [(f"t{copy}-{t}", weights[t]) for copy in range(copies) for t in range(5)]
+    return (
+        pd.DataFrame(bids, columns=["worker_id", "cost", "covers"]),
+        pd.DataFrame(topics, columns=["topic", "weight"]),
+    )
 
 
 def read_guru(path: Path) -> pd.DataFrame:

@@ -67,7 +67,6 @@ class MechanismSpec:
         shares_by_utility: whether one outsized utility lowers everybody else's price.
         takes_batch: whether it takes `tasks_wanted`.
         takes_ceilings: whether it keeps to the topics table's `max_payment`.
-        needs_model: whether it refuses a user's own utility function.
         exact: whether it solves for the exact optimum, for which `compare` limits its time.
     """
 
@@ -87,7 +86,6 @@ class MechanismSpec:
     shares_by_utility: bool = False
     takes_batch: bool = False
     takes_ceilings: bool = False
-    needs_model: bool = False
     exact: bool = False
 
 
@@ -225,11 +223,9 @@ MECHANISMS = [
         columns={"offer_minor": "int64"},
         explain=f"{_EXPLAIN}:explain_clock",
         chart=f"{_CHART}:falling_prices",
-        advise=f"{_ADVISE}:unspent_by_clock",
         caveat=_MEASURED,
         random=True,
         needs_large_market=False,
-        needs_model=True,
     ),
     MechanismSpec(
         market=ASSIGNMENT,

@@ -201,8 +201,7 @@ class Terms:
         return [
             name
             for name, spec in mechanisms_of(self.kind).items()
-            if (spec.takes_batch or not self.tasks_wanted)
-            and not (spec.needs_model and self.own_utility)
+            if spec.takes_batch or not self.tasks_wanted
         ]
 
     def check_tables(self, *, topics: bool, workers: bool) -> None:
@@ -315,11 +314,6 @@ def _check_mechanism(terms: Terms) -> None:
         raise InputError(
             f"mechanism {terms.mechanism!r} does not clear {terms.kind.with_article} market. "
             f"Choose from {', '.join(known)}, or change utility."
-        )
-    if terms.spec.needs_model and terms.own_utility:
-        raise InputError(
-            f"{terms.mechanism} needs a built-in utility ({', '.join(terms.kind.utilities)}). "
-            f"With your own function, set mechanism to {usable[0]}."
         )
     if terms.tasks_wanted and not terms.spec.takes_batch:
         raise InputError(

@@ -21,7 +21,6 @@ _LARGE_BID = 0.05  # of the budget
 _LARGE_RESERVE = 0.1  # of the budget
 _OUTSIZED = 3  # times the reserve that the median utility would need
 _MANY_TIMES_THE_BIDS = 5
-_SHORT_OF_THE_BOUND = 0.75
 _DOMINANT = 100  # times the median utility, and a tenth of the total
 
 
@@ -159,24 +158,10 @@ def _generous_pay(auction: Auction, award: Award, terms: Terms) -> Iterator[str]
         )
 
 
-def unspent_by_clock(result: AuctionResult) -> Iterator[str]:
-    """Warn if `clock` left most of the budget, though much more could have been bought with it."""
-    valued = result.valued
-    if result.unspent > 0.5 and 0 < valued.utility < _SHORT_OF_THE_BOUND * valued.optimum_bound:
-        yield (
-            f"clock left {result.unspent:.0%} of the budget unspent, and bought "
-            f"{valued.utility / valued.optimum_bound:.0%} of the optimum's bound. That happens "
-            "where rare topics are expensive: their workers drop out before competition has "
-            "lowered the other prices. If each task is of one topic, set utility to assignment. "
-            "Otherwise try greedy-full, or a max_payment near the rare topics' price: "
-            "`budgetmech compare` shows what they would have bought on past exports."
-        )
-
-
 def unspent_by_greedy(result: AuctionResult) -> Iterator[str]:
     """Warn if `greedy`, which selects on half the budget, spent less than that."""
     if result.unspent > 0.5:
-        warning = f"greedy left {result.unspent:.0%} of the budget unspent."
-        if "clock" in result.terms.usable_mechanisms():
-            warning += " The clock mechanism usually buys more for the same budget."
-        yield warning
+        yield (
+            f"greedy left {result.unspent:.0%} of the budget unspent. "
+            "The clock mechanism usually buys more for the same budget."
+        )

@@ -2,7 +2,7 @@
 
 Prices only fall, a worker leaves for good once the offer is under the bid, and those who remain are
 paid their last offer. The bid of a worker who is still in serves that comparison and nothing else.
-So no lie pays in any draw, whatever the rule for the prices. Ours has no proven ratio.
+So no lie pays in any draw, whatever the rule for the prices. The guard adds a proven ratio.
 
 Published days replay under this rule: its constants and its order of operations must not change.
 """
@@ -15,66 +15,111 @@ from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.common.progress import Progress
 from budgetmech.mechanisms.auction import Auction, Award
 from budgetmech.mechanisms.submodular.clock_round import Bidders, Round, play_round
-from budgetmech.mechanisms.submodular.expected_gains import make_tallies, tally
+from budgetmech.mechanisms.submodular.closing import Clock, close, close_at_once
+from budgetmech.mechanisms.submodular.expected_gains import (
+    TopicTallies,
+    floor_base,
+    make_tallies,
+    tally,
+)
+from budgetmech.mechanisms.submodular.guard import Guard
 from budgetmech.mechanisms.submodular.price_points import SAMPLE, find_points
 from budgetmech.mechanisms.submodular.sequence import GreedySequence
-from budgetmech.mechanisms.valuation.function import NOBODY
+from budgetmech.mechanisms.valuation.function import NOBODY, running_total
 from budgetmech.mechanisms.valuation.topics import TopicUtility
+
+# The floors total a little less than the budget, so that rounding cannot keep the prices above it.
+_FLOORS_SHARE = 0.999
+# Far more than it takes any rate to fall to 0.
+_MOST_ROUNDS = 10**6
 
 
 def award_clock(auction: Auction, sequence: GreedySequence) -> Award:
-    """Lower the prices until they fit the budget and every worker who is left adds something.
+    """Lower the prices until they fit the budget, and hire those who are left.
 
-    Only the sequence's utility is used: its ranking goes by the bids.
+    The sequence's ranking is not used, as it goes by the bids. The rounds need a built-in model,
+    so a user's own function goes straight to the closing offers.
     """
     utility = sequence.utility
-    assert isinstance(utility, TopicUtility)
-    matrix, count = utility.matrix, len(auction.costs)
-    alone = utility.fine_gains(NOBODY, np.arange(count))
-    opening = auction.opening_price
-    offers = np.where(alone > 0, opening, 0)
+    if isinstance(utility, TopicUtility):
+        alone = utility.fine_gains(NOBODY, np.arange(len(auction.costs)))
+    else:
+        alone = sequence.alone.astype(np.float64)
+    is_in = (alone > 0) & (auction.costs <= auction.opening_price)
     turns = np.argsort(auction.priorities)
     turns = turns[np.argsort(-alone[turns], kind="stable")]
-    rows = turns[((alone > 0) & (auction.costs <= opening))[turns]]
+    prices = np.where(alone > 0, auction.opening_price, 0)
+    clock = Clock(sequence, auction.budget, turns[is_in[turns]], prices, is_in)
 
-    prices, has_left = np.full(len(rows), float(opening)), np.zeros(len(rows), bool)
-    if len(rows):
-        bids, states = auction.costs[rows], matrix.initial.copy()
-        bidders = Bidders(rows, alone[rows], bids, prices, has_left, matrix, states)
-        sample = np.argpartition(auction.priorities[rows], min(len(rows), SAMPLE) - 1)[:SAMPLE]
-        rounds = _run(bidders, sample, float(auction.budget))
-    else:
-        rounds = 0
-    offers[rows] = prices
-    allocation = np.zeros(count)
-    allocation[rows] = ~has_left
-    payments = np.where(allocation > 0, offers, 0)
-    return Award(allocation, payments, {"offer_minor": offers}, {"rounds": rounds})
+    rounds, closed = 0, False
+    if not isinstance(utility, TopicUtility):
+        close_at_once(clock)
+        closed = True
+    elif is_in.any():
+        rounds, closed = _run(auction, clock, utility, alone)
+    details = {"rounds": rounds} | ({"closing_offers": closed} if auction.rules > 2 else {})
+    return Award(is_in.astype(np.float64), prices * is_in, {"offer_minor": prices}, details)
 
 
-def _run(bidders: Bidders, sample: Ints, budget: float) -> int:
-    """Return the number of rounds. Those of the `sample` who have left show the price points."""
-    tallies = make_tallies(bidders.matrix, bidders.rows)
+def _run(auction: Auction, clock: Clock, utility: TopicUtility, alone: Floats) -> tuple[int, bool]:
+    """Leave only the hires in. Return the number of rounds, and whether closing offers followed.
+
+    Versions 1 and 2 of the rules have neither the guard nor the floor.
+    """
+    rows, matrix, budget = clock.turns, utility.matrix, float(auction.budget)
+    prices, has_left = clock.prices[rows].astype(np.float64), np.zeros(len(rows), bool)
+    bids, states = auction.costs[rows], matrix.initial.copy()
+    bidders = Bidders(rows, alone[rows], bids, prices, has_left, matrix, states)
+    sample = np.argpartition(auction.priorities[rows], min(len(rows), SAMPLE) - 1)[:SAMPLE]
+    tallies, guard = make_tallies(matrix, rows), None
+    if auction.rules > 2:
+        # The tallies' copy of the entries lies in the order of the turns, which is faster to read.
+        in_turn = matrix._replace(
+            starts=tallies.starts, topics=tallies.topics, amounts=tallies.amounts
+        )
+        on_offer = running_total(matrix.weights * utility.attainable)
+        guard = Guard(bidders, in_turn, clock.sequence.alone[rows], on_offer, budget)
+    rounds, ended = _play_rounds(bidders, tallies, sample, budget, guard)
+    clock.prices[rows], clock.is_in[rows] = prices, ~has_left
+    if guard and not ended:
+        close(clock, guard.certificate.gains, guard.certificate.in_witness)
+    return rounds, not ended
+
+
+def _play_rounds(
+    bidders: Bidders, tallies: TopicTallies, sample: Ints, budget: float, guard: Guard | None
+) -> tuple[int, bool]:
+    """Play until the prices fit the budget and everybody left adds something, or the guard trips.
+
+    Return the number of rounds, and whether they came to their own end. Those of the `sample` who
+    have left show the price points.
+    """
     present: Ints = np.arange(len(bidders.rows))
     opening = float(bidders.prices[0])
     total = first_total = len(present) * opening
     rate = _opening_rate(opening, bidders.alone)
-    needed_share, somebody_left, rounds = 0.0, False, 0
+    needed_share, somebody_left = 0.0, False
     with Progress("Lowering prices", 100) as progress:
-        while True:
+        for rounds in range(1, _MOST_ROUNDS + 1):
             # Spare workers leave even if the budget could pay them.
             stay = min(budget / max(total, 1.0), 0.3 + 0.7 * needed_share)
             this = _plan_round(budget, total, stay, rate, somebody_left)
             tally(tallies, present, stay)
+            if guard:
+                base = floor_base(tallies, bidders.matrix.weights, present)
+                this = this._replace(floor_budget=_FLOORS_SHARE * budget, floor_base=base)
             points = find_points(bidders.bids[sample[bidders.has_left[sample]]])
+            asked = present.copy()
             staying, needed, total = play_round(this, points, total, present, bidders, tallies)
-            rounds += 1
+            if guard and not guard.allows(asked):
+                break
             if not staying or (total <= budget and needed == len(present)):
-                return rounds
+                return rounds, True
             rate = this.hasty_rate if total > this.far else this.rate
             somebody_left, needed_share = staying < len(present), needed / staying
             present = present[:staying]
             progress.advance_to(_percent_done(first_total, total, budget))
+    return rounds, False
 
 
 def _plan_round(

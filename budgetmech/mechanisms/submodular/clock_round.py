@@ -9,6 +9,7 @@ from budgetmech.mechanisms.compiled import compiled
 from budgetmech.mechanisms.submodular.expected_gains import (
     TopicTallies,
     expected_gain,
+    sole_gain,
     withdraw,
 )
 from budgetmech.mechanisms.submodular.price_points import nearest_point
@@ -36,6 +37,9 @@ class Round(NamedTuple):
 
     `stay` estimates a worker's chance of staying to the end. No price falls below `least_part` of
     what it was: where the expected gains collapse, the highest bids should still leave first.
+
+    A needed worker's price has a floor: `floor_budget` times what would be lost without the worker,
+    over `floor_base`. Before version 3 of the rules, there is none.
     """
 
     budget: float
@@ -44,6 +48,8 @@ class Round(NamedTuple):
     hasty_rate: float
     far: float
     least_part: float
+    floor_budget: float = 0.0
+    floor_base: float = 0.0
 
 
 @compiled
@@ -60,21 +66,29 @@ def play_round(
     Return how many stay, how many of them were needed, and the total of their prices.
     """
     staying = needed_count = 0
-    new_total = 0.0
+    new_total, floor_budget, floor_base = 0.0, this.floor_budget, this.floor_base
     for at in range(len(present)):
         worker = present[at]
         price = bidders.prices[worker]
         gain, needed = expected_gain(tallies, worker, this.stay)
         wanted = nearest_point(points, gain * (this.hasty_rate if total > this.far else this.rate))
-        least = price * this.least_part
+        least = max(wanted, price * this.least_part)
         if needed:
             least = max(least, price - (total - this.budget))
             if staying == 0 and _outweighs_the_rest(bidders, present, at):
                 least = price
-        offer = min(np.floor(wanted if wanted > least else least), price)
+                # The other floors must fit beside this price, or the rounds would never end.
+                floor_budget -= price
+            # The sole gain counts for no more than the expected one, so it is seldom worked out.
+            if floor_budget * _share(gain, floor_base) > least:
+                sole = min(sole_gain(tallies, worker), gain)
+                least = max(least, floor_budget * _share(sole, floor_base))
+        offer = min(np.floor(least), price)
         bidders.prices[worker] = offer
         # The only use of a bid while its worker is in.
         if offer < bidders.bids[worker] or (offer == 0 and not needed):
+            if needed and floor_budget > 0:
+                floor_base -= sole_gain(tallies, worker)
             withdraw(tallies, worker, this.stay)
             bidders.has_left[worker] = True
             total -= price
@@ -85,6 +99,11 @@ def play_round(
             staying += 1
             needed_count += needed
     return staying, needed_count, new_total
+
+
+@compiled
+def _share(part: float, whole: float) -> float:
+    return part / max(whole, part) if part > 0 else 0.0
 
 
 @compiled

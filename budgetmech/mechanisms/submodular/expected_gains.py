@@ -160,6 +160,50 @@ def _gain_with_amounts(of: TopicTallies, worker: int, stay: float) -> tuple[floa
     return gain, needed
 
 
+@inlined
+def sole_gain(of: TopicTallies, worker: int) -> float:
+    """Return the units that those who are in would lose without this worker."""
+    gain = 0.0
+    for entry in range(np.uint64(of.starts[worker]), np.uint64(of.starts[worker + 1])):
+        topic = of.topics[entry]
+        if of.kind == _SETS:
+            gain += of.worths[entry] * (of.counts[topic] == 1)
+            continue
+        amount, load = of.amounts[entry], of.loads[topic]
+        if of.kind == PROBABILISTIC:
+            part = min(load / _miss(amount), 1.0)
+        elif of.kind == CONCAVE:
+            part = amount / (math.sqrt(max(load, amount)) + math.sqrt(max(load - amount, 0.0)))
+        else:
+            part = min(max(of.demands[topic] - (load - amount), 0.0) / amount, 1.0)
+        gain += of.worths[entry] * part
+    return gain
+
+
+@compiled
+def floor_base(of: TopicTallies, weights: Floats, present: Ints) -> float:
+    """Return the sum of the sole gains, and a quarter of what else those who are in are worth.
+
+    That quarter keeps money back for the topics in which nobody is needed yet.
+    """
+    whole = sole = 0.0
+    for topic in range(len(weights)):
+        if of.kind == _SETS:
+            worth = weights[topic] * (of.demands[topic] * (of.counts[topic] > 0))
+            whole += worth
+            sole += worth * (of.counts[topic] == 1)
+        elif of.kind == PROBABILISTIC:
+            whole += weights[topic] * (1.0 - of.loads[topic])
+        elif of.kind == CONCAVE:
+            whole += weights[topic] * math.sqrt(of.loads[topic])
+        else:
+            whole += weights[topic] * min(of.loads[topic], of.demands[topic])
+    if of.kind != _SETS:
+        for at in range(len(present)):
+            sole += sole_gain(of, present[at])
+    return sole + max(whole - sole, 0.0) / 4
+
+
 @compiled
 def _miss(chance: float) -> float:
     return max(1.0 - chance, _LEAST_FACTOR)

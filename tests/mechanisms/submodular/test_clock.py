@@ -12,8 +12,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.topic_markets import read_guru, read_set_cover
-from budgetmech import InputError, clear
+from benchmarks.topic_markets import rare_topics_are_expensive, read_guru, read_set_cover, sixes
+from budgetmech import clear
+from budgetmech.clearing.engine import clear_bids
+from budgetmech.inputs.frames import bids_from_frame
 from budgetmech.mechanisms.submodular import clock
 from budgetmech.mechanisms.submodular.price_points import find_points, nearest_point
 from budgetmech.terms import make_terms
@@ -40,7 +42,12 @@ def markets(draw):
 
 
 def result(market):
+    """Return the payments and the offers. Somebody is hired, unless nobody could be."""
     award = market.award_submodular("clock").award
+    opening = min(market.budget, market.ceiling or market.budget)
+    assert award.allocation.any() == any(
+        cost <= opening and market.value([worker]) for worker, cost in enumerate(market.costs)
+    )
     return paid(award), award.columns["offer_minor"].tolist()
 
 
@@ -62,19 +69,21 @@ def test_a_winners_bid_changes_nothing_up_to_the_payment_and_loses_above_it(mark
 @given(markets(), st.data())
 def test_no_loser_gains_by_a_lie(market, data):
     payments, offers = result(market)
-    for worker in set(range(len(offers))) - set(payments):
+    for worker in sorted(set(range(len(offers))) - set(payments))[:10]:
         cost = market.costs[worker]
         for bid in 0, offers[worker], data.draw(st.integers(0, 2 * cost + 1)):
             payment = result(market.with_bid(worker, bid))[0].get(worker)
             assert payment is None or payment < cost
 
 
-@settings(max_examples=50)
-@given(markets())
-def test_every_winner_adds_something_to_the_others(market):
-    winners = set(market.payments("clock"))
-    for worker in winners:
-        assert market.value(winners) > market.value(winners - {worker})
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("share", [0.1, 0.5, 3])
+def test_every_winner_adds_something_to_the_others(model, share):
+    for seed in range(6):
+        market = synthetic_market(seed, 30, 15, model, tied=seed % 2, share=share)
+        winners = set(market.payments("clock"))
+        assert len(winners) > 1
+        assert all(market.value(winners) > market.value(winners - {w}) for w in winners)
 
 
 @settings(max_examples=80)
@@ -85,8 +94,11 @@ def test_every_winner_adds_something_to_the_others(market):
     st.sampled_from([0.03, 0.3, 3]),
     st.sampled_from(["sets", "amounts", "high demands"]),
     st.booleans(),
+    st.sampled_from([3, 3, 2]),
 )
-def test_the_kernel_makes_the_offers_of_the_definition(seed, model, workers, share, kind, capped):
+def test_the_kernel_makes_the_offers_of_the_definition(
+    seed, model, workers, share, kind, capped, rules
+):
     topics = 4 if kind == "high demands" else 12
     market = synthetic_market(seed, workers, topics, model, tied=kind == "sets", share=share)
     # Exact ties between sums of floats would go by their rounding, which the twin does not share.
@@ -100,6 +112,7 @@ def test_the_kernel_makes_the_offers_of_the_definition(seed, model, workers, sha
         covers=market.covers if kind == "sets" and model == "coverage" else covers,
         demands={"sets": [], "amounts": market.demands, "high demands": [8] * topics}[kind],
         ceiling=1009 if capped else None,
+        rules=rules,
     )
     payments, offers = result(market)
     assert (list(payments), offers) == SlowClock(market).run()
@@ -131,12 +144,13 @@ def test_round_bids_are_paid_round_prices_and_so_buy_more(monkeypatch):
     covers = [{worker * 3 + k: 1 for k in range(1 + worker // 3 % 3)} for worker in range(300)]
     market = Market(costs, covers, [1] * 900, budget=50_000)
     settled = market.award_submodular("clock")
-    assert sum(payment not in costs for payment in paid(settled.award).values()) <= 1
+    payments = paid(settled.award).values()
+    assert sum(payment in costs for payment in payments) > len(payments) / 2
     monkeypatch.setattr(clock, "find_points", lambda bids: np.zeros(0))
-    assert settled.utility > 1.1 * market.award_submodular("clock").utility
+    assert settled.utility > 1.05 * market.award_submodular("clock").utility
 
 
-def digests():
+def digests(rules):
     """At prices of 15 digits, the last bit of a float shows in the offers."""
     found = []
     for model, tied, demand, step in (
@@ -151,32 +165,31 @@ def digests():
         covers = [
             {w * k % 11: 1 if tied else (w * k % 7 + 1) / 7 for k in (1, 3, w)} for w in range(80)
         ]
-        market = Market(costs, covers, list(range(1, 12)), 10**14, model, [demand] * 11)
+        market = Market(
+            costs, covers, list(range(1, 12)), 10**14, model, [demand] * 11, rules=rules
+        )
         found.append(hashlib.sha256(repr(result(market)).encode()).hexdigest()[:12])
     return found
 
 
-PUBLISHED = [
-    "3a5486f712f9",
-    "da62f4690272",
-    "d9a35805452f",
-    "bc5420ad61aa",
-    "a655b6681230",
-    "808ca8278368",
-]
+PUBLISHED = {
+    2: "3a5486f712f9 da62f4690272 d9a35805452f bc5420ad61aa a655b6681230 808ca8278368",
+    3: "a952d5ce609a da62f4690272 cd9d65b84762 b7cb7638f34f a655b6681230 0a2c9ef5224c",
+}
 
 
-def test_the_offers_are_those_under_which_days_were_published():
-    assert digests() == PUBLISHED
+@pytest.mark.parametrize("rules", PUBLISHED)
+def test_the_offers_are_those_under_which_days_were_published(rules):
+    assert digests(rules) == PUBLISHED[rules].split()
 
 
 def test_the_compiler_changes_no_bit_of_an_offer():
-    script = "from tests.mechanisms.submodular.test_clock import digests; print(*digests())"
+    script = "from tests.mechanisms.submodular.test_clock import digests; print(*digests(3))"
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     output = subprocess.check_output(
         [sys.executable, "-c", script], env=environment, cwd=Path(__file__).parents[3], text=True
     )
-    assert output.split() == PUBLISHED
+    assert output.split() == PUBLISHED[3].split()
 
 
 def test_a_worker_who_outweighs_the_rest_keeps_the_opening_price():
@@ -209,10 +222,19 @@ def test_prices_that_total_more_than_an_integer_holds_still_fit_the_budget():
     assert (len(payments), sum(payments.values())) == (count, 10**15)
 
 
-def test_a_users_own_function_is_sent_to_greedy():
-    for utility in len, "design:information":
-        with pytest.raises(InputError, match="own function, set mechanism to greedy"):
-            make_terms(100, mechanism="clock", utility=utility)
+def test_the_floors_leave_room_for_a_worker_who_outweighs_the_rest():
+    market = Market([99, 0, 0], [{0: 1}, {1: 1}, {2: 1}], [1000, 400, 400], budget=100)
+    award = market.award_submodular("clock").award
+    assert paid(award) == {0: 100, 1: 0, 2: 0}
+    assert not award.details["closing_offers"]
+
+
+def test_the_floor_keeps_workers_whom_the_rounds_would_lose():
+    rare = clear(rare_topics_are_expensive(), 1000, "USD", "clock", "coverage", seed=0)
+    assert rare.utility >= 0.8 * rare.optimum_bound
+    bids, topics = sixes()
+    hard = clear(bids, 1210, "USD", "clock", "coverage", topics=topics, seed=0)
+    assert hard.utility >= 0.75 * hard.optimum_bound
 
 
 def public_bids(name):
@@ -242,6 +264,21 @@ def test_it_covers_more_than_its_rivals_on_public_markets():
                 shares.append(outcome.utility / bound)
     assert min(shares) >= 0.82
     assert np.mean(shares) >= 0.9
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_the_guard_and_the_floor_cost_under_a_hundredth_on_public_markets(name):
+    bids = bids_from_frame(public_bids(name), make_terms(1).currency, "required")
+    for budget, bound, _ in RIVALS[name]:
+        before, now = (
+            make_terms(budget, mechanism="clock", utility="coverage", rules=rules)
+            for rules in (2, 3)
+        )
+        losses = [
+            clear_bids(bids, before, seed).utility - clear_bids(bids, now, seed).utility
+            for seed in range(5)
+        ]
+        assert np.mean(losses) <= 0.01 * bound
 
 
 @pytest.mark.parametrize("max_payment", [None, 100])

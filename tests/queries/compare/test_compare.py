@@ -163,7 +163,7 @@ def test_a_batch_is_tried_with_the_one_mechanism_that_fills_it(compare):
     assert "Only proportional-share takes --tasks-wanted" in text
 
 
-def test_clock_is_tried_for_the_built_in_models_only(compare):
+def test_clock_is_tried_for_a_users_own_function_too(compare):
     options = "--budget 20 --other-budgets 20 --utility"
     assert ("clock", "20.00") in compare(f"{options} coverage", export(COSTS[:8]))[1]
-    assert "clock" not in compare(f"{options} builtins:len", export(COSTS[:8]))[0]
+    assert ("clock", "20.00") in compare(f"{options} builtins:len", export(COSTS[:8]))[1]
