@@ -18,7 +18,7 @@ def add_clearing_arguments(parser: argparse.ArgumentParser) -> None:
     add("files", nargs="+", metavar="FILE", help="The bids, as paths or s3:// URLs.")
     for name, setting in SETTINGS.items():
         add(f"--{name.replace('_', '-')}", **_flag(setting))
-    add("--topics", metavar="FILE", help="A table of topic, weight and demand.")
+    add("--topics", metavar="FILE", help="A table of topic, weight, demand and max_payment.")
     add("--workers", metavar="FILE", help="A table of worker_id, blocked, utility and max_tasks.")
     add("--seed", type=int, metavar="N", help="Decides the lottery and ties. Default: random.")
     add_reading_arguments(parser)

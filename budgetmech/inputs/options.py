@@ -12,7 +12,7 @@ from budgetmech.money import to_decimal
 from budgetmech.reading.options import TableFormat, described
 
 BID_COLUMNS = ("worker_id", "cost", "utility", "covers", "submitted_at", "currency", "tasks")
-TOPIC_COLUMNS = ("topic", "weight", "demand")
+TOPIC_COLUMNS = ("topic", "weight", "demand", "max_payment")
 WORKERS_COLUMNS = ("worker_id", "blocked", "utility", "max_tasks")
 PAYEE_COLUMNS = ("worker_id", *PAYEE_DETAILS)
 DELIVERY_COLUMNS = (
