@@ -48,6 +48,7 @@ __all__ = [
     "release_dag",
     "repair_dag",
     "settle_dag",
+    "sign_off_dag",
     "statement_dag",
     "void_dag",
 ]
@@ -400,16 +401,20 @@ def reconcile_dag(
             "Column of the amount", "Only if it is not found by its name."
         ),
         "skip_unknown": params.switch("Skip unknown ids", "Skip payments that others have made."),
+        "folder": params.switch(
+            "Results folder", "Instead of files: all that is new in `results`."
+        ),
         "file": params.optional_text(
             "Payment file", "Instead of results: the name of a payment file to mark as a whole."
         ),
         "payment": params.optional_text(
             "Payment", "Instead of results: the id of one payment, held amount or debt."
         ),
-        "status": params.optional_text(
+        "status": params.optional_choice(
             "Status",
-            "Of a file: uploaded, paid or returned. Of a payment: paid, returned, paid-by-hand, "
-            "recovered, written-off, or undone with a reason for a correction.",
+            "A file takes the first three, and a payment all but the first. "
+            "Undone needs a reason for a correction.",
+            ("uploaded", "paid", "returned", "paid-by-hand", "recovered", "written-off", "undone"),
         ),
         "amount": params.optional_text(
             "Amount", "A part of that held amount or debt, or all that a provider paid."
@@ -441,6 +446,40 @@ def repair_dag(
     form = {"dry_run": params.dry_run()}
     with _dag(repair_dag, dag_id, schedule, tags, default_args, form, options) as dag:
         tasks.repair_from_form()
+    return dag
+
+
+def sign_off_dag(
+    dag_id: str = "budgetmech_sign_off",
+    *,
+    schedule: Any = None,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Ask for the sign-off of a draft that no task is asking about, and publish it if approved.
+
+    The Payouts page uses it for a draft that a command has made, or that was rejected before.
+    """
+    form = {
+        "name": Param(type="string", title="Market or pay run"),
+        "date": Param(type="string", format="date", title="Business date, or date of the run"),
+        "revision": Param(1, type="integer", minimum=1, title="Revision, or draft of the run"),
+        "step": params.optional_text("Step", "Such as settlement2. Empty: the revision itself."),
+    }
+    with _dag(sign_off_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        draft: Any = tasks.find_draft()
+        day = {"market": draft["name"], "date": draft["date"], "preview": draft["is_pay_run"]}
+        run = {"pay_run": draft["name"], "date": draft["date"], "preview": draft["is_day"]}
+        approve = ApprovePayoutsOperator(task_id="approve")
+        draft >> approve
+        approve >> AnnouncePayoutsOperator(task_id="announce", trigger_rule="none_failed", **day)
+        approve >> AnnounceHiresOperator(
+            task_id="announce_hires", trigger_rule="none_failed", **day
+        )
+        approve >> AnnouncePayRunsOperator(
+            task_id="announce_run", trigger_rule="none_failed", **run
+        )
     return dag
 
 
@@ -489,4 +528,6 @@ def _dag(
     if schedule is not None:
         usual["start_date"] = dt.datetime(2020, 1, 1, tzinfo=dt.UTC)
     options = usual | options | {"params": form | options.get("params", {})}
+    mark = settings.dag_mark(factory.__name__.removesuffix("_dag"))
+    options["description"] = f"{options.get('description') or ''} {mark}".lstrip()
     return DAG(dag_id, schedule=schedule, tags=set(tags), default_args=default_args, **options)

@@ -28,6 +28,12 @@ def optional_text(title: str, description: str) -> Param:
     return Param(None, type=["null", "string"], title=title, description=description)
 
 
+def optional_choice(title: str, description: str, choices: tuple[str, ...]) -> Param:
+    """Return a list to choose from, which may stay empty."""
+    kinds = ["null", "string"]
+    return Param(None, type=kinds, enum=[None, *choices], title=title, description=description)
+
+
 def optional_lines(title: str, description: str) -> Param:
     """Return a field for a list of texts, which may stay empty."""
     items = {"type": "string"}

@@ -52,3 +52,8 @@ def poll_seconds() -> int:
     if not text.isdecimal() or int(text) == 0:
         raise InputError(f"BUDGETMECH_POLL_SECONDS is {text!r}. Give a whole number above zero.")
     return int(text)
+
+
+def dag_mark(factory: str) -> str:
+    """Return the end of a DAG's description, by which the page knows it under any id."""
+    return f"(budgetmech: {factory})"

@@ -303,42 +303,64 @@ def _act_on_form(kind: "type[Action[Any]]") -> dict[str, Any]:
     return asdict(result)
 
 
+@task(task_id="find", multiple_outputs=True)
+def find_draft() -> dict[str, Any]:
+    """Hand the draft that the form names to the task that asks about it, if it still waits."""
+    from budgetmech.ledger.sign_off.requests import find_waiting
+
+    context = get_current_context()
+    form = form_of(context)
+    with no_retry_on_lasting_errors():
+        forms.refuse_unknown_fields(form, list(context["dag"].params))
+        name, date = forms.read_text(form, "name") or "", forms.read_date(form["date"], "date")
+        step = forms.read_text(form, "step") or ""
+        waiting = find_waiting(config_of(context), name, date, int(form["revision"]), step)
+    if waiting is None:
+        raise AirflowSkipException("No such draft waits for its sign-off.")
+    push_outcomes(context, [outcome_of_result(waiting.result)])
+    is_pay_run = waiting.result.is_pay_run
+    return {"name": name, "date": str(date), "is_pay_run": is_pay_run, "is_day": not is_pay_run}
+
+
 @task(task_id="reconcile", multiple_outputs=False)
 def reconcile_from_form() -> dict[str, Any]:
     """Record results, or mark a payment or a whole file. Returns `days` and `warnings`.
 
     A contradiction fails it, after the other rows are recorded.
     """
-    from budgetmech.actions.payments import MarkFile, MarkPayment, RecordResults
-    from budgetmech.ledger.result import DISPUTE_REMEDY
+    from budgetmech.actions.payments import MarkFile, MarkPayment, ReadResults, RecordResults
+    from budgetmech.ledger.result import DISPUTE_REMEDY, Reconciled
 
     context = get_current_context()
     form = form_of(context)
     with no_retry_on_lasting_errors():
-        forms.refuse_unknown_fields(form, (*_RESULTS, *_COLUMNS, "reason", "dry_run"))
+        forms.refuse_unknown_fields(form, (*_RESULTS, *_COLUMNS, "folder", "reason", "dry_run"))
         files = [location.strip() for location in forms.read_lines(form, "files")]
         file, payment, status, amount = (
             forms.read_text(form, field) for field in ("file", "payment", "status", "amount")
         )
-        subjects = sum(map(bool, (files, file, payment)))
-        if subjects != 1 or bool(files) == bool(status) or (amount and not payment):
+        folder = forms.read_switch(form.get("folder", False), "folder")
+        subjects = sum(map(bool, (files, folder, file, payment)))
+        if subjects != 1 or bool(files or folder) == bool(status) or (amount and not payment):
             raise InputError(
                 "Give either files, with the s3:// URL or the path of each results file, or the "
                 "name of a payment file with its status, or the id of a payment with its status "
-                "and any amount."
+                "and any amount, or switch on folder."
             )
         notes = forms.read_correction(form.get("correction")), forms.read_text(form, "reason")
         columns = {key: str(form[field]) for field, key in _COLUMNS.items() if form.get(field)}
         skip = forms.read_switch(form.get("skip_unknown", False), "skip_unknown")
-        action: MarkFile | MarkPayment | RecordResults
-        if payment:
+        action: Action[Any]
+        if folder:
+            action = ReadResults()
+        elif payment:
             action = MarkPayment(payment, str(status), amount, *notes)
         elif file:
             action = MarkFile(file, form["status"], *notes)
         else:
             action = RecordResults(tuple(files), columns, skip, *notes)
         dry_run = forms.read_switch(form.get("dry_run", False), "dry_run")
-        done = act(context, config_of(context), action, dry_run=dry_run)
+        done = act(context, config_of(context), action, dry_run=dry_run) or Reconciled()
     if done.disputes:
         raise AirflowFailException(f"The results contradict the ledger. {DISPUTE_REMEDY}")
     return asdict(done)

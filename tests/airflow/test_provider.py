@@ -37,7 +37,7 @@ def test_parsing_loads_nothing_heavy_and_reads_no_configuration(airflow):
     command = [sys.executable, "-c", PARSE, *dags]
     output = subprocess.check_output(command, env=environment, text=True)
     assert output.splitlines()[-2:] == [str([path.stem for path in dags]), "[]"]
-    assert len(dags) == 8
+    assert {"budgetmech_nightly", "budgetmech_sign_off"} <= {path.stem for path in dags}
 
 
 def test_the_entry_points_register_the_provider_and_the_plugin_once(airflow):
