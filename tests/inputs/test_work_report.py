@@ -247,15 +247,12 @@ def test_one_workers_bad_row_does_not_stop_a_small_report():
         read("worker_id,tasks\na,x\nb,2\n", max_rejected_share=0)
 
 
-def test_tasks_are_added_up_by_topic():
+def test_accepted_rows_keep_their_topics():
     report = read(
         "worker_id,task_id,tasks,topic\nb,1,2,fr\na,2,3,fr\na,3,4,de\na,2,3,fr\n",
         "worker_id,task_id\na,9\n",
     )
-    assert [tuple(row.values()) for row in report.tasks_by_topic().to_pylist()] == [
-        *(("a", "", 1), ("a", "de", 4), ("a", "fr", 3), ("b", "fr", 2))
-    ]
-    assert read("worker_id\na\n").tasks_by_topic() is read().tasks_by_topic() is None
+    assert report.accepted["topic"].to_pylist() == ["fr", "fr", "de", ""]
     assert tasks_of(read('{"worker_id": "a", "topic": ["x"], "review": ["y"]}')) == {"a": 1}
 
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
-from budgetmech.columns.conversion import make_table, one_chunk, to_numpy
+from budgetmech.columns.conversion import one_chunk, to_numpy
 from budgetmech.columns.ids import sort_order
 from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted
@@ -55,25 +55,6 @@ class Report:
     counts: Counts
     warnings: tuple[str, ...] = ()
     inferred: tuple[str, ...] = ()
-
-    def tasks_by_topic(self) -> pa.Table | None:
-        """Return `worker_id`, `topic` and `tasks`, sorted, or None if no row names a topic.
-
-        A worker's rows without a topic are under the empty one.
-        """
-        topics = one_chunk(self.accepted["topic"].cast(strings.TEXT))
-        if strings.are_empty(topics).all():
-            return None
-        codes, names = strings.encode(topics)
-        order = sort_order(names)
-        workers = to_numpy(pc.index_in(self.accepted["worker_id"], self.worker_ids))
-        keys = workers.astype(np.int64) * len(names) + np.argsort(order)[codes]
-        keys, groups = np.unique(keys, return_inverse=True)
-        return make_table(
-            worker_id=strings.take(self.worker_ids, keys // len(names)),
-            topic=strings.take(names, order[keys % len(names)]),
-            tasks=_totals(groups, self.accepted, len(keys)),
-        )
 
 
 def read_report(

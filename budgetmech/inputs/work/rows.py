@@ -143,7 +143,7 @@ class WorkReader:
         # A verdict against a task counts even if the rest of its row is unusable.
         is_verdict = rejections.usable & judged.in_scope & ~judged.pays
         tasks = self._tasks(cells, rejections, judged.pays)
-        hires = self._hires(cells, rejections, judged.refusals)
+        hires = self._hires(cells, rejections)
         if self._is_log:  # Work that awaits its review may be paid with no further row.
             is_faulty = is_verdict & (judged.verdicts == Verdict.UNREVIEWED) & ~rejections.usable
             is_verdict, is_listed = is_verdict & ~is_faulty, is_listed | is_faulty
@@ -179,16 +179,11 @@ class WorkReader:
         rejected = rejected_rows(cells, rejections, worker_ids, is_listed & ~kept)
         return only(with_defaults(table), kept), rejected
 
-    def _hires(
-        self, cells: Cells, rejections: Rejections, refusals: NDArray[np.int8]
-    ) -> NDArray[np.int32]:
-        """Return each row's `hire_date`. The word `none` gives its row one of the `refusals`."""
+    def _hires(self, cells: Cells, rejections: Rejections) -> NDArray[np.int32]:
         if "hire_date" not in cells.columns:
             return np.full(len(cells), NO_DAY, np.int32)
         ticks, dates = self._times(cells, "hire_date"), strings.trim(cells.text("hire_date"))
-        is_unasked = strings.equals(dates, "none")
-        refusals[is_unasked & (refusals == Refusal.NONE)] = Refusal.NOT_HANDED_OUT
-        is_faulty = (ticks == NO_TIME) & ~strings.are_empty(dates) & ~is_unasked
+        is_faulty = (ticks == NO_TIME) & ~strings.are_empty(dates)
         rejections.add_quoting(is_faulty, "hire_date", dates, "is not a date")
         return business_days(ticks, self._zone)
 
