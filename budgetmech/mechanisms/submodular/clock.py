@@ -8,6 +8,7 @@ Published days replay under this rule: its constants and its order of operations
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -74,9 +75,8 @@ def _run(auction: Auction, clock: Clock, utility: TopicUtility, alone: Floats) -
     tallies, guard = make_tallies(matrix, rows), None
     if auction.rules > 2:
         # The tallies' copy of the entries lies in the order of the turns, which is faster to read.
-        in_turn = matrix._replace(
-            starts=tallies.starts, topics=tallies.topics, amounts=tallies.amounts
-        )
+        topics = cast(Ints, tallies.topics)
+        in_turn = matrix._replace(starts=tallies.starts, topics=topics, amounts=tallies.amounts)
         on_offer = running_total(matrix.weights * utility.attainable)
         guard = Guard(bidders, in_turn, clock.sequence.alone[rows], on_offer, budget)
     rounds, ended = _play_rounds(bidders, tallies, sample, budget, guard)
