@@ -150,7 +150,7 @@ def command(name: str) -> str:
 def _parser(name: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog=f"budgetmech {name}", add_help=False)
     with patch.dict(os.environ, BUDGETMECH_CONFIG="set"):  # so that --config shows as optional
-        import_module(f"budgetmech.cli.{name}").add_arguments(parser)
+        import_module(f"budgetmech.cli.{name.replace('-', '_')}").add_arguments(parser)
     return parser
 
 

@@ -17,6 +17,8 @@ COMMANDS = {
     "check": "Show how an export is read, without clearing it.",
     "clear": "Run one auction on the bids in one or more files, without a ledger.",
     "run": "Clear and publish one day, as the nightly DAG does.",
+    "hand-out": "Give each hire their own tasks in Label Studio.",
+    "fetch": "Save new work from Label Studio in the market's log.",
     "settle": "Record the work that was accepted, and what it has earned.",
     "pay": "Make a pay run, with one payment for each worker.",
     "void": "Cancel the pay of named workers for one day.",
@@ -68,7 +70,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if argv and argv[0] == name:
-            module = import_module(f"budgetmech.cli.{name}")
+            module = import_module(f"budgetmech.cli.{name.replace('-', '_')}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser.parse_args(argv)

@@ -77,10 +77,8 @@ class Connector(Protocol):
         The owner's other pages are removed. A repeat changes nothing.
         """
 
-    def export(
-        self, tasks: Iterable[Task], hire_dates: Mapping[int, str], members: Mapping[str, str]
-    ) -> bytes:
-        """Write tasks as the tool's own JSON export, with `hire_date` on the annotations named."""
+    def export(self, tasks: Iterable[Task]) -> bytes:
+        """Write tasks as the tool's own JSON export, without their content or the answers."""
 
 
 def as_ranges(ids: Iterable[int]) -> tuple[tuple[int, int], ...]:

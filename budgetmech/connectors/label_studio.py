@@ -26,7 +26,7 @@ _RANGES_A_TAB = 400
 # `include` selects the fields of tasks and of their annotations alike.
 _FIELDS = (
     "id,data,annotations,completed_by,updated_by,was_cancelled,created_at,updated_at,result,"
-    "import_id,last_action,parent_prediction,reviews,accepted"
+    "import_id,last_action,bulk_created,parent_prediction,parent_annotation,reviews,accepted"
 )
 _NEW_TOKEN = "Make a personal access token under Account & Settings, and use that."
 
@@ -90,9 +90,9 @@ class LabelStudioProject:
                     views.delete(str(tab.id))
         return links
 
-    def export(
-        self, tasks: Iterable[Task], hire_dates: Mapping[int, str], members: Mapping[str, str]
-    ) -> bytes:
+    def export(self, tasks: Iterable[Task]) -> bytes:
+        members = self.members()
+
         def exported(task: Task, annotation: Annotation) -> dict[str, Any]:
             author = {"id": annotation.author, "email": members.get(annotation.author, "")}
             return {
@@ -100,7 +100,6 @@ class LabelStudioProject:
                 "task": task.id,
                 "project": self._project,
                 "completed_by": author,
-                "hire_date": hire_dates.get(annotation.id),
             }
 
         rows = [

@@ -24,6 +24,7 @@ from budgetmech.inputs.work.table import are_reviews, without_defaults
 from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import log_settings, log_terms
 from budgetmech.ledger.days.exports import Inbox
+from budgetmech.ledger.hand_out.crediting import credit_rows, is_fetched
 from budgetmech.ledger.log.advancing import Advance, News, advance, overdue
 from budgetmech.ledger.log.days import DaySurvey, as_fates, is_behind, unnamed_until
 from budgetmech.ledger.log.entries import (
@@ -235,7 +236,8 @@ class WorkLog:
             reading.fields["source"] = source
         if self._forget or (old and _reads_otherwise(old, source)):
             again = read_again(state, source, self._forget)
-            reading.rows, reading.warnings = again.rows, again.warnings
+            reading.rows = credit_rows(self.config, self.market, again.rows)
+            reading.warnings = again.warnings
             reading.tables = {"forgotten": again.forgotten, "retracted": again.retracted}
             reading.fields |= {"rereads": True} | ({"listing": None} if self._forget else {})
             reading.files = again.files
@@ -252,7 +254,8 @@ class WorkLog:
         reading.files = delivered.files
         reading.fields |= {"source": source, "listing": delivered.listing}
         if work:
-            reading.rows, doubts = tell_ids(work.rows, state.rows_of, has_items(source))
+            rows, doubts = tell_ids(work.rows, state.rows_of, has_items(source))
+            reading.rows = credit_rows(self.config, self.market, rows)
             reading.tables["read"] = delivered.read
             is_reviewed = _accepted_until(self.config, self.market) or are_reviews(work.rows).any()
             said = (w for w in work.warnings if not (is_reviewed and w.startswith(NOT_REVIEWED)))
@@ -281,7 +284,7 @@ class WorkLog:
         if is_read or reading.fields:
             until = _accepted_until(self.config, self.market) if is_read else None
         has_news = reading.fields or len(freed) or len(reported) or survey.hires != state.head.hires
-        survey.note_endings(is_read=is_read)
+        survey.note_endings(is_read=is_read and is_fetched(self.config, state))
         if not (has_news or (is_read and _has_come_due(survey, until))):
             return True
         rereads = reading.fields.get("rereads", False)
@@ -346,7 +349,7 @@ def has_news(config: Config, state: LogState) -> bool:
         if replace(source, reader=old.reader) != old or (folder and folder.unread):
             return True
         survey = DaySurvey(config, state, dict(state.head.hires))
-        survey.note_endings(is_read=True)
+        survey.note_endings(is_read=is_fetched(config, state))
         return _has_come_due(survey, _accepted_until(config, state.book.market))
     except BudgetmechError:
         return True

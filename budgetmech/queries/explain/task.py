@@ -18,6 +18,8 @@ from budgetmech.inputs.work.verdicts import JOBS, Custody, Verdict
 from budgetmech.ledger.account import DayAccount, read_account
 from budgetmech.ledger.days.delivery import hires_of, last_settlement
 from budgetmech.ledger.days.work import paid_tasks, settled_dates
+from budgetmech.ledger.hand_out.crediting import task_number
+from budgetmech.ledger.hand_out.state import HandOuts
 from budgetmech.ledger.log.advancing import hire_list, last_days
 from budgetmech.ledger.log.fates import REASONS, Fate, are_among, date_of, day_number, joined, only
 from budgetmech.ledger.log.files import has_items
@@ -104,9 +106,25 @@ def _describe_task(config: Config, log: LogState, ids: pa.Array) -> list[str]:
             paragraphs.append("Nobody reviewed it within `accept_after_days`, so it is accepted.")
     rows = log.related(Ids(ids))[2]
     rows = only(rows, are_among(rows, "task_id", ids) | ~are_given(rows, "task_id"))
+    for item in ids_in(rows, "item").to_pylist()[:1]:
+        paragraphs += _describe_holder(log, item, ids[0].as_py())
     if lines := [_describe_row(config, row) for row in rows.to_pylist()[-_LISTED_ROWS:]]:
         paragraphs.append("\n".join(["The log says:", *lines]))
     return paragraphs
+
+
+def _describe_holder(log: LogState, item: str, annotation: str) -> list[str]:
+    """Return a paragraph on who had an annotation's task, if it was handed out or fetched."""
+    record = HandOuts.latest(log.book.store, log.book.market)
+    if (history := record.histories([task_number(item)]).get(task_number(item))) is None:
+        return []
+    seen = history.annotations.get(annotation)
+    holder = seen.holder if seen else history.holder
+    text = "The task was handed out to nobody."
+    if holder:
+        worker = printable(holder.worker)
+        text = f"The task was handed out to {worker} under the offer of {holder.date}."
+    return [text + " The annotation was deleted afterwards." * bool(seen and seen.is_deleted)]
 
 
 def describe_unpaid(day: DayAccount, worker: str) -> list[str]:
