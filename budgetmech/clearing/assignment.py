@@ -37,7 +37,7 @@ def award_assignment(
     check_task_topics(topics)
     rows = np.flatnonzero(topics.weights)
     wanted = Topics(strings.take(topics.names, rows), topics.weights[rows], topics.demands[rows])
-    market = _task_market(auction, bids.covers, eligible, wanted)
+    market = task_market(bids.covers, eligible, auction.tasks, wanted)
     if topics.ceilings is not None and terms.spec.takes_ceilings:
         market = market._replace(ceilings=topics.ceilings[rows])
     award: Award = resolve_name(terms.spec.award)(auction, market)
@@ -89,8 +89,11 @@ def _check_assignment(hired: TaskMarket, tasks: Ints, payments: Ints, seed: int)
         )
 
 
-def _task_market(auction: Auction, covers: Covers, eligible: Ints, wanted: Topics) -> TaskMarket:
-    """Both lists of names are sorted, so each worker's topics stay in order."""
+def task_market(covers: Covers, eligible: Ints, tasks: Ints | None, wanted: Topics) -> TaskMarket:
+    """Return the market of the rows `eligible`, who offer `tasks` or one each, in wanted topics.
+
+    Both lists of names are sorted, so each worker's topics stay in order.
+    """
     absent = to_arrow(np.array([-1], np.int32))[0]
     places = to_numpy(pc.index_in(covers.names, value_set=wanted.names).fill_null(absent))
     counts, entries = spans(covers.starts, eligible)
@@ -98,7 +101,7 @@ def _task_market(auction: Auction, covers: Covers, eligible: Ints, wanted: Topic
     return TaskMarket(
         starts=bounds_of(topics >= 0)[bounds_of(counts)],
         topics=topics[topics >= 0],
-        tasks=np.ones(len(eligible), np.int64) if auction.tasks is None else auction.tasks,
+        tasks=np.ones(len(eligible), np.int64) if tasks is None else tasks,
         demands=wanted.demands.astype(np.int64),
         weights=wanted.weights,
     )

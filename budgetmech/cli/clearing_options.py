@@ -12,26 +12,26 @@ from budgetmech.storage.locations import Storage
 from budgetmech.terms import SETTINGS, SWITCH, Setting, make_terms
 
 
-def add_clearing_arguments(parser: argparse.ArgumentParser) -> None:
+def add_clearing_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     """Add the input files, a flag for each setting of a clearing, and the reading options."""
-    add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="The bids, as paths or s3:// URLs.")
+    add, count = parser.add_argument, "+" if required else "*"
+    add("files", nargs=count, metavar="FILE", help="The bids, as paths or s3:// URLs.")
     for name, setting in SETTINGS.items():
-        add(f"--{name.replace('_', '-')}", **_flag(setting))
+        add(f"--{name.replace('_', '-')}", **_flag(setting, required))
     add("--topics", metavar="FILE", help="A table of topic, weight, demand and max_payment.")
     add("--workers", metavar="FILE", help="A table of worker_id, blocked, utility and max_tasks.")
     add("--seed", type=int, metavar="N", help="Decides the lottery and ties. Default: random.")
     add_reading_arguments(parser)
 
 
-def _flag(setting: Setting) -> dict[str, Any]:
+def _flag(setting: Setting, required: bool) -> dict[str, Any]:
     text = as_help(setting.help, None if setting.form is SWITCH else setting.default)
     if setting.form is SWITCH:
         return {"action": "store_true", "help": text}
     default = None if setting.default is None else str(setting.default)
     return {
         "default": default,
-        "required": setting.required,
+        "required": required and setting.required,
         "metavar": setting.form.metavar,
         "help": text,
     }

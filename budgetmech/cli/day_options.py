@@ -11,13 +11,13 @@ from budgetmech.common.days import date_range, parse_date
 from budgetmech.errors import BudgetmechError
 
 
-def add_config_argument(parser: argparse.ArgumentParser) -> None:
+def add_config_argument(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     """Add `--config`, which is required unless `BUDGETMECH_CONFIG` is set."""
     default = os.environ.get("BUDGETMECH_CONFIG") or None
     parser.add_argument(
         "--config",
         default=default,
-        required=default is None,
+        required=required and default is None,
         metavar="FILE",
         help="The configuration, as a path or an s3:// URL. Default: $BUDGETMECH_CONFIG.",
     )

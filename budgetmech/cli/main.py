@@ -29,7 +29,7 @@ COMMANDS = {
     "repair": "Restore lost files from the ledger's own copies, and rebuild its indexes.",
     "explain": "Say why a worker was or was not hired, and what they were paid.",
     "statement": "Sum up a range of days, by market and by worker.",
-    "compare": "Try every mechanism on past exports, over a range of budgets.",
+    "compare": "Show what a market's auction saved, or try every mechanism on past exports.",
     "demo": "Show the cycle from bids to payment in Airflow, on synthetic data.",
 }
 
