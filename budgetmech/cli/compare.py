@@ -2,35 +2,49 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 
 from budgetmech.clearing.eligibility import screen_bids
 from budgetmech.clearing_files.report.wording import printable
 from budgetmech.cli.clearing_options import add_clearing_arguments, load_inputs
+from budgetmech.cli.day_options import add_config_argument
 from budgetmech.cli.output import out_folder
 from budgetmech.columns.randomness import new_seed
+from budgetmech.common.days import parse_date
 from budgetmech.common.wording import counted
+from budgetmech.config.loading import load_config
 from budgetmech.errors import InputError
 from budgetmech.inputs.checked import Bids
 from budgetmech.inputs.sources import Inputs
 from budgetmech.inputs.topics import read_topics
 from budgetmech.queries.compare.findings import find
 from budgetmech.queries.compare.page import comparison_html
+from budgetmech.queries.compare.savings import gather_savings
+from budgetmech.queries.compare.savings_report import savings_csv, savings_html, savings_text
 from budgetmech.queries.compare.tables import comparison_csv, comparison_text
 from budgetmech.queries.compare.trials import budgets_around, compare, reading_terms
 from budgetmech.reading.options import Source
 from budgetmech.storage.folder import replace_files
 from budgetmech.terms import Terms, make_terms
 
+_OF_A_MARKET = {"market", "first", "last"}
+_Files = Callable[[], dict[str, bytes]]
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of `compare`."""
     parser.epilog = (
-        "Each FILE is one past day's export. Every mechanism that applies is tried, unless "
-        "--mechanism names one to try besides the default."
+        "With --market, --from and --to, it reads the stored days with their own settings. "
+        "Otherwise give --budget, and each FILE is one past day's export. Every mechanism that "
+        "applies is then tried, unless --mechanism names one to try besides the default."
     )
-    add_clearing_arguments(parser)
     add = parser.add_argument
+    add_config_argument(parser, required=False)
+    add("--market", metavar="NAME", help="Compare this market's auctions with fixed prices.")
+    add("--from", dest="first", metavar="YYYY-MM-DD", help="Its first business date.")
+    add("--to", dest="last", metavar="YYYY-MM-DD", help="Its last one, which is included.")
+    add_clearing_arguments(parser, required=False)
     add(
         "--other-budgets",
         nargs="+",
@@ -41,12 +55,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         type=out_folder,
         metavar="DIR",
-        help="Also write compare.csv and compare.html to this folder.",
+        help="Also write compare.html here, and compare.csv or, with --market, savings.csv.",
     )
+    parser.set_defaults(unset=vars(parser.parse_args([])))
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Try the mechanisms and budgets on the files, and print the findings."""
+    """Print the comparison of a market's stored days or of exports, and write its files."""
+    given = {name for name, value in arguments.unset.items() if vars(arguments)[name] != value}
+    if given & _OF_A_MARKET:
+        files = _compare_market(arguments, given)
+    elif {"files", "budget"} <= given:
+        files = _compare_exports(arguments)
+    else:
+        raise InputError("Give past exports and --budget, or --market, --from and --to.")
+    if arguments.out:
+        replace_files(arguments.out, files())
+        print(f"Files are in {arguments.out}", file=sys.stderr)
+    return 0
+
+
+def _compare_market(arguments: argparse.Namespace, given: set[str]) -> _Files:
+    if not (given >= _OF_A_MARKET and arguments.config):
+        raise InputError("To compare stored days, give --config, --market, --from and --to.")
+    if unused := sorted(given - _OF_A_MARKET - {"config", "out"}):
+        what = "FILE" if "files" in unused else f"--{unused[0].replace('_', '-')}"
+        raise InputError(f"--market reads the stored days and their settings. Leave out {what}.")
+    first, last = parse_date(arguments.first), parse_date(arguments.last)
+    savings = gather_savings(load_config(arguments.config), arguments.market, first, last)
+    print(savings_text(savings))
+    return lambda: {"savings.csv": savings_csv(savings), "compare.html": savings_html(savings)}
+
+
+def _compare_exports(arguments: argparse.Namespace) -> _Files:
     inputs = load_inputs(arguments)
     terms = reading_terms(inputs.terms, arguments.mechanism)
     inputs = replace(inputs, terms=terms)
@@ -68,15 +109,10 @@ def run(arguments: argparse.Namespace) -> int:
     )
     findings = find(comparison)
     print(comparison_text(comparison, findings))
-    if arguments.out:
-        names = [file.name for file in inputs.bids]
-        files = {
-            "compare.csv": comparison_csv(comparison, findings),
-            "compare.html": comparison_html(comparison, findings, names),
-        }
-        replace_files(arguments.out, files)
-        print(f"Files are in {arguments.out}", file=sys.stderr)
-    return 0
+    return lambda: {
+        "compare.csv": comparison_csv(comparison, findings),
+        "compare.html": comparison_html(comparison, findings, [file.name for file in inputs.bids]),
+    }
 
 
 def _other_budget(terms: Terms, text: str) -> int:

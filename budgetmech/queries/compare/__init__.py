@@ -1,1 +1,1 @@
-"""Every mechanism on past exports, over a range of budgets."""
+"""Every mechanism on past exports, and a market's stored days beside fixed prices."""

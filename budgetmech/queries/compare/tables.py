@@ -75,16 +75,17 @@ def comparison_text(comparison: Comparison, findings: Findings) -> str:
         padded[1] = cells[1].ljust(widths[1])
         lines.append("  ".join([*padded, bar]).rstrip())
 
-    lines += ["", _wrap(describe_basis(comparison)), "", "Which mechanism?"]
-    lines.append(_wrap(findings.choice, "  "))
+    lines += ["", wrap(describe_basis(comparison)), "", "Which mechanism?"]
+    lines.append(wrap(findings.choice, "  "))
     if findings.budgets:
         lines += ["", f"What would another budget buy, with {findings.chosen.mechanism}?"]
-        lines += [_wrap(text, "  - ") for text in findings.budgets]
-    lines += ["", *(_wrap(note, "- ") for note in [PAST_DAYS, *findings.notes])]
+        lines += [wrap(text, "  - ") for text in findings.budgets]
+    lines += ["", *(wrap(note, "- ") for note in [PAST_DAYS, *findings.notes])]
     return "\n".join(lines)
 
 
-def _wrap(text: str, lead: str = "") -> str:
+def wrap(text: str, lead: str = "") -> str:
+    """Break a paragraph into lines for a terminal, the first after `lead`."""
     return textwrap.fill(
         text, _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
     )
