@@ -19,6 +19,7 @@ GUIDES = [
     "sign-off",
     "results",
     "books",
+    "savings",
     "support",
 ]
 CONFIGURATIONS = [
