@@ -6,7 +6,7 @@ READY := $(VENV)/.ready
 
 export UV_COMPILE_BYTECODE := 1
 
-.PHONY: help install demo cluster label-studio test test-quick test-oldest-airflow test-newest-airflow \
+.PHONY: help install demo demo-serve cluster label-studio test test-quick test-oldest-airflow test-newest-airflow \
 	verify-across-versions benchmark evidence docs site lint lock
 
 help: ## List the targets
@@ -26,6 +26,9 @@ $(READY): requirements/dev.txt pyproject.toml | $(UV)
 
 demo: $(READY) ## Take a synthetic week from bids to payment, in Airflow on a local S3 server
 	$(BIN)/budgetmech demo
+
+demo-serve: $(READY) ## The same, and leave Airflow running on loopback with the Payouts page
+	$(BIN)/budgetmech demo --serve
 
 # Each further environment is named after its lock file.
 .venv-%/.ready: requirements/%.txt pyproject.toml | $(UV)

@@ -71,6 +71,12 @@ class SampleWeek:
         return [self.friday - back * _DAY for back in (4, 3, 2, 1)]
 
 
+def config_with_sign_off(week: SampleWeek) -> str:
+    """Return the configuration with a last day of hiring, Friday, which needs a sign-off."""
+    changes = f"changes: {{{week.friday}: {{approval: true}}}}"
+    return f"{CONFIG}    until: {week.friday}\n    {changes}\n"
+
+
 def bids_key(date: dt.date) -> str:
     """Return where in the bucket a day's form responses go."""
     return f"bids/{MARKET}/{date}/responses.csv"

@@ -3,9 +3,10 @@
 import datetime as dt
 import importlib.util
 import json
+import secrets
 import tempfile
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,10 +23,14 @@ from budgetmech.storage.locations import Storage
 
 _CONFIG_NAME = "budgetmech.yaml"
 _DAY = dt.timedelta(days=1)
+_UNPAUSED = {"AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION": "false"}
 
 
-def run_demo(out: Path | None) -> None:
-    """Leave the configuration, the inputs and all that was published in `out`, or a new folder."""
+def run_demo(out: Path | None, *, serves: bool = False) -> None:
+    """Leave the configuration, the inputs and all that was published in `out`, or a new folder.
+
+    If it `serves`, the week's last step is left to the user, in Airflow's web interface.
+    """
     _require_airflow()
     folder = _empty_folder(out)
     week, log = SampleWeek.before(dt.datetime.now(dt.UTC).date()), folder / "airflow.log"
@@ -36,14 +41,22 @@ def run_demo(out: Path | None) -> None:
         store = storage.store(f"s3://{BUCKET}" if server else str(folder))
         store.create(_CONFIG_NAME, sample_week.CONFIG.encode())
         store.create(PAYEES, sample_week.payees())
-        airflow = local_airflow(scratch / "home", store.url(_CONFIG_NAME), server)
+        airflow = local_airflow(scratch / "home", store.url(_CONFIG_NAME), server, _UNPAUSED)
         _say("Setting up Airflow on SQLite")
         airflow.run("db", "migrate", log=log)
         output = load_config(store.url(_CONFIG_NAME), storage).output
-        _Walkthrough(week, store, output, server, airflow, log).play()
+        walkthrough = _Walkthrough(week, store, output, server, airflow, log)
+        walkthrough.play()
+        if serves:
+            walkthrough.serve()
+        else:
+            walkthrough.repair()
         if server:
             _copy(store, storage.store(str(folder)))
-    _say_where_to_look(folder, week, is_copy=server is not None)
+    if serves:
+        _say(f"\nAirflow has stopped. The demo's files are in {folder}.")
+    else:
+        _say_where_to_look(folder, week, is_copy=server is not None)
 
 
 @dataclass(frozen=True)
@@ -58,13 +71,32 @@ class _Walkthrough:
     log: Path
 
     def play(self) -> None:
+        """Play the week up to a payment's bounce."""
         _say(f"\nThe week of {self.week.hiring_days[0]}, on synthetic data.")
         self._bid()
         self._hire()
         self._deliver()
         self._pay()
         self._bounce()
-        self._repair()
+
+    def serve(self) -> None:
+        """Start Airflow with a sign-off and a bounce waiting, and keep it up until Ctrl-C."""
+        from budgetmech.demo.serving import serve  # it needs what comes with Airflow
+
+        _say("\n6. Your turn: starting Airflow's web interface on loopback")
+        friday, login = str(self.week.friday), ("demo", secrets.token_urlsafe(9))
+        self._fix_payee()
+        self._replace(_CONFIG_NAME, sample_week.config_with_sign_off(self.week).encode())
+        bids = sample_week.form_responses(self.week.friday)
+        self.store.create(sample_week.bids_key(self.week.friday), bids)
+        with serve(self.airflow, {login[0]: ("admin", login[1])}) as airflow:
+            run = {"logical_date": None, "conf": {"first_date": friday, "last_date": friday}}
+            airflow.call(login, "POST", "/dags/budgetmech_backfill/dagRuns", run)
+            asked = "/dags/~/dagRuns/~/hitlDetails"
+            airflow.wait_until(lambda: airflow.call(login, "GET", asked)["total_entries"])
+            with suppress(KeyboardInterrupt):
+                _say_indented(_invitation(airflow.url, *login))
+                airflow.wait_for_an_end()
 
     def _bid(self) -> None:
         _say(
@@ -105,22 +137,42 @@ class _Walkthrough:
         self._run_dag("budgetmech_pay", self.week.friday + _DAY)
         _say_indented(narration.bounce(_run(self.output, self.week)))
 
-    def _repair(self) -> None:
+    def repair(self) -> None:
+        """Pay the bounced money to a new address."""
         _say("\n6. Repair: the payee table gets a new address, and budgetmech_release pays it")
-        table = sample_week.payees(narration.bounced(_run(self.output, self.week)).worker_id)
-        # A store never replaces a file, but the buyer does.
-        if self.server:
-            self.server.client().put_object(Bucket=BUCKET, Key=PAYEES, Body=table)
-        else:
-            Path(self.store.url(PAYEES)).write_bytes(table)
+        self._fix_payee()
         self._run_dag("budgetmech_release", self.week.friday + _DAY, pay_run=PAY_RUN)
         _say_indented(narration.repair(_run(self.output, self.week)))
+
+    def _fix_payee(self) -> None:
+        bounced = narration.bounced(_run(self.output, self.week))
+        self._replace(PAYEES, sample_week.payees(bounced.worker_id))
+
+    def _replace(self, key: str, data: bytes) -> None:
+        """Replace a file, as the buyer does and a store never would."""
+        if self.server:
+            self.server.client().put_object(Bucket=BUCKET, Key=key, Body=data)
+        else:
+            Path(self.store.url(key)).write_bytes(data)
 
     def _run_dag(self, dag_id: str, day: dt.date, **form: str) -> None:
         # Airflow does not start a run whose date is in the future, and Saturday may be today.
         tick = min(dt.datetime.combine(day, dt.time(14), dt.UTC), dt.datetime.now(dt.UTC))
         arguments = (dag_id, tick.isoformat(), "--conf", json.dumps(form))
         self.airflow.run("dags", "test", *arguments, log=self.log)
+
+
+def _invitation(url: str, user: str, password: str) -> list[str]:
+    return [
+        "Friday's hires wait for your sign-off. The bounced payment waits for your release:",
+        "its worker has given a new address. Both are under To do, on the Payouts page.",
+        "",
+        f"Address   {url}/plugin/payouts",
+        f"User      {user}",
+        f"Password  {password}",
+        "",
+        "Press Ctrl-C to stop.",
+    ]
 
 
 def _say_where_to_look(folder: Path, week: SampleWeek, is_copy: bool) -> None:

@@ -12,6 +12,7 @@ import psutil  # type: ignore[import-untyped]
 from budgetmech.demo.local_airflow import LocalAirflow, local_airflow, shipped_dags
 from budgetmech.demo.processes import LOOPBACK, free_ports, running, wait_until_ready
 from budgetmech.demo.s3_server import S3Server
+from budgetmech.demo.serving import kill_with_descendants
 from deploy.cluster.api import AirflowApi
 from deploy.cluster.databases import postgres, redis
 
@@ -115,13 +116,3 @@ def _settings(database: str, broker: str, port: int) -> dict[str, str]:
         "AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT_CHECK_INTERVAL": "20",
         "AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT": "60",
     }
-
-
-def kill_with_descendants(process: subprocess.Popen[bytes]) -> None:
-    """A task leaves its worker's process group, so killing that group would spare it."""
-    if process.poll() is None:
-        descendants = psutil.Process(process.pid).children(recursive=True)
-        process.kill()
-        for descendant in descendants:
-            with suppress(psutil.NoSuchProcess):
-                descendant.kill()
