@@ -130,4 +130,16 @@ def spell_command(name: str, *arguments: str, **options: object) -> str:
                 words.append(flag)
             elif item is not None and item is not False:
                 words += [f"{flag}={item}"] if str(item).startswith("-") else [flag, str(item)]
-    return shlex.join(words)
+    return " ".join(map(quote, words))
+
+
+def quote(text: str) -> str:
+    """Quote an argument for a shell. Control characters are spelled, so a paste runs nothing."""
+    if text.isprintable():
+        return shlex.quote(text)
+    spelled = (c if c.isascii() and c.isalnum() else _as_bytes(c) for c in text)
+    return f"$'{''.join(spelled)}'"
+
+
+def _as_bytes(character: str) -> str:
+    return "".join(f"\\x{byte:02x}" for byte in character.encode(errors="replace"))

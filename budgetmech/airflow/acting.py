@@ -12,7 +12,7 @@ from budgetmech.airflow.links import day_url, overview_url
 from budgetmech.airflow.runs import author_of
 from budgetmech.common.days import parse_date
 from budgetmech.common.wording import counted
-from budgetmech.errors import BudgetmechError
+from budgetmech.errors import LASTING_ERRORS, BudgetmechError
 
 if TYPE_CHECKING:
     from budgetmech.actions.base import Action, R, Shown
@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from budgetmech.ledger.result import Reconciled
 
 log = logging.getLogger(__name__)
+
+# How the id of a run starts if the Payouts page has triggered it, and the XCom key that it reads.
+PAGE_RUNS = "page__"
+RECEIPT_KEY = "receipt"
 
 
 def act(
@@ -34,9 +38,13 @@ def act(
 ) -> "R":
     """Perform an action for `author`, or for whoever triggered the run. `show` hears each part."""
     from budgetmech.actions.base import Failure, perform
+    from budgetmech.airflow.receipts import Receipt
     from budgetmech.ledger.result import Reconciled
 
+    receipt = Receipt(action=type(action).__name__)
+
     def tell(done: "Shown") -> None:
+        receipt.hear(done)
         log.log(logging.ERROR if isinstance(done, Failure) else logging.INFO, "%s", done)
         if isinstance(done, Reconciled):
             for dispute in done.disputes:
@@ -45,7 +53,19 @@ def act(
                 _alert_of_results(context, config, done)
         show(done)
 
-    return perform(config, action, author or author_of(context), dry_run=dry_run, show=tell)
+    def leave_receipt() -> None:
+        # The page waits for the runs that it has triggered, and for any run's sign-off.
+        if author or context["dag_run"].run_id.startswith(PAGE_RUNS):
+            context["ti"].xcom_push(RECEIPT_KEY, receipt.model_dump_json())
+
+    try:
+        result = perform(config, action, author or author_of(context), dry_run=dry_run, show=tell)
+    except LASTING_ERRORS as error:
+        receipt.refusals.append(str(error))
+        leave_receipt()
+        raise
+    leave_receipt()
+    return result
 
 
 def _alert_of_results(context: Context, config: "Config", done: "Reconciled") -> None:

@@ -15,10 +15,9 @@ import pytest
 from playwright.sync_api import expect
 
 from budgetmech import __version__
+from budgetmech.actions.base import quote
 from budgetmech.airflow.ui.configuration import current_config
 from budgetmech.airflow.ui.finding import Finder, last_due_date
-from budgetmech.airflow.ui.responses import FRAME_BLOCKS_DOWNLOADS
-from budgetmech.airflow.ui.todo import quote
 from budgetmech.cli.main import main
 from budgetmech.common.sealed import seal
 from budgetmech.config.schema import WEEKDAYS
@@ -177,12 +176,14 @@ def test_promises_and_open_money_are_shown(server):
     page = server.get(f"?market=tasks&from={ago(40)}").text
     assert "tasks 700.00 GBP 124.00 GBP 456.00 GBP 100.00 GBP 20.00 GBP" in text_of(page)
     for name, line in (
-        ("sign", f"tasks, {ago(5)} : settlement 1 is awaiting approval."),
-        ("sign", f"budgetmech settle --market tasks --date {ago(5)} --approve 1"),
+        ("sign", f"tasks, {ago(5)} : settlement 2 is awaiting approval."),
+        ("sign", f"tasks, {ago(6)} : settlement 1 is out of date, and cannot be approved."),
+        ("sign", "a payment to 'w002' has bounced."),
+        ("sign", f"budgetmech settle --date {ago(5)} --market tasks --approve 2"),
         ("sign", f"Rejected by controller on {TODAY}: {REASON}"),
         ("payees", "Fix a payee 28.00 GBP"),
-        ("payees", f"{ago(7)} : 6.00 GBP is held : not in the payee table. w999 6.00 GBP"),
-        ("payees", "the details have not changed. w002 10.00 GBP"),
+        ("payees", f"{ago(7)} : 6.00 GBP is held : not in the payee table. Fix the"),
+        ("payees", "then release it. w002 10.00 GBP Paid by hand"),
         ("recover", f"{ago(7)} : 8.00 GBP was sent, and is no longer earned."),
     ):
         assert line in section(page, name)
@@ -210,7 +211,7 @@ def test_a_waiting_step_shows_its_warnings(server, week):
     page = text_of(server.get(f"days/tasks/{ago(5)}").text)
     (step,) = week.account(ago(5), "tasks").pending
     assert step.entry.warnings
-    assert "settlement 1 is awaiting approval." in page
+    assert "settlement 2 is awaiting approval." in page
     assert all(f"Warning: {warning}" in page for warning in step.entry.warnings)
 
 
@@ -451,13 +452,16 @@ def test_the_commands_on_the_page_empty_its_list(server, own_month):
     def do(name, place=0):
         follow(site, commands(server.get("").text, name)[place])
 
-    assert "No release can be made while draft 1" in section(server.get("").text, "payees")
+    assert "is awaiting approval. Answer that first" in section(server.get("").text, "payees")
     do("sign")
     do("disputes")
-    do("payees", -1)
+    (resend,) = (line for line in commands(server.get("").text, "payees") if "--resend" in line)
+    follow(site, resend)
+    do("sign")
     with (Path(site.root) / "payees.csv").open("a") as file:
         file.write(f"{MARKUP},ada@example.com\n")
     do("payees")
+    do("sign")
     for _ in range(4):
         do("payments")
     page = server.get("").text
@@ -595,7 +599,7 @@ def test_a_payers_month_in_a_browser(server, own_month, tmp_path):
         look("overview", "Pay runs")
         headings = frame.locator(".todo h3")
         expect(headings).to_contain_text(["Sign off", "Upload", "Settle a dispute", "Fix a payee"])
-        frame.get_by_role("link", name=MARKUP).click()
+        frame.get_by_role("link", name=MARKUP, exact=True).click()
         look("worker", f"Worker {MARKUP}")
         expect(frame.get_by_label("Worker id")).to_have_value(MARKUP)
         frame.get_by_role("link", name="image-labels").first.click()
@@ -647,15 +651,8 @@ def test_a_finance_user_in_a_browser(airflow, server, week):
         frame.get_by_role("button", name="Show").click()
         row = frame.locator(".days tr", has_text="Corrected")
         key = "payouts/signed/2026-03-02/r1.csv"
-        link, tab = frame.get_by_role("link", name="signed-2026-03-02-r1-payouts.csv"), page
-        if FRAME_BLOCKS_DOWNLOADS:
-            expect(frame.get_by_text("open a file's link in a new tab")).to_be_visible()
-            tab = page.context.new_page()
-            tab.goto(f"{server.base}/budgetmech/?from=2026-03-02&to=2026-03-02")
-            link = tab.get_by_role("link", name="signed-2026-03-02-r1-payouts.csv")
-        with tab.expect_download() as download:
-            link.click()
-        page.bring_to_front()
+        with page.expect_download() as download:
+            frame.get_by_role("link", name="signed-2026-03-02-r1-payouts.csv").click()
         assert download.value.path().read_bytes() == week.config.output.read(key)
         row.get_by_role("link", name="Report").click()
         expect(frame.frame_locator("iframe").get_by_text(f"Reason: {REASON}")).to_be_visible()

@@ -111,6 +111,7 @@ def write_deliveries(site):
     void_workers(site.config, "tasks", ago(7), ["w003"], "copied answers", author=Author("auditor"))
     tell(site, ago(8), w001="paid", w002="paid", w003="paid")
     tell(site, ago(7), w001="paid", w002="returned")
+    site.settle(ago(5), "tasks")  # that bounce has put both waiting settlements out of date
 
 
 def tell(site, date, **statuses):

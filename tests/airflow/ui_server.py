@@ -104,7 +104,11 @@ def log_in(page):
 
 
 def text_of(markup):
-    return " ".join(html.unescape(re.sub(r"(?s)<style>.*?</style>|<.*?>", " ", markup)).split())
+    return " ".join(
+        html.unescape(
+            re.sub(r"(?s)<style>.*?</style>|<script>.*?</script>|<.*?>", " ", markup)
+        ).split()
+    )
 
 
 def day_rows(page):

@@ -6,12 +6,15 @@ used, so a server whose users never open the page does not carry NumPy and Arrow
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from airflow.api_fastapi.core_api.security import requires_access_dag
+from airflow.api_fastapi.core_api.security import GetUserDep, requires_access_dag
 from fastapi import Depends, FastAPI, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
+from starlette.types import Receive, Scope, Send
 
 from budgetmech.airflow import settings
 from budgetmech.airflow.ui import responses
+from budgetmech.airflow.ui.airflow_api import AIRFLOW_APP, AirflowApi
 from budgetmech.airflow.ui.configuration import current_config
 from budgetmech.airflow.ui.responses import (
     NotFoundError,
@@ -26,12 +29,26 @@ if TYPE_CHECKING:
 
 _NIGHTLY_DAG = "budgetmech_nightly"
 
-app = FastAPI(
+
+class _MountedApp(FastAPI):
+    """Notes the application that it is mounted in, whose API the pages call."""
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await super().__call__({**scope, AIRFLOW_APP: scope.get("app")}, receive, send)
+
+
+async def _require_reader(request: Request, user: GetUserDep) -> None:
+    """Refuse a user who may not read the nightly DAG, whatever its id is."""
     # Without `param_dag_id`, Airflow would take the DAG's id from the query string.
-    dependencies=[Depends(requires_access_dag("GET", param_dag_id=_NIGHTLY_DAG))],
-    openapi_url=None,
-    redirect_slashes=False,
-)
+    check = requires_access_dag("GET", param_dag_id=_NIGHTLY_DAG)
+    try:
+        await run_in_threadpool(check, request, user)
+    except HTTPException:
+        if not await AirflowApi(request).find_dag("nightly"):
+            raise
+
+
+app = _MountedApp(dependencies=[Depends(_require_reader)], openapi_url=None, redirect_slashes=False)
 
 
 First = Annotated[str, Query(alias="from")]
@@ -66,12 +83,13 @@ def day_page(request: Request, market: str, date: str, report: str = "") -> Resp
     finder = _finder()
     if finder.is_run(name):
         run = finder.run(name)
-        return _page(request, "run.html", run=run, date=date, todo=gather_todo([run], date))
+        return _page(request, "run.html", run=run, date=date, todo=gather_todo(finder, [run], date))
     day = finder.day(name, business_date)
     if report:
         revision = day.revision(read_revision(report))
         return _page(request, "framed_report.html", day=day, revision=revision)
-    return _page(request, "day.html", day=day, todo=gather_todo([day]), log=finder.log(name))
+    todo = gather_todo(finder, [day])
+    return _page(request, "day.html", day=day, todo=todo, log=finder.log(name))
 
 
 @app.get("/runs/{name}")
@@ -79,8 +97,10 @@ def run_page(request: Request, name: str) -> Response:
     """A pay run, with all its dates."""
     from budgetmech.airflow.ui.todo import gather_todo
 
-    run = _finder().run(read_name(name))
-    return _page(request, "run.html", run=run, date="", todo=gather_todo([run]))
+    finder = _finder()
+    run = finder.run(read_name(name))
+    todo = gather_todo(finder, [run], with_results=True)
+    return _page(request, "run.html", run=run, date="", todo=todo)
 
 
 @app.get("/markets/{name}")
@@ -140,13 +160,45 @@ def download(key: str) -> Response:
     return responses.download(*_finder().file(key))
 
 
+@app.get("/act/{kind}")
+async def act_page(request: Request, user: GetUserDep, kind: str) -> Response:
+    """What an action would do, and the button that asks Airflow for it."""
+    from budgetmech.airflow.ui.act.pages import offer
+
+    return await offer(request, user, kind)
+
+
+@app.post("/act/{kind}")
+async def act(request: Request, user: GetUserDep, kind: str) -> Response:
+    """Ask Airflow for an action, as the user."""
+    from budgetmech.airflow.ui.act.pages import submit
+
+    return await submit(request, user, kind)
+
+
+@app.get("/done/{kind}")
+async def done_page(
+    request: Request, user: GetUserDep, kind: str, dag: str, run: str, task: str, branch: int
+) -> Response:
+    """What the ledger did, or why it refused."""
+    from budgetmech.airflow.ui.act.asking import Place
+    from budgetmech.airflow.ui.act.pages import outcome
+
+    return await outcome(request, user, kind, Place(dag, run, task, branch))
+
+
 @app.exception_handler(HTTPException)
 def refuse(request: Request, error: HTTPException) -> Response:
     """Answer a request that has no route, or no right to one."""
     if error.status_code not in (401, 403):
         return explain(request, NotFoundError("There is no such page."))
-    heading = "Log in to see this page" if error.status_code == 401 else "No access"
-    message = f"It needs an Airflow user who may read the DAG {_NIGHTLY_DAG}."
+    heading = "Log in to see this page"
+    message = "You are not logged in, or your login has expired."
+    if error.detail == "Forbidden":
+        heading = "No access"
+        message = f"It needs an Airflow user who may read the nightly DAG, usually {_NIGHTLY_DAG}."
+    if request.method == "POST":
+        message += " Nothing was done."
     return responses.problem(request, error.status_code, heading, message)
 
 

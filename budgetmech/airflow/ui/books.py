@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple
 import pyarrow.compute as pc
 
 from budgetmech.airflow.ui.downloads import File, public_files
+from budgetmech.airflow.ui.history import Event
 from budgetmech.airflow.ui.responses import NotFoundError
 from budgetmech.columns import strings
-from budgetmech.common.wording import counted
 from budgetmech.config.pay_runs import PayRunSettings
 from budgetmech.errors import DamagedError
 from budgetmech.finance.routing import CARRIED, RETURNED
@@ -21,15 +21,9 @@ from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.pay_runs.tracing import RunTrace, from_last_run, trace_run
 from budgetmech.ledger.records.entries import (
     Clearing,
-    Heading,
     PayRun,
-    Reconciliation,
-    Release,
-    Settlement,
-    SignOff,
     TakenFile,
     Transaction,
-    Void,
 )
 from budgetmech.ledger.records.keys import Key
 from budgetmech.ledger.records.payments import PaymentEvent, PaymentFile
@@ -50,7 +44,6 @@ DayState = Literal[
     "closed",
 ]
 
-_WORKERS_NAMED = 10
 _LARGEST_KEPT = 200
 _TASKS_LISTED = 100
 
@@ -78,7 +71,7 @@ class BalanceGroup:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Snapshot:
     """All that the pages need of a book's tables, so that its `account` need keep none.
 
     With a `problem` there are no figures, and maybe no account.
@@ -94,13 +87,13 @@ class Reading:
     problem: str = ""
 
 
-def take_reading(account: Account) -> Reading:
+def take_snapshot(account: Account) -> Snapshot:
     """Read the tables of a day or a pay run. Raises `DamagedError` if one is missing or edited."""
     run = account if isinstance(account, RunAccount) else None
     latest = from_last_run(run) if run and run.head else account
     totals = latest.totals
     is_open = totals and (totals.held or totals.carried or totals.to_recover)
-    return Reading(
+    return Snapshot(
         replace(account, keys=()),
         totals,
         _payment_files(account),
@@ -124,7 +117,7 @@ def _payment_files(account: Account) -> list[PaymentFile]:
 
 
 def _disputes_by_file(account: Account) -> Counter[str]:
-    references = strings.text_array([each.reference for each in account.disputes])
+    references = strings.text_array([dispute.reference for dispute in account.disputes])
     tables = account.payments if len(references) else []
     return Counter(
         key
@@ -144,41 +137,12 @@ def _balance_groups(account: Account) -> list[BalanceGroup]:
             "carried" if reason == CARRIED else "held" if reason else "to_recover",
             reason,
             len(own),
-            sum(each.amount for each in own),
-            sorted(own, key=lambda each: -each.amount)[:_LARGEST_KEPT],
+            sum(balance.amount for balance in own),
+            sorted(own, key=lambda balance: -balance.amount)[:_LARGEST_KEPT],
         )
         for reason, own in by_reason.items()
     ]
     return sorted(groups, key=lambda group: -group.amount)
-
-
-@dataclass(frozen=True)
-class Event:
-    """A line of history. `entry` is the `step`'s own, or a sign-off of it."""
-
-    step: AnyStep
-    entry: Heading
-
-    @property
-    def title(self) -> str:
-        name = step_name(self.step.entry)
-        if isinstance(self.entry, SignOff):
-            return f"{'Approval' if self.entry.approved else 'Rejection'} of {name}"
-        return name.capitalize()
-
-    @property
-    def warnings(self) -> Sequence[str]:
-        return self.entry.warnings if isinstance(self.entry, Transaction) else ()
-
-    @property
-    def version(self) -> str:
-        """The version of budgetmech that wrote the entry, if it says."""
-        return getattr(self.entry, "budgetmech_version", "")
-
-    @property
-    def effect(self) -> str:
-        """What the entry does to the money, once it is published."""
-        return _effect(self.entry)
 
 
 @dataclass(frozen=True)
@@ -213,7 +177,7 @@ class BookView:
     """What a day and a pay run have in common. `market` is the name of either."""
 
     market: str
-    reading: Reading
+    snapshot: Snapshot
 
     @property
     def is_pay_run(self) -> bool:
@@ -221,11 +185,11 @@ class BookView:
 
     @property
     def steps(self) -> list[AnyStep]:
-        return self.reading.account.steps if self.reading.account else []
+        return self.snapshot.account.steps if self.snapshot.account else []
 
     @property
     def published(self) -> list[Step[Transaction]]:
-        return self.reading.account.published(Transaction) if self.reading.account else []
+        return self.snapshot.account.published(Transaction) if self.snapshot.account else []
 
     @property
     def history(self) -> list[Event]:
@@ -241,7 +205,7 @@ class BookView:
     @property
     def pending(self) -> list[Event]:
         """The steps that are not published, and may yet be."""
-        steps = self.reading.account.pending if self.reading.account else []
+        steps = self.snapshot.account.pending if self.snapshot.account else []
         return [Event(step, step.entry) for step in steps]
 
     @cached_property
@@ -251,7 +215,7 @@ class BookView:
     @cached_property
     def payments(self) -> list[FileToPay]:
         found = {file.key: (step, file) for step, file in self.files}
-        return [FileToPay(self, *found[each.key], each) for each in self.reading.payment_files]
+        return [FileToPay(self, *found[file.key], file) for file in self.snapshot.payment_files]
 
     def newest(self, kind: str) -> File | None:
         """Return the list that counts: hires, offers, held or recover. Each replaces the last."""
@@ -276,8 +240,10 @@ class DayView(BookView):
     @property
     def current(self) -> Step[Clearing] | None:
         """The revision whose amounts count. With damage, nobody can say which that is."""
-        account = self.reading.account
-        return account.clearing if isinstance(account, DayAccount) and self.reading.totals else None
+        account = self.snapshot.account
+        return (
+            account.clearing if isinstance(account, DayAccount) and self.snapshot.totals else None
+        )
 
     @property
     def amounts(self) -> dict[str, int]:
@@ -289,7 +255,7 @@ class DayView(BookView):
 
     @property
     def topics(self) -> dict[str, int]:
-        account = self.reading.account
+        account = self.snapshot.account
         return topics_of(account) if isinstance(account, DayAccount) else {}
 
     @property
@@ -300,10 +266,10 @@ class DayView(BookView):
 
     def revision(self, number: int) -> AnyStep:
         """Return a clearing or a correction, whatever has become of it."""
-        if step := self.reading.account and self.reading.account.find(number):
+        if step := self.snapshot.account and self.snapshot.account.find(number):
             return step
-        if self.reading.problem:
-            raise DamagedError(self.reading.problem)
+        if self.snapshot.problem:
+            raise DamagedError(self.snapshot.problem)
         raise NotFoundError(f"{self.market} has no revision {number} on {self.date}.")
 
 
@@ -328,16 +294,16 @@ class RunView(BookView):
     @property
     def runs(self) -> list[Step[PayRun]]:
         """The published runs, newest first."""
-        return self.reading.account.published(PayRun)[::-1] if self.reading.account else []
+        return self.snapshot.account.published(PayRun)[::-1] if self.snapshot.account else []
 
     @property
     def amounts(self) -> dict[str, int]:
         """What is open today, by the statement's names."""
-        totals = self.reading.totals
+        totals = self.snapshot.totals
         return {
             **{name: getattr(totals, name, 0) for name in ("carried", "held", "to_recover")},
             "awaiting_run": sum(entry.payouts.amount_minor for entry in self.awaited),
-            "disputed": sum(each.amount for each in self.reading.disputes),
+            "disputed": sum(dispute.amount for dispute in self.snapshot.disputes),
         }
 
     @property
@@ -384,85 +350,3 @@ class LogView:
     def tasks(self, date: dt.date | None = None) -> list[UnpaidTask]:
         """Return the latest of those tasks."""
         return unpaid_tasks(self.state, _TASKS_LISTED, date) if self.state else []
-
-
-def _effect(entry: Heading) -> str:
-    if isinstance(entry, Clearing):
-        return _clearing_effect(entry)
-    if isinstance(entry, PayRun):
-        return _run_effect(entry)
-    if isinstance(entry, Settlement):
-        return _settlement_effect(entry)
-    if isinstance(entry, Void):
-        cancelled = entry.unit.display(entry.cancelled_minor)
-        return f"Cancels {cancelled} promised to {_named(entry.workers)}."
-    if isinstance(entry, Release):
-        vouches = f" Vouches for the details of {_named(entry.vouched)}." if entry.vouched else ""
-        return f"Sends {entry.unit.display(entry.sent_minor)} that was held.{vouches}"
-    return _reconciliation_effect(entry) if isinstance(entry, Reconciliation) else ""
-
-
-def _clearing_effect(entry: Clearing) -> str:
-    money, totals = entry.unit.display, entry.totals
-    hires = f"Hires {counted(totals.hires, 'worker')} for {money(totals.payments_minor)}"
-    if entry.delivery:
-        return f"{hires}, to be paid on delivery."
-    if not entry.corrects:
-        return f"{hires}."
-    payouts = entry.payouts
-    if entry.pay_run:
-        return f"{hires}. What is earned changes by {money(payouts.amount_minor)}."
-    back = payouts.outgoing_minor - payouts.amount_minor - payouts.fee_minor
-    taken = f", and takes back {money(back)} of pay and fees" if back else ""
-    return f"{hires}. Sends {money(entry.sent_minor)}{taken}."
-
-
-def _settlement_effect(entry: Settlement) -> str:
-    money, tasks = entry.unit.display, entry.tasks
-    sentences = [
-        f"{tasks.counted:,} of {counted(tasks.hired, 'task')} accepted. What is earned "
-        f"changes by {money(entry.payouts.amount_minor)}, to {money(entry.earned_minor)}."
-    ]
-    if unpaid := tasks.beyond_allocation + tasks.not_hired + tasks.voided:
-        sentences.append(f"Not paid: {counted(unpaid, 'task')} outside the hire.")
-    if entry.has_conflict:
-        sentences.append(
-            "Some pay is for work that is no longer accepted; only a correction takes it back."
-        )
-    return " ".join(sentences)
-
-
-def _run_effect(entry: PayRun) -> str:
-    assert entry.finance is not None
-    money, finance = entry.unit.display, entry.finance
-    paid = counted(sum(total.lines for total in finance.sent.values()), "worker")
-    left = {"Carries": finance.carried, "Holds": finance.held, "Has to recover": finance.recover}
-    return " ".join(
-        [
-            f"Sends {money(entry.sent_minor)} to {paid}.",
-            f"Takes in {money(entry.payouts.amount_minor)} from "
-            f"{counted(len(entry.taken), 'payout file')}.",
-            *(f"{verb} {x.spell(entry.unit)}." for verb, x in left.items() if x and x.lines),
-        ]
-    )
-
-
-def _reconciliation_effect(entry: Reconciliation) -> str:
-    amounts = {
-        "confirmed as paid": entry.paid_minor,
-        "returned": entry.returned_minor,
-        "in dispute": entry.disputed_minor,
-        "no longer counted as returned": entry.restored_minor,
-        "recovered": entry.recovered_minor,
-        "paid by hand": entry.by_hand_minor,
-        "written off": entry.written_off_minor,
-        "overpaid": entry.overpaid_minor,
-    } | {f"no longer counted as {what}": amount for what, amount in entry.undone.items()}
-    parts = [f"{entry.unit.display(minor)} {what}" for what, minor in amounts.items() if minor > 0]
-    parts += [f"{key.rpartition('/')[2]} was uploaded" for key in entry.uploaded]
-    return f"{', '.join(parts)}." if parts else ""
-
-
-def _named(workers: Sequence[str]) -> str:
-    others = len(workers) - _WORKERS_NAMED
-    return ", ".join(workers[:_WORKERS_NAMED]) + (f" and {others:,} more" if others > 0 else "")

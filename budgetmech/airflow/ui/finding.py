@@ -21,7 +21,7 @@ from croniter import croniter  # type: ignore[import-untyped]
 
 from budgetmech.airflow import settings
 from budgetmech.airflow.planning import business_date
-from budgetmech.airflow.ui.books import DayState, DayView, LogView, Reading, RunView, take_reading
+from budgetmech.airflow.ui.books import DayState, DayView, LogView, RunView, Snapshot, take_snapshot
 from budgetmech.airflow.ui.downloads import (
     STATEMENT_KEY,
     File,
@@ -53,7 +53,7 @@ _BOOK_KEY = re.compile(r"(?:payouts|hires|finance/[a-z]+)/(?P<market>[^/]+)/(?P<
 
 _catalogs: dict[tuple[object, ...], tuple[Days, list[str]]] = {}
 # By the URL of a book's records: a hash of the listing that it was read from.
-_readings: dict[str, tuple[int, Reading]] = {}
+_snapshots: dict[str, tuple[int, Snapshot]] = {}
 
 
 class Finder:
@@ -63,7 +63,7 @@ class Finder:
         self.config = config
         self._last_due = last_due_date(config.timezone)
         self._months: dict[tuple[str, str], dict[str, list[ListedFile]]] = {}
-        self._runs: dict[str, tuple[list[ListedFile], Reading]] = {}
+        self._runs: dict[str, tuple[list[ListedFile], Snapshot]] = {}
         self._runs_lock = threading.Lock()
         self._failures = 0
 
@@ -88,11 +88,11 @@ class Finder:
         config, book = self.config, DayBook(self.config.output, market, date)
         has_hires = bool(config.output.list(f"hires/{market}/{date}/"))
         files = _list(config.output, market, f"{date}/")[str(date)]
-        reading = _recall(book, files, lambda: _read_day(book, files, has_hires))
-        if day := self._view(book, reading):
+        snapshot = _recall(book, files, lambda: _read_day(book, files, has_hires))
+        if day := self._view(book, snapshot):
             return day
         if market in config.markets and config.markets[market].why_closed(date):
-            return DayView(market, reading, date, "closed")
+            return DayView(market, snapshot, date, "closed")
         raise NotFoundError(f"There is no market {market} with a budget on {date}.")
 
     def days(self, markets: Sequence[str], dates: Sequence[dt.date]) -> list[DayView]:
@@ -101,24 +101,24 @@ class Finder:
         books = (DayBook(self.config.output, *place) for place in product(markets, dates))
         with ThreadPoolExecutor(THREADS) as pool:
             list(pool.map(lambda place: self._month(*place), months))
-            found = pool.map(lambda book: self._view(book, self._day_reading(book)), books)
+            found = pool.map(lambda book: self._view(book, self._day_snapshot(book)), books)
             return [day for day in found if day]
 
     def run(self, name: str) -> RunView:
         """Return a pay run, with the days that wait for it."""
         if not self.is_run(name):
             raise NotFoundError(f"There is no pay run {name}.")
-        reading, config = self._run_reading(name)[1], self.config
-        run = RunView(name, reading, config.pay_runs.get(name), config.today())
+        snapshot, config = self._run_snapshot(name)[1], self.config
+        run = RunView(name, snapshot, config.pay_runs.get(name), config.today())
         try:
             found = arrivals(self.run_account(name), dt.date.max, self._day_account)
         except DamagedError as error:
             return replace(run, problem=str(error))
-        return replace(run, awaited=[each.step.entry for each in found])
+        return replace(run, awaited=[arrival.step.entry for arrival in found])
 
     def run_account(self, name: str) -> RunAccount:
         """Return a pay run's whole account, whose tables are read once for each version."""
-        return self._with_tables(*self._run_reading(name))
+        return self._with_tables(*self._run_snapshot(name))
 
     def account(self, day: DayView) -> DayAccount:
         """Return the same for one of `days`."""
@@ -180,7 +180,7 @@ class Finder:
         if match := _BOOK_KEY.fullmatch(key):
             name, date = read_day_address(match["market"], match["date"])
             book = self.run(name) if self.is_run(name) else self.day(name, date)
-            return [file for _, file in book.files], book.reading.problem
+            return [file for _, file in book.files], book.snapshot.problem
         return [], ""
 
     @cached_property
@@ -203,7 +203,7 @@ class Finder:
     def _files_of(self, book: DayBook) -> list[ListedFile]:
         return self._month(book.market, str(book.date)[:8]).get(str(book.date), [])
 
-    def _day_reading(self, book: DayBook) -> Reading:
+    def _day_snapshot(self, book: DayBook) -> Snapshot:
         files = self._files_of(book)
         has_published = book.date in self.published.get(book.market, ())
         try:
@@ -212,12 +212,12 @@ class Finder:
             self._failures += 1
             if self._failures > THREADS:  # then it is the store, and not this day
                 raise
-            return Reading(problem=str(error))
+            return Snapshot(problem=str(error))
 
     def _day_account(self, book: DayBook) -> DayAccount:
-        return self._with_tables(self._files_of(book), self._day_reading(book))
+        return self._with_tables(self._files_of(book), self._day_snapshot(book))
 
-    def _run_reading(self, name: str) -> tuple[list[ListedFile], Reading]:
+    def _run_snapshot(self, name: str) -> tuple[list[ListedFile], Snapshot]:
         with self._runs_lock:
             if name not in self._runs:
                 files = self.config.output.list(f"audit/{name}/")
@@ -225,20 +225,24 @@ class Finder:
                 self._runs[name] = files, _recall(book, files, lambda: _read_run(book, files))
             return self._runs[name]
 
-    def _with_tables(self, files: Sequence[ListedFile], reading: Reading) -> Any:
-        if reading.problem or reading.account is None:
-            raise DamagedError(reading.problem)
+    def _with_tables(self, files: Sequence[ListedFile], snapshot: Snapshot) -> Any:
+        if snapshot.problem or snapshot.account is None:
+            raise DamagedError(snapshot.problem)
         store = _ListedStore(self.config.output, files)
-        return replace(reading.account, book=replace(reading.account.book, store=store))
+        return replace(snapshot.account, book=replace(snapshot.account.book, store=store))
 
-    def _view(self, book: DayBook, reading: Reading) -> DayView | None:
+    def _view(self, book: DayBook, snapshot: Snapshot) -> DayView | None:
         """Return None for an empty day outside the market's life."""
-        if reading.problem or not isinstance(reading.account, DayAccount):
-            return DayView(book.market, reading, book.date, "damaged")
-        name = reading.account.paid_by
-        run = self._run_reading(name)[1] if name else Reading()
+        if snapshot.problem or not isinstance(snapshot.account, DayAccount):
+            return DayView(book.market, snapshot, book.date, "damaged")
+        name = snapshot.account.paid_by
+        run = self._run_snapshot(name)[1] if name else Snapshot()
         summary = describe_day(
-            self.config, reading.account, reading.totals, {name or "": run.trace}, reading.disputes
+            self.config,
+            snapshot.account,
+            snapshot.totals,
+            {name or "": run.trace},
+            snapshot.disputes,
         )
         if summary is None:
             return None
@@ -249,9 +253,9 @@ class Finder:
             state = "unfinished"
         elif summary.corrections:
             state = "corrected"
-        until = deadline(self.config, reading.account)
+        until = deadline(self.config, snapshot.account)
         return DayView(
-            book.market, reading, book.date, cast(DayState, state), summary, until, not run.problem
+            book.market, snapshot, book.date, cast(DayState, state), summary, until, not run.problem
         )
 
 
@@ -291,20 +295,20 @@ class _ListedStore:
         cls._room -= len(data)
 
 
-def _recall(book: MoneyBook, files: Sequence[ListedFile], read: Callable[[], Reading]) -> Reading:
+def _recall(book: MoneyBook, files: Sequence[ListedFile], read: Callable[[], Snapshot]) -> Snapshot:
     place, listing = book.store.url(book.audit), hash(tuple(files))
-    known = _readings.get(place)
+    known = _snapshots.get(place)
     if known and known[0] == listing:
         return known[1]
-    reading = read()
-    if files and not reading.problem:  # the cure for damage may be a file that is not listed
-        if len(_readings) >= _REMEMBERED_BOOKS:
-            _readings.clear()
-        _readings[place] = (listing, reading)
-    return reading
+    snapshot = read()
+    if files and not snapshot.problem:  # the cure for damage may be a file that is not listed
+        if len(_snapshots) >= _REMEMBERED_BOOKS:
+            _snapshots.clear()
+        _snapshots[place] = (listing, snapshot)
+    return snapshot
 
 
-def _read_day(book: DayBook, files: Sequence[ListedFile], has_published: bool) -> Reading:
+def _read_day(book: DayBook, files: Sequence[ListedFile], has_published: bool) -> Snapshot:
     """Take the day's listed files: those under `audit/`, and its payout files."""
     payouts = {file.key for file in files if not is_private(file.key)}
     records = [file for file in files if is_private(file.key)]
@@ -314,16 +318,16 @@ def _read_day(book: DayBook, files: Sequence[ListedFile], has_published: bool) -
         for step in account.published(Transaction):
             if (key := step.folder.key("payouts.csv")) in step.entry.files and key not in payouts:
                 account.read_file(step, key)
-        return take_reading(account)
+        return take_snapshot(account)
     except DamagedError as error:
-        return Reading(account and replace(account, keys=()), problem=str(error))
+        return Snapshot(account and replace(account, keys=()), problem=str(error))
 
 
-def _read_run(book: RunBook, files: Sequence[ListedFile]) -> Reading:
+def _read_run(book: RunBook, files: Sequence[ListedFile]) -> Snapshot:
     try:
-        return take_reading(read_account(book, {file.key for file in files}))
+        return take_snapshot(read_account(book, {file.key for file in files}))
     except DamagedError as error:
-        return Reading(problem=str(error))
+        return Snapshot(problem=str(error))
 
 
 def _list(store: Store, market: str, date_prefix: str) -> dict[str, list[ListedFile]]:

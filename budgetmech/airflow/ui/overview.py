@@ -154,7 +154,7 @@ def gather_overview(finder: Finder, selection: Selection) -> Overview:
         runs = [run for run in runs if _pays(run, selection.market)]
     return Overview(
         choices,
-        gather_todo([*runs, *found]),
+        gather_todo(finder, [*runs, *found], with_results=True),
         _range_before([date for date in published if date < watched[0]]),
         runs,
         [log for name in names if _has_log(config, name) and (log := finder.log(name))],
@@ -185,13 +185,13 @@ def _market_rows(days: list[DayView]) -> list[MarketRow]:
 
 def _has_log(config: Config, name: str) -> bool:
     periods = config.markets[name].periods.values() if name in config.markets else ()
-    return any(each.delivery and each.delivery.log for each in periods)
+    return any(period.delivery and period.delivery.log for period in periods)
 
 
 def _pays(run: RunView, market: str) -> bool:
     """A damaged run may pay any market."""
-    has_taken = any(key.startswith(f"payouts/{market}/") for key in run.reading.trace.taken)
-    return has_taken or bool(run.problem) or any(each.market == market for each in run.awaited)
+    has_taken = any(key.startswith(f"payouts/{market}/") for key in run.snapshot.trace.taken)
+    return has_taken or bool(run.problem) or any(entry.market == market for entry in run.awaited)
 
 
 def _range_before(dates: list[dt.date]) -> tuple[dt.date, dt.date] | None:
@@ -214,11 +214,9 @@ def latest_statements(finder: Finder, months: Sequence[str]) -> list[StatementEn
     store, statements = finder.config.output, []
     for month in months:
         matches = (
-            STATEMENT_KEY.fullmatch(each.key) for each in store.list(f"{STATEMENTS}{month}/")
+            STATEMENT_KEY.fullmatch(file.key) for file in store.list(f"{STATEMENTS}{month}/")
         )
-        whole = [
-            int(each["version"]) for each in matches if each and each["name"] == "manifest.json"
-        ]
+        whole = [int(key["version"]) for key in matches if key and key["name"] == "manifest.json"]
         if whole:
             statements.append(_compared(finder, read_statement(store, month, max(whole))))
     return statements
@@ -229,7 +227,7 @@ def _compared(finder: Finder, statement: StatementEntry) -> StatementEntry:
 
     Only the columns that the statement has are compared: an earlier release wrote fewer.
     """
-    file = next((each for each in statement.files if each.key.endswith("/days.csv")), None)
+    file = next((file for file in statement.files if file.key.endswith("/days.csv")), None)
     if file is None:
         return statement
     try:

@@ -1,29 +1,33 @@
 """Checks a request's address, and answers with the headers that keep a page private and inert."""
 
+import base64
 import datetime as dt
+import hashlib
 import re
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jinja2
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
-from packaging.version import Version
 
 from budgetmech import __version__
+from budgetmech.airflow.ui.airflow_api import AirflowRefusedError
 from budgetmech.clearing_files.report.rendering import template_environment
 from budgetmech.common.days import check_market_name, parse_date
 from budgetmech.errors import BudgetmechError, DamagedError, InputError, StorageError
 
-# Airflow 3.2.1 frames a plugin's page without `allow-downloads`, and 3.3.2 with it.
-FRAME_BLOCKS_DOWNLOADS = Version(version("apache-airflow-core")) < Version("3.3.2")
+_TEMPLATES = Path(__file__).with_name("templates")
+_SCRIPT = (_TEMPLATES / "pages.js").read_text()
+_SCRIPT_HASH = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
 
 _NO_SCRIPTS = (
     "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; frame-ancestors 'self'"
 )
-_PAGE_POLICY = f"{_NO_SCRIPTS}; form-action 'self'; frame-src 'self'"
+_PAGE_POLICY = (
+    f"{_NO_SCRIPTS}; script-src 'sha256-{_SCRIPT_HASH}'; form-action 'self'; frame-src 'self'"
+)
 # A report comes from the store, and one that awaits approval has no digest yet.
 _STORED_POLICY = f"{_NO_SCRIPTS}; form-action 'none'; sandbox"
 
@@ -39,7 +43,7 @@ class NotFoundError(BudgetmechError):
 
 
 class SelectionError(BudgetmechError):
-    """The overview's form holds something that cannot be shown."""
+    """A form or an address holds something that cannot be shown."""
 
 
 _PROBLEMS: dict[type[BudgetmechError], tuple[int, str]] = {
@@ -47,6 +51,7 @@ _PROBLEMS: dict[type[BudgetmechError], tuple[int, str]] = {
     NotFoundError: (404, "Not found"),
     DamagedError: (409, "A stored file is damaged"),
     StorageError: (503, "The store cannot be read"),
+    AirflowRefusedError: (502, "Airflow has refused"),
 }
 
 
@@ -76,7 +81,9 @@ def read_name(name: str) -> str:
 def page(request: Request, template: str, status: int = 200, **values: Any) -> Response:
     """Fill a template."""
     # `root_path` is where the app is mounted, with any prefix of Airflow's `base_url`.
-    text = _templates().get_template(template).render(values, root=request.scope["root_path"])
+    root = request.scope["root_path"]
+    values |= {"root": root, "airflow": root.rpartition("/")[0]}
+    text = _templates().get_template(template).render(values)
     return HTMLResponse(text, status, _headers(_PAGE_POLICY))
 
 
@@ -114,11 +121,26 @@ def _headers(policy: str) -> dict[str, str]:
     }
 
 
+def _act_address(action: Any) -> str:
+    from budgetmech.airflow.ui.act.dag_forms import address_of  # it imports the ledger
+
+    return address_of(action)
+
+
+def _without_commands(message: str) -> str:
+    """Leave out the sentences that name a flag or a command. To do has buttons for those."""
+    sentences = re.split(r"(?<=\.)\s+(?=[A-Z])", message)
+    plain = [text for text in sentences if not re.search(r"(?<![\w-])--[a-z]|`budgetmech ", text)]
+    return " ".join(" ".join(plain).split())
+
+
 @cache
 def _templates() -> jinja2.Environment:
-    templates = template_environment(Path(__file__).with_name("templates"))
+    templates = template_environment(_TEMPLATES)
     templates.filters["time"] = lambda at: f"{dt.datetime.fromisoformat(at):%Y-%m-%d %H:%M}"
     templates.filters["money"] = lambda minor, currency: currency.display(minor)
-    templates.globals["frame_blocks_downloads"] = FRAME_BLOCKS_DOWNLOADS
+    templates.globals["script"] = _SCRIPT
+    templates.filters["act_address"] = _act_address
+    templates.filters["without_commands"] = _without_commands
     templates.globals["version"] = __version__
     return templates

@@ -3,12 +3,12 @@
 import datetime as dt
 from dataclasses import dataclass
 
+from budgetmech.actions.base import quote
 from budgetmech.airflow.ui.books import DayView, LogView
 from budgetmech.airflow.ui.charts import market_charts
 from budgetmech.airflow.ui.finding import Finder
 from budgetmech.airflow.ui.overview import MOST_DAYS, read_selection
 from budgetmech.airflow.ui.responses import NotFoundError, SelectionError
-from budgetmech.airflow.ui.todo import quote
 from budgetmech.clearing_files.report.charts import Figure
 from budgetmech.columns import strings
 from budgetmech.errors import InputError

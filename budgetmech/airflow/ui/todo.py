@@ -1,38 +1,103 @@
-"""What the payer has to do, each with the command that does it."""
+"""What the payer has to do, each job with the actions that do it."""
 
 import datetime as dt
-import shlex
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass
-from typing import cast
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import astuple, dataclass, replace
+from typing import Any, NamedTuple, cast
 
-from budgetmech.airflow.ui.books import BalanceGroup, BookView, DayView, Event, FileToPay, RunView
+from budgetmech.actions.base import Action, spell_command
+from budgetmech.actions.days import AdjustPay, ClearDay
+from budgetmech.actions.payments import MakePayRun, MarkFile, MarkPayment, ReadResults, ReleaseHeld
+from budgetmech.actions.repair import Repair
+from budgetmech.actions.sign_off import Answer
+from budgetmech.actions.work import SettleWork
+from budgetmech.airflow.ui import checks
+from budgetmech.airflow.ui.act.dag_forms import REASON
+from budgetmech.airflow.ui.books import (
+    BalanceGroup,
+    BookView,
+    DayView,
+    FileToPay,
+    RunView,
+    WorkerBalance,
+)
+from budgetmech.airflow.ui.finding import Finder
+from budgetmech.airflow.ui.history import Event
 from budgetmech.finance.routing import CHANGED, OWED_AGAIN, REDUCED, REFUNDED, RETURNED, SHARED
-from budgetmech.ledger.records.entries import Heading
+from budgetmech.ledger.records.entries import Adjustment, Heading, PayRun, Release
 from budgetmech.ledger.records.payments import PaymentEvent
 from budgetmech.money import Currency
 
 _RECENTLY = dt.timedelta(14)
 
-# A sentence that ends in a colon, and the command that follows it.
-Remedy = tuple[str, str]
+
+class Choice(NamedTuple):
+    """A button: its words, and the action that it leads to."""
+
+    label: str
+    action: Action[Any]
 
 
 @dataclass(frozen=True)
 class Job:
-    """One thing to do. Which of `event`, `group` and `dispute` it has depends on its list."""
+    """One thing to do.
 
-    book: BookView
-    remedies: Sequence[Remedy]
+    Attributes:
+        book: The day or the pay run that it is about, if it is about one.
+        choices: The ways to do it.
+        text: What is wrong, or what to do before pressing a button.
+        event: The entry that is unfinished, or that waits for its sign-off.
+        file: The payment file to upload.
+        overpaid: The workers whom that file pays more than they are still owed.
+        dispute: The payment in dispute.
+        group: The balances that are held, or to recover.
+        check: The command that lists all of a book's damage.
+    """
+
+    book: BookView | None
+    choices: Sequence[Choice] = ()
+    text: str = ""
     event: Event | None = None
-    group: BalanceGroup | None = None
+    file: FileToPay | None = None
+    overpaid: Sequence[str] = ()
     dispute: PaymentEvent | None = None
-    problem: str = ""
+    group: BalanceGroup | None = None
+    check: str = ""
 
     @property
     def currency(self) -> Currency:
+        assert self.book is not None
         return self.book.published[0].entry.unit
+
+    @property
+    def amount(self) -> int:
+        """The money that is to upload, in dispute, held or to recover."""
+        about = self.file.figures if self.file else self.dispute or self.group
+        return about.amount if about else 0
+
+    def choices_for(self, balance: WorkerBalance) -> list[Choice]:
+        """Return what can be done about one balance of the `group`."""
+        assert self.book is not None
+        assert self.group is not None
+        if self.group.kind == "to_recover":
+            return [
+                Choice("Paid back", MarkPayment(balance.payout_id, "recovered")),
+                Choice("Write off", MarkPayment(balance.payout_id, "written-off", reason=REASON)),
+            ]
+        choices, reason, named = [], self.group.reason, (balance.worker,)
+        if reason in (SHARED, CHANGED):
+            choices = [Choice("Vouch", ReleaseHeld(self.book.market, workers=named))]
+        elif RETURNED in reason and self.book.is_pay_run and self.group.workers > 1:
+            choices = [Choice("Send again", ReleaseHeld(self.book.market, None, named, True))]
+        by_hand = MarkPayment(balance.payout_id, "paid-by-hand", reason=REASON)
+        return [*choices, Choice("Paid by hand", by_hand)]
+
+    @property
+    def commands(self) -> list[tuple[str, str]]:
+        """The command of each choice, and of those of the largest balance."""
+        first = self.choices_for(self.group.largest[0]) if self.group else []
+        return [(label, action.command()) for label, action in (*self.choices, *first)]
 
 
 @dataclass(frozen=True)
@@ -40,8 +105,9 @@ class ToDo:
     """The payer's lists of jobs. The `uploaded` files only wait for their provider's results."""
 
     faults: list[Job]
+    results: list[Job]
     sign: list[Job]
-    upload: list[FileToPay]
+    upload: list[Job]
     disputes: list[Job]
     payees: list[Job]
     recover: list[Job]
@@ -49,162 +115,163 @@ class ToDo:
 
     @property
     def is_empty(self) -> bool:
-        lists = self.faults, self.sign, self.upload, self.disputes, self.payees, self.recover
-        return not any(lists)
+        return not any(jobs for name, jobs in vars(self).items() if name != "uploaded")
 
-    @property
-    def sums(self) -> dict[str, list[tuple[Currency, int]]]:
-        """The money of each list, by currency."""
-        amounts = {
-            "upload": [(each.step.entry.unit, each.figures.amount) for each in self.upload],
-            "disputes": [(j.currency, j.dispute.amount) for j in self.disputes if j.dispute],
-            "payees": [(j.currency, j.group.amount) for j in self.payees if j.group],
-            "recover": [(j.currency, j.group.amount) for j in self.recover if j.group],
-        }
-        return {name: _by_currency(pairs) for name, pairs in amounts.items()}
+    @staticmethod
+    def sums(jobs: Iterable[Job]) -> list[tuple[Currency, int]]:
+        """Add up the money of a list, by currency."""
+        sums: Counter[Currency] = Counter()
+        for job in jobs:
+            if job.amount:
+                sums[job.currency] += job.amount
+        return sorted(sums.items(), key=lambda pair: astuple(pair[0]))
 
 
-def gather_todo(books: Sequence[BookView], date: str = "") -> ToDo:
+def gather_todo(
+    finder: Finder, books: Sequence[BookView], date: str = "", *, with_results: bool = False
+) -> ToDo:
     """List what some days and pay runs leave open, in their order. Newer files come first.
 
     With the `date` of one run, other runs' files and drafts are left out. Balances belong to the
-    last published run.
+    last published run. `with_results` adds the state of the `results` folder.
     """
-    files = [each for book in books for each in book.payments if each.figures.open_rows]
-    files = [each for each in files if date in ("", each.step.entry.date)]
-    files.sort(key=lambda each: each.published_at, reverse=True)
-    pending = [
-        (book, event) for book in books for event in book.pending if date in ("", event.entry.date)
-    ]
+    files = [file for book in books for file in book.payments if file.figures.open_rows]
+    files = [file for file in files if date in ("", file.step.entry.date)]
+    files.sort(key=lambda file: file.published_at, reverse=True)
     groups = [
         (book, group)
         for book in books
-        for group in book.reading.balances
+        for group in book.snapshot.balances
         if not date or date >= book.published[-1].entry.date
     ]
+    days = [book for book in books if isinstance(book, DayView)]
+    is_unread, trouble = checks.unread_results(finder.config) if with_results else (False, "")
+    read = Choice("Check again" if trouble else "Record them", ReadResults())
     return ToDo(
-        faults=[job for book in books for job in _faults(book)],
-        sign=[Job(book, _answers(book, e), event=e) for book, e in pending if e.step.is_waiting],
-        upload=[each for each in files if each.is_to_upload],
-        disputes=[
-            Job(book, _verdicts(each), dispute=each)
-            for book in books
-            for each in book.reading.disputes
+        faults=[
+            *([Job(None, [read], trouble)] if trouble else ()),
+            *(job for book in books for job in _faults(book)),
+            *(_conflict(day, text) for day, text in checks.conflicts(finder, days)),
         ],
+        results=[Job(None, [read])] if is_unread else [],
+        sign=[
+            _sign_off(finder, book, event)
+            for book in books
+            for event in book.pending
+            if event.step.is_waiting and date in ("", event.entry.date)
+        ],
+        upload=[_upload(finder, file) for file in files if file.is_to_upload],
+        disputes=[_dispute(book, dispute) for book in books for dispute in book.snapshot.disputes],
         payees=[
-            Job(book, _releases(book, group), group=group)
+            _hold(book, group)
             for book, group in groups
             if group.kind == "held" and group.reason != REDUCED
         ],
-        recover=[
-            Job(book, _recoveries(group), group=group)
-            for book, group in groups
-            if group.kind == "to_recover"
-        ],
-        uploaded=[each for each in files if not each.is_to_upload and _is_recent(each)],
+        recover=[Job(book, group=group) for book, group in groups if group.kind == "to_recover"],
+        uploaded=[file for file in files if not file.is_to_upload and _is_recent(file)],
     )
 
 
-def quote(text: str) -> str:
-    """Quote an argument for a shell. Control characters are spelled, so a paste runs nothing."""
-    if text.isprintable():
-        return shlex.quote(text)
-    spelled = (c if c.isascii() and c.isalnum() else _as_bytes(c) for c in text)
-    return f"$'{''.join(spelled)}'"
-
-
-def _as_bytes(character: str) -> str:
-    return "".join(f"\\x{byte:02x}" for byte in character.encode(errors="replace"))
-
-
-def _faults(book: BookView) -> list[Job]:
-    problem = book.problem if isinstance(book, RunView) else book.reading.problem
-    if problem:
+def _faults(book: BookView) -> Iterator[Job]:
+    if problem := book.problem if isinstance(book, RunView) else book.snapshot.problem:
         date = book.today if isinstance(book, RunView) else cast(DayView, book).date
-        check = f"budgetmech verify --date {date} --market {book.market}"
-        return [Job(book, [("Check every file:", check)], problem=problem)]
-    jobs = [
-        Job(book, [("This finishes it, and cannot pay twice:", _repeat(book, e.entry))], event=e)
-        for e in book.pending
-        if not e.step.is_waiting
-    ]
+        check = spell_command("verify", date=date, market=book.market)
+        yield Job(book, [Choice("Restore lost files", Repair())], problem, check=check)
+        return
+    for event in book.pending:
+        if not event.step.is_waiting:
+            yield Job(book, [Choice("Finish it", _finish(book, event.entry))], event=event)
+    if isinstance(book, DayView) and book.steps and book.steps[-1].state == "withdrawn":
+        again = Choice("Make it again", ClearDay(book.market, book.date, REASON))
+        text = "A correction was interrupted, and nothing replaces what it withdrew."
+        yield Job(book, [again], text)
     if not isinstance(book, RunView):
-        if book.steps and book.steps[-1].state == "withdrawn":
-            problem = "A correction was interrupted, and nothing replaces what it withdrew."
-            again = f"{_repeat(book, book.steps[-1].entry)} --correct REASON"
-            jobs.append(Job(book, [("Make it again:", again)], problem=problem))
-        return jobs
-    pay = f"budgetmech pay --pay-run {book.market} --date"
+        return
     if book.overdue:
-        remedy = "See why the DAG budgetmech_pay did not make it, or make it now:"
-        problem = f"The run of {book.overdue} has not been made, and earnings wait for it."
-        jobs.append(Job(book, [(remedy, f"{pay} {book.overdue}")], problem=problem))
+        text = f"The run of {book.overdue} has not been made, and earnings wait for it."
+        yield Job(book, [Choice("Make it now", MakePayRun(book.market, book.overdue))], text)
     if book.settings is None and any(book.amounts[n] for n in ("awaiting_run", "carried", "held")):
-        problem = "This pay run has left the configuration, and still owes money."
-        remedy = "Put it back, and then pay all that is left:"
-        jobs.append(Job(book, [(remedy, f"{pay} {book.today} --all")], problem=problem))
-    return jobs
+        rest = Choice("Pay all that is left", MakePayRun(book.market, book.today, pays_all=True))
+        text = "This pay run has left the configuration, and still owes money. Put it back first."
+        yield Job(book, [rest], text)
 
 
-def _repeat(book: BookView, entry: Heading) -> str:
-    """Return the command that made an entry. `run` and `pay` also finish any other step."""
+def _finish(book: BookView, entry: Heading) -> Action[Any]:
+    """Return an action that finishes an interrupted entry, as any action on its book does."""
+    date = entry.folder.revision.date
     if book.is_pay_run:
-        return f"budgetmech pay --pay-run {entry.market} --date {entry.date}"
-    command = "settle" if entry.step.startswith("settlement") else "run"
-    return f"budgetmech {command} --market {entry.market} --date {entry.date}"
+        return MakePayRun(book.market, date)
+    is_settlement = entry.step.startswith("settlement")
+    return SettleWork(book.market, (date,)) if is_settlement else ClearDay(book.market, date)
 
 
-def _answers(book: BookView, event: Event) -> list[Remedy]:
+def _redraft(book: BookView, entry: Heading) -> Action[Any]:
+    """Return the action that made a waiting entry, which makes it anew if it is out of date."""
+    name, date = book.market, entry.folder.revision.date
+    match entry:
+        case PayRun():
+            return MakePayRun(name, date, entry.pays_all, entry.paid_out)
+        case Release():
+            return ReleaseHeld(name, None, entry.vouched, entry.resend, entry.reason)
+        case Adjustment():
+            amount = entry.unit.format(entry.amount_minor)
+            reason = entry.reason or REASON
+            return AdjustPay(name, date, entry.worker, amount, reason, entry.overspend_accepted)
+    if entry.step:
+        return SettleWork(name, (date,), entry.reason)
+    return ClearDay(name, date, entry.reason)
+
+
+def _conflict(day: DayView, text: str) -> Job:
+    accept = SettleWork(day.market, (day.date,), REASON)
+    return Job(day, [Choice("Settle the work as it is now", accept)], text)
+
+
+def _sign_off(finder: Finder, book: BookView, event: Event) -> Job:
     entry = event.entry
-    number = entry.step.removeprefix("settlement") or entry.revision
-    approve = f"{_repeat(book, entry)} --approve {number}"
+    again = Choice("Draft it again", _redraft(book, entry))
+    if reasons := checks.why_outdated(finder, book, event.step):
+        return Job(book, [again], "; ".join(reasons), event=event)
+    address = book.market, entry.folder.revision.date, entry.revision, entry.step
+    approve = Answer(*address, is_pay_run=book.is_pay_run)
     if event.step.state == "rejected":
-        return [("Fix its input and make it again, or publish it all the same:", approve)]
-    return [("Answer under Browse, Required Actions, or approve it with:", approve)]
+        return Job(book, [again, Choice("Approve it all the same", approve)], event=event)
+    reject = replace(approve, approved=False, reason=REASON)
+    return Job(book, [Choice("Approve", approve), Choice("Reject", reject)], event=event)
 
 
-def _record(reference: str, status: str, options: str = "") -> str:
-    return f"budgetmech reconcile --payment {quote(reference)} --status {status}{options}"
+def _upload(finder: Finder, file: FileToPay) -> Job:
+    choices = [Choice("Mark as uploaded", MarkFile(file.file.name, "uploaded"))]
+    if overpaid := checks.overpaid_workers(finder, file):
+        choices.insert(0, Choice("Withdraw the file", MarkFile(file.file.name, "returned")))
+    return Job(file.book, choices, file=file, overpaid=overpaid)
 
 
-def _verdicts(dispute: PaymentEvent) -> list[Remedy]:
-    return [
-        (lead, _record(dispute.reference, status, " --correct 'provider confirmed'"))
-        for lead, status in (("If it arrived:", "paid"), ("If it came back:", "returned"))
+def _dispute(book: BookView, dispute: PaymentEvent) -> Job:
+    choices = [
+        Choice(label, MarkPayment(dispute.reference, status, correction=REASON))
+        for label, status in (("It arrived", "paid"), ("It came back", "returned"))
     ]
+    return Job(book, choices, dispute=dispute)
 
 
-def _releases(book: BookView, group: BalanceGroup) -> list[Remedy]:
-    entry, worker = book.published[-1].entry, group.largest[0].worker
-    place = f"--market {book.market} --date {entry.date}"
-    release = f"budgetmech release {f'--pay-run {book.market}' if book.is_pay_run else place}"
-    # With "=", an id that starts with a dash is not taken for an option.
-    named = f" --worker{'=' if worker.startswith('-') else ' '}{quote(worker)}"
+def _hold(book: BookView, group: BalanceGroup) -> Job:
+    entry = book.published[-1].entry
+    release = ReleaseHeld(book.market, None if book.is_pay_run else entry.folder.revision.date)
+    choices, resend = [Choice("Release", release)], replace(release, resend=True)
     if group.reason in (SHARED, CHANGED):
-        who = "the worker" if group.workers == 1 else "each worker"
-        return [(f"Check the details with {who}, then vouch for them:", release + named)]
-    if not entry.keeps_balances:
-        return [
-            ("Fix your own records of these payees, then get a new file:", f"{release} --resend")
-        ]
-    if group.reason in (OWED_AGAIN, REFUNDED):
-        return [("Send it:", release)]
-    if RETURNED not in group.reason:
-        return [("Fix the payee table, then:", release)]
-    again = f"{release}{named if book.is_pay_run else ''} --resend"
-    return [
-        ("Put the worker's new details in the payee table, then:", release),
-        ("Or, if the details were right, send it to them again:", again),
-    ]
-
-
-def _recoveries(group: BalanceGroup) -> list[Remedy]:
-    worker, _, payout_id = group.largest[0]
-    who = "the worker" if group.workers == 1 else worker
-    return [
-        (f"Once {who} has paid it back:", _record(payout_id, "recovered")),
-        ("Or give it up:", _record(payout_id, "written-off")),
-    ]
+        text, choices = "Check the details with the worker, then vouch for them.", []
+    elif not entry.keeps_balances:
+        text = "Fix your own records of these payees first."
+        choices = [Choice("Get a new file", resend)]
+    elif group.reason in (OWED_AGAIN, REFUNDED):
+        text = ""
+    elif RETURNED in group.reason:
+        text = "Put the new details in the payee table, then release it."
+        choices.append(Choice("Send to the same details again", resend))
+    else:
+        text = "Fix the payee table, then release it."
+    return Job(book, choices, text, group=group)
 
 
 def _is_recent(file: FileToPay) -> bool:
@@ -212,10 +279,3 @@ def _is_recent(file: FileToPay) -> bool:
     uploaded = file.figures.uploaded
     since = dt.datetime.fromisoformat(uploaded.at if uploaded else file.published_at)
     return dt.datetime.now(dt.UTC) - since < _RECENTLY
-
-
-def _by_currency(amounts: Iterable[tuple[Currency, int]]) -> list[tuple[Currency, int]]:
-    sums: Counter[Currency] = Counter()
-    for currency, amount in amounts:
-        sums[currency] += amount
-    return sorted(sums.items(), key=lambda pair: astuple(pair[0]))
