@@ -53,6 +53,8 @@ class RunModel:
     vouched: dict = field(default_factory=dict)
     waiting: Proposal | None = None
     has_run: bool = False
+    # Each is a worker, a figure, the number of transfers by then, and what stands of the amount.
+    settled: list = field(default_factory=list)
 
     def balance(self, worker):
         return sum(self.unpaid[worker].values())
@@ -105,7 +107,17 @@ class RunModel:
 
     def bounce(self, number):
         transfer = self.transfers[number]
-        self.unpaid[transfer.worker].update(transfer.days)
+        worker, forgiven = transfer.worker, 0
+        most = min(transfer.amount, self.balance(worker) + transfer.amount)
+        for write_off in reversed(self.settled_since(number, "written_off")):
+            part = max(min(write_off[-1], most - forgiven), 0)
+            write_off[-1], forgiven = write_off[-1] - part, forgiven + part
+        self._note(worker, "written_off", -forgiven)
+        if forgiven < transfer.amount:
+            self.unpaid[worker].update(transfer.days)
+            self.unpaid[worker]["", 0] -= forgiven
+        if forgiven and not self.balance(worker):
+            self.unpaid[worker] = Counter()
         self.bounced[transfer.worker].append(number)
         self._note(transfer.worker, "sent", -transfer.amount)
         if self.balance(transfer.worker) > 0:
@@ -118,6 +130,11 @@ class RunModel:
         amount, self.unpaid[worker] = self.balance(worker), Counter()
         self._note(worker, figure, -amount if figure == "written_off" else amount)
         self.held.discard(worker)
+        self.settled.append([worker, figure, len(self.transfers), abs(amount)])
+
+    def settled_since(self, number, figure):
+        wanted = [self.transfers[number].worker, figure]
+        return [row for row in self.settled if row[:2] == wanted and row[2] > number]
 
     def _note(self, worker, figure, amount):
         self.figures[worker][figure] += amount

@@ -59,6 +59,9 @@ class Operator:
             assert refusal is None
             self.model = after
             self.done[name] += 1
+        if name == "release" and not self.model.waiting:
+            for draft in self.payer.account(dt.date.max).pending:
+                sign_off(config, RUN, None, None, draft.entry.step, author=Author("cfo"))
         self.check()
 
     def choices(self):
@@ -141,11 +144,12 @@ class Operator:
         return partial(RunModel.release, named=named, resend=resend), command
 
     def open_transfers(self):
+        """Leave out those whose bounce is a dispute, because money was recovered since."""
         model = self.model
         return [
             number
-            for number, each in enumerate(model.transfers)
-            if number not in self.spoken_of and each.amount <= model.figures[each.worker]["sent"]
+            for number in range(len(model.transfers))
+            if number not in self.spoken_of and not model.settled_since(number, "sent")
         ]
 
     def bounce(self):
