@@ -9,7 +9,7 @@ from tests.airflow.sites import DagSite
 from tests.airflow.webhook import webhook
 from tests.sites import DATE
 
-FIRST, SECOND = "released_dags/release_1", "released_dags/release_2"
+FIRST, SECOND, THIRD = (f"released_dags/release_{number}" for number in (1, 2, 3))
 MARKET = {"budget": 10, "mechanism": "proportional-share"}
 MARKET |= {"payees": "payees.csv", "finance": ["paypal"]}
 DOCUMENTED = [
@@ -33,7 +33,7 @@ def test_every_documented_name_imports_from_its_old_module(airflow):
     assert airflow.call(probes.missing_names, DOCUMENTED) == []
 
 
-@pytest.mark.parametrize(("folder", "count"), [(FIRST, 4), (SECOND, 7)])
+@pytest.mark.parametrize(("folder", "count"), [(FIRST, 4), (SECOND, 7), (THIRD, 8)])
 def test_todays_dags_keep_the_ids_order_schedules_and_forms(airflow, folder, count):
     released, shipped = (airflow.call(probes.outline, each) for each in (folder, "../../dags"))
     assert len(released) == count

@@ -9,7 +9,7 @@ import pytest
 from budgetmech.cli.main import main
 from budgetmech.finance.formats.table import FORMATS
 from budgetmech.ledger.account import read_account
-from budgetmech.ledger.records.entries import Entry, PayRun, read_entry
+from budgetmech.ledger.records.entries import Adjustment, Entry, PayRun, read_entry
 from tests.ledger.test_old_formats import PUBLISHED, OldSite
 from tests.sites import DATE
 
@@ -50,7 +50,8 @@ def test_a_day_with_every_kind_of_entry_carries_on(old):
     market = "every-kind"
     first = read_account(old.book(market))
     assert {type(read_entry(data, "")) for data in first.chain.stored} == set(get_args(Entry)) - {
-        PayRun
+        PayRun,
+        Adjustment,
     }
     payment = first.payments[-1].to_pylist()[0]
     (old.root / "results.csv").write_text(f"payout_id,status\n{payment['reference']},returned\n")

@@ -12,7 +12,7 @@ from tests.sites import DATE, MARKET
 
 pytestmark = pytest.mark.usefixtures("set_today")
 
-FORMAT_1, FORMAT_2 = "5437a98", "f99c642"
+FORMAT_1, FORMAT_2, FORMAT_3 = RELEASES = "5437a98", "f99c642", "7318023"
 EVEN = {"mechanism": "proportional-share", "budget": 66, "fee_rate": "0.1"}
 # Runs several command lines, which `;` separates, in one process, and prints each exit code.
 MAIN = """
@@ -20,7 +20,7 @@ import sys
 sys.path.insert(0, sys.argv[1])
 import budgetmech
 from budgetmech.cli.main import main
-assert budgetmech.__version__ == "0.1.0"
+assert budgetmech.__version__ in ("0.1.0", "0.3.0")
 for line in sys.argv[3].split(";"):
     print("exit", main([*line.split(), "--config", sys.argv[2]]), flush=True)
 """
@@ -29,7 +29,7 @@ for line in sys.argv[3].split(";"):
 @pytest.fixture(scope="module")
 def older(tmp_path_factory):
     folders = {}
-    for commit in FORMAT_1, FORMAT_2:
+    for commit in RELEASES:
         archive = subprocess.run(
             ["git", "archive", commit, "budgetmech"],
             cwd=Path(__file__).parents[2],
@@ -51,7 +51,7 @@ def older(tmp_path_factory):
     return run
 
 
-@pytest.mark.parametrize("commit", [FORMAT_1, FORMAT_2])
+@pytest.mark.parametrize("commit", RELEASES)
 @pytest.mark.parametrize("day", ["paid", "run is due"])
 def test_an_older_release_stops_at_new_data_and_pays_nothing(folder_site, older, commit, day):
     site = install(folder_site, day)
@@ -61,11 +61,12 @@ def test_an_older_release_stops_at_new_data_and_pays_nothing(folder_site, older,
     commands = ["run", "run --correct more --accept-overspend", "release", "verify"]
     codes, errors = older(commit, site, *(f"{each} --date {DATE}" for each in commands))
     assert codes == [1] * 4
-    assert errors.count("has format version 3. Upgrade budgetmech") == 4
+    assert errors.count("has format version 4. Upgrade budgetmech") == 4
     assert site.published() == before
 
 
-def test_a_market_without_new_settings_publishes_the_same_files(tmp_path, older):
+@pytest.mark.parametrize("commit", [FORMAT_2, FORMAT_3])
+def test_a_market_without_new_settings_publishes_the_same_files(tmp_path, older, commit):
     (tmp_path / "theirs").mkdir()
     sites = ours, theirs = scratch_site(tmp_path), scratch_site(tmp_path / "theirs")
     commands = [
@@ -78,7 +79,7 @@ def test_a_market_without_new_settings_publishes_the_same_files(tmp_path, older)
         site.upload(BIDS)
     ours.run()
     ours.void("w3")
-    assert older(FORMAT_2, theirs, *commands)[0] == [0, 0]
+    assert older(commit, theirs, *commands)[0] == [0, 0]
     assert len(public_files(ours)) == 10
     assert public_files(ours) == public_files(theirs)
 

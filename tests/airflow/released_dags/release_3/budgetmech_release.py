@@ -1,0 +1,5 @@
+"""Sends held payouts."""
+
+from budgetmech.airflow.dags import release_dag
+
+dag = release_dag()
