@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import partial
 
 from budgetmech.actions.base import (
     Action,
@@ -45,12 +46,14 @@ class SettleWork(Action[None]):
         dates: The business dates of the hires, in order. None stands for every open day.
         correction: The reason for accepting a report that is late, or less work than was paid.
         forget: The name of a file of the log. All that was read of it is taken back first.
+        accept_overspend: Pay for late work though its campaign's budget has too little left.
     """
 
     market: str
     dates: tuple[dt.date, ...] | None = None
     correction: str | None = None
     forget: str | None = None
+    accept_overspend: bool = False
 
     def __post_init__(self) -> None:
         require_reason(self.correction, "A correction", "Say what was wrong.")
@@ -89,10 +92,12 @@ class SettleWork(Action[None]):
         self, config: Config, date: dt.date, log: WorkLog, author: Author, show: Show
     ) -> None:
         """Settle a day, and once more if withdrawn work has left its room to a waiting task."""
-        before, options = log.entries_added, {"correction": self.correction}
-        show(result := settle_day(config, self.market, date, log=log, author=author, **options))
+        before = log.entries_added
+        settle = partial(settle_day, config, self.market, date, log=log, author=author)
+        settle = partial(settle, correction=self.correction, accept_overspend=self.accept_overspend)
+        show(result := settle())
         if result.status == "published" and date in log.changed_dates(before):
-            show(settle_day(config, self.market, date, log=log, author=author, **options))
+            show(settle())
 
     def command(self) -> str:
         first, *later = self.dates or [None]
@@ -104,6 +109,7 @@ class SettleWork(Action[None]):
             to=last,
             correct=self.correction,
             forget=self.forget,
+            accept_overspend=self.accept_overspend,
         )
 
 

@@ -33,6 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Take back every version of this file of the log that was read, and then read the "
         "folder as it is. It needs one --market, and --correct.",
     )
+    parser.add_argument(
+        "--accept-overspend",
+        action="store_true",
+        help="Pay for late work though its campaign's budget has too little left.",
+    )
     add_sign_off_arguments(parser, "settlement")
 
 
@@ -46,9 +51,9 @@ def run(arguments: argparse.Namespace) -> int:
         return answer(arguments, config, markets, dates, "settlement")
     terminal = _OfSettling.of(config, arguments)
     terminal.is_one_day = bool(arguments.markets) and len(dates) == 1
+    options = arguments.correct, arguments.forget, arguments.accept_overspend
     code = terminal.perform_each(
-        (market, SettleWork(market, tuple(dates), arguments.correct, arguments.forget))
-        for market in markets
+        (market, SettleWork(market, tuple(dates), *options)) for market in markets
     )
     if terminal.passed_over == len(markets) * len(dates):
         report("Nothing to settle: no market is paid on delivery for these dates.")

@@ -7,9 +7,11 @@ from budgetmech.cli.day_options import add_range_arguments, for_each_day, read_r
 from budgetmech.cli.output import report
 from budgetmech.config.loading import Config, load_config
 from budgetmech.errors import DamagedError
+from budgetmech.ledger.campaigns.standing import why_skipped
 from budgetmech.ledger.catalog import has_entries, markets_of_range, pay_run_names
 from budgetmech.ledger.log.entries import LogBook
 from budgetmech.ledger.records.keys import DayBook, RunBook
+from budgetmech.ledger.verification.campaign import campaign_problems, campaigns_with
 from budgetmech.ledger.verification.day import Verification, verify_day
 from budgetmech.ledger.verification.log import log_problems
 
@@ -20,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Verify the days, their logs, and the pay runs that ran on those dates or pay those days."""
+    """Verify the days, their logs and campaigns, and the pay runs of those dates or days."""
     dates, config = read_range(arguments), load_config(arguments.config)
     known = pay_run_names(config)
     named = [name for name in arguments.markets if name not in known]
@@ -38,6 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
         if not (found.checked or found.problems):
             if settings and not found.notes and (why := settings.why_closed(date)):
                 return report(f"{market} {date}: nothing to verify, since {why}")
+            if why := why_skipped(config, market, date):
+                return report(f"{market} {date}: nothing to verify. {why}")
             is_due = settings and settings.is_open(date) and date < config.today()
             if (len(dates) > 1 or runs) and not (is_due or found.notes):
                 return passed_over.append(date)
@@ -45,14 +49,6 @@ def run(arguments: argparse.Namespace) -> int:
         if found.pay_run and found.pay_run not in runs:
             runs.append(found.pay_run)
         _report(f"{market} {date}", found)
-
-    def verify_log(market: str, _: dt.date) -> None:
-        book, found = LogBook(config.output, market), Verification()
-        with found.collecting():
-            replayed, found.problems = log_problems(book, dates)
-            found.checked.append(f"its entries, and replayed {replayed:,}")
-        if found.problems or book.list_keys():
-            _report(str(book), found)
 
     def verify_run(name: str, date: dt.date) -> None:
         book = RunBook(config.output, name, date)
@@ -63,12 +59,30 @@ def run(arguments: argparse.Namespace) -> int:
 
     codes = (
         for_each_day(markets, dates, verify),
-        for_each_day(markets, dates[:1], verify_log),
+        for_each_day(markets, dates[:1], lambda market, _: _verify_log(config, market, dates)),
+        for_each_day(markets, dates[:1], lambda name, _: _verify_campaigns(config, name, dates)),
         for_each_day(runs, dates[:1], verify_run),
     )
     if len(passed_over) == len(markets) * len(dates) and not runs:
         raise DamagedError(f"Nothing is published from {dates[0]} to {dates[-1]}. Check the dates.")
     return min(filter(None, codes), default=0)
+
+
+def _verify_log(config: Config, market: str, dates: list[dt.date]) -> None:
+    book, found = LogBook(config.output, market), Verification()
+    with found.collecting():
+        replayed, found.problems = log_problems(book, dates)
+        found.checked.append(f"its entries, and replayed {replayed:,}")
+    if found.problems or book.list_keys():
+        _report(str(book), found)
+
+
+def _verify_campaigns(config: Config, market: str, dates: list[dt.date]) -> None:
+    for book in campaigns_with(config.output, market, dates):
+        found = Verification(["its reservations, and the sum of its days"])
+        with found.collecting():
+            found.problems, found.notes = campaign_problems(book)
+        _report(str(book), found)
 
 
 def _ran_on(config: Config, name: str, dates: list[dt.date]) -> bool:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from budgetmech.common.days import check_market_name
@@ -131,6 +131,15 @@ def open_days(config: Config, markets: Sequence[str] = ()) -> dict[str, list[dt.
     return found
 
 
+def takes_reports(config: Config, day: DayAccount) -> bool:
+    """Say whether a day can still earn by its dated report, without a correction."""
+    if not has_lapsed(config, day):
+        return True
+    listed = config.deliveries.list(day.book.scope) if config.deliveries else []
+    parts = [file for file in listed if is_export_part(file.key.removeprefix(day.book.scope))]
+    return _is_open(config, day.book, day.keys, parts)
+
+
 def _open_by_log(config: Config, market: str, published: set[dt.date]) -> Iterator[dt.date]:
     """The last such date stays open while the log has unread files, so that they are read."""
     from budgetmech.ledger.log.days import DaySurvey  # a command that lists days needs no reader
@@ -185,7 +194,7 @@ def _open_by_report(config: Config, market: str, published: set[dt.date]) -> Ite
             yield date
         elif _may_have_work(files, reports.get(date, []), terms.marker if terms else None):
             book = DayBook(config.output, market, date)
-            if _is_open(config, book, files, reports.get(date, [])):
+            if _is_open(config, book, {file.key for file in files}, reports.get(date, [])):
                 yield date
 
 
@@ -212,10 +221,9 @@ def _may_have_work(audit: list[ListedFile], report: list[ListedFile], marker: st
 
 
 def _is_open(
-    config: Config, book: DayBook, audit: list[ListedFile], report: list[ListedFile]
+    config: Config, book: DayBook, keys: Collection[str], report: list[ListedFile]
 ) -> bool:
     """A damaged day counts, so that settling it fails in the open and stops no other."""
-    keys = {file.key for file in audit}
     try:
         account = read_quiet_day(book, keys) or read_account(book, keys)
     except DamagedError:

@@ -268,7 +268,7 @@ def _describe(entry: Transaction) -> list[str]:
             lines.append(
                 f"payment  for accepted work, within {counted(entry.delivery.days, 'day')}"
             )
-        return lines
+        return [*lines, *entry.progress]
     if isinstance(entry, Settlement):
         return _describe_settlement(entry)
     if isinstance(entry, Void):

@@ -13,6 +13,7 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.appending import append
+from budgetmech.ledger.campaigns.reserving import cover
 from budgetmech.ledger.days.correcting import paid_out
 from budgetmech.ledger.payments.drafts import Draft, assemble, next_batch, payout_file
 from budgetmech.ledger.payments.plan import FinancePlan
@@ -58,10 +59,11 @@ def adjust_pay(
             elif step.state != "withdrawn" and not is_outdated(config, account, step):
                 return make_result(account, step, is_new=step in finished)
         draft = _draft(config, account, clearing, (worker, minor, reason), author)
-        refusal = _overspend(account, clearing, draft.entry)
+        refusal = _overspend(config, account, clearing, draft.entry)
         if refusal and not (accept_overspend or config.is_dry_run):
             raise DayConflictError(refusal)
         entry = replace(draft.entry, overspend_accepted=bool(refusal))
+        cover(config, account, entry, author, accept_overspend=accept_overspend)
         if not (after := append(account, entry, draft.stored)):
             return None
         result = make_result(after, after.at(entry.folder))
@@ -108,9 +110,14 @@ def _draft(
     return Draft(entry, stored)
 
 
-def _overspend(account: DayAccount, clearing: Step[Clearing], entry: Adjustment) -> str | None:
+def _overspend(
+    config: Config, account: DayAccount, clearing: Step[Clearing], entry: Adjustment
+) -> str | None:
     """Say why an adjustment needs consent. What a hire may yet earn is not free to give away."""
-    if entry.amount_minor < 0:
+    share, market = clearing.entry.share, config.markets.get(entry.market)
+    # A campaign's budget takes the place of the day's, unless the market limits each day too.
+    is_free = share and share.campaign and market and not market.on(account.book.date).budget
+    if entry.amount_minor < 0 or is_free:
         return None
     hires = account.decisions(clearing, PROMISES)
     workers, rows = account.workers.for_work().including(worker_ids(hires))

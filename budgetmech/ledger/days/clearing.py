@@ -17,6 +17,8 @@ from budgetmech.inputs.sources import Inputs
 from budgetmech.inputs.workers import WorkersTable
 from budgetmech.ledger.account import DayAccount, read_account
 from budgetmech.ledger.appending import append
+from budgetmech.ledger.campaigns.reserving import check_ending, cover, reserve_share, with_progress
+from budgetmech.ledger.campaigns.standing import Campaign, campaign_on
 from budgetmech.ledger.catalog import has_entries
 from budgetmech.ledger.days.correcting import (
     check_correction,
@@ -42,6 +44,7 @@ from budgetmech.ledger.records.chain import commit
 from budgetmech.ledger.records.entries import Author, Claim, Clearing, DeliveryTerms
 from budgetmech.ledger.records.keys import DayBook, RunBook
 from budgetmech.ledger.records.postings import PROMISES
+from budgetmech.ledger.records.shares import Share
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
 from budgetmech.ledger.resuming import as_shown, resume
@@ -62,7 +65,7 @@ def run_day(
     """Clear and publish a day, or finish an interrupted run of it, or find it done.
 
     `correction` is the reason for adding a revision if the input has changed. `accept_overspend`
-    lets that revision's top-ups, with what was sent before, pass the budget.
+    lets that revision's top-ups, with what was sent before, pass the budget or its campaign's.
 
     Raises `ExportMissingError`, `InputError`, `DayConflictError`, `StorageError` or `DamagedError`.
     """
@@ -92,6 +95,31 @@ class RunRequest:
     correction: str | None
     accept_overspend: bool
     _fetched: Inputs | None = None
+    # What the day may buy, and its campaign as it stood when this run reserved that.
+    share: Share | None = None
+    _campaign: Campaign | None = None
+
+    def ask_for_share(self) -> bool:
+        """Fix what a new day may buy. Return False if a rival has cleared it meanwhile."""
+        config, book = self.config, self.book
+        if config.market(book.market).campaign_start(book.date) is None:
+            self.share = self._supply()
+            return True
+        terms = self._inputs(self._terms(None, RULES)).terms
+        topics = self._read[1]  # bad input is refused before anything is reserved
+        supply = self._supply() or Share()
+        self._campaign = reserve_share(config, book, terms, topics, supply, self.author)
+        self.share = self._campaign.days[book.date].share
+        return self.share is not None
+
+    def keep_share(self, account: DayAccount) -> None:
+        """Take the share of a day's first revision. One older than its campaign keeps its own."""
+        self.share = self._campaign = None
+        first = next((s.entry for s in account.revisions if isinstance(s.entry, Clearing)), None)
+        if first:
+            self.share = first.share
+            if self.share is None and self._settings.campaign:
+                self.share = Share(first.totals.budget_minor, first.terms.tasks_wanted)
 
     def compare(self, account: DayAccount, step: Step[Clearing]) -> Differences:
         """Compare with a revision. Unchanged files are read again only for a correction."""
@@ -161,12 +189,13 @@ class RunRequest:
         )
         notices = (
             *self._notices(),
+            *([self.share.note] if self.share and self.share.note else ()),
             *self._kept_workers(account),
             *(shut_out(self.config, account, outcome.table).values() if kept else ()),
             *voided_before(self.config, recent, hired_ids(outcome.table, account.voided)),
             *recent.warnings,
         )
-        return draft_clearing(
+        draft = draft_clearing(
             account,
             batch,
             self.author,
@@ -177,6 +206,14 @@ class RunRequest:
             needs_approval=self._settings.approval is not None,
             overspend_accepted=self.accept_overspend,
         )
+        entry = replace(draft.entry, share=self.share)
+        if campaign := self._campaign or campaign_on(self.config, self.book.market, self.book.date):
+            entry = with_progress(campaign, entry, outcome)
+        return Draft(entry, draft.stored)
+
+    def _supply(self) -> Share | None:
+        """Return the tasks that there are to hand out, where those can run short."""
+        return None
 
     @property
     def _settings(self) -> MarketSettings:
@@ -184,7 +221,7 @@ class RunRequest:
 
     def _terms(self, known: Currency | None, rules: int) -> Terms:
         terms = self.config.market(self.book.market).terms_on(self.book.date, known)
-        return replace(terms, rules=rules)
+        return replace(self.share.limit_terms(terms) if self.share else terms, rules=rules)
 
     def _inputs(self, terms: Terms) -> Inputs:
         book = self.book
@@ -212,9 +249,14 @@ class RunRequest:
         )
 
     @cached_property
-    def _checked(self) -> tuple[Export, Topics | None]:
+    def _read(self) -> tuple[Export, Topics | None]:
         assert self._fetched is not None
         return self._fetched.read()
+
+    @property
+    def _checked(self) -> tuple[Export, Topics | None]:
+        export, topics = self._read
+        return export, self.share.limit_topics(topics) if self.share else topics
 
     def _delivery(self, account: DayAccount) -> DeliveryTerms | None:
         """A published day is paid at once, or on delivery, for good."""
@@ -245,10 +287,12 @@ class _Run:
         except StrandedError:
             if not request.correction:
                 raise
-            return self._add_revision(read_account(request.book))
+            request.keep_share(account := read_account(request.book))
+            return self._add_revision(account)
+        request.keep_share(account)
         if not account.steps:
             _check_name(request.book)
-            return self._closed() or self._add_revision(account)
+            return self._closed() or self._first_revision(account)
         if self.seen not in (None, _are_published(account)):
             request.correction = None  # whoever asked for it has not seen what the rival did
         standing = [step for step in account.revisions if step.state != "withdrawn"]
@@ -268,10 +312,18 @@ class _Run:
         config, book = self.request.config, self.request.book
         if not (why := config.market(book.market).why_closed(book.date)):
             return None
+        check_ending(config, book.market, book.date)
         result = plain_result("closed", book, f"{why.capitalize()}.")
         if export_inbox(config, book.market, book.date).is_complete():
             return result.with_warnings(["There is an export for this day, and it is not cleared."])
         return result
+
+    def _first_revision(self, account: DayAccount) -> DayResult | None:
+        if not self.request.ask_for_share():
+            return None
+        if (share := self.request.share) and share.is_empty:
+            return plain_result("closed", account.book, share.note)
+        return self._add_revision(account)
 
     def _revisit(self, account: DayAccount, latest: AnyStep, *, is_new: bool) -> DayResult | None:
         request = self.request
@@ -325,7 +377,12 @@ class _Run:
         refusal = None if self.request.accept_overspend else overspend(account, draft.entry)
         if refusal and not self.request.config.is_dry_run:
             raise DayConflictError(refusal)
-        after = append(account, draft.entry, draft.stored)
+        request, (entry, stored) = self.request, (draft.entry, draft.stored)
+        consent = request.accept_overspend
+        cover(
+            request.config, account, entry, request.author, accept_overspend=consent, stored=stored
+        )
+        after = append(account, entry, stored)
         if after is None:
             self.seen = _are_published(account)
             return None

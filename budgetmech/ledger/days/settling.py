@@ -14,6 +14,7 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import ExportMissingError, PaidAtOnceError
 from budgetmech.ledger.account import DayAccount, read_quiet_day
 from budgetmech.ledger.appending import append
+from budgetmech.ledger.campaigns.reserving import cover
 from budgetmech.ledger.days.correcting import paid_through
 from budgetmech.ledger.days.delivery import (
     charge_fees,
@@ -53,6 +54,7 @@ def settle_day(
     date: dt.date,
     *,
     correction: str | None = None,
+    accept_overspend: bool = False,
     author: Author | None = None,
     log: WorkLog | None = None,
 ) -> DayResult:
@@ -62,12 +64,14 @@ def settle_day(
     the deadline. Without it, the rest is settled and `DayConflictError` is raised, with that result
     as `finished`. Changed work replaces a settlement that still waits for its sign-off.
 
+    In a campaign, `accept_overspend` pays for late work though the budget has too little left.
+
     The log is read first. To read it once for several days, pass each the same `log`.
     """
     author = author or Author.login()
     own = log or WorkLog(config, market, correction=correction, author=author)
     book = DayBook(config.output, market, date)
-    settling = _Settling(config, book, own, correction, author)
+    settling = _Settling(config, book, own, correction, author, accept_overspend)
     result = settling.unchanged() or commit(book, settling.attempt)
     if log is None and own.entries_added:  # nobody else will say what reading it has shown
         result = result.with_warnings(own.result().warnings)
@@ -81,6 +85,7 @@ class _Settling:
     log: WorkLog
     correction: str | None
     author: Author
+    accept_overspend: bool
 
     def unchanged(self) -> DayResult | None:
         """Answer with a few reads for a day that has nothing new, as most open days have."""
@@ -163,6 +168,8 @@ class _Settling:
         draft = draft_settlement(self.config, terms, work, self.author, self.correction)
         if current and not adds and paid_through(current.entry) == paid_through(draft.entry):
             return standing
+        consent = self.accept_overspend
+        cover(self.config, hires.account, draft.entry, self.author, accept_overspend=consent)
         if not (
             work.prepare()
             and (after := append(hires.account, draft.entry, draft.stored, work.is_current))

@@ -21,6 +21,7 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.appending import append
+from budgetmech.ledger.campaigns.reserving import cover
 from budgetmech.ledger.days.track_record import RecentDays
 from budgetmech.ledger.payments.drafts import assemble, next_batch, payout_file
 from budgetmech.ledger.payments.plan import FinancePlan
@@ -89,6 +90,7 @@ def _void(
     )
     cancelled = int(before.promised[is_named].sum()) if account.clearing else promised
     entry = Void(**fields, workers=tuple(named), cancelled_minor=cancelled)
+    cover(config, account, entry, author)
     after = append(account, entry, stored)
     return make_result(after, after.at(entry.folder)) if after else None
 

@@ -20,6 +20,7 @@ from budgetmech.ledger.records.figures import (
     ReportRows,
 )
 from budgetmech.ledger.records.keys import Folder
+from budgetmech.ledger.records.shares import Share
 from budgetmech.money import Currency
 
 
@@ -130,7 +131,9 @@ class Clearing(Transaction, ClearingSummary):
     """Sets what is promised. Without `delivery`, that is also what is earned.
 
     From revision 2 on it is a correction, and `corrects` names the last published revision.
-    `shortfall` says that the batch is hired short, unless a published one has said so.
+    `shortfall` says that the batch is hired short or the campaign will be, unless that was said.
+    `share` limits the day beyond its settings, and every revision has the same. In a campaign,
+    `progress` says how that stood after this day, and `tasks_offered` what any budget could buy.
     """
 
     kind: Literal["clearing"] = "clearing"
@@ -138,6 +141,9 @@ class Clearing(Transaction, ClearingSummary):
     overspend_accepted: bool
     delivery: DeliveryTerms | None = None
     shortfall: str | None = None
+    share: Share | None = None
+    tasks_offered: int | None = None
+    progress: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from budgetmech.config.schema import Approval
 from budgetmech.errors import BudgetmechError, InputError
 from budgetmech.ledger.account import Account, DayAccount
 from budgetmech.ledger.appending import append
+from budgetmech.ledger.campaigns.reserving import cover
 from budgetmech.ledger.catalog import open_book
 from budgetmech.ledger.days.delivery import terms_in_force
 from budgetmech.ledger.days.exports import export_inbox, report_inbox
@@ -71,6 +72,16 @@ def sign_off(
             _check_result(config, account, found.entry, again)
         fields = heading(folder, author, reason, now())
         answer = SignOff(**fields, approved=approved, result=found.digest)
+        if isinstance(account, DayAccount):
+            accepted = getattr(found.entry, "overspend_accepted", False)
+            cover(
+                config,
+                account,
+                found.entry,
+                author,
+                accept_overspend=accepted,
+                rejects=not approved,
+            )
         if not (after := append(account, answer)):
             return None
         result = make_result(after, after.at(folder))

@@ -24,6 +24,7 @@ from budgetmech.ledger.records.entries import Clearing, Settlement, Transaction
 from budgetmech.ledger.records.keys import Key, MoneyBook
 from budgetmech.ledger.records.steps import AnyStep, Step, manifest_of, sealed_manifest
 from budgetmech.ledger.result import spell_rejection, spell_state
+from budgetmech.ledger.verification.campaign import share_problems
 from budgetmech.ledger.verification.log import settlement_problems
 from budgetmech.ledger.verification.money import money_problems
 from budgetmech.ledger.verification.pay_run import pay_run_problems
@@ -89,6 +90,7 @@ def verify_day(book: MoneyBook) -> Verification:
 
 def _check_day(day: DayAccount, found: Verification) -> None:
     found.problems += settlement_problems(day)
+    found.problems += share_problems(day)
     for clearing in day.published(Clearing):
         try:
             found.problems += replay_problems(day, clearing)

@@ -88,9 +88,10 @@ def _wrong_totals(account: Account, workers: Workers) -> Iterator[str]:
     if _repeats_an_id(account):
         yield f"{account.book} pays twice under one id."
     if totals := account.totals:
-        # Work never passes the budget, and adjustments only with a person's consent.
-        entries = (step.entry for step in account.published(Transaction))
-        if any(getattr(entry, "overspend_accepted", False) for entry in entries):
+        # Work never passes the budget, and adjustments only by consent or within a campaign's.
+        entries = [step.entry for step in account.published(Transaction)]
+        in_campaign = any(isinstance(e, Clearing) and e.share and e.share.campaign for e in entries)
+        if in_campaign or any(getattr(entry, "overspend_accepted", False) for entry in entries):
             spent = int(workers.for_work().earned.sum() + workers.for_work().fee.sum())
         else:
             spent = totals.earned + totals.fees

@@ -18,6 +18,7 @@ from budgetmech.ledger.days.inputs import stored_assignments, unused_rows
 from budgetmech.ledger.pay_runs.tracing import STATE_WORDS, Earnings, WorkerTrace
 from budgetmech.ledger.records.entries import Adjustment, Clearing, Settlement, Void
 from budgetmech.ledger.records.keys import RunBook
+from budgetmech.ledger.records.shares import Share
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.queries.explain.reasons import Decision, give_reasons, state_result
 from budgetmech.queries.explain.task import describe_unpaid
@@ -59,6 +60,8 @@ def explain_worker(config: Config, account: DayAccount, worker: str) -> list[str
     # A claim of format 1 that could not be replayed has no record of how its mechanism went.
     if decision and (latest.details or not latest.adopts):
         paragraphs += give_reasons(decision)
+    if latest.share and decision:
+        paragraphs += _describe_share(latest, latest.share)
     if unused:
         lead = "Not used, from the same worker:" if decision else "No bid reached the clearing:"
         paragraphs.append("\n".join([lead, *unused]))
@@ -73,6 +76,20 @@ def explain_worker(config: Config, account: DayAccount, worker: str) -> list[str
     mechanism = latest.terms.mechanism
     source = f"This is from revision {latest.revision}, cleared by the {mechanism} mechanism."
     return [*paragraphs, " ".join([source, *pending])]
+
+
+def _describe_share(entry: Clearing, share: Share) -> list[str]:
+    if share.campaign is None:
+        return [share.note] if share.note else []
+    money, tasks = entry.unit.display, sum((share.topics or {}).values()) or share.tasks
+    given, left = money(entry.totals.budget_minor), money(share.left_minor)
+    if tasks and share.tasks_left:
+        given, left = f"{given} and {counted(tasks, 'task')}", f"{left} and {share.tasks_left:,}"
+    return [
+        f"The day's share of its campaign was {given}. The campaign had {left} left, for "
+        f"{counted(share.days_left, 'open day')}. No bid of this day changed that share. "
+        f"{share.note}".rstrip()
+    ]
 
 
 def _describe_pending(step: AnyStep) -> str:

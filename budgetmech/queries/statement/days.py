@@ -13,6 +13,7 @@ from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, sum_by_first_column, to_arrow, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import DayAccount, Totals
+from budgetmech.ledger.campaigns.standing import why_skipped
 from budgetmech.ledger.days.delivery import has_lapsed, hires_of, tasks_hired
 from budgetmech.ledger.days.track_record import work_of
 from budgetmech.ledger.pay_runs.tracing import (
@@ -137,6 +138,8 @@ def _calendar_status(config: Config, name: str, date: dt.date) -> str | None:
     if market is None or not market.start <= date <= (market.on(date).until or dt.date.max):
         return None
     if not market.is_open(date):
+        return "closed"
+    if why_skipped(config, name, date):
         return "closed"
     return "missing" if date < config.today() else "not-due"
 

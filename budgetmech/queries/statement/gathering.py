@@ -16,6 +16,7 @@ from budgetmech.errors import InputError
 from budgetmech.finance.accruals import Accrual, add_up
 from budgetmech.ledger import catalog
 from budgetmech.ledger.account import Account, DayAccount
+from budgetmech.ledger.campaigns.standing import Campaign, campaigns_in
 from budgetmech.ledger.days.delivery import has_lapsed
 from budgetmech.ledger.pay_runs.tracing import read_runs, trace_run
 from budgetmech.ledger.records.keys import DayBook
@@ -37,7 +38,8 @@ class Statement:
 
     `workers` has one for each market and currency, and counts by business date. `payments` has one
     for each currency and format, and counts by the date of payment. `topics` has each day's rows.
-    `unbooked` is what no journal of a pay run has in the month in which it was earned.
+    `unbooked` is what no journal of a pay run has in the month in which it was earned. `campaigns`
+    are those with a date in the range, each with all its days.
     """
 
     first: dt.date
@@ -47,6 +49,7 @@ class Statement:
     payments: dict[tuple[Currency, str], pa.Table]
     topics: Sequence[TopicCost] = ()
     unbooked: Sequence[Accrual] = ()
+    campaigns: Sequence[Campaign] = ()
 
 
 class Period:
@@ -132,6 +135,7 @@ def gather_statement(
         {key: each.table() for key, each in payments.items()},
         topics,
         add_up(accruals),
+        [found for name in period.markets for found in campaigns_in(config, name, first, last)],
     )
 
 

@@ -74,13 +74,14 @@ def make_sheets(statement: Statement) -> list[Sheet]:
         workers(statement),
         payments(statement),
         topics(statement),
+        campaigns(statement),
     ]
 
 
 def markets(statement: Statement) -> Sheet:
     """Return a row for each market and currency. A market that published nothing gets one too."""
     by_market: dict[str, list[StatementDay]] = defaultdict(list)
-    for day in statement.days:
+    for day in _with_campaign_budgets(statement):
         by_market[day.market].append(day)
     gaps = gaps_by_market(statement)
     rows = [
@@ -95,7 +96,7 @@ def currencies(statement: Statement) -> Sheet:
     """Return the totals of each currency."""
     rows = [
         (currency, *_totals(found), *_add(found, _LATER))
-        for currency, found in _by_currency(statement.days)
+        for currency, found in _by_currency(_with_campaign_budgets(statement))
     ]
     return Sheet("currencies", ("currency", *TOTALS, *_LATER), rows)
 
@@ -156,6 +157,33 @@ def topics(statement: Statement) -> Sheet:
             earned[cost[:3]] += cost.earned
     keys = sorted(tasks, key=lambda key: (*key[:2], astuple(key[2])))
     return Sheet("topics", TopicCost._fields, [(*key, tasks[key], earned[key]) for key in keys])
+
+
+def campaigns(statement: Statement) -> Sheet:
+    """Return a row for each campaign, with all its days and not only those of the range."""
+    money = ("budget", "spent", "open", "left")
+    rows = [
+        (
+            *(found.book.market, found.terms.first, found.terms.last, found.unit),
+            *(found.terms.budget_minor, found.spent, found.open, found.left),
+            *(found.terms.tasks, found.accepted),
+        )
+        for found in statement.campaigns
+    ]
+    columns = ("market", "from", "until", "currency", *money, "tasks_wanted", "tasks_accepted")
+    return Sheet("campaigns", columns, rows, money)
+
+
+def _with_campaign_budgets(statement: Statement) -> list[StatementDay]:
+    """Count a campaign's budget once, on its first day, since its shares count money again."""
+    days = list(statement.days)
+    for campaign in statement.campaigns:
+        budget = campaign.terms.budget_minor
+        for place, day in enumerate(days):
+            if day.market == campaign.book.market and day.amounts and day.date in campaign.days:
+                amounts = {"budget": budget, "unspent": budget - day.amounts["spent"]}
+                days[place], budget = replace(day, amounts=day.amounts | amounts), 0
+    return days
 
 
 def gaps_by_market(statement: Statement) -> dict[str, list[str]]:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from budgetmech.ledger.campaigns.outlook import outlook_of, spell_outlook
+from budgetmech.ledger.campaigns.standing import Campaign
 from budgetmech.queries.statement import sheets
 from budgetmech.queries.statement.days import BALANCES, PROGRESS, WORKER_SPENDING
 from budgetmech.queries.statement.gathering import Statement
@@ -33,6 +35,9 @@ def overview(statement: Statement) -> str:
         sections += _tables("currency", currencies)
     if markets.in_use(BALANCES):
         sections.append(_IDENTITY_IN_WORDS)
+    if statement.campaigns:
+        sections.append(_table("Campaigns, with all their days", sheets.campaigns(statement)))
+        sections += filter(None, map(_outlook, statement.campaigns))
     if (topics := sheets.topics(statement)).rows:
         dearest = sorted(topics.rows, key=lambda row: -row[-1])[:_TOPICS_SHOWN]
         title = "By topic" if len(dearest) == len(topics.rows) else "The topics that cost most"
@@ -106,6 +111,14 @@ def work_text(markets: Sequence[MarketWork]) -> str:
     }
     shown = [_table(title, sheet) for title, sheet in tables.items() if sheet.rows]
     return "\n\n".join(shown) or "Nothing is published for those dates."
+
+
+def _outlook(campaign: Campaign) -> str:
+    today = campaign.config.today()
+    if campaign.has_ended(today) or not (outlook := outlook_of(campaign, today)):
+        return ""
+    lines = [spell_outlook(campaign, outlook), *filter(None, [outlook.warning])]
+    return f"The {campaign.book}: " + "\n  ".join(lines)
 
 
 def _tables(subject: str, sheet: Sheet) -> list[str]:

@@ -1,0 +1,1 @@
+"""A budget for a whole period: what its days have used, and what the next one may."""
