@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.ledger.account import DayAccount, read_account
@@ -42,7 +41,7 @@ def campaign_problems(book: CampaignBook) -> tuple[list[str], list[str]]:
     head, store = entries[-1], book.store
     problems = [
         f"{store.url(book.entry_key(entry.number))} sets aside more than the budget."
-        for before, entry in pairwise([None, *entries])
+        for before, entry in zip([None, *entries], entries, strict=False)
         if _overdraws(before, entry)
     ]
     dates = dates_under(store, f"hires/{book.market}/", head.terms.first, head.terms.last)
