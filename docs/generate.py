@@ -24,7 +24,7 @@ from budgetmech.cli.main import COMMANDS
 from budgetmech.config.pay_runs import PayRunSettings
 from budgetmech.config.schema import (
     Approval,
-    Campaign,
+    CampaignSettings,
     ConfigFile,
     Delivery,
     LabelStudio,
@@ -274,7 +274,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "reading": lambda: settings_table(ReadOptions),
     "table-format": lambda: settings_table(TableFormat),
     "delivery": lambda: settings_table(Delivery, DeliveryOptions),
-    "campaign": lambda: settings_table(Campaign),
+    "campaign": lambda: settings_table(CampaignSettings),
     "label_studio": lambda: settings_table(LabelStudio),
     "approval": lambda: settings_table(Approval),
     "pay-run": lambda: settings_table(PayRunSettings),

@@ -9,7 +9,7 @@ from budgetmech.config.pay_runs import PayRunSettings
 from budgetmech.config.schema import (
     READING_KEYS,
     Approval,
-    Campaign,
+    CampaignSettings,
     ConfigFile,
     Delivery,
     LabelStudio,
@@ -25,7 +25,7 @@ _KNOWN_KEYS = {
     *Delivery.model_fields,
     *LabelStudio.model_fields,
     *READING_KEYS,
-    *Campaign.model_fields,
+    *CampaignSettings.model_fields,
     "changes",
     "from",
 } - {"reading", "first"}

@@ -170,7 +170,7 @@ class LabelStudio(Section):
         return url.rstrip("/")
 
 
-class Campaign(Section):
+class CampaignSettings(Section):
     """A budget for a whole period, of which each business date gets a share."""
 
     budget: str = Field(description="The most that the period's pay and fees may come to.")
@@ -275,7 +275,7 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
         description="A list of weekdays and dates on which the market does not clear.",
     )
     until: Date | None = Field(default=None, description="The market's last business date.")
-    campaign: Campaign | None = Field(
+    campaign: CampaignSettings | None = Field(
         default=None,
         description="A budget and a number of tasks for a whole period. It takes the place of "
         "`tasks_wanted`, and makes `budget` optional: the most for one day.",

@@ -25,7 +25,7 @@ def differences(site, folder):
     """Return the file, the row's first cell and the column of each released cell that differs."""
     config = load_config(str(site.root / "config.yaml"))
     made, found = csv_files(make_sheets(gather_statement(config, DATE, DATE))), set()
-    del made["payments.csv"], made["topics.csv"]
+    del made["payments.csv"], made["topics.csv"], made["campaigns.csv"]
     for name, data in made.items():
         released = cells(site.files(folder)[name])
         for then, today in zip(released, cells(data), strict=True):

@@ -141,7 +141,15 @@ def test_a_day_that_has_not_ended_is_not_missing(folder_site):
 def test_the_workbook_has_real_numbers_and_keeps_ids_as_text(march):
     made = march[1]
     book = openpyxl.load_workbook(io.BytesIO(made["statement.xlsx"]))
-    assert book.sheetnames == ["markets", "currencies", "days", "workers", "payments", "topics"]
+    assert book.sheetnames == [
+        "markets",
+        "currencies",
+        "days",
+        "workers",
+        "payments",
+        "topics",
+        "campaigns",
+    ]
     cells = [row for row in book["workers"].iter_rows(min_row=2) if row[0].value == "dinars"]
     assert [(row[1].value, row[1].data_type) for row in cells] == [(each, "s") for each in IDS]
     assert cells[0][4].number_format == "#,##0.000"
