@@ -18,7 +18,11 @@ _SINGLE_FLAGS = {
     "sheet": "NAME",
 }
 _REPEATED_FLAGS = {
-    "column": ("COLUMN=NAME", "A column's name in the file, such as cost=price."),
+    "column": (
+        "COLUMN=NAME",
+        "A column's name in the file, such as cost=price. Repeat covers=NAME for a form that has a "
+        "column for each topic.",
+    ),
     "where": ("NAME=VALUE", "Keep only the rows with this value, such as status=APPROVED."),
     "topics_format": (
         "KEY=VALUE",
@@ -89,9 +93,12 @@ def _pairs(arguments: argparse.Namespace, name: str) -> list[tuple[str, str]]:
 
 
 def _once_each(arguments: argparse.Namespace, name: str) -> dict[str, Any]:
-    settings: dict[str, str] = {}
+    settings: dict[str, Any] = {}
     for key, value in _pairs(arguments, name):
-        if settings.setdefault(key, value) != value:
+        if key in settings and key.removeprefix("columns.") == "covers":
+            earlier = settings[key]
+            settings[key] = [*(earlier if isinstance(earlier, list) else [earlier]), value]
+        elif settings.setdefault(key, value) != value:
             raise InputError(
                 f"{_flag(name)} gives {key} as both {settings[key]!r} and {value!r}. Keep one."
             )

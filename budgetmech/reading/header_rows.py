@@ -61,6 +61,11 @@ def without_header_rows(cells: Cells, spec: TableSpec) -> Cells:
     return cells
 
 
+def may_have_lost_rows(inferred: Sequence[str]) -> bool:
+    """Tell from its notes whether a reading by release 0.3 or earlier took data for a header."""
+    return any(re.search(r"they are skipped \(in |\d more notes?\b", note) for note in inferred)
+
+
 def _count_marked(below: Cells, spec: TableSpec) -> int:
     """Count the rows under a header that end with a survey tool's own mark."""
     rows = list(_ids_and_costs(below, spec))

@@ -120,8 +120,9 @@ def test_long_json_ids_stay_exact_beside_an_odd_row(odd):
 def test_parquet(seed):
     rng = random.Random(seed)
     rows = [[cell.encode() for cell in row] for row in sound_rows(rng)]
-    added = [[b"odd", noise(rng), noise(rng), noise(rng)] for _ in range(3)]
-    added.append([b"\xff" + noise(rng), b"1", b"t1", b""])
+    added = [
+        [b"odd", *(noise(rng).decode(errors="replace").encode() for _ in "abc")] for _ in "abc"
+    ]
 
     def write(rows):
         columns = [pa.array(column).view(pa.string()) for column in zip(*rows, strict=True)]
@@ -130,6 +131,8 @@ def test_parquet(seed):
         return as_parquet(dict(zip(HEADER, columns, strict=True)))
 
     assert_others_unchanged(write(rows), write(mixed_in(rng, rows, added)))
+    with pytest.raises(InputError, match="damaged"):
+        read(write([*rows, [b"\xff", b"1", b"t1", b""]]))
 
 
 @pytest.mark.parametrize("write", [as_openpyxl, as_xlsxwriter, as_xls, as_ods])

@@ -2,15 +2,14 @@
 
 import json
 
-import pyarrow as pa
 import pytest
 
+from budgetmech.cli.main import main
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.report import read_report
 from tests.inputs.reading import (
     as_csv,
-    as_parquet,
     as_workbook,
     costs,
     read,
@@ -30,7 +29,6 @@ CONTAINERS = {
         ]
     ),
 }
-NESTED = {"json": json.dumps, "parquet": lambda objects: as_parquet(pa.Table.from_pylist(objects))}
 
 
 def report(file, **columns):
@@ -74,6 +72,13 @@ def test_the_filled_one_of_several_columns_is_the_answer(container):
     ]
 
 
+def test_the_flag_may_list_the_columns_of_covers(tmp_path, capsys):
+    (tmp_path / "bids.csv").write_text("worker_id,cost,fr,de,pl\na,1,x,,x\nb,1,,x,\n")
+    flags = [f"--column=covers={name}" for name in ("fr", "de", "pl")]
+    assert main(["check", str(tmp_path / "bids.csv"), "--utility", "coverage", *flags]) == 0
+    assert "topics   3," in capsys.readouterr().out
+
+
 def test_the_branches_of_a_form_may_ask_the_same_question():
     file = "worker_id,Your price,Your price\nana,0.08,\nben,,0.10\n"
     assert costs(read(file, columns={"cost": "Your price"})) == {"ana": 8, "ben": 10}
@@ -92,15 +97,14 @@ def test_the_cells_together_are_the_task_id():
     assert list(reasons(read.rejected)) == [7, 8]
 
 
-@pytest.mark.parametrize("container", NESTED)
-def test_a_name_through_a_list_gives_a_row_for_each_item(container):
+def test_a_name_through_a_list_gives_a_row_for_each_item():
     answers = [{"who": "a", "boxes": [{"id": 1}, {"id": 2}]}, {"who": "b", "boxes": [{"id": 3}]}]
     loops = [
         {"loop": "one", "answers": answers},
         {"loop": "two", "answers": []},
         {"loop": "three", "answers": answers[1:]},
     ]
-    file = NESTED[container](loops)
+    file = json.dumps(loops)
     read = report(file, worker_id="answers.who", task_id="loop")
     assert sorted(paid(read)) == [("a", "one"), ("b", "one"), ("b", "three")]
     assert reasons(read.rejected) == {2: "worker_id is empty"}
@@ -110,10 +114,9 @@ def test_a_name_through_a_list_gives_a_row_for_each_item(container):
     assert sorted(paid(read)) == [("a", "1"), ("a", "2"), ("b", "3")]
 
 
-@pytest.mark.parametrize("container", NESTED)
-def test_the_items_of_two_lists_are_not_paired(container):
+def test_the_items_of_two_lists_are_not_paired():
     two, one = [{"id": "a"}, {"id": "b"}], [{"id": "c"}]
-    file = NESTED[container]([{"people": two, "jobs": two}, {"people": one, "jobs": two}])
+    file = json.dumps([{"people": two, "jobs": two}, {"people": one, "jobs": two}])
     read = report(file, worker_id="people.id", task_id="jobs.id")
     assert sorted(paid(read)) == [("c", "a"), ("c", "b")]
     assert "two lists" in reasons(read.rejected)[1]

@@ -36,6 +36,7 @@ from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import DeliveryTerms, Settlement
 from budgetmech.ledger.records.figures import ReportRows
+from budgetmech.reading.header_rows import may_have_lost_rows
 from budgetmech.reading.options import Source
 from budgetmech.storage.base import ListedFile
 
@@ -56,10 +57,11 @@ class ReportedWork:
     correction: str | None
 
     def is_in(self, last: Settlement) -> bool:
-        """The same files are read again for a correction only, as bids are."""
+        """The same files are read again only for a correction, or if rows may have been lost."""
         if self.correction or last.has_conflict or self._must_record(last):
             return False
-        if last.reading == self.terms.reading and not changed_files(last.inputs, self._files):
+        is_same = last.reading == self.terms.reading and not changed_files(last.inputs, self._files)
+        if is_same and not may_have_lost_rows(last.inferred):
             return True
         return self._has_work_of(last, self._reported, self._rows)
 

@@ -1,5 +1,6 @@
 """The files of a log: which are new, and how each is stored once and read again."""
 
+import json
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -29,6 +30,7 @@ from budgetmech.ledger.log.index import Ids, are_new, ids_in, index_rows, row_ke
 from budgetmech.ledger.log.reviews import tell_ids
 from budgetmech.ledger.log.state import NO_INDEX, NO_ROWS, LogState, rows_with
 from budgetmech.reading.folders import partitions_of
+from budgetmech.reading.header_rows import may_have_lost_rows
 from budgetmech.reading.options import Source
 from budgetmech.storage.base import THREADS, ListedFile, Store
 from budgetmech.storage.locations import fetch_entry
@@ -60,6 +62,11 @@ class Delivered:
     files: pa.Table
     listing: str | None
     unchanged: int
+
+    def with_encodings(self) -> pa.Table:
+        """Return `read` with each file's `encodings` as JSON, once the `sources` have been read."""
+        encodings = [json.dumps(source.encodings) for source in self.sources]
+        return self.read.append_column("encodings", strings.text_array(encodings))
 
 
 @dataclass(frozen=True)
@@ -148,16 +155,26 @@ def has_items(source: LogSource) -> bool:
     return source.reading.get("tool") == "label-studio"
 
 
+def must_be_read_again(state: LogState) -> bool:
+    """Say whether the first reader may have lost rows of a log. That cannot wait for a new file."""
+    if state.head.source is None or state.head.source.reader > 1:
+        return False
+    entries = map(state.entry, range(1, state.head.number + 1))
+    return any(may_have_lost_rows(entry.inferred) for entry in entries)
+
+
 def stored_files(state: LogState, read: pa.Table) -> list[Source]:
     """Return the files of an entry's table `read`, each checked against its digest."""
     packed: dict[str, bytes] = {}
     for pack in filter(None, pc.unique(read["pack"]).to_pylist()):
         packed.update(zip(*state.table(pack).to_pydict().values(), strict=True))
     book = state.book
-    return [
-        Source(name, packed[sha256] if pack else book.read_checked(book.file_key(sha256), sha256))
-        for name, sha256, pack in zip(*read.to_pydict().values(), strict=True)
-    ]
+    files = []
+    for row in read.to_pylist():
+        sha256 = row["sha256"]
+        data = packed[sha256] if row["pack"] else book.read_checked(book.file_key(sha256), sha256)
+        files.append(Source(row["name"], data, json.loads(row.get("encodings", "{}"))))
+    return files
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,13 @@ from budgetmech.ledger.log.fates import (
     joined,
     spell_unpaid,
 )
-from budgetmech.ledger.log.files import LogFolder, has_items, read_again, read_rows
+from budgetmech.ledger.log.files import (
+    LogFolder,
+    has_items,
+    must_be_read_again,
+    read_again,
+    read_rows,
+)
 from budgetmech.ledger.log.index import add_part
 from budgetmech.ledger.log.moving import check_renamed, check_unnamed
 from budgetmech.ledger.log.reviews import tell_ids
@@ -230,7 +236,7 @@ class WorkLog:
         state, reading = self.state, _Reading()
         folder = _folder(self.config, source, state, self._notices)
         old = state.head.source
-        if old and not (self._forget or (folder and folder.unread)):
+        if old and not (self._forget or (folder and folder.unread) or must_be_read_again(state)):
             source = replace(source, reader=old.reader)  # a new reader waits for new files
         if old and old != source:
             reading.fields["source"] = source
@@ -256,7 +262,7 @@ class WorkLog:
         if work:
             rows, doubts = tell_ids(work.rows, state.rows_of, has_items(source))
             reading.rows = credit_rows(self.config, self.market, rows)
-            reading.tables["read"] = delivered.read
+            reading.tables["read"] = delivered.with_encodings()
             is_reviewed = _accepted_until(self.config, self.market) or are_reviews(work.rows).any()
             said = (w for w in work.warnings if not (is_reviewed and w.startswith(NOT_REVIEWED)))
             reading.warnings += [*said, *doubts]
@@ -347,6 +353,8 @@ def has_news(config: Config, state: LogState) -> bool:
     try:
         old, folder = state.head.source or source, _folder(config, source, state, [])
         if replace(source, reader=old.reader) != old or (folder and folder.unread):
+            return True
+        if terms and must_be_read_again(state):
             return True
         survey = DaySurvey(config, state, dict(state.head.hires))
         survey.note_endings(is_read=is_fetched(config, state))

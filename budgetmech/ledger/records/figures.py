@@ -22,10 +22,13 @@ from budgetmech.terms import Terms, make_terms
 
 @dataclass(frozen=True)
 class InputFile:
+    """A file that was read. `encodings` has, by name, that of each text in it that is not UTF-8."""
+
     role: str
     name: str
     bytes: int
     sha256: str
+    encodings: dict[str, str] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -155,8 +158,10 @@ class FinanceTotals:
 
 
 def describe_file(role: str, file: Source) -> InputFile:
-    """Return an input file's role, name, size and digest."""
-    return InputFile(role, file.name, len(file.data), digest(file.data))
+    """Return an input file's role, name, size, digest and encodings."""
+    return InputFile(
+        role, file.name, len(file.data), digest(file.data), encodings=dict(file.encodings)
+    )
 
 
 def describe_clearing(day: ClearedDay) -> ClearingSummary:

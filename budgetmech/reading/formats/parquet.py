@@ -1,10 +1,9 @@
 """Parquet. The footer is read here, and the wanted columns in a process with capped memory."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,14 +15,7 @@ from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.reading import limits
 from budgetmech.reading.formats.capped_process import CappedProcess, OutOfRoomError, UnreadableError
-from budgetmech.reading.formats.json_objects import (
-    ABSENT,
-    TWO_LISTS,
-    as_column,
-    follow_step,
-    spread_rows,
-)
-from budgetmech.reading.formats.odd_rows import with_fault
+from budgetmech.reading.formats.json_objects import ABSENT, as_column, follow_step
 from budgetmech.reading.headers import TableSpec, path_steps
 from budgetmech.reading.raw_columns import Cells, flat
 
@@ -68,36 +60,22 @@ def read_parquet(
             allowance.add_bytes(
                 stored_in, batch.nbytes + _ENTRY_BYTES * sum(map(_entries, batch.columns))
             )
-            batches.append(
-                pa.RecordBatch.from_arrays(list(map(_as_utf8, batch.columns)), batch.column_names)
-            )
+            batch.validate(full=True)
+            batches.append(batch)
         if sum(map(len, batches)) != rows:
             raise OSError("its counts of rows differ")
         table = pa.Table.from_batches(batches) if batches else schema.empty_table()
         columns = {key: _follow(flat(table[path[0]]), path[1:]) for key, path in paths.items()}
-        origins, unpaired = np.arange(rows), np.zeros(0, bool)
-        through = [path for path in map(tuple, spec.row_paths()) if path in nested.values()]
-        if any(_passes_list(schema, path) for path in through):
-            keys = {path[0]: table[path[0]].to_pylist() for path in through}
-            keys, origins, unpaired = spread_rows(keys, through)
-            columns = {
-                key: _follow_values(keys[first], steps)
-                if first in keys
-                else strings.take(columns[key], origins)
-                for key, (first, *steps) in paths.items()
-            }
     cells = Cells(
         name,
         columns,
         {key: header[at] for key, at in places.items()},
-        origins + 1,
+        np.arange(1, rows + 1),
         "row",
         warnings=spec.near_misses(name, header),
         header=tuple(header),
         takes_dotted_names=True,
     )
-    if unpaired.any():
-        return with_fault(cells, np.flatnonzero(unpaired), TWO_LISTS)
     if all(column.null_count for column in columns.values()):
         filled = [strings.flags(column.is_valid()) for column in columns.values()]
         is_empty = ~np.logical_or.reduce(filled)
@@ -196,15 +174,6 @@ def _selection(schema: pa.Schema, path: _Path) -> str:
     return ".".join(path[:depth])
 
 
-def _passes_list(schema: pa.Schema, path: _Path) -> bool:
-    kind = pa.struct(schema)
-    for step in path:
-        if not pa.types.is_struct(kind):
-            return _is_list(kind)
-        kind = kind.field(step).type
-    return False
-
-
 def _follow(column: pa.Array, steps: _Path) -> pa.Array:
     if not steps:
         return column
@@ -213,43 +182,7 @@ def _follow(column: pa.Array, steps: _Path) -> pa.Array:
     if pa.types.is_map(column.type):
         key = strings.scalar(steps[0]).cast(column.type.key_type)
         return _follow(flat(pc.map_lookup(column, key, "last")), steps[1:])
-    return _follow_values(column.to_pylist(), steps)
-
-
-def _follow_values(values: list[Any], steps: Sequence[str]) -> pa.Array:
+    values = column.to_pylist()
     for step in steps:
         values = follow_step(values, step)
     return as_column([None if each is ABSENT else each for each in values])
-
-
-def _as_utf8(column: pa.Array) -> pa.Array:
-    """Make bytes that are not UTF-8 into U+FFFD, which rejects only their row."""
-    if column.type in (pa.binary(), pa.large_binary()):
-        column = column.view(pa.string() if column.type == pa.binary() else strings.TEXT)
-    try:
-        column.validate(full=True)
-    except pa.ArrowInvalid:
-        raw = column.cast(_with_bytes(column.type))
-        raw.validate(full=True)
-        return pa.array(_as_strings(raw.to_pylist()), column.type)
-    return column
-
-
-def _with_bytes(kind: pa.DataType) -> pa.DataType:
-    if pa.types.is_dictionary(kind):
-        return pa.dictionary(kind.index_type, _with_bytes(kind.value_type))
-    if pa.types.is_map(kind):
-        return pa.map_(_with_bytes(kind.key_type), _with_bytes(kind.item_type))
-    if pa.types.is_struct(kind):
-        return pa.struct([(field.name, _with_bytes(field.type)) for field in kind])
-    if pa.types.is_nested(kind):
-        return pa.large_list(_with_bytes(kind.value_type))
-    return pa.large_binary() if kind in (pa.string(), strings.TEXT, pa.string_view()) else kind
-
-
-def _as_strings(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return type(value)(map(_as_strings, value))
-    if isinstance(value, dict):
-        return {key: _as_strings(each) for key, each in value.items()}
-    return value.decode(errors="replace") if isinstance(value, bytes) else value

@@ -1,50 +1,31 @@
-"""What calamine does not report of an xls sheet. The layouts are those of [MS-CFB] and [MS-XLS]."""
+"""What calamine does not report of an xls sheet. The layout is that of [MS-XLS]."""
 
+import io
 import struct
 from collections.abc import Iterator
 
-import numpy as np
+import olefile
 
 from budgetmech.reading.formats.sheet_marks import Marks
 
 _FORMULA, _END, _SHEET, _ROW, _FORMAT, _START = 0x06, 0x0A, 0x85, 0x208, 0x41E, 0x809
 _HIDDEN = 0x20
 _EMPTY_RESULT = b"\x03\0\0\0\0\0\xff\xff"
-_LAST_SECTOR = 0xFFFFFFFA
-_SMALL_STREAM_BYTES, _SMALL_SECTOR_BYTES = 4096, 64
 
 
 def workbook_stream(data: bytes) -> bytes:
     """Take the workbook out of its compound file. Raise ValueError if any of it is missing."""
-    size = 1 << int.from_bytes(data[30:32], "little")
-    if size not in (512, 4096) or len(data) < size:
-        raise ValueError("its header is not whole")
-    directory, _, _, small_table, _, more = struct.unpack_from("<6I", data, 48)
-    sectors = data[size:]
-
-    def sector(number: int) -> bytes:
-        return sectors[number * size : (number + 1) * size]
-
-    places = data[76:512]
-    while more < _LAST_SECTOR and len(places) * size < 4 * len(data):
-        places, more = places + sector(more)[:-4], struct.unpack("<I", sector(more)[-4:])[0]
-    used = np.frombuffer(places, "<u4")[: len(data) // size].tolist()
-    table = b"".join(sector(number) for number in used if number < _LAST_SECTOR)
-    entries = list(struct.iter_unpack("<64s52xII4x", _chain(sectors, size, table, directory)))
-    for title, first, length in entries:
-        title = title.decode("utf-16-le", "replace").partition("\0")[0].lower()
-        if title == "encryptedpackage":
-            raise ValueError("it is protected by a password")
-        if title in ("workbook", "book"):
-            if length < _SMALL_STREAM_BYTES:
-                small = _chain(sectors, size, table, entries[0][1])
-                links = _chain(sectors, size, table, small_table)
-                stream = _chain(small, _SMALL_SECTOR_BYTES, links, first)
-            else:
-                stream = _chain(sectors, size, table, first)
-            if len(stream) >= length:
-                return stream[:length]
-    raise ValueError("it holds no whole workbook")
+    try:
+        with olefile.OleFileIO(io.BytesIO(data)) as file:
+            if file.exists("EncryptedPackage"):
+                raise ValueError("it is protected by a password")
+            title = "Workbook" if file.exists("Workbook") else "Book"
+            # Sound files break lesser rules, but a stream that is cut short must not pass.
+            if len(stream := file.openstream(title).read()) < file.get_size(title):
+                raise ValueError("a sector is missing")
+            return stream
+    except (OSError, RecursionError) as error:
+        raise ValueError(str(error)) from None
 
 
 def read_xls_marks(stream: bytes, sheet: str) -> Marks:
@@ -91,13 +72,3 @@ def _records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
 
 def _text(flagged: bytes) -> str:
     return flagged[1:].decode("utf-16-le" if flagged[0] & 1 else "latin-1", "replace")
-
-
-def _chain(sectors: bytes, size: int, table: bytes, number: int) -> bytes:
-    pieces: list[bytes] = []
-    while number < _LAST_SECTOR:
-        if max(number, len(pieces)) * size >= len(sectors):
-            raise ValueError("a sector is missing")
-        pieces.append(sectors[number * size : (number + 1) * size])
-        number = struct.unpack_from("<I", table, 4 * number)[0]
-    return b"".join(pieces)
