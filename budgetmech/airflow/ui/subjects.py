@@ -9,12 +9,14 @@ from budgetmech.airflow.ui.charts import market_charts
 from budgetmech.airflow.ui.finding import Finder
 from budgetmech.airflow.ui.overview import MOST_DAYS, read_selection
 from budgetmech.airflow.ui.responses import NotFoundError, SelectionError
+from budgetmech.airflow.ui.savings import gather_savings
 from budgetmech.clearing_files.report.charts import Figure
 from budgetmech.columns import strings
 from budgetmech.errors import InputError
 from budgetmech.ledger.catalog import find_markets
 from budgetmech.ledger.pay_runs.tracing import from_last_run
 from budgetmech.money import Currency
+from budgetmech.queries.compare.savings_report import Section
 from budgetmech.queries.explain.task import explain_task
 from budgetmech.queries.statement.work import MarketWork, describe_work, measure_day
 from budgetmech.queries.statement.worker import WorkerStatement, describe_worker, has_worker
@@ -32,6 +34,7 @@ class MarketPage:
     charts: list[Figure]
     log: LogView | None
     damaged: list[DayView]
+    savings: list[Section]
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,13 @@ def gather_market(finder: Finder, name: str, first: str, last: str) -> MarketPag
     days = finder.days([name], dates)
     work = describe_work(name, finder.map_tables(lambda day: measure_day(config, day), days))
     return MarketPage(
-        dates[0], dates[-1], work, market_charts(work.days), finder.log(name), _damaged(days)
+        dates[0],
+        dates[-1],
+        work,
+        market_charts(work.days),
+        finder.log(name),
+        _damaged(days),
+        gather_savings(finder, name, days),
     )
 
 

@@ -9,6 +9,7 @@ from budgetmech.common.wording import counted
 from budgetmech.queries.compare.savings import Savings
 from budgetmech.queries.compare.tables import wrap
 
+TITLE = "What the auction saved"
 _LISTED_TOPICS = 25
 _RIVALS = {"flat price": "the lowest flat price", "rate card": "the rate card"}
 
@@ -31,7 +32,7 @@ def savings_sections(savings: Savings) -> list[Section]:
     ]
     table = [["Method", "Tasks", "Cost", "A task"], *methods]
     sections = [
-        Section("What the auction saved", list(_verdicts(savings)), table, list(_caveats(savings)))
+        Section(TITLE, list(_verdicts(savings)), table, list(_caveats(savings)))
     ]
     if savings.card:
         sections.append(_card(savings))
