@@ -579,6 +579,19 @@ def test_the_pages_of_a_worker_and_a_market_have_the_commands_figures(server, ow
     assert f"accepted image-labels {IDLER} 28 27 1680 162 " in printed("--tasks")
 
 
+def test_a_markets_page_says_what_the_auction_saved_as_the_command_does(server, own_month, capsys):
+    shown = []
+    for first in ago(40), ago(20), ago(40):
+        dates = ["--from", str(first), "--to", str(TODAY)]
+        config = ["--config", str(own_month.config_path)]
+        assert main(["compare", *config, "--market", "image-labels", *dates]) == 0
+        printed = [word for word in capsys.readouterr().out.split() if word != "-"]
+        shown.append(section(server.get(f"markets/image-labels?from={first}").text, "savings"))
+        assert shown[-1].split() == printed
+    assert shown[0] == shown[2] != shown[1]
+    assert "of the hired tasks were accepted on the days that have ended" in shown[0]
+
+
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
 def test_a_payers_month_in_a_browser(server, own_month, tmp_path):
     """To renew the manual's picture, set BUDGETMECH_SCREENSHOTS to a folder, and run this."""

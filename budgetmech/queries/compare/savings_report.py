@@ -31,9 +31,7 @@ def savings_sections(savings: Savings) -> list[Section]:
         for method, cost in savings.costs.items()
     ]
     table = [["Method", "Tasks", "Cost", "A task"], *methods]
-    sections = [
-        Section(TITLE, list(_verdicts(savings)), table, list(_caveats(savings)))
-    ]
+    sections = [Section(TITLE, list(_verdicts(savings)), table, list(_caveats(savings)))]
     if savings.card:
         sections.append(_card(savings))
     return [*sections, _targets(savings)]
