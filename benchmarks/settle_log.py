@@ -1,10 +1,11 @@
-"""`budgetmech settle` on work logs: large ones against a plain reading, and a month of nights."""
+"""`budgetmech settle` on work logs: large ones against a plain reading, and many nights."""
 
 import datetime as dt
 import shutil
 import sys
 import tempfile
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -136,22 +137,26 @@ def night(config: Config) -> Counter[str]:
     return counts
 
 
+def evenings(folder: Path, count: int, days: int) -> Iterator[Config]:
+    """Hire 100 workers each day, and export 2,000 tasks. Yield that day's configuration."""
+    workers = [f"worker-{number:03d}" for number in range(100)]
+    loaded = load_config(configure(folder, 25, 2500, days=days))
+    for number in range(count):
+        date = TODAY - dt.timedelta(count - number)
+        dated = type("DatedConfig", (Config,), {"today": lambda _, date=date: date})
+        config = dated(**vars(loaded))
+        bid(folder, date, workers)
+        run_day(config, "m", date)
+        rows = (f"{workers[n % 100]},{2000 * number + n},{date}\n" for n in range(2000))
+        (folder / "log" / f"{date}.csv").write_text("worker_id,task_id,done_at\n" + "".join(rows))
+        yield config
+
+
 def measure_nights(card: Scorecard) -> None:
-    """Each night brings one file of 2,000 tasks, by 100 workers, and each day is open for ten."""
-    workers, nights = [f"worker-{number:03d}" for number in range(100)], []
+    """Each night brings one file, and each day is open for ten."""
+    nights = []
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        loaded = load_config(configure(folder, 25, 2500, days=10))
-        for number in range(NIGHTS):
-            date = TODAY - dt.timedelta(NIGHTS - number)
-            dated = type("DatedConfig", (Config,), {"today": lambda _, date=date: date})
-            config = dated(**vars(loaded))
-            bid(folder, date, workers)
-            run_day(config, "m", date)
-            rows = (f"{workers[n % 100]},{2000 * number + n},{date}\n" for n in range(2000))
-            (folder / "log" / f"{date}.csv").write_text(
-                "worker_id,task_id,done_at\n" + "".join(rows)
-            )
+        for config in evenings(Path(name), NIGHTS, days=10):
             nights.append(night(config))
         quiet = night(config)
     note = f"{quiet['reads']} reads and {quiet['listings']} listings for {quiet['days']} days"
@@ -164,7 +169,28 @@ def measure_nights(card: Scorecard) -> None:
         card.record(f"Nights 45 to 60 / nights 15 to 30: {what}", late / early, at_most=1.25)
 
 
-PARTS = {"csv": measure_csv, "label-studio": measure_label_studio, "nights": measure_nights}
+def measure_year(card: Scorecard) -> None:
+    """The log is read each night for a year, and each day is open for thirty."""
+    with tempfile.TemporaryDirectory() as name:
+        for config in evenings(Path(name), 365, days=30):
+            WorkLog(config, "m").read()
+        entries, bases = (
+            [file.size for file in sorted(listed, key=lambda file: file.key)]
+            for listed in map(config.output.list, ("audit/m/log/entries/", "audit/m/log/bases/"))
+        )
+    month, year = entries[29], max(entries[-30:])
+    note = f"{year:,} / {month:,} bytes, and {sum(bases) // 365:,} a night in bases"
+    card.record(
+        "The largest entry of the twelfth month / entry 30", year / month, note, at_most=1.5
+    )
+
+
+PARTS = {
+    "csv": measure_csv,
+    "label-studio": measure_label_studio,
+    "nights": measure_nights,
+    "year": measure_year,
+}
 
 if __name__ == "__main__":
     sys.exit(run_parts(__doc__, PARTS))

@@ -23,6 +23,7 @@ COMMANDS = {
     "pay": "Make a pay run, with one payment for each worker.",
     "void": "Cancel the pay of named workers for one day.",
     "adjust": "Add to a worker's earnings of one day, as for a bonus, or take from them.",
+    "close": "End hires early. Work that was done before is still paid.",
     "reconcile": "Record which payments were paid, returned or recovered.",
     "release": "Send held money that can now be paid.",
     "verify": "Check the published files and sums, and replay the auctions.",

@@ -209,6 +209,40 @@ def test_cvat_pays_the_frames_of_accepted_jobs(export):
             ("bob", "PAYABLE", 3),
         ),
         ("ann acceptance completed, rev validation rejected", ("rev", "REJECTED", 1)),
+        *(
+            (f"ann annotation completed, {history}", claim)
+            for history, claim in {
+                "ann acceptance rejected, ann acceptance completed": ("ann", "REJECTED", 1),
+                "ann acceptance rejected, ann acceptance new, ann acceptance completed": (
+                    "ann",
+                    "REJECTED",
+                    1,
+                ),
+                "ann acceptance rejected, ann validation new, ann acceptance completed": (
+                    "ann",
+                    "PAYABLE",
+                    1,
+                ),
+                "ann validation rejected, ann acceptance completed": ("ann", "PAYABLE", 1),
+                "rev validation rejected, rev acceptance completed": ("ann", "PAYABLE", 1),
+                "ann validation rejected, bob acceptance completed": ("bob", "PAYABLE", 3),
+                "ann validation rejected, bob validation completed, - acceptance completed": (
+                    "bob",
+                    "PAYABLE",
+                    3,
+                ),
+                "ann validation rejected, rev acceptance completed, ann acceptance completed": (
+                    "ann",
+                    "PAYABLE",
+                    4,
+                ),
+                "ann validation rejected, ann validation completed, rev acceptance completed": (
+                    "ann",
+                    "PAYABLE",
+                    1,
+                ),
+            }.items()
+        ),
     ],
 )
 def test_a_cvat_job_belongs_to_whoever_handed_it_in_and_a_slow_review_costs_nothing(
@@ -300,3 +334,83 @@ def test_a_filter_beside_a_tool():
     options = DeliveryOptions(tool="label-studio", where={"status": ["done", "unreviewed"]})
     (warning,) = read_report(sources(export), options).warnings
     assert "No row has status 'done'" in warning
+
+
+@pytest.mark.parametrize(
+    ("fields", "standing"),
+    [
+        ({"updated_by": 5, "import_id": None, "bulk_created": False}, "PAYABLE"),
+        ({"updated_by": 5, "parent_prediction": 3}, "PAYABLE"),
+        ({"parent_prediction": 3}, "PAYABLE"),
+        ({"updated_by": 5, "import_id": 11}, "IMPORTED"),
+        ({"updated_by": None}, "IMPORTED"),
+        ({"updated_by": None, "parent_prediction": 3}, "BULK"),
+        ({"bulk_created": True, "last_action": "accepted"}, "BULK"),
+    ],
+)
+def test_only_what_a_person_has_labelled_is_paid(fields, standing):
+    export = project(annotation(**fields))
+    assert claims(log("label-studio", export, where=FREE)) == [("5", "11", standing, 1)]
+    assert bool(paid("label-studio", export, where=FREE)) == (standing == "PAYABLE")
+
+
+def test_a_user_is_paid_once_for_a_task_and_a_skip_does_not_use_that_up():
+    work = [annotation(n, created_at=at(n), was_cancelled=n == 1) for n in (3, 1, 2)]
+    found = claims(log("label-studio", project(*work, annotation(4, 6)), where=FREE))
+    assert [claim[2] for claim in found] == ["REPEATED", "SKIPPED", "PAYABLE", "PAYABLE"]
+
+
+def test_the_pages_of_label_studios_api_are_read_like_an_export():
+    export = project(annotation(11), annotation(12, 6), topic="birds")
+    pages = [{"total": 2, "tasks": [task]} for task in export] + [{"total": 0, "tasks": []}]
+    columns = ["worker_id", "task_id", "item", "topic"]
+    expected = log("label-studio", export).rows.select(columns).to_pylist()
+    for files in pages, [{"tasks": export}]:
+        assert log("label-studio", *files).rows.select(columns).to_pylist() == expected != []
+
+
+def test_a_worker_whose_results_are_mostly_empty_is_named():
+    work = [
+        annotation(n, 5 + n % 2, **({"result": []} if n % 2 or n < 2 else {})) for n in range(8)
+    ]
+    export = [{"id": made["id"], "annotations": [made]} for made in work]
+    (warning,) = log("label-studio", export, where=FREE).warnings
+    assert "Worker '6' has an empty result in 4 of 4 annotations" in warning
+
+
+def test_the_replicas_of_a_job_are_accepted_with_it():
+    replicas = job_pages(*((n, f"w{n}", "annotation", "completed", at(1)) for n in (1, 2, 3)))
+    for job, parent in zip(replicas["results"], (9, 9, 8), strict=True):
+        job |= {"type": "consensus_replica", "parent_job_id": parent}
+    parent = job_pages((9, None, "acceptance", "completed", at(2)))
+    found = claims(log("cvat", replicas), log("cvat", parent))
+    assert [claim[2] for claim in found[:3]] == ["PAYABLE", "PAYABLE", "UNREVIEWED"]
+
+
+def test_missing_pages_of_jobs_are_noticed():
+    pages = [
+        job_pages((n, "ann", "acceptance", "completed", at(1))) | {"count": 3} for n in range(3)
+    ]
+    assert log("cvat", *pages).warnings == ()
+    (warning,) = log("cvat", *pages[:2], pages[0]).warnings
+    assert "hold 2 of the 3 jobs" in warning
+    assert read_log(sources(pages[0]), DeliveryOptions(tool="cvat"), dt.UTC, 2).warnings == ()
+
+
+def test_toloka_pays_each_worker_of_an_item_and_an_expired_try_costs_nothing():
+    rows = [("ana", "EXPIRED", ""), ("ana", "APPROVED", at(2)), ("ben", "APPROVED", at(1))]
+    header = [f"ASSIGNMENT:{name}" for name in ("task_id", "worker_id", "status", "submitted")]
+    export = as_csv([header, *(["t1", *row] for row in rows)])
+    assert claims(log(None, export)) == [("ana", "t1", "PAYABLE", 2), ("ben", "t1", "PAYABLE", 1)]
+    assert paid(None, export, where={"status": "APPROVED"}) == {"ana": 1, "ben": 1}
+
+
+def test_prodigy_needs_no_setting_and_its_skips_are_not_paid():
+    answers = [("ana", 1, "accept"), ("ben", 1, "reject"), ("ana", 2, "ignore")]
+    lines = (
+        {"_annotator_id": who, "_task_hash": task, "answer": answer, "_timestamp": 1772359200}
+        for who, task, answer in answers
+    )
+    export = "\n".join(map(json.dumps, lines))
+    assert [claim[2] for claim in claims(log(None, export))] == ["PAYABLE", "PAYABLE", "SKIPPED"]
+    assert paid(None, export) == {"ana": 1, "ben": 1}

@@ -71,6 +71,12 @@ class Logger:
         assert actual == code, printed
         return printed
 
+    def statement(self, worker):
+        period = ["--from", str(day(0)), "--to", str(day(DAYS - 1))]
+        config = str(self.site.config_path)
+        assert main(["statement", "--config", config, *period, "--worker", worker]) == 0
+        return "".join(self.cli._capsys.readouterr())
+
     def verify(self):
         hired = sorted({key.split("/")[2] for key in self.site.published("hires/")})
         return "".join(self.cli("verify", date=date) for date in hired)

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from budgetmech.actions.base import perform
+from budgetmech.actions.work import SettleWork
 from budgetmech.columns.parquet import from_parquet, to_parquet
 from budgetmech.common.sealed import digest, seal, unseal
-from budgetmech.errors import DamagedError
+from budgetmech.errors import ConflictError, DamagedError
 from budgetmech.ledger.days.clearing import run_day
 from budgetmech.ledger.days.settling import settle_day
 from budgetmech.ledger.log.entries import LogBook
@@ -97,6 +99,7 @@ def test_a_void_during_a_settlement_pays_the_worker_nothing_for_that_day(log):
         if not race(log, step, lambda config: settle_day(config, MARKET, day(0)), void):
             break
         assert settle_all(log) == ({"w2": 1}, {"w1": 2})
+    assert step > 10
 
 
 def test_work_that_is_logged_during_a_correction_goes_to_the_hires_that_stand(log):
@@ -136,6 +139,59 @@ def test_a_task_that_is_accepted_again_during_its_correction_is_paid_once(log):
         if not race(log, step, correct, rival):
             break
         assert settle_all(log) == ({"w1": 4}, {"w1": 2})
+    assert step > 5
+
+
+@pytest.mark.parametrize("report", [b"worker_id,task_id\nw1,a\n", b"worker_id\nw1\n"])
+def test_a_dated_settlement_that_races_the_logs_first_reading_pays_a_task_once(log, report):
+    with_log = log.site.config
+    log.configure(log=None)
+    log.site.report(report, date=day(1))
+    log.export(("w1", "a", 1))
+
+    def rival():
+        with suppress(ConflictError):  # a report without ids may have paid it
+            settle_day(with_log, MARKET, day(0))
+
+    winners = set()
+    for step in afresh(log):
+        if not race(log, step, lambda config: settle_day(config, MARKET, day(1)), rival):
+            break
+        rival()
+        assert (log.owed(0), log.owed(1)) in (({"w1": 1}, {}), ({}, {"w1": 2}))
+        assert log.site.problems(day(0)) == log.site.problems(day(1)) == []
+        winners.add(bool(log.owed(0)))
+    assert winners == {True, False}
+
+
+def test_a_crash_while_a_file_is_forgotten_is_finished_by_asking_again(log):
+    log.export(("w1", "a", 0, "rejected", 5), ("w2", "b", 0))
+    settle_all(log)
+    log.export(("w1", "a", 0, "accepted", 1))
+    forget = SettleWork(MARKET, (day(0),), "wrong project", "export.csv")
+    for step in afresh(log):
+        config = log.site.config
+        with suppress(Crash):
+            perform(replace(config, output=DyingStore(config.output, 3 * step)), forget)
+            break
+        perform(config, forget)
+        assert settle_all(log) == ({"w1": 1}, {})
+    assert step > 5
+
+
+@pytest.mark.parametrize("lost", ["void", "settlement"])
+def test_verify_fails_if_a_day_has_lost_what_the_log_rests_on(log, lost):
+    if lost == "void":
+        log.site.void("w1")
+    log.export(("w1", "a", 0))
+    settle_all(log)
+    log.export(("w9", "b", 1), name="more.csv")
+    settle_all(log)
+    for key in log.site.published():
+        if f"/{day(0)}/" in key and (f"{lost}1" in key or key.endswith("entries/0002.json")):
+            log.site.delete(f"out/{key}")
+    (problem,) = log.site.problems(day(0))
+    assert f"rests on a {lost} that labels 2026-03-01 does not have" in problem
 
 
 def test_a_dated_report_and_the_log_race_for_one_task(log):

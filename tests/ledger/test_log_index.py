@@ -3,13 +3,17 @@
 import datetime as dt
 import random
 
+import pytest
+
 from budgetmech.columns import strings
+from budgetmech.errors import DamagedError
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.rows import read_log
 from budgetmech.ledger.log.index import Ids, may_hold, row_keys, task_keys
 from budgetmech.ledger.log.reading import WorkLog
+from budgetmech.ledger.verification.log import log_problems
 from budgetmech.reading.options import Source
-from tests.ledger.logs import Logger, log_csv
+from tests.ledger.logs import Logger, day, log_csv
 from tests.sites import MARKET
 
 
@@ -50,3 +54,24 @@ def test_every_task_is_found_after_its_part_was_joined(folder_site, set_today):
         ids = strings.text_array([task])
         for table in state.fates_of(ids), state.rows_of(Ids(ids)):
             assert table["task_id"].to_pylist() == [task]
+
+
+def test_an_entry_holds_only_recent_dates_and_old_ones_are_still_found(folder_site, set_today):
+    log = Logger(folder_site)
+    log.hire(0)
+    for night in range(6):
+        log.export(*(("w1", f"t{n}", n) for n in range(15 * night, 15 * night + 15)))
+        (reader := WorkLog(folder_site.config, MARKET)).read()
+        assert len(reader.state.chain.entries[-1].work) <= 36
+    assert len(reader.state.head.work) == 90 - 3
+    log.site.settle()
+    log.export(("w1", "t0", 0, "rejected", 1))
+    log.site.settle(correction="copied")
+    log.site.settle()
+    assert log.owed() == {"w1": 4}
+    book = reader.state.book
+    assert log_problems(book, [day(0), day(20)])[1] == log.site.problems() == []
+    key = book.base_key(reader.state.head.base)
+    log.site.write(f"out/{key}", b"")
+    with pytest.raises(DamagedError, match=key):
+        log_problems(book, [day(0)])

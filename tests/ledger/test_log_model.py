@@ -3,6 +3,7 @@
 The model knows each task by itself, in plain Python. Commands die at random, and are repeated.
 """
 
+import datetime as dt
 import random
 from collections import Counter
 from contextlib import suppress
@@ -13,6 +14,7 @@ import pytest
 from budgetmech.ledger.catalog import open_days
 from budgetmech.ledger.days.settling import settle_day
 from budgetmech.ledger.days.work import paid_tasks
+from budgetmech.ledger.log.closing import close_hires
 from budgetmech.ledger.log.entries import LogBook
 from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.log.state import LogState
@@ -20,7 +22,7 @@ from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.result import DayConflictError, StaleError
 from budgetmech.ledger.verification.log import log_problems
 from tests.ledger.faults import Crash, DyingStore
-from tests.ledger.logs import WORKERS, Logger, day
+from tests.ledger.logs import WORKERS, Logger, day, log_csv
 from tests.sites import MARKET
 
 DATES, WINDOW, ROOM = range(4), 1, 4
@@ -191,6 +193,108 @@ class Play:
 def test_random_commands_pay_what_the_model_does(folder_site, set_today, seed):
     play = Play(folder_site, seed)
     play.moves(45, work=5, review=4, export=1, expire=1, hire=4, void=1, settle=6, correct=2)
+    for date in DATES:
+        play.settle(date)
+    assert play.check().keys() == set().union(*play.model.paid.values()) != set()
+    play.verify()
+
+
+class OffersModel(Model):
+    """Rows name hires, later offers replace earlier ones, hires are closed, and the buyer reviews.
+
+    `said` has each task's status in the tool, and `reviews` the buyer's, by task and worker.
+    """
+
+    def __init__(self, replaces):
+        super().__init__()
+        self.replaces, self.named, self.closed = replaces, {}, {}
+        self.said, self.reviews, self.accepted_until = {}, {}, -1
+
+    def read(self, rows):
+        for worker, task, done_at, status, updated, _ in rows:
+            self.done[task, worker] = done_at
+            self.said[task, worker] = max(
+                self.said.get((task, worker), (-1, "")), (updated, status)
+            )
+        for claim, (_, status) in self.said.items():
+            if status == "submitted" and int(self.done[claim][8:10]) - 1 <= self.accepted_until:
+                status = "accepted"
+            self.verdicts[claim] = 0, self.reviews.get(claim, status)
+        waiting = {task for task, _ in self.verdicts} - self.held.keys()
+        claims = [(task, worker) for task in waiting if (worker := self._claimant(task))]
+        claims.sort(key=lambda claim: (claim not in self.named, self.done[claim]))
+        for date in sorted(self.hires):
+            for task, worker in claims:
+                has_room = list(self.held.values()).count((worker, date)) < ROOM
+                if task not in self.held and has_room and self._takes(date, task, worker):
+                    self.held[task] = worker, date
+
+    def _takes(self, date, task, worker):
+        done_at = self.done[task, worker]
+        done = int(done_at[8:10]) - 1
+        return (
+            worker in self.hires[date]
+            and (worker, date) not in self.voided
+            and self.named.get((task, worker), date) == date
+            and date <= done <= date + 3
+            and not (self.replaces and any(date < later < done for later in self.hires))
+            and done_at <= self.closed.get((worker, date), done_at)
+        )
+
+
+class Offers(Play):
+    def __init__(self, site, seed, set_today):
+        super().__init__(site, seed)
+        self.model, self.set_today, self.today = OffersModel(replaces=seed % 2 == 0), set_today, 1
+        self.log.configure(days=3, replace=self.model.replaces, accept_after_days=2)
+        self.sheet, self.hire_dates = {}, {}
+
+    def export(self):
+        """The export is cumulative, and some rows name a hire."""
+        header, *lines = log_csv(self.rows).decode().splitlines()
+        for worker, task, done_at, *_ in self.rows:
+            named = (
+                int(done_at[8:10]) - self.draw.randint(1, 3) if self.draw.random() < 0.4 else None
+            )
+            if self.hire_dates.setdefault((task, worker), named) is not None:
+                self.model.named[task, worker] = self.hire_dates[task, worker]
+        dates = (self.hire_dates[row[1], row[0]] for row in self.rows)
+        cells = ["hire_date", *("" if date is None else day(date) for date in dates)]
+        text = "".join(
+            f"{line},{cell}\n" for line, cell in zip([header, *lines], cells, strict=True)
+        )
+        self.site.write("log/export.csv", text.encode())
+        self.files["export.csv"] = list(self.rows)
+
+    def judge(self):
+        for worker, task, *_ in self.draw.sample(self.rows, min(3, len(self.rows))):
+            self.sheet[task, worker] = self.draw.choice(["accepted", "rejected"])
+        lines = "".join(f"{task},{worker},{said}\n" for (task, worker), said in self.sheet.items())
+        self.site.write("log/review.csv", f"task_id,worker_id,status\n{lines}".encode())
+
+    def wait(self):
+        self.today += 1
+        self.set_today(self.today)
+
+    def close(self):
+        if self.model.hires:
+            date = self.draw.choice(sorted(self.model.hires))
+            worker, at = self.draw.choice(self.model.hires[date]), f"{day(date + 1)}T00:20Z"
+            self.model.read([])  # it takes in new hires, but not the folder
+            now = dt.datetime.fromisoformat(at)
+            close_hires(self.site.config, MARKET, [day(date)], [worker], "ended", now=now)
+            self.model.closed[worker, date] = at
+
+    def settle(self, date=None, correction=None):
+        self.model.reviews, self.model.accepted_until = dict(self.sheet), self.today - 2
+        super().settle(date, correction)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_offers_reviews_and_closings_pay_what_the_model_does(folder_site, set_today, seed):
+    play = Offers(folder_site, seed, set_today)
+    play.moves(40, work=6, review=1, judge=3, wait=2, hire=4, close=2, void=1, settle=5, correct=2)
     for date in DATES:
         play.settle(date)
     assert play.check().keys() == set().union(*play.model.paid.values()) != set()

@@ -29,7 +29,7 @@ from budgetmech.ledger.days.logged_work import LoggedWork
 from budgetmech.ledger.days.reported_work import ReportedWork
 from budgetmech.ledger.days.shortfalls import with_ending
 from budgetmech.ledger.days.work import DayHires, WorkSource
-from budgetmech.ledger.log.days import UNNAMED
+from budgetmech.ledger.log.entries import LogBook
 from budgetmech.ledger.log.fates import add_up, spell_unpaid, tasks_by, text
 from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.log.state import LogState
@@ -277,7 +277,7 @@ def draft_settlement(
     if entry.listing:
         stored[folder.listing_key(entry.listing)] = listing_marker(entry.listing)
         if len(work.counted) and "tasks" not in work.tables:
-            stored[folder.key(UNNAMED)] = b""
+            stored[LogBook(account.book.store, entry.market).unnamed_key(folder)] = b""
     return Draft(entry, stored)
 
 

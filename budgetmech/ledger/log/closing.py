@@ -54,13 +54,14 @@ def close_hires(
     workers: Sequence[str],
     reason: str,
     author: Author | None = None,
+    now: dt.datetime | None = None,
 ) -> CloseResult:
-    """End the hires of some dates now: those of the `workers`, or else all. Safe to repeat.
+    """End the hires of some dates `now`: those of the `workers`, or else all. Safe to repeat.
 
     Raises:
         InputError: no such hire is paid by the log, so nothing is written.
     """
-    log, now = WorkLog(config, market, author=author), dt.datetime.now(dt.UTC)
+    log, now = WorkLog(config, market, author=author), now or dt.datetime.now(dt.UTC)
     closing = Closing((), int(now.timestamp() * 10**6), str(config.today()), reason)
     survey = DaySurvey(config, log.state)
     survey.look()

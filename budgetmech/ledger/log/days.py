@@ -19,7 +19,7 @@ from budgetmech.ledger.days.delivery import (
 )
 from budgetmech.ledger.days.work import NO_TASKS, DayHires, paid_tasks, within
 from budgetmech.ledger.log.advancing import last_days
-from budgetmech.ledger.log.entries import HireDate
+from budgetmech.ledger.log.entries import HireDate, LogBook
 from budgetmech.ledger.log.fates import (
     Fate,
     add_up,
@@ -36,9 +36,6 @@ from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.keys import DayBook, Key
 from budgetmech.reading.folders import is_export_part
-
-# A draft leaves this beside its tables if its report has no task ids.
-UNNAMED = "stored/unnamed"
 
 
 @dataclass
@@ -234,10 +231,11 @@ def _drafted_tasks(day: DayAccount) -> list[pa.Table]:
     revision, hires = day.clearing.entry.revision, DayHires(day)
     number = sum(step.entry.revision == revision for step in day.steps)
     folder, found = day.book.folder(revision, f"settlement{number}"), []
+    unnamed = LogBook(day.book.store, day.book.market).unnamed_key(folder)
     for key in sorted(key for key in day.keys if key.startswith(folder.key("stored/"))):
         if key.endswith("-tasks.parquet"):
             found.append(from_parquet(day.book.require(key)))
-        elif key.endswith("-delivered.parquet") and folder.key(UNNAMED) in day.keys:
+        elif key.endswith("-delivered.parquet") and day.book.store.read(unnamed) is not None:
             counts = hires.counted(from_parquet(day.book.require(key)))
             found.insert(0, within(NO_TASKS, hires.ids, counts))
     return found

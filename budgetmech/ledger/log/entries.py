@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 from budgetmech.common.sealed import digest, unseal
 from budgetmech.ledger.records.chain import Book, Link
 from budgetmech.ledger.records.entries import foreign_record
+from budgetmech.ledger.records.keys import Folder
 
 # Raise this when the same files give other rows. A log then reads its stored files once more.
 READER = 2
@@ -48,8 +49,15 @@ class LogBook(Book):
 
     @property
     def begun_key(self) -> str:
-        """Name the marker that is written before the log first looks at the market's days."""
-        return f"{self.audit}begun"
+        """Name the marker that is written before the log first looks at the market's days.
+
+        This marker and the next matter only until the log has its first entry.
+        """
+        return f"audit/.logs/{self.market}/begun"
+
+    def unnamed_key(self, folder: Folder) -> str:
+        """Name the marker by which a dated settlement's draft shows that it has no task ids."""
+        return f"audit/.logs/{self.market}/{folder.revision.date}-{folder.label}-unnamed"
 
     def base_key(self, sha256: str) -> str:
         return f"{self.audit}bases/{sha256}.json.gz"

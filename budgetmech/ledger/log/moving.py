@@ -106,10 +106,10 @@ def unclaimed_tasks(
 
 
 def logged_workers(log: LogState, date: dt.date) -> pa.Table:
-    """Return the work that a log pays under other dates, and that was done on this one or later."""
+    """Return the work that a log gave to other dates, and that was done on this one or later."""
     day, found = day_number(date), []
     for other, hire in log.head.hires.items():
-        if hire.takes_log and day_number(other) + hire.days >= day and other != str(date):
+        if day_number(other) + hire.days >= day and other != str(date):
             fates = log.fates(other)
             is_logged = has_fate(fates, Fate.GIVEN, Fate.WITHDRAWN)
             is_logged &= ~strings.flags(fates["reported"].combine_chunks())

@@ -155,6 +155,12 @@ def describe_unpaid(day: DayAccount, worker: str) -> list[str]:
     return [*_describe_ending(log, date, worker), *(["\n".join([lead, *lines])] if lines else [])]
 
 
+def ends_early(day: DayAccount, worker: str) -> bool:
+    """Say whether a worker's hire was closed, or replaced before its due date."""
+    log = LogState.latest(day.book.store, day.book.market)
+    return bool(_describe_ending(log, day.book.date, worker))
+
+
 def _describe_ending(log: LogState, date: dt.date, worker: str) -> list[str]:
     """Say so if a worker's hire was closed, or replaced before its due date."""
     hire, last = log.head.hires.get(str(date)), last_days(log.head.hires).get(day_number(date))

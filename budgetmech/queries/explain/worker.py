@@ -21,7 +21,7 @@ from budgetmech.ledger.records.keys import RunBook
 from budgetmech.ledger.records.shares import Share
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.queries.explain.reasons import Decision, give_reasons, state_result
-from budgetmech.queries.explain.task import describe_unpaid
+from budgetmech.queries.explain.task import describe_unpaid, ends_early
 
 _LISTED_ROWS = 20
 _NOT_PUBLISHED = {
@@ -198,7 +198,10 @@ def _describe_money(config: Config, account: DayAccount, worker: str, hired: int
             if left := promised - earned:
                 until = deadline(config, account)
                 fate = "lapsed after" if has_lapsed(config, account) else "can be earned until"
-                work += f" The other {money(left)} {fate} {until}."
+                if ends_early(account, worker):
+                    work += f" The hire ends before its due date, {until}."
+                else:
+                    work += f" The other {money(left)} {fate} {until}."
         paragraphs.append(work)
     if voids:
         paragraphs.append(

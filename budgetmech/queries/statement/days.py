@@ -77,10 +77,11 @@ def describe_day(
     totals: Totals | None,
     traces: Mapping[str, RunTrace],
     disputes: Sequence[PaymentEvent],
+    ended: pa.Table | None = None,
 ) -> StatementDay | None:
     """Take a day's account with its totals and disputes, and each pay run's trace by its name.
 
-    Return None for an empty day outside the market's life.
+    `ended` is its `Unearned.ended_early`. Return None for an empty day outside the market's life.
     """
     market, date = account.book.market, account.book.date
     if not account.steps:
@@ -90,6 +91,8 @@ def describe_day(
     if account.clearing is None or totals is None:
         return StatementDay(market, date, account.state, rejections=rejections)
     corrections, trace = corrections_of(account), _trace_of(account, traces)
+    early = 0 if ended is None else int(to_numpy(ended["lapsed"]).sum())
+    lapsed = totals.unearned if has_lapsed(config, account) else min(early, totals.unearned)
     keys = (step.folder.key("payouts.csv") for step in account.published(Transaction))
     return StatementDay(
         market,
@@ -97,8 +100,7 @@ def describe_day(
         "published",
         account.clearing.entry.unit,
         account.clearing.entry.revision,
-        _amounts(totals, corrections, has_lapsed(config, account))
-        | day_whereabouts(account, totals, disputes, trace),
+        _amounts(totals, corrections, lapsed) | day_whereabouts(account, totals, disputes, trace),
         corrections=tuple(map(_with_reason, corrections)),
         voids=tuple(_with_reason(step.entry) for step in account.published(Void)),
         pending=tuple(map(_name_pending, _unpublished(account))),
@@ -144,7 +146,7 @@ def _calendar_status(config: Config, name: str, date: dt.date) -> str | None:
     return "missing" if date < config.today() else "not-due"
 
 
-def _amounts(totals: Totals, corrections: list[Transaction], is_lapsed: bool) -> dict[str, int]:
+def _amounts(totals: Totals, corrections: list[Transaction], lapsed: int) -> dict[str, int]:
     spent = totals.earned + totals.fees
     return {
         "budget": totals.budget,
@@ -155,8 +157,8 @@ def _amounts(totals: Totals, corrections: list[Transaction], is_lapsed: bool) ->
         "corrected_by": sum(e.payouts.amount_minor + e.payouts.fee_minor for e in corrections),
         "promised": totals.promised,
         "earned": totals.earned,
-        "open": 0 if is_lapsed else totals.unearned,
-        "lapsed": totals.unearned if is_lapsed else 0,
+        "open": totals.unearned - lapsed,
+        "lapsed": lapsed,
         "voided": totals.voided,
         "adjusted": totals.adjusted,
     }
@@ -175,12 +177,20 @@ def _name_pending(step: AnyStep) -> str:
     return f"{step_name(step.entry)} is {step.state.replace('-', ' ')}"
 
 
-def worker_rows(account: DayAccount, is_lapsed: bool, traces: Mapping[str, RunTrace]) -> pa.Table:
+def worker_rows(
+    account: DayAccount,
+    is_lapsed: bool,
+    traces: Mapping[str, RunTrace],
+    ended: pa.Table | None = None,
+) -> pa.Table:
     """Return a published day's `WORKER_FIGURES`, for the workers who have any."""
     workers = account.workers
-    nothing = np.zeros(len(workers.ids), np.int64)
     voided = workers.promised * workers.mask(account.voided)
     unearned = workers.promised - workers.for_work().earned - voided
+    lapsed = unearned * is_lapsed
+    if ended is not None:
+        rows = workers.rows_of(worker_ids(ended))
+        lapsed[rows] = np.minimum(to_numpy(ended["lapsed"]), unearned[rows])
     figures = workers_whereabouts(account, _trace_of(account, traces)) | {
         "paid_days": (workers.earned > 0).astype(np.int64),
         "payments": workers.earned,
@@ -188,8 +198,8 @@ def worker_rows(account: DayAccount, is_lapsed: bool, traces: Mapping[str, RunTr
         "corrected_by": _corrected_by(account),
         "promised": workers.promised,
         "earned": workers.earned,
-        "open": nothing if is_lapsed else unearned,
-        "lapsed": unearned if is_lapsed else nothing,
+        "open": unearned - lapsed,
+        "lapsed": lapsed,
         "voided": voided,
         "adjusted": workers.adjusted,
     }

@@ -24,6 +24,7 @@ from budgetmech.money import Currency
 from budgetmech.queries.statement.costs import TopicCost, booked_files, topic_costs, unbooked
 from budgetmech.queries.statement.days import StatementDay, WorkerSums, describe_day, worker_rows
 from budgetmech.queries.statement.payments import Payments, days_that_paid_late, payments_between
+from budgetmech.queries.statement.unearned import Unearned
 from budgetmech.storage.base import THREADS, ListedFile
 
 _LONGEST_RANGE_DAYS = 3660
@@ -99,16 +100,19 @@ def gather_statement(
 
     booked, topics, accruals = booked_files(runs.values()), list[TopicCost](), list[Accrual]()
 
+    unearned = Unearned(config)
+
     def paid(account: Account) -> list[Payments]:
         return payments_between(config, account, first, last, markets)
 
     def read(account: DayAccount) -> tuple[StatementDay | None, pa.Table | None, list[Payments]]:
-        day = describe_day(config, account, account.totals, traces, account.disputes)
+        ended = unearned.ended_early(account)
+        day = describe_day(config, account, account.totals, traces, account.disputes, ended)
         if not account.clearing:
             return day, None, []
         topics.extend(topic_costs(account))
         accruals.extend(unbooked(account, booked))
-        return day, worker_rows(account, has_lapsed(config, account), traces), paid(account)
+        return day, worker_rows(account, has_lapsed(config, account), traces, ended), paid(account)
 
     days: list[StatementDay] = []
     sums: dict[tuple[str, Currency], WorkerSums] = defaultdict(WorkerSums)

@@ -20,6 +20,7 @@ from budgetmech.ledger.records.entries import Settlement
 from budgetmech.money import Currency
 from budgetmech.queries.statement.days import WorkerSums, describe_day, tasks_of
 from budgetmech.queries.statement.gathering import Period
+from budgetmech.queries.statement.unearned import Unearned
 
 _WORKERS_LISTED = 10
 _LOG_SHARE = 0.75
@@ -108,21 +109,25 @@ def gather_work(
     config: Config, first: dt.date, last: dt.date, markets: Sequence[str] = ()
 ) -> list[MarketWork]:
     """Read a range of days, and describe each market that has published in it."""
+    unearned = Unearned(config)
     found = Period(config, first, last, markets).map(
-        lambda day: (day.book.market, measure_day(config, day)) if day.clearing else None
+        lambda day: (day.book.market, measure_day(config, day, unearned)) if day.clearing else None
     )
     by_market = groupby(filter(None, found), lambda pair: pair[0])
     return [describe_work(name, (each for _, each in own)) for name, own in by_market]
 
 
-def measure_day(config: Config, account: DayAccount) -> tuple[DayOfWork, pa.Table]:
+def measure_day(
+    config: Config, account: DayAccount, unearned: Unearned | None = None
+) -> tuple[DayOfWork, pa.Table]:
     """Return a published day's work, and a row of `Shortfall` for each of its hires.
 
     A worker misses a day with under half of the tasks accepted. While the day is open, that half is
     scaled by the share that everyone has had accepted, so that slow reviews put nobody on the list.
     The rows also have the `expected` tasks, and count the `log_days`.
     """
-    tasks, summary = tasks_of(account), describe_day(config, account, account.totals, {}, ())
+    tasks, ended = tasks_of(account), (unearned or Unearned(config)).ended_early(account)
+    summary = describe_day(config, account, account.totals, {}, (), ended)
     assert summary is not None
     assert summary.currency is not None
     hired, accepted = to_numpy(tasks["hired"]), to_numpy(tasks["accepted"])

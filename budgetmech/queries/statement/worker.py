@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, dataclass, replace
 
 from budgetmech.columns import strings
+from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError, StorageError
 from budgetmech.ledger.account import DayAccount, RunAccount, read_account
@@ -22,15 +23,17 @@ from budgetmech.queries.statement import sheets
 from budgetmech.queries.statement.days import tasks_of, worker_rows
 from budgetmech.queries.statement.gathering import Period, Statement
 from budgetmech.queries.statement.sheets import Sheet
+from budgetmech.queries.statement.unearned import Unearned
 
 _COUNTS = ("hired", "accepted")
 _AMOUNTS = (
     *("promised", "earned", "paid", "awaiting_run", "carried", "held", "to_recover"),
-    *("written_off", "disputed", "open", "lapsed", "voided", "adjusted"),
+    *("written_off", "disputed", "open", "lapsed", "voided", "adjusted", "rejected"),
 )
 _NOTES = {
     "disputed": "counts as paid, but is in dispute: the provider's reports disagree",
     "adjusted": "of the earnings is an adjustment by the buyer",
+    "rejected": "was not earned, because work was rejected",
     "open": "can still be earned with accepted work",
 }
 _ALWAYS_SHOWN = (*_COUNTS, "earned", "paid", "carried", "held")
@@ -45,6 +48,7 @@ class WorkerDay:
     currency: Currency
     figures: dict[str, int]
     earnings: Earnings
+    rejected_tasks: int = 0
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,10 @@ class WorkerStatement:
             for words, amount in (day.earnings.remarks | own).items():
                 if amount:
                     sums[day.currency, words] += amount
-        return [f"{unit.display(amount)} {words}." for (unit, words), amount in sums.items()]
+        notes = [f"{unit.display(amount)} {words}." for (unit, words), amount in sums.items()]
+        if rejected := sum(day.rejected_tasks for day in self.days):
+            notes.append(f"The buyer has rejected {counted(rejected, 'task')}.")
+        return notes
 
     def total_sheet(self) -> Sheet:
         """Return a row for each currency."""
@@ -153,8 +160,8 @@ def describe_worker(
     read_run: Callable[[str], RunAccount],
 ) -> WorkerStatement:
     """Take the days that have the worker, and a way to read a pay run from `first` on."""
-    trace = WorkerTrace(worker, read_run)
-    described = [_describe(config, worker, day, trace.earnings(day)) for day in days]
+    trace, unearned = WorkerTrace(worker, read_run), Unearned(config)
+    described = [_describe(unearned, worker, day, trace.earnings(day)) for day in days]
     described.sort(key=lambda day: (day.date, day.market))
     markets = sorted({day.market for day in described} & config.markets.keys())
     following = min(last, config.today()) + dt.timedelta(1)
@@ -179,16 +186,21 @@ def _limit(config: Config, market: str, worker: str, date: dt.date) -> str:
     return f"{lead}: {limit}. {limit.note}".rstrip() if limit else ""
 
 
-def _describe(config: Config, worker: str, day: DayAccount, earnings: Earnings) -> WorkerDay:
+def _describe(unearned: Unearned, worker: str, day: DayAccount, earnings: Earnings) -> WorkerDay:
     assert day.clearing is not None
-    figures = dict.fromkeys((*_COUNTS, *_AMOUNTS), 0)
-    for table in tasks_of(day), worker_rows(day, has_lapsed(config, day), {}):
+    figures = dict.fromkeys((*_COUNTS, *_AMOUNTS, "rejected_tasks"), 0)
+    rows = worker_rows(day, has_lapsed(unearned.config, day), {}, unearned.ended_early(day))
+    for table in filter(None, [tasks_of(day), rows, unearned.rejected(day)]):
         (row,) = find_rows(strings.text_array([worker]), worker_ids(table))
         if row >= 0:
             figures |= {n: table[n][row].as_py() for n in table.column_names if n in figures}
+    # While the hire is open, other work can take the place of what was rejected.
+    figures["rejected"] = min(figures["rejected"], figures["lapsed"])
+    figures["lapsed"] -= figures["rejected"]
+    rejected_tasks = figures.pop("rejected_tasks")
     traced = earnings.figures | {
         "paid": earnings.figures["sent"] + earnings.figures["paid_by_hand"]
     }
     figures |= {name: amount for name, amount in traced.items() if name in figures}
     market, date, unit = day.book.market, day.book.date, day.clearing.entry.unit
-    return WorkerDay(market, date, unit, figures, earnings)
+    return WorkerDay(market, date, unit, figures, earnings, rejected_tasks)
