@@ -14,13 +14,13 @@ from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.common.wording import counted, show_controls
 from budgetmech.errors import BudgetmechError, InputError
 from budgetmech.inputs.checked import Bids, Covers, Topics
+from budgetmech.inputs.near_matches import describe_pairs, near_matches
 from budgetmech.inputs.topics import check_task_topics
 from budgetmech.mechanisms.additive.arithmetic import fixed_sum
 from budgetmech.mechanisms.assignment.greedy import largest_value, linear_optimum, within_ceilings
 from budgetmech.mechanisms.assignment.market import TaskMarket
 from budgetmech.mechanisms.assignment.plan import best_plan
 from budgetmech.mechanisms.auction import Auction, Award
-from budgetmech.reading.values.names import describe_pairs, near_matches
 from budgetmech.terms import Terms
 
 _ROUNDING = 1 + 1e-12

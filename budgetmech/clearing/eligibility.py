@@ -18,8 +18,8 @@ from budgetmech.columns.conversion import to_arrow, to_numpy
 from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted, show_controls
 from budgetmech.inputs.checked import Bids
+from budgetmech.inputs.near_matches import describe_pairs, near_matches
 from budgetmech.inputs.workers import WorkersTable
-from budgetmech.reading.values.names import describe_pairs, near_matches
 from budgetmech.terms import MAX_TASKS, Terms
 
 _NAMED_WORKERS = 5

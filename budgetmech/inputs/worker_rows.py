@@ -14,10 +14,11 @@ from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import to_arrow
 from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted
+from budgetmech.inputs.near_matches import describe_pairs, near_matches
 from budgetmech.reading.headers import FILTER, ColumnSpec, plain
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
-from budgetmech.reading.values.names import describe_pairs, name_nobody, near_matches
+from budgetmech.reading.values.names import name_nobody
 
 WORKER_COLUMNS = {
     "worker_id": ColumnSpec(

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from budgetmech.columns.strings import text_array
-from budgetmech.reading.values.names import describe_pairs, near_matches
+from budgetmech.inputs.near_matches import describe_pairs, near_matches
 
 COMPOSED, DECOMPOSED = "ren\u00e9e", "rene\u0301e"
 

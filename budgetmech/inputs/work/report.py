@@ -16,6 +16,7 @@ from budgetmech.columns.ids import sort_order
 from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
+from budgetmech.inputs.near_matches import describe_pairs, near_matches
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.merged_rows import merged_rows_warnings
 from budgetmech.inputs.work.rows import WorkReader
@@ -25,7 +26,6 @@ from budgetmech.inputs.worker_rows import Counts, count_workers
 from budgetmech.reading.options import Source
 from budgetmech.reading.rejections import summarize
 from budgetmech.reading.summary_rows import SUMMARY
-from budgetmech.reading.values.names import describe_pairs, near_matches
 
 _NO_WORK = {
     Standing.IMPORTED: "of imported work",

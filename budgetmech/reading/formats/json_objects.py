@@ -141,13 +141,23 @@ class ObjectBlock:
         return self._decoded[key, of_parent]
 
     def spread(self, paths: Sequence[Sequence[str]]) -> tuple[Ints, Bools]:
-        """Do `spread_rows` to this block. Return each new row's old one, and those with a fault."""
-        keys = {path[0]: self.values(path[0]) for path in paths}
-        keys, origins, unpaired = spread_rows(keys, paths)
-        self._rows = [self._rows[at] for at in origins.tolist()]
-        self._parents = [self._parents[at] for at in origins.tolist()]
-        self._decoded = {(key, False): values for key, values in keys.items()}
-        return origins, unpaired
+        """Make a row for each item of the list that the paths pass through, or one if it is empty.
+
+        Return each new row's old one, and which stay whole as the paths pass through two lists.
+        """
+        keys = list({path[0] for path in paths})
+        rows: list[tuple[dict[str, Any], int, bool]] = []
+        for at, values in enumerate(zip(*map(self.values, keys), strict=True)):
+            old = dict(zip(keys, values, strict=True))
+            most = len(new := max((_copies(old, path) for path in paths), key=len))
+            for path in paths:  # The other paths may pass through lists of one item.
+                new = list(islice((copy for row in new for copy in _copies(row, path)), most + 1))
+            rows += [(row, at, False) for row in new] if len(new) == most else [(old, at, True)]
+        objects, origins, unpaired = zip(*rows, strict=True)
+        self._rows = [self._rows[at] for at in origins]
+        self._parents = [self._parents[at] for at in origins]
+        self._decoded = {(key, False): [row[key] for row in objects] for key in keys}
+        return np.array(origins), np.array(unpaired)
 
     def at_name(self, name: str) -> list[Any]:
         """Return the values of a name that the user gave: a key, a path, or else the parent's."""
@@ -182,30 +192,6 @@ class ObjectBlock:
         for step in steps:
             values = follow_step(values, step)
         return values
-
-
-def spread_rows(
-    keys: Mapping[str, list[Any]], paths: Sequence[Sequence[str]]
-) -> tuple[dict[str, list[Any]], Ints, Bools]:
-    """Make a row for each item of the list that the paths pass through, and one for an empty list.
-
-    `keys` has the rows' values of each path's first key. Return the same for the new rows, the old
-    row of each, and which stay as they were because the paths pass through two lists.
-    """
-    rows, origins, unpaired = list[dict[str, Any]](), list[int](), list[bool]()
-    for at, values in enumerate(zip(*keys.values(), strict=True)):
-        old = dict(zip(keys, values, strict=True))
-        new = max((_copies(old, path) for path in paths), key=len)
-        most = len(new)
-        for path in paths:  # The other paths may pass through lists of one item.
-            copies = (copy for row in new for copy in _copies(row, path))
-            new = list(islice(copies, most + 1))
-        is_paired = len(new) == most
-        rows += new if is_paired else [old]
-        origins += [at] * (most if is_paired else 1)
-        unpaired += [False] * most if is_paired else [True]
-    spread = {key: [row[key] for row in rows] for key in keys}
-    return spread, np.array(origins, np.int64), np.array(unpaired, bool)
 
 
 def _copies(value: Any, steps: Sequence[str]) -> list[Any]:
