@@ -63,7 +63,9 @@ class SettleWork(Action[None]):
             )
 
     def sends_money(self, config: Config) -> bool:
-        return pays_itself(config, self.market)
+        periods = config.markets[self.market].periods if self.market in config.markets else {}
+        has_work = any(settings.delivery for settings in periods.values())
+        return has_work and pays_itself(config, self.market)
 
     def do(self, config: Config, author: Author, show: Show) -> None:
         log = WorkLog(config, self.market, correction=self.correction, author=author)

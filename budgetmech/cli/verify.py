@@ -2,6 +2,8 @@
 
 import argparse
 import datetime as dt
+from collections import defaultdict
+from contextlib import suppress
 
 from budgetmech.cli.day_options import add_range_arguments, for_each_day, read_range
 from budgetmech.cli.output import report
@@ -14,6 +16,7 @@ from budgetmech.ledger.records.keys import DayBook, RunBook
 from budgetmech.ledger.verification.campaign import campaign_problems, campaigns_with
 from budgetmech.ledger.verification.day import Verification, verify_day
 from budgetmech.ledger.verification.log import log_problems
+from budgetmech.ledger.verification.pay_run import stretch_of_run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     markets = markets_of_range(config, dates, named) if named or not runs else []
     if not arguments.markets:
         runs = [name for name in known if _ran_on(config, name, dates)]
-    passed_over = list[dt.date]()
+    passed_over, payout_keys = list[dt.date](), defaultdict[str, list[str]](list)
 
     def verify(market: str, date: dt.date) -> None:
         found, settings = (
@@ -46,12 +49,16 @@ def run(arguments: argparse.Namespace) -> int:
             if (len(dates) > 1 or runs) and not (is_due or found.notes):
                 return passed_over.append(date)
             found.problems.append(f"Nothing is published for {market} on {date}.")
-        if found.pay_run and found.pay_run not in runs:
-            runs.append(found.pay_run)
+        if found.pay_run:
+            payout_keys[found.pay_run] += found.payout_keys
+            runs.extend({found.pay_run}.difference(runs))
         _report(f"{market} {date}", found)
 
     def verify_run(name: str, date: dt.date) -> None:
         book = RunBook(config.output, name, date)
+        if name not in arguments.markets:  # a run that is named is checked up to its last entry
+            with suppress(DamagedError):  # checking all of it then says what is wrong
+                book = stretch_of_run(book, dates[-1], payout_keys[name])
         found = verify_day(book)
         if not (found.problems or has_entries(book)):
             return report(f"{name}: no run has been made yet")

@@ -15,7 +15,7 @@ from budgetmech.ledger.records.chain import Book
 from budgetmech.storage.base import Store
 
 _PUBLIC_PREFIXES = {"hires.csv": "hires", "payouts.csv": "payouts"}
-_PUBLIC_TOPS = (*_PUBLIC_PREFIXES.values(), *(f"finance/{folder}" for folder in FOLDERS))
+PUBLIC_TOPS = (*_PUBLIC_PREFIXES.values(), *(f"finance/{folder}" for folder in FOLDERS))
 
 # No market's name starts with a full stop.
 INBOXES = "audit/.inbox/"
@@ -102,7 +102,7 @@ class MoneyBook(Book):
             return None
         return Folder(Revision(self.market, parts.date, int(match[1])), match[2] or "")
 
-    def public_keys(self, tops: Sequence[str] = _PUBLIC_TOPS) -> list[str]:
+    def public_keys(self, tops: Sequence[str] = PUBLIC_TOPS) -> list[str]:
         """List all that it has outside `audit/`, or under some of those prefixes."""
         return [file.key for top in tops for file in self.store.list(f"{top}/{self.scope}")]
 

@@ -41,13 +41,14 @@ class Verification:
 
     `checked` labels the published steps, such as `r1`. All is sound if no `problems`.
 
-    `pay_run` names the run that pays the day.
+    `pay_run` names the run that pays the day, and `payout_keys` the files that it takes in.
     """
 
     checked: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     pay_run: str | None = None
+    payout_keys: list[str] = field(default_factory=list)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -66,6 +67,8 @@ def verify_day(book: MoneyBook) -> Verification:
     with found.collecting():
         account = read_account(book)
         found.pay_run = account.paid_by
+        paying = (step for step in account.published(Transaction) if step.entry.payouts.lines)
+        found.payout_keys = [step.folder.key("payouts.csv") for step in paying]
         for step in account.steps:
             _check_step(account, step, found)
         if not found.problems:

@@ -1,8 +1,10 @@
 """Checks a market's work log from what it has stored. No export is needed, and no reader runs."""
 
 import datetime as dt
+from bisect import bisect_left
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -33,13 +35,17 @@ from budgetmech.ledger.records.entries import Clearing, Settlement, Void
 
 
 def log_problems(book: LogBook, dates: Collection[dt.date]) -> tuple[int, list[str]]:
-    """Check the whole chain, and replay each entry that bears on the dates.
+    """Check the stretch of the chain that bears on the dates, and replay its entries that do.
 
     Return how many were replayed, and what is wrong. Raises `DamagedError` for an edited file.
     """
-    chain, wanted = read_chain(book, book.list_keys(), read_log_entry), set(map(str, dates))
-    replayed, problems, log = 0, list[str](), LogState(book, chain)
+    log, wanted = LogState.latest(book.store, book.market), set(map(str, dates))
+    first, last = _stretch(log, wanted)
+    chain = read_chain(book, [book.entry_key(last)], read_log_entry, lambda e: e.number < first)
+    replayed, problems = 0, list[str]()
     for place, entry in enumerate(chain.entries):
+        if entry.number < first:
+            continue
         before = replace(log, chain=Chain(chain.entries[:place], chain.stored[:place]), tables={})
         changed = _changed_dates(before.head, log.whole(entry))
         if not changed or changed & wanted:
@@ -48,6 +54,27 @@ def log_problems(book: LogBook, dates: Collection[dt.date]) -> tuple[int, list[s
             _check_files(after)
             problems += _replay_problems(before, after)
     return replayed, problems
+
+
+def _stretch(log: LogState, dates: set[str]) -> tuple[int, int]:
+    """Find, by bisection, the numbers of the first and the last entry that bear on some dates.
+
+    The stretches of consecutive dates overlap, so that every entry is in one.
+    """
+    numbers = range(1, log.head.number + 1)
+    entry = cache(lambda number: log.whole(log.entry(number)))
+
+    def newest_date(number: int) -> str:
+        return max([*entry(number).hires, *entry(number).work], default="")
+
+    def is_final(number: int) -> bool:
+        changed = _changed_dates(entry(number), log.head)
+        return newest_date(number) > max(dates, default="") and not changed & dates
+
+    start = bisect_left(numbers, min(dates, default=""), key=newest_date)
+    if not (start and newest_date(start)):  # a log may begin before its first hire
+        start = 0
+    return start + 1, min(bisect_left(numbers, True, start, key=is_final) + 2, len(numbers))
 
 
 def settlement_problems(day: DayAccount) -> Iterator[str]:

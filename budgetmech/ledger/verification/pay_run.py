@@ -1,7 +1,9 @@
 """Checks that a pay run took in what its days published, once, and where each cent of it went."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import datetime as dt
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, reduce
 
 import numpy as np
@@ -16,10 +18,57 @@ from budgetmech.ledger.pay_runs.intake import Arrival, taken_keys
 from budgetmech.ledger.pay_runs.remittances import net, remittance_csv, unpaid_lines
 from budgetmech.ledger.pay_runs.running import brought_tables
 from budgetmech.ledger.payments.destinations import Destinations
-from budgetmech.ledger.records.entries import PayRun, Transaction
-from budgetmech.ledger.records.keys import DayBook, Key
+from budgetmech.ledger.records.entries import Entry, PayRun, Transaction, read_entry
+from budgetmech.ledger.records.keys import PUBLIC_TOPS, DayBook, Key, RunBook
 from budgetmech.ledger.records.postings import NOBODY, Workers, worker_ids
 from budgetmech.ledger.records.steps import Step
+
+
+@dataclass(frozen=True)
+class RunStretch(RunBook):
+    """A pay run's chain as it stood when the run `end` had just been published."""
+
+    end: PayRun
+    last_number: int
+
+    def list_keys(self) -> set[str]:
+        numbers = range(1, self.last_number + 1)
+        entries = set(map(self.entry_key, numbers))
+        return {key for key in super().list_keys() if key in entries or self._is_before_end(key)}
+
+    def public_keys(self, tops: Sequence[str] = PUBLIC_TOPS) -> list[str]:
+        return list(filter(self._is_before_end, super().public_keys(tops)))
+
+    def _is_before_end(self, key: str) -> bool:
+        parts = Key.parse(key)
+        if parts.day != self.end.date:
+            return parts.day < self.end.date or (parts.date is None and parts.day != "entries")
+        folder = self.folder_of(key)
+        return not (folder.step if folder else re.search(r"-[a-z]+[0-9]+$", parts.label))
+
+
+def stretch_of_run(book: RunBook, last: dt.date, payout_keys: Collection[str]) -> RunBook:
+    """Narrow a run to what bears on the dates up to `last`, and on some days' payout files.
+
+    That ends with the run after the one that took the last of them in, which carries its result.
+    """
+    keys, awaited = book.list_keys(), set(payout_keys)
+    manifests = (Key.parse(key) for key in keys if key.endswith("/manifest.json"))
+    runs = (k for k in manifests if k.date and k.date >= book.date and k.label[1:].isdecimal())
+    for key in sorted(runs):
+        folder = replace(book, date=parse_date(key.day)).folder(int(key.label[1:]))
+        entry = _read(book, folder.key("claim.json"))
+        if not isinstance(entry, PayRun):
+            break
+        if not awaited and folder.revision.date > last:
+            end = _read(book, folder.key("signoff.json")) if entry.needs_approval else entry
+            return RunStretch(book.store, book.market, book.date, entry, end.number)
+        awaited -= {file.key for file in entry.taken}
+    return book
+
+
+def _read(book: RunBook, key: str) -> Entry:
+    return read_entry(book.require(key), book.store.url(key))
 
 
 def pay_run_problems(account: RunAccount) -> Iterator[str]:
