@@ -40,6 +40,7 @@ def clear(
     covers_separator: str | None = None,
     workers: "pd.DataFrame | None" = None,
     unlisted_workers: str = "admit",
+    price_step: Number | None = None,
 ) -> Outcome:
     """Decide who is hired and for how much. Amounts are in major units.
 
@@ -67,6 +68,8 @@ def clear(
         workers: your own table of `worker_id`, and any of `blocked` (yes, or a reason), `utility`
             and `max_tasks`. Its values win over a bid's own, but a bid may offer fewer tasks.
         unlisted_workers: "admit" or "refuse" the bidders that `workers` lacks.
+        price_step: the unit of bids and of a task's price, such as "0.001", in a market that buys
+            by the task. A hire's payment is rounded down to a minor unit.
 
     Returns:
         The totals and warnings, and in `decisions` a row for each bid. Its amounts are minor units.

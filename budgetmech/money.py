@@ -1,9 +1,13 @@
-"""Currencies and amounts. An amount is a whole number of minor units, never a float."""
+"""Currencies and amounts. An amount is a whole number of minor units, never a float.
 
-from dataclasses import dataclass
+Only the price of one task can be finer, under a `PriceStep`.
+"""
+
+from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from functools import cache
+from typing import Any
 
 import iso4217
 
@@ -11,6 +15,9 @@ from budgetmech.errors import InputError
 
 # Every amount up to this one is exact as a float, which the mechanisms rely on.
 MAX_MINOR = 10**15
+# A price may have so many more decimals than its currency.
+FINER_DECIMALS = 4
+PARTS_OF_MINOR = 10**FINER_DECIMALS
 
 Number = str | int | float | Decimal
 
@@ -54,12 +61,18 @@ class Currency:
             )
         return int(minor)
 
-    def to_major(self, minor: int) -> Decimal:
-        return Decimal(f"{minor}e-{self.decimals}")
+    def finer(self, decimals: int) -> "Currency":
+        """Return the currency with so many more decimals."""
+        return replace(self, decimals=self.decimals + decimals)
 
-    def format(self, minor: int) -> str:
+    def to_major(self, minor: float) -> Decimal:
+        """Convert an amount, or a price, which keeps as many further decimals as it needs."""
+        digits = f"{minor:.{FINER_DECIMALS}f}".rstrip("0") if isinstance(minor, float) else minor
+        return Decimal(f"{digits}e-{self.decimals}")
+
+    def format(self, minor: float) -> str:
         """Spell an amount for a file: `1234.50`."""
-        if minor < 0 or not self.decimals:
+        if minor < 0 or not self.decimals or isinstance(minor, float):
             return f"{self.to_major(minor):f}"
         digits = str(minor).zfill(self.decimals + 1)
         return f"{digits[: -self.decimals]}.{digits[-self.decimals :]}"
@@ -72,9 +85,42 @@ class Currency:
             return int(digits)
         return self.to_minor(text, "amount")
 
-    def display(self, minor: int) -> str:
+    def display(self, minor: float) -> str:
         """Spell an amount for a person: `1,234.50 USD`."""
         return f"{self.to_major(minor):,f} {self.code}"
+
+
+@dataclass(frozen=True)
+class PriceStep:
+    """The unit of bids and prices: `size` units of a currency that has `decimals` more decimals.
+
+    Prices are still given in minor units. Where a step is no whole number of those, they are
+    floats. Each is then the float nearest to a whole number of steps, so comparing them is exact.
+    """
+
+    size: int = 1
+    decimals: int = 0
+
+    @property
+    def scale(self) -> int:
+        """How many of the finer units make a minor unit."""
+        return 10**self.decimals
+
+    @property
+    def minor(self) -> float:
+        """One step in minor units."""
+        return self.to_minor(self.size)
+
+    def to_minor(self, finer: Any) -> Any:
+        """Turn a number of the finer units, or an array of them, into minor units."""
+        return finer / self.scale if self.decimals else finer
+
+    def divides(self, minor: float) -> bool:
+        """Say whether a price is a whole number of steps."""
+        return self.to_minor(round(minor / self.minor) * self.size) == minor
+
+
+MINOR_UNIT = PriceStep()
 
 
 @cache

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal
+from fractions import Fraction
 from typing import Annotated, Any, Literal, get_args
 
 from budgetmech.catalogue import (
@@ -19,7 +20,16 @@ from budgetmech.catalogue import (
     mechanisms_of,
 )
 from budgetmech.errors import InputError
-from budgetmech.money import Currency, Number, find_currency, to_decimal
+from budgetmech.money import (
+    FINER_DECIMALS,
+    MAX_MINOR,
+    MINOR_UNIT,
+    Currency,
+    Number,
+    PriceStep,
+    find_currency,
+    to_decimal,
+)
 
 # The version of the mechanisms' rules. A published day replays, and is corrected, under its own.
 RULES = 3
@@ -52,6 +62,25 @@ def _read_switch(value: Any, name: str, _: Currency) -> bool:
     return value
 
 
+def _read_finely(value: Number, name: str, unit: Currency) -> PriceStep:
+    """Read an amount as one step, with as few further decimals as it needs."""
+    exact = Fraction(to_decimal(value, name)) * 10**unit.decimals
+    for more in range(FINER_DECIMALS + 1):
+        if (exact * 10**more).denominator == 1:
+            return PriceStep(unit.finer(more).to_minor(value, name), more)
+    raise InputError(
+        f"{name} is {value}, but {unit.code} has {unit.decimals} decimals, and with price_step a "
+        f"price has at most {unit.decimals + FINER_DECIMALS}. Round it."
+    )
+
+
+def _read_step(value: Number, name: str, unit: Currency) -> PriceStep | None:
+    step = _read_finely(value, name, unit)
+    if not step.size:
+        raise InputError(f"{name} is 0. Give an amount above zero, such as 0.001.")
+    return None if step == MINOR_UNIT else step
+
+
 def _one_of(*words: str) -> Form:
     def read(value: Any, name: str, _: Currency) -> str:
         if value not in words:
@@ -66,6 +95,8 @@ _NAME = Form()
 _COUNT = Form(_read_count, metavar="N")
 _CURRENCY = Form(lambda _, name, unit: unit, lambda _, unit: unit.code, "CODE")
 _AMOUNT = Form(lambda x, name, unit: unit.to_minor(x, name), lambda x, unit: unit.format(x), "X")
+_PRICE = replace(_AMOUNT, read=lambda x, name, unit: _read_finely(x, name, unit).minor)
+_STEP = Form(_read_step, lambda step, unit: unit.format(step.minor), "X")
 _RATE = Form(lambda x, name, _: to_decimal(x, name), lambda x, _: f"{x.normalize():f}", "R")
 _UTILITY = Form(spell=lambda x, _: x if isinstance(x, str) else repr(x), metavar="MODEL")
 
@@ -95,6 +126,7 @@ def _describe_mechanisms() -> str:
 class Terms:
     """Build one with `make_terms`. Amounts are minor units, and `budget` includes fees.
 
+    The pay limits are prices, which a `price_step` can make floats.
     `utility` is "additive", a model's name, an import path (`module:name`) or a user's object.
     """
 
@@ -120,10 +152,18 @@ class Terms:
     divisible: Annotated[bool, Setting(SWITCH, "Allow buying a part of a worker's task.", False)]
     min_payment: Annotated[
         int | None,
-        Setting(_AMOUNT, "The lowest price of a task. A lower bid counts as this amount."),
+        Setting(_PRICE, "The lowest price of a task. A lower bid counts as this amount."),
     ]
     max_payment: Annotated[
-        int | None, Setting(_AMOUNT, "The highest price of a task. A higher bid is not eligible.")
+        int | None, Setting(_PRICE, "The highest price of a task. A higher bid is not eligible.")
+    ]
+    price_step: Annotated[
+        PriceStep | None,
+        Setting(
+            _STEP,
+            "The unit of bids and of a task's price, such as 0.001, in place of the currency's "
+            "minor unit. A hire's payment is rounded down to a minor unit.",
+        ),
     ]
     fee_rate: Annotated[
         Decimal,
@@ -168,6 +208,11 @@ class Terms:
     def spec(self) -> MechanismSpec:
         """The record of this market's mechanism."""
         return mechanisms_of(self.kind)[self.mechanism]
+
+    @property
+    def step(self) -> PriceStep:
+        """The unit of bids and prices."""
+        return self.price_step or MINOR_UNIT
 
     @property
     def additive(self) -> bool:
@@ -252,8 +297,10 @@ def make_terms(
         value = given.get(name, setting.default)
         unset = value is None and setting.default is None and not setting.required
         values[name] = None if unset else setting.form.read(value, name, unit)
-    terms = Terms(**values, rules=rules, warnings=_doubtful_amounts(given, unit))
+    terms = Terms(**values, rules=rules)
     _check_amounts(terms)
+    _check_step(terms)
+    terms = replace(terms, warnings=_doubtful_amounts(given, unit))
     _check_market(terms)
     terms = replace(terms, mechanism=terms.mechanism or terms.usable_mechanisms()[0])
     _check_mechanism(terms)
@@ -262,7 +309,8 @@ def make_terms(
 
 def _doubtful_amounts(given: dict[str, Any], unit: Currency) -> tuple[str, ...]:
     """In many countries, 2.500 is how two and a half thousand is written."""
-    amounts = {name: given.get(name) for name, each in SETTINGS.items() if each.form is _AMOUNT}
+    forms = (_AMOUNT,) if given.get("price_step") else (_AMOUNT, _PRICE)
+    amounts = {name: given.get(name) for name, setting in SETTINGS.items() if setting.form in forms}
     return tuple(
         f"{setting} is {amount}, which is read as {unit.display(unit.to_minor(amount, setting))}. "
         f"If you meant thousands, write {str(amount).strip().replace('.', '')}."
@@ -282,6 +330,26 @@ def _check_amounts(terms: Terms) -> None:
             raise InputError(f"min_payment is above {setting}, so nobody can be hired. Lower it.")
     if terms.fee_rate > 1:
         raise InputError(f"fee_rate is {terms.fee_rate}. Give a fraction up to 1: 0.2 means 20%.")
+
+
+def _check_step(terms: Terms) -> None:
+    unit, step = terms.currency, terms.step
+    if terms.price_step and not (terms.max_tasks or terms.tasks_wanted or terms.kind.assigns):
+        raise InputError(
+            "price_step is for markets that buy by the task. "
+            f"{'Set max_tasks, or leave' if terms.kind.by_the_task else 'Leave'} it out."
+        )
+    if terms.budget * step.scale > MAX_MINOR:
+        raise InputError(
+            f"With a price_step of {unit.format(step.minor)}, the largest budget is "
+            f"{unit.display(MAX_MINOR // step.scale)}. Lower the budget, or raise price_step."
+        )
+    for setting, price in ("min_payment", terms.min_payment), ("max_payment", terms.max_payment):
+        if price and not step.divides(price):
+            fault = f"{unit.code} has {unit.decimals} decimals. Round it, or set price_step"
+            if terms.price_step:
+                fault = f"price_step is {unit.format(step.minor)}. Give a multiple of that"
+            raise InputError(f"{setting} is {unit.format(price)}, but {fault}.")
 
 
 def _check_market(terms: Terms) -> None:

@@ -14,6 +14,7 @@ from budgetmech.inputs.checked import Bids, Topics
 from budgetmech.mechanisms.additive.arithmetic import fixed_sum
 from budgetmech.mechanisms.additive.rules import LOG
 from budgetmech.mechanisms.auction import Auction, Award
+from budgetmech.money import FINER_DECIMALS
 from budgetmech.terms import Terms
 
 _FEW_HIRES = 20
@@ -57,6 +58,7 @@ def find_warnings(result: AuctionResult) -> list[str]:
         *_short_batch(auction, award),
         *_thin_market(auction, award, terms),
         *_generous_pay(auction, award, terms),
+        *_rounded_under_bids(auction, award, terms),
         *own,
     ]
     if not spec.truthful:
@@ -155,6 +157,19 @@ def _generous_pay(auction: Auction, award: Award, terms: Terms) -> Iterator[str]
         yield (
             f"Hires are paid many times their bids: {money(paid)} for work offered at "
             f"{money(round(asked))}. Set max_payment, or lower the budget."
+        )
+
+
+def _rounded_under_bids(auction: Auction, award: Award, terms: Terms) -> Iterator[str]:
+    if not terms.step.decimals:
+        return
+    asked = np.round(auction.costs * award.allocation, FINER_DECIMALS)
+    if short := int(np.count_nonzero(award.payments < asked)):
+        unpaid = int(np.count_nonzero((award.payments == 0) & (asked > 0)))
+        nothing = f", and {unpaid:,} of them with nothing" if unpaid else ""
+        yield (
+            f"Rounding payments down leaves {counted(short, 'hire')} under the bid, each by less "
+            f"than {terms.currency.display(1)}{nothing}. More tasks for each hire make that rarer."
         )
 
 

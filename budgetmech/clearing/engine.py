@@ -11,6 +11,7 @@ from budgetmech.clearing.advice import AuctionResult, check_topics, find_warning
 from budgetmech.clearing.eligibility import TaskLimits, list_bars, screen_bids
 from budgetmech.clearing.fees import apportion_fees, net_budget
 from budgetmech.clearing.outcome import Outcome, ValuedAward
+from budgetmech.clearing.steps import in_minor_units, in_steps
 from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table
 from budgetmech.columns.ids import draw_priorities
@@ -49,7 +50,13 @@ def clear_bids(
         tasks=None if tasks is None else tasks[eligible],
         tasks_wanted=terms.tasks_wanted,
     )
-    valued = _award(auction, bids, eligible, topics, terms)
+    given, wanted = (
+        in_steps(auction, topics, step) if (step := terms.price_step) else (auction, topics)
+    )
+    valued = _award(given, bids, eligible, wanted, terms)
+    _check_promises(given, valued.award)
+    if step:
+        valued = in_minor_units(valued, step)
     if not len(eligible):
         cause = f"every bid has {list_bars(terms, screening.details)}"
         warnings = [f"Nobody was hired: {cause if len(bids) else 'there are no bids'}."]
@@ -58,7 +65,6 @@ def clear_bids(
             AuctionResult(auction, valued, terms, lambda at: bids.worker_ids[eligible[at]].as_py())
         )
     award = valued.award
-    _check_promises(auction, award)
 
     def for_every_bid(values: NDArray[Any]) -> NDArray[Any]:
         if len(eligible) == len(bids):
@@ -138,11 +144,12 @@ def award_additive(
 ) -> ValuedAward:
     """Run an additive mechanism and value its award. The auction holds all that this needs."""
     award: Award = resolve_name(terms.spec.award)(auction)
+    largest = float(auction.times_tasks(auction.costs.astype(np.float64)).max())
     return ValuedAward(
         award,
         utility=fixed_sum(auction.utilities * award.allocation),
         optimum_bound=optimum_bound(auction),
-        theta=float(auction.times_tasks(auction.costs.astype(np.float64)).max()) / terms.budget,
+        theta=largest * terms.step.minor / terms.budget,
     )
 
 

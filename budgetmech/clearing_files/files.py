@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.clearing.day import ClearedDay
+from budgetmech.clearing.steps import parts_rounded_off
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Floats, Ints, multiply_divide
+from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.columns.conversion import one_chunk, to_arrow, to_numpy
 from budgetmech.columns.csv_columns import (
     amount_cells,
@@ -24,7 +25,7 @@ from budgetmech.columns.csv_columns import (
 )
 from budgetmech.columns.parquet import to_parquet
 from budgetmech.common.days import Revision
-from budgetmech.money import Currency
+from budgetmech.money import PARTS_OF_MINOR, Currency
 
 # How many more decimals a price may have than its currency, where a payment does not divide evenly.
 _PRICE_DECIMALS = 6
@@ -65,10 +66,11 @@ def offers_csv(
     if terms.voided:
         is_voided = pc.is_in(one_chunk(decisions["worker_id"]), strings.text_array(terms.voided))
         is_offered &= ~strings.flags(is_voided)
+    rounded_off = parts_rounded_off(decisions)[is_offered]
     rows = decisions.select(["worker_id", "allocation", "payment_minor"])
     rows = rows.filter(to_arrow(is_offered))
     tasks, payments = to_numpy(rows["allocation"]), to_numpy(rows["payment_minor"])
-    prices = _price_cells(payments, tasks, currency)
+    prices = _price_cells(payments, rounded_off, tasks, currency)
     if assignments is not None:
         hire_of = pc.index_in(assignments["worker_id"], rows["worker_id"])
         rows, hires = assignments.filter(hire_of.is_valid()), to_numpy(hire_of.drop_null())
@@ -148,12 +150,14 @@ def _task_cells(tasks: Floats | Ints) -> strings.Text:
     return plain_cells(to_arrow(whole if (whole == tasks).all() else tasks))
 
 
-def _price_cells(payments: Ints, tasks: Floats | Ints, currency: Currency) -> strings.Text:
-    """Round down, so that no number of accepted tasks earns less than the price says."""
+def _price_cells(
+    payments: Ints, rounded_off: Ints, tasks: Floats | Ints, currency: Currency
+) -> strings.Text:
+    """Spell a task's mean price. It is rounded down, so that it promises no more than is earned."""
     whole, scale = tasks.astype(np.int64), 10**_PRICE_DECIMALS
     if (whole == tasks).all():
         minor, rest = np.divmod(payments, whole)
-        parts = multiply_divide(rest, scale, whole)[0]
+        parts = (rest * scale + rounded_off * (scale // PARTS_OF_MINOR)) // whole
     else:  # shares of a task, in a divisible market, are priced as the whole task
         minor, parts = (payments / tasks).astype(np.int64), np.zeros_like(payments)
     cells = amount_cells(to_arrow(minor), currency)

@@ -42,7 +42,8 @@ class Topics:
 class Bids:
     """One bid for each worker, sorted by the UTF-8 bytes of `worker_ids`.
 
-    `costs` are minor units, from 0 to `MAX_MINOR`. `utilities` are finite and 0 or more.
+    `costs` are minor units, from 0 to `MAX_MINOR`, and floats under a finer `PriceStep`.
+    `utilities` are finite and 0 or more.
     `covers` is read for submodular markets only. `tasks` (0 to `MAX_TASKS`) is how many each worker
     offers, and is read only where `max_tasks` is set and the export has the column.
     """

@@ -1,7 +1,5 @@
 """The topics table: `topic`, and any of `weight`, `demand` and `max_payment`."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from budgetmech.columns import strings
@@ -25,8 +23,6 @@ _TOPIC_COLUMNS = {
     "demand": ColumnSpec(defaults_to_one=True),
     "max_payment": ColumnSpec(is_price=True),
 }
-# Prices are read rounded up. A ceiling must not be, so it is read with so many more decimals.
-_FINER_DECIMALS = 4
 
 
 def topic_spec(options: ReadOptions) -> TableSpec:
@@ -97,11 +93,10 @@ def topics_from_cells(cells: Cells, spec: TableSpec, terms: Terms | None) -> Top
 
 def _read_ceilings(numbers: NumberReader, weights: Floats, terms: Terms) -> Ints:
     """Read `max_payment`. An empty cell has the market's, and a topic of weight 0 gets 0."""
-    unit, scale = terms.currency, 10**_FINER_DECIMALS
-    finer = replace(unit, decimals=unit.decimals + _FINER_DECIMALS)
-    default = terms.max_payment and terms.max_payment * scale
-    ceilings, excess = np.divmod(numbers.prices("max_payment", finer, default), scale)
-    numbers.reject("max_payment", excess > 0, f"is not a multiple of {unit.format(1)}")
+    unit, step = terms.currency, terms.step
+    ceilings, rounded = numbers.prices("max_payment", unit, step, terms.max_payment)
+    fault = f"is not a multiple of {unit.format(step.minor)}; round it, or set price_step"
+    numbers.reject("max_payment", rounded, fault)
     if len(np.unique(weights[weights > 0])) > 1:
         numbers.cells.warnings.append(
             f"The weights of {numbers.cells.name} are ignored: max_payment takes their place. "

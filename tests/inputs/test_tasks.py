@@ -8,7 +8,7 @@ from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.sources import Inputs
 from budgetmech.money import find_currency
 from budgetmech.terms import MAX_TASKS, make_terms
-from tests.inputs.reading import as_csv, as_parquet, read_leniently, reasons, source
+from tests.inputs.reading import as_csv, as_parquet, read, read_leniently, reasons, source
 
 BY_THE_TASK = RowRules(reads_tasks=True)
 
@@ -51,3 +51,10 @@ def test_tasks_of_a_frame():
     assert bids_from_frame(frame, *market).tasks.tolist() == [4, 3]
     with pytest.raises(InputError, match=r"row 0: tasks '0\.5' is not a whole number"):
         bids_from_frame(frame.assign(tasks=[0.5, 1]), *market)
+
+
+def test_min_bids_does_not_count_withdrawals():
+    export = offers("4", "0", "0", "7")
+    assert len(read(export, rules=BY_THE_TASK, min_bids=2).bids) == 4
+    with pytest.raises(InputError, match="2 usable bids in 4 rows, not counting offers of 0 tasks"):
+        read(export, rules=BY_THE_TASK, min_bids=3)

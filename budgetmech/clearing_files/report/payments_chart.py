@@ -3,6 +3,7 @@
 import numpy as np
 
 from budgetmech.clearing.outcome import Outcome
+from budgetmech.clearing.steps import parts_rounded_off
 from budgetmech.clearing_files.report.charts import (
     BLUE,
     GREEN,
@@ -19,6 +20,7 @@ from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.common.wording import counted
 from budgetmech.mechanisms.additive.arithmetic import fixed_sum
+from budgetmech.money import PARTS_OF_MINOR
 from budgetmech.terms import Terms
 
 _MOST_DOTS = 1_200
@@ -33,6 +35,7 @@ def payments_figure(outcome: Outcome, terms: Terms, on_delivery: bool) -> Figure
         return None
     asked = to_numpy(outcome.table["cost_minor"])[hires] * allocation[hires]
     paid = to_numpy(outcome.table["payment_minor"])[hires].astype(np.float64)
+    paid += parts_rounded_off(outcome.table)[hires] / PARTS_OF_MINOR
     asked_in_all, each = round(fixed_sum(asked)), " for one task" if terms.max_tasks else ""
     if terms.max_tasks:
         asked, paid = asked / allocation[hires], paid / allocation[hires]
@@ -41,7 +44,7 @@ def payments_figure(outcome: Outcome, terms: Terms, on_delivery: bool) -> Figure
     across = (
         log_scale(asked.min(), asked.max())
         if is_logarithmic
-        else linear_scale(asked.max(), least_step=1)
+        else linear_scale(asked.max(), least_step=min(terms.step.minor, 1))
     )
 
     def spell(minor: float) -> str:
@@ -69,11 +72,12 @@ def payments_figure(outcome: Outcome, terms: Terms, on_delivery: bool) -> Figure
 
     money, top = currency.display, paid.max()
     largest = price(top, currency) if terms.max_tasks else money(int(top))
+    rounding = f", but for rounding down to {money(1)}" if terms.step.decimals else ""
     notes = [
         f"{counted(len(hires), 'hire')} asked {money(asked_in_all)} and "
         f"{'is' if len(hires) == 1 else 'are'} {verb} {money(outcome.payments_minor)}. "
         f"The largest {noun.lower()}{each} is {largest}. "
-        f"Nobody is {verb} less than asked.",
+        f"Nobody is {verb} less than asked{rounding}.",
     ]
     if terms.spec.truthful:
         notes.append("Paying more than the bid is what makes an honest bid a worker's best choice.")

@@ -1,7 +1,7 @@
 """Cells to bids, row by row: before sorting, and before one worker's rows are compared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Floats, Ints
 from budgetmech.columns.strings import Text
+from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.inputs.bids.cover_matrix import covers_differ, join_covers, take_covers
 from budgetmech.inputs.bids.covers import CoversColumn, read_covers
@@ -16,7 +17,7 @@ from budgetmech.inputs.bids.statuses import reject_by_status, with_status
 from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.worker_rows import WORKER_COLUMNS
-from budgetmech.money import Currency
+from budgetmech.money import MINOR_UNIT, Currency, PriceStep
 from budgetmech.reading.headers import FILTER, ColumnSpec, TableSpec
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
@@ -42,7 +43,10 @@ _BID_COLUMNS = WORKER_COLUMNS | {
 
 @dataclass(frozen=True)
 class RowRules:
-    """What a market asks of a row, besides its currency and whether it has `covers`."""
+    """What a market asks of a row, besides its currency and whether it has `covers`.
+
+    Bids are rounded up to the `step`. That gets a warning if the market `takes_step` as a setting.
+    """
 
     reads_tasks: bool = False
     amounts_are_chances: bool = False
@@ -50,12 +54,16 @@ class RowRules:
     covers_separator: str | None = None
     refuses_amounts: bool = False
     reads_status: bool = False
+    step: PriceStep = MINOR_UNIT
+    takes_step: bool = False
 
     @classmethod
     def of(cls, terms: Terms, topics: Topics | None) -> "RowRules":
         """Return the rules of a market with these terms."""
         chances = terms.needs_covers and terms.utility == "probabilistic-coverage"
-        return cls(terms.max_tasks is not None, chances, topics, None, terms.kind.assigns)
+        rules = cls(terms.max_tasks is not None, chances, topics, None, terms.kind.assigns)
+        takes_step = terms.kind.by_the_task and not terms.divisible
+        return replace(rules, step=terms.step, takes_step=takes_step)
 
 
 PLAIN_ROWS = RowRules()
@@ -114,7 +122,15 @@ def read_rows(
         rejections.add_quoting(strings.matches(ids, ANONYMOUS), "worker_id", ids, fault)
     _check_currency(cells, currency, rejections)
     numbers = NumberReader(cells, spec, rejections)
-    costs, utilities = numbers.prices("cost", currency), numbers.floats("utility")
+    costs, rounded = numbers.prices("cost", currency, rules.step)
+    if rules.takes_step and rounded.any():
+        remedy = "lower price_step" if rules.step != MINOR_UNIT else "set price_step"
+        cells.warnings.append(
+            f"{counted(int(rounded.sum()), 'bid')} of {cells.name} had to be rounded up to a "
+            f"multiple of {currency.display(rules.step.minor)}, so a higher bid can tie with a "
+            f"lower one and win. For finer prices, {remedy}."
+        )
+    utilities = numbers.floats("utility")
     if "utility" in cells.columns:
         fault = f"is too large. The largest utility is {_LARGEST_UTILITY:g}"
         numbers.reject("utility", utilities > _LARGEST_UTILITY, fault)

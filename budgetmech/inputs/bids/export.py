@@ -218,10 +218,13 @@ def _why_too_few(export: Export, parts: list[Part], spec: TableSpec, options: Re
                 f"{options.max_rejected_share:g}:\n{_first_rows(bad or export.rejected, parts)}\n"
                 f"Correct the export{remedy}."
             )
-    if counts.accepted < options.min_bids:
+    tasks = export.bids.tasks
+    bids = counts.accepted if tasks is None else int(np.count_nonzero(tasks))
+    if bids < options.min_bids:
+        withdrawn = ", not counting offers of 0 tasks" if bids < counts.accepted else ""
         return (
-            f"The export has {counted(counts.accepted, 'usable bid')} in "
-            f"{counted(counts.total, 'row')}, and min_bids is {options.min_bids:,}. "
+            f"The export has {counted(bids, 'usable bid')} in {counted(counts.total, 'row')}"
+            f"{withdrawn}, and min_bids is {options.min_bids:,}. "
             "Check that the export is complete, or lower min_bids."
         )
     return ""

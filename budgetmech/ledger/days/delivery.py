@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.clearing.fees import split_by_weight
+from budgetmech.clearing.steps import ROUNDED_OFF, parts_rounded_off
 from budgetmech.columns.arrays import Ints, multiply_divide
 from budgetmech.columns.conversion import to_arrow, to_numpy
 from budgetmech.config.loading import Config
@@ -22,6 +23,7 @@ from budgetmech.ledger.records.entries import Clearing, DeliveryTerms, Settlemen
 from budgetmech.ledger.records.keys import Key
 from budgetmech.ledger.records.postings import PROMISES, find_rows, worker_ids
 from budgetmech.ledger.records.steps import Step
+from budgetmech.money import PARTS_OF_MINOR
 from budgetmech.storage.base import ListedFile, Store
 
 _DRAFTING_SECONDS = 3600
@@ -152,9 +154,14 @@ def tasks_of(delivered: pa.Table, hires: pa.Table) -> Ints:
 
 
 def earnings(hires: pa.Table, delivered: Ints) -> Ints:
-    """Return each hire's share of the promise, rounded down. That is never under the bid."""
+    """Return what each hire's delivered tasks come to at their price, rounded down once."""
     hired = tasks_hired(hires)
-    return multiply_divide(to_numpy(hires["payment_minor"]), np.minimum(delivered, hired), hired)[0]
+    tasks = np.minimum(delivered, hired)
+    earned, rest = multiply_divide(to_numpy(hires["payment_minor"]), tasks, hired)
+    if ROUNDED_OFF not in hires.column_names:
+        return earned
+    parts = rest * PARTS_OF_MINOR + parts_rounded_off(hires) * tasks
+    return earned + parts // (hired * PARTS_OF_MINOR)
 
 
 def charge_fees(fees: Ints, before: Ints, after: Ints, fee_rate: Decimal) -> Ints:

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.eligibility import TaskLimits
+from budgetmech.clearing.steps import ROUNDED_OFF, parts_rounded_off
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import bounds_of
 from budgetmech.columns.conversion import make_table, one_chunk, to_numpy
@@ -25,6 +26,7 @@ from budgetmech.ledger.records.entries import Clearing
 from budgetmech.ledger.records.figures import InputFile, describe_file
 from budgetmech.ledger.records.postings import find_rows, worker_ids
 from budgetmech.ledger.records.steps import Step
+from budgetmech.money import PARTS_OF_MINOR
 from budgetmech.reading.options import Source
 from budgetmech.terms import Terms
 
@@ -234,6 +236,8 @@ def same_decisions(stored: pa.Table, replayed: pa.Table, terms: Terms) -> bool:
     """
     if not worker_ids(stored).equals(worker_ids(replayed)):
         return False
+    if not np.array_equal(parts_rounded_off(stored), parts_rounded_off(replayed)):
+        return False
     inexact = terms.divisible and terms.rules == 1
     # A payment that rounds the other way can move a unit of the fee as well.
     tolerances = {"allocation": 1e-9, "payment_minor": 1, "fee_minor": 2}
@@ -252,6 +256,10 @@ def broken_promises(decisions: pa.Table, budget: int) -> list[str]:
     broken = []
     if payments.sum() + fees.sum() > budget:
         broken.append("spends more than the budget")
-    if underpaid := int((payments < costs * allocation).sum()):
+    is_underpaid = payments < costs * allocation
+    if ROUNDED_OFF in decisions.column_names:
+        short = np.rint((costs * allocation - payments) * PARTS_OF_MINOR)
+        is_underpaid = short > np.minimum(parts_rounded_off(decisions), PARTS_OF_MINOR - 1)
+    if underpaid := int(is_underpaid.sum()):
         broken.append(f"pays {underpaid:,} of its hires less than the bid")
     return broken

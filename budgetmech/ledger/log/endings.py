@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 import pyarrow as pa
 
+from budgetmech.clearing.steps import parts_rounded_off
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, to_numpy
@@ -31,6 +32,7 @@ from budgetmech.ledger.log.fates import (
 )
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.postings import worker_ids
+from budgetmech.money import PARTS_OF_MINOR
 
 
 class Ending(IntEnum):
@@ -49,6 +51,7 @@ HIRE_STATES = pa.schema(
         "worker_id": TEXT,
         "hired": pa.int64(),
         "payment_minor": pa.int64(),
+        "rounded_off_minor": pa.float64(),  # As in the decisions, or 0 without a price step.
         "accepted": pa.int64(),  # Given to it, whether or not the day has settled that.
         "awaiting": pa.int64(),  # Done in time, and not reviewed.
         "rejected": pa.int64(),
@@ -158,6 +161,7 @@ def _states(
         worker_id=ids,
         hired=hired,
         payment_minor=to_numpy(hires["payment_minor"]),
+        rounded_off_minor=parts_rounded_off(hires) / PARTS_OF_MINOR,
         accepted=accepted,
         awaiting=awaiting,
         rejected=rejected + more,

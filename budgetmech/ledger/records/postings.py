@@ -24,8 +24,8 @@ _OPTIONAL = (
     *("adjusted", "adjusted_fee", "tasks", "tasks_sent"),
 )
 _COLUMNS = (*AMOUNTS, *_OPTIONAL)
-# The columns of the decisions that hold no bid.
-PROMISES = ["worker_id", "allocation", "payment_minor", "fee_minor"]
+# The columns of the decisions that hold no bid. Only a day with a `price_step` has the last.
+PROMISES = ["worker_id", "allocation", "payment_minor", "fee_minor", "rounded_off_minor"]
 
 
 @dataclass(frozen=True)

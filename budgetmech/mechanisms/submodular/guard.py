@@ -21,7 +21,7 @@ _PURCHASE, _WITNESS = range(2)
 _LIMITS = np.cumprod([0.25, *[1.25] * 170])
 
 
-class Standing(NamedTuple):
+class Followed(NamedTuple):
     """The auction as far as the guard has followed it. Workers are numbered in their turns.
 
     Attributes:
@@ -69,28 +69,28 @@ class Guard:
     ) -> None:
         self._bidders, self._limits = bidders, _LIMITS * (budget / on_offer)
         opening = bidders.bids, bidders.prices.copy(), bidders.has_left.copy()
-        self._standing = Standing(matrix, alone, int(alone.max()), on_offer, *opening, budget)
+        self._followed = Followed(matrix, alone, int(alone.max()), on_offer, *opening, budget)
         self.certificate = self._certify()
 
     def allows(self, asked: Ints) -> bool:
         """Follow a round's offers in turn. If an exit trips the guard, take back the later ones."""
-        bidders, standing = self._bidders, self._standing
+        bidders, followed = self._bidders, self._followed
         while len(asked):
-            asked = asked[_follow(standing, self.certificate, asked, bidders) :]
-            if _is_alarming(self.certificate.worths, standing.largest):
+            asked = asked[_follow(followed, self.certificate, asked, bidders) :]
+            if _is_alarming(self.certificate.worths, followed.largest):
                 renewed = self._certify()
-                if _is_alarming(renewed.worths, standing.largest):
-                    bidders.prices[:], bidders.has_left[:] = standing.prices, standing.has_left
+                if _is_alarming(renewed.worths, followed.largest):
+                    bidders.prices[:], bidders.has_left[:] = followed.prices, followed.has_left
                     return False
                 self.certificate = renewed
         return True
 
     def _certify(self) -> Certificate:
-        count, states = len(self._standing.bids), self._standing.matrix.initial.copy()
+        count, states = len(self._followed.bids), self._followed.matrix.initial.copy()
         gains, worths = np.zeros(count, np.int64), np.zeros(2, np.int64)
         certificate = Certificate(gains, np.zeros(count, bool), states, worths)
-        _purchase(self._standing, certificate, self._limits, np.empty(count))
-        _test_leavers(self._standing, certificate)
+        _purchase(self._followed, certificate, self._limits, np.empty(count))
+        _test_leavers(self._followed, certificate)
         return certificate
 
 
@@ -101,75 +101,75 @@ def _is_alarming(worths: Ints, largest: int) -> bool:
 
 
 @compiled
-def _follow(standing: Standing, certificate: Certificate, asked: Ints, bidders: Bidders) -> int:
+def _follow(followed: Followed, certificate: Certificate, asked: Ints, bidders: Bidders) -> int:
     """Record offers and exits, up to an exit that is alarming. Return how many were recorded."""
     for at in range(len(asked)):
         worker = asked[at]
-        standing.prices[worker] = bidders.prices[worker]
+        followed.prices[worker] = bidders.prices[worker]
         if not bidders.has_left[worker]:
             continue
-        standing.has_left[worker] = True
+        followed.has_left[worker] = True
         if certificate.in_witness[worker]:
             certificate.worths[_PURCHASE] -= certificate.gains[worker]
             certificate.gains[worker] = 0
         else:
-            _add_if_bargain(standing, certificate, worker)
-        if _is_alarming(certificate.worths, standing.largest):
+            _add_if_bargain(followed, certificate, worker)
+        if _is_alarming(certificate.worths, followed.largest):
             return at + 1
     return len(asked)
 
 
 @compiled
-def _purchase(standing: Standing, into: Certificate, limits: Floats, rates: Floats) -> None:
+def _purchase(followed: Followed, into: Certificate, limits: Floats, rates: Floats) -> None:
     """Pick whoever's price for gain is within a rising limit, until a pick does not fit.
 
     Each pass goes against the turns: the last to get an offer stay longest, which spares renewals.
     Gains only fall, so `rates` keeps a lower bound for each worker.
     """
     for worker in range(len(rates)):
-        is_useful = standing.alone[worker] > 0 and not standing.has_left[worker]
-        rates[worker] = standing.prices[worker] / standing.alone[worker] if is_useful else np.inf
-    money, lowest = standing.budget, 0.0
+        is_useful = followed.alone[worker] > 0 and not followed.has_left[worker]
+        rates[worker] = followed.prices[worker] / followed.alone[worker] if is_useful else np.inf
+    money, lowest = followed.budget, 0.0
     for level in range(len(limits)):
         if limits[level] < lowest:
             continue
         lowest = np.inf
         for worker in range(len(rates) - 1, -1, -1):
             if rates[worker] <= limits[level]:
-                gain = worker_gain(standing.matrix, into.states, worker)
-                rates[worker] = standing.prices[worker] / gain if gain else np.inf
+                gain = worker_gain(followed.matrix, into.states, worker)
+                rates[worker] = followed.prices[worker] / gain if gain else np.inf
                 if rates[worker] <= limits[level]:
-                    if standing.prices[worker] > money:
+                    if followed.prices[worker] > money:
                         return
-                    money -= standing.prices[worker]
+                    money -= followed.prices[worker]
                     rates[worker], into.gains[worker] = np.inf, gain
                     into.worths[_PURCHASE] += gain
-                    _add_to_witness(standing, into, worker, gain)
-                    if into.worths[_PURCHASE] >= standing.on_offer:
+                    _add_to_witness(followed, into, worker, gain)
+                    if into.worths[_PURCHASE] >= followed.on_offer:
                         return
             lowest = min(lowest, rates[worker])
 
 
 @compiled
-def _test_leavers(standing: Standing, certificate: Certificate) -> None:
-    for worker in range(len(standing.bids)):
-        if standing.has_left[worker]:
-            _add_if_bargain(standing, certificate, worker)
+def _test_leavers(followed: Followed, certificate: Certificate) -> None:
+    for worker in range(len(followed.bids)):
+        if followed.has_left[worker]:
+            _add_if_bargain(followed, certificate, worker)
 
 
 @subroutine
-def _add_if_bargain(standing: Standing, to: Certificate, worker: int) -> None:
+def _add_if_bargain(followed: Followed, to: Certificate, worker: int) -> None:
     """Add a worker who has left to the witness, if the bid is under their share of the budget."""
     worth = float(to.worths[_WITNESS])
-    hurdle = worth * standing.bids[worker]
-    if worth < standing.on_offer and standing.alone[worker] * standing.budget > hurdle:
-        gain = worker_gain(standing.matrix, to.states, worker)
-        if gain * standing.budget > hurdle:
-            _add_to_witness(standing, to, worker, gain)
+    hurdle = worth * followed.bids[worker]
+    if worth < followed.on_offer and followed.alone[worker] * followed.budget > hurdle:
+        gain = worker_gain(followed.matrix, to.states, worker)
+        if gain * followed.budget > hurdle:
+            _add_to_witness(followed, to, worker, gain)
 
 
 @subroutine
-def _add_to_witness(standing: Standing, of: Certificate, worker: int, gain: int) -> None:
-    hire(standing.matrix, of.states, worker)
+def _add_to_witness(followed: Followed, of: Certificate, worker: int, gain: int) -> None:
+    hire(followed.matrix, of.states, worker)
     of.in_witness[worker] = True
     of.worths[_WITNESS] += gain

@@ -12,6 +12,7 @@ from typing import Any
 
 from budgetmech.clearing.eligibility import highest_affordable, spell_limit
 from budgetmech.clearing.fees import net_budget
+from budgetmech.clearing.steps import ROUNDED_OFF
 from budgetmech.clearing_files.report.wording import number, percent, price, printable
 from budgetmech.common.wording import counted
 from budgetmech.mechanisms.additive.rules import LOG
@@ -41,7 +42,7 @@ class Decision:
         return self.row["allocation"] > 0
 
     @property
-    def bid(self) -> int:
+    def bid(self) -> float:
         """The bid as the mechanism saw it."""
         return max(self.row["cost_minor"], self.terms.min_payment or 0)
 
@@ -57,17 +58,27 @@ class Decision:
     def tasks(self) -> int:
         return self.row.get("tasks", 1)
 
-    def money(self, minor: int) -> str:
+    def money(self, minor: float) -> str:
         """Spell an amount with its currency."""
         return self.terms.currency.display(minor)
 
-    def unit_price(self, minor: int) -> str:
+    def unit_price(self, minor: float) -> str:
         """Spell a bid or an offer, which is for one task where tasks are bought by the piece."""
         return f"{self.money(minor)} a task" if self.by_the_task else self.money(minor)
 
+    def to_step(self, minor: float, rounding: Callable[[float], int] = math.floor) -> float:
+        """Round a price to the market's step."""
+        step = self.terms.step
+        return step.to_minor(rounding(minor * step.scale / step.size) * step.size)
+
+    @property
+    def unrounded(self) -> float:
+        """What the hire's tasks come to, before the payment is rounded down."""
+        return self.row["payment_minor"] + self.row.get(ROUNDED_OFF, 0)
+
     def against_share(self, worth: float, budget: float) -> str:
         """Apply the stopping test to this worker, as if they had been next after the hires."""
-        share = math.floor(budget * (worth / (self.total_utility + worth * self.tasks)))
+        share = self.to_step(budget * (worth / (self.total_utility + worth * self.tasks)))
         amount = self.unit_price(share)
         stated = f"Together with the hires, this worker's share would have been {amount}"
         if self.bid > share:
@@ -79,8 +90,10 @@ class Decision:
 
     def threshold_payment(self) -> str:
         """Say what a hire's payment stands for."""
-        price = self.row["payment_minor"] // int(self.row["allocation"])
+        price = self.to_step(self.unrounded / self.row["allocation"], round)
         paid = f"The price of {self.money(price)} a task" if self.by_the_task else "The payment"
+        if self.row.get(ROUNDED_OFF) and not self.by_the_task:
+            paid = f"The price of {self.money(price)}"
         if price == self.terms.max_payment:
             return f"{paid} is the market's maximum: any eligible bid would have been hired."
         return f"{paid} is the threshold: the highest bid at which the worker would still be hired."
@@ -116,6 +129,11 @@ def give_reasons(decision: Decision) -> list[str]:
     if decision.fell_back:
         reasons.append(
             f"{spec.name}'s payments did not fit the budget that day, so {spec.fallback} decided."
+        )
+    if row.get(ROUNDED_OFF):
+        reasons.append(
+            f"The tasks come to {money(decision.unrounded)}. Money is paid in whole units of "
+            f"{money(1)}, so the payment is rounded down to {money(row['payment_minor'])}."
         )
     if row["fee_minor"]:
         reasons.append(f"The buyer pays a fee of {money(row['fee_minor'])} on top of the payment.")
@@ -206,8 +224,10 @@ def explain_curve(decision: Decision) -> str:
         return f"{rule} {_share_of_tasks(decision)}"
     chance = f"{rule} This bid's chance was {percent(share)}"
     if decision.hired:
-        return f"{chance}, and it won the lottery. A winner's payment is never below the bid."
-    prize = decision.money(max(round(row["expected_payment_minor"] / share), decision.bid))
+        return f"{chance}, and it won the lottery. A winner's price is never below the bid."
+    prize = decision.money(
+        max(decision.to_step(row["expected_payment_minor"] / share, round), decision.bid)
+    )
     return f"{chance}, and it lost the lottery. A win would have paid about {prize}."
 
 
@@ -229,7 +249,7 @@ def _past_the_curve(decision: Decision) -> str:
     if not end:
         return f"{nothing}: the budget was too small to offer anything."
     if decision.bid >= end:
-        limit = decision.money(math.ceil(end))
+        limit = decision.money(decision.to_step(end, math.ceil))
         return f"{nothing}: at this utility, nothing was bought at a bid of {limit} or more."
     return (
         f"{nothing}: each worker's limit is set from the budget and the other bids, "

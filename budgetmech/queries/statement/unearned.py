@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Ints, multiply_divide
+from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, one_chunk, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import DayAccount
-from budgetmech.ledger.days.delivery import has_lapsed, terms_in_force
+from budgetmech.ledger.days.delivery import earnings, has_lapsed, terms_in_force
 from budgetmech.ledger.log.advancing import last_days
 from budgetmech.ledger.log.endings import Ending, states_by
 from budgetmech.ledger.log.fates import day_number
@@ -80,4 +80,4 @@ class Unearned:
 def _worth(states: pa.Table, *counts: str) -> Ints:
     """Return what the tasks in some columns would earn each hire together."""
     tasks = np.sum([to_numpy(states[name]) for name in counts], axis=0)
-    return multiply_divide(to_numpy(states["payment_minor"]), tasks, to_numpy(states["hired"]))[0]
+    return earnings(states.append_column("allocation", states["hired"]), tasks)

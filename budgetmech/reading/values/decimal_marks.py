@@ -116,9 +116,7 @@ class DecimalMarks:
         if spelling.sign_shows_thousands:
             return Doubt(mark, MarkMeaning.THOUSANDS, "by its currency sign")
         if mark == "." and currency and currency.decimals > 2:
-            return Doubt(
-                mark, MarkMeaning.DECIMALS, f"as {currency.code} has three or more decimals"
-            )
+            return Doubt(mark, MarkMeaning.DECIMALS, "as prices have three or more decimals")
         by_a_person = currency and (spelling.has_sign or currency.code in CENTS_UNUSED)
         if mark == "." and self.cells.point_is_usual and not by_a_person:
             return Doubt(mark, MarkMeaning.DECIMALS, _AS_USUAL)

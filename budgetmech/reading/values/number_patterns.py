@@ -58,7 +58,7 @@ class Shapes:
         return data[np.minimum(bounds[:-1], len(data) - 1)] == ord("0")
 
     def values(self, powers: Ints) -> Floats:
-        """Return the digits times ten to the powers: in minor units, rounded up, for money."""
+        """Return the digits times ten to the powers. Money is in minor units, any part a half."""
         sound = self.spread([not each.fault for each in self.spellings])
         unusual = self.spread([each.extra_digits for each in self.spellings])
         long = self._counts > FLOAT_DIGITS
@@ -77,7 +77,9 @@ class Shapes:
     def _short_values(self, digits: Text, powers: Ints) -> Floats:
         """Both operands are exact, so the quotient is whole only if the true one is."""
         values = to_numpy(digits.cast(pa.int64())) / _POWERS[np.maximum(-powers, 0)]
-        return np.ceil(values) * _POWERS[np.maximum(powers, 0)] if self._currency else values
+        if not self._currency:
+            return values
+        return (np.floor(values) + np.ceil(values)) / 2 * _POWERS[np.maximum(powers, 0)]
 
     def _long_values(self, digits: Text, powers: Ints) -> Floats:
         rounds_up = np.zeros(len(powers), bool)
@@ -89,14 +91,16 @@ class Shapes:
             halves = strings.from_bytes(data, np.append(cuts, len(data)))
             digits, powers = strings.take(halves, np.arange(0, len(cuts), 2)), np.maximum(powers, 0)
         spelled = strings.join("0", digits, "e", to_arrow(powers).cast(strings.TEXT))
-        return to_numpy(spelled.cast(pa.float64())) + rounds_up
+        return to_numpy(spelled.cast(pa.float64())) + rounds_up / 2
 
     def _one_value(self, cell: str) -> float:
         spelling = read_spelling(cell, self._currency)
         if self._currency is None:
             return float(f"{spelling.digits}e{spelling.power}")
         power = min(spelling.power + self._currency.decimals, MAX_NUMBER_BYTES)
-        return float(Decimal(f"{spelling.digits}e{power}").to_integral_value(ROUND_CEILING))
+        exact = Decimal(f"{spelling.digits}e{power}")
+        whole = exact.to_integral_value(ROUND_CEILING)
+        return float(whole) - (whole != exact) / 2
 
 
 def _with_ascii_digits(text: Text) -> Text:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Floats, Ints
-from budgetmech.money import MAX_MINOR, Currency
+from budgetmech.money import MAX_MINOR, Currency, PriceStep
 from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.options import TableFormat
 from budgetmech.reading.raw_columns import MIXED, Cells, as_floats, typed_floats
@@ -43,15 +43,22 @@ class NumberReader:
         self.periods: Periods | None = None
         self._marks = DecimalMarks(cells, spec, rejections, self.voters)
 
-    def prices(self, key: str, currency: Currency, default: int | None = None) -> Ints:
-        """Return minor units, rounded up, and any `default` for an empty cell.
+    def prices(
+        self, key: str, currency: Currency, step: PriceStep, default: float | None = None
+    ) -> tuple[Ints, Bools]:
+        """Return minor units, rounded up to the step, and which of them that has changed.
 
-        A rejected row's value means nothing.
+        An empty cell has any `default`. A rejected row's value means nothing.
         """
-        minor = self._read(key, currency, default)
-        too_large = f"is above the largest amount, {currency.display(MAX_MINOR)}"
-        self.reject(key, minor > MAX_MINOR, too_large)
-        return self._usable(minor).astype(np.int64)
+        unit = currency.finer(step.decimals)
+        given = self._read(key, unit, default and round(default * step.scale))
+        too_large = f"is above the largest amount, {unit.display(MAX_MINOR)}"
+        self.reject(key, given > MAX_MINOR, too_large)
+        given = self._usable(given)
+        finer = np.ceil(given).astype(np.int64)
+        if step.size > 1:
+            finer += -finer % step.size
+        return step.to_minor(finer), finer != given
 
     def floats(self, key: str, default: float | None = None) -> Floats:
         """Return finite numbers of 0 or more: 1 without the column, `default` in an empty cell."""

@@ -41,7 +41,10 @@ def any_doubtful(text: Text) -> bool:
 
 
 def read_plain(text: Text, currency: Currency | None) -> Floats | None:
-    """Return money in minor units, rounded up, and None if a cell is no number after all."""
+    """Return money in minor units, and None if a cell is no number after all.
+
+    Here and in `forgiving_minor`, any part of a minor unit counts as a half.
+    """
     try:
         values = to_numpy(text.cast(pa.float64()))
     except pa.ArrowInvalid:
@@ -52,16 +55,18 @@ def read_plain(text: Text, currency: Currency | None) -> Floats | None:
     minor = np.empty(len(values))
     for part in chunks(len(values)):
         nearest = np.rint(values[part] * unit)
-        minor[part] = nearest + (nearest / unit < values[part])
+        minor[part] = nearest + np.sign(values[part] - nearest / unit) / 2
     return minor
 
 
 def forgiving_minor(amounts: Floats, currency: Currency) -> Floats:
-    """Round floats up to minor units, but not for the noise of arithmetic, as in 0.1 + 0.2."""
+    """Turn floats into minor units, without the noise of arithmetic, as in 0.1 + 0.2."""
     minor = amounts.copy()
     for part in chunks(len(minor)):
         scaled = np.clip(amounts[part], 0, 1e300) * 10.0**currency.decimals
-        rounded = np.ceil(scaled - np.clip(scaled * 2.0**-50, 1e-9, 0.2))
+        noise = np.clip(scaled * 2.0**-50, 1e-9, 0.2)
+        rounded = np.maximum(np.ceil(scaled - noise), 1)
+        rounded -= (rounded - scaled > noise) / 2
         # What is not a positive, finite amount stays as it is, for the checks to name.
-        np.copyto(minor[part], np.maximum(rounded, 1), where=(scaled > 0) & (minor[part] < np.inf))
+        np.copyto(minor[part], rounded, where=(scaled > 0) & (minor[part] < np.inf))
     return minor
