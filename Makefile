@@ -44,15 +44,10 @@ label-studio: $(READY) .venv-label-studio/.ready ## Annotate in a real Label Stu
 	$(BIN)/python -m deploy.label_studio .venv-label-studio/bin/label-studio
 
 test: $(READY) ## Run the tests
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
-# The commands, the money and the configuration. No Airflow, slow twins, crashes or races.
-QUICK := tests/cli tests/config tests/finance tests/queries/statement tests/queries/explain \
-	tests/clearing/test_clear.py tests/inputs/test_work_report.py tests/docs/test_tutorial.py \
-	$(addprefix tests/ledger/test_,running.py releasing.py corrections.py) tests/test_structure.py
-
-test-quick: $(READY) ## Run a part of the tests in about a minute, for use while editing
-	$(BIN)/pytest --numprocesses 2 --quiet --exitfirst -k "not s3" $(QUICK)
+test-quick: $(READY) ## Run the tests that are not marked slow, for use while editing
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet --exitfirst -m "not slow"
 
 test-oldest-airflow: .venv-oldest-airflow/.ready ## Run the DAG tests on Airflow 3.2.1
 	.venv-oldest-airflow/bin/pytest tests/airflow

@@ -32,3 +32,14 @@ pytest_plugins = ["tests.s3", "tests.sites", "tests.cli.terminal", "tests.cli.pa
 def _no_waiting_for_the_disk(monkeypatch):
     """The tests run thousands of commands, and none of them cuts the power."""
     monkeypatch.setattr("os.fsync", lambda _: None)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep each file on one worker, and all of Airflow's, which is slow to start, on the first."""
+    for item in items:
+        is_airflow = item.path.parent.name == "airflow"
+        item.add_marker(pytest.mark.xdist_group("airflow" if is_airflow else item.path.stem))
+        site = getattr(item, "callspec", None) and item.callspec.params.get("site")
+        if is_airflow or site == "s3_site" or "s3" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
