@@ -33,6 +33,8 @@ from budgetmech.airflow.operators import (
     ApprovePayoutsOperator,
     BackfillMarketOperator,
     ClearMarketOperator,
+    FetchWorkOperator,
+    HandOutOperator,
     PayRunOperator,
     PublishStatementOperator,
     SettleMarketOperator,
@@ -58,6 +60,14 @@ _FROM_SETTINGS: Any = object()
 # Some hours after the default tick, so that a run takes in that day's clearings and settlements.
 _PAY_SCHEDULE = "0 14 * * *"
 _TAGS = ("budgetmech",)
+# A slow server delays the auction by two tries of this length at most.
+_FETCH_LIMITS: dict[str, Any] = {"execution_timeout": dt.timedelta(minutes=15), "retries": 1}
+_HAND_OUT: dict[str, Any] = {
+    "task_id": "hand_out",
+    "trigger_rule": "all_done",
+    "execution_timeout": dt.timedelta(minutes=30),
+}
+_BY_ARGUMENT = "{{ task.op_args[0] }}"
 _BY_MARKET = {"map_index_template": "{{ task.market }}"}
 
 
@@ -69,7 +79,7 @@ def nightly_dag(
     default_args: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> DAG:
-    """Clear every market for the last business date that has ended, and publish the result.
+    """Fetch and settle the work, clear the last business date that has ended, and hand it out.
 
     Any run or task can be retried, cleared or triggered again: a day is paid only once.
     """
@@ -82,12 +92,27 @@ def nightly_dag(
 
     @task_group(group_id="market", default_args=_BY_MARKET)
     def clear_market(market: str, date: str) -> ApprovePayoutsOperator:
-        wait = ExportSensor(task_id="wait", market=market, date=date)
+        fetch = FetchWorkOperator(task_id="fetch", market=market, **_FETCH_LIMITS)
+        settled: Any = tasks.settle_before_clearing.override(map_index_template=_BY_ARGUMENT)(
+            market
+        )
+        earnings = AnnouncePayoutsOperator(
+            task_id="announce_earnings",
+            market=market,
+            date=settled["first_date"],
+            last_date=settled["last_date"],
+            trigger_rule="all_success",
+        )
+        # Whatever becomes of the tasks before it, the auction is held.
+        wait = ExportSensor(task_id="wait", market=market, date=date, trigger_rule="all_done")
         clear = ClearMarketOperator(task_id="clear", market=market, date=date)
         approve = ApprovePayoutsOperator(task_id="approve", market=market)
         announce = AnnouncePayoutsOperator(task_id="announce", market=market, date=date)
         hires = AnnounceHiresOperator(task_id="announce_hires", market=market, date=date)
-        wait >> clear >> approve >> [announce, hires]
+        hand_out = HandOutOperator(market=market, date=date, **_HAND_OUT)
+        fetch >> settled >> [earnings, wait]
+        wait >> clear >> approve >> [announce, hires, hand_out]
+        [fetch, hand_out] >> tasks.fail_run.override(map_index_template=_BY_ARGUMENT)(market)
         return approve
 
     with _dag(nightly_dag, dag_id, schedule, tags, default_args, form, options) as dag:
@@ -147,7 +172,8 @@ def backfill_dag(
         days: dict[str, Any] = {"market": market, "date": first_date, "last_date": last_date}
         announce = AnnouncePayoutsOperator(task_id="announce", preview=dry_run, **days)
         hires = AnnounceHiresOperator(task_id="announce_hires", preview=dry_run, **days)
-        clear >> approve >> [announce, hires]
+        hand_out = HandOutOperator(market=market, date=last_date, preview=dry_run, **_HAND_OUT)
+        clear >> approve >> [announce, hires, hand_out]
         return approve
 
     with _dag(backfill_dag, dag_id, schedule, tags, default_args, form, options) as dag:
@@ -209,6 +235,8 @@ def settle_dag(
         settle >> approve >> announce
         return approve
 
+    if schedule is _FROM_SETTINGS:
+        schedule = settings.settle_schedule()
     with _dag(settle_dag, dag_id, schedule, tags, default_args, form, options) as dag:
         plan = tasks.plan_settlements()
         settle_days.expand_kwargs(plan) >> tasks.summarise(plan)
@@ -324,7 +352,7 @@ def void_dag(
     }
     with _dag(void_dag, dag_id, schedule, tags, default_args, form, options) as dag:
         day = tasks.check_day_form()
-        tasks.void_from_form(day) >> _announce(day, "all_success")
+        tasks.void_from_form(day) >> [_announce(day, "all_success"), _take_back(day)]
     return dag
 
 
@@ -373,6 +401,11 @@ def _reason_fields() -> dict[str, Param]:
 def _announce(day: Any, trigger_rule: str) -> AnnouncePayoutsOperator:
     place = {"market": day["market"], "date": day["date"], "preview": day["dry_run"]}
     return AnnouncePayoutsOperator(task_id="announce", trigger_rule=trigger_rule, **place)
+
+
+def _take_back(day: Any) -> HandOutOperator:
+    place = {"market": day["market"], "date": day["date"], "preview": day["dry_run"]}
+    return HandOutOperator(**_HAND_OUT | place | {"trigger_rule": "all_success"})
 
 
 def reconcile_dag(

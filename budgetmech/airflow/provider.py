@@ -16,6 +16,13 @@ def get_provider_info() -> dict[str, Any]:
         "description": "Clear crowdsourcing markets on a budget, and publish payouts exactly once.",
         "versions": [__version__],
         "operators": [_module("operators")],
+        "hooks": [_module("hooks")],
+        "connection-types": [
+            {
+                "connection-type": "label_studio",
+                "hook-class-name": "budgetmech.airflow.hooks.LabelStudioHook",
+            }
+        ],
         "sensors": [_module("sensors")],
         "triggers": [_module("triggers")],
         "extra-links": ["budgetmech.airflow.links.ReportLink"],

@@ -1,6 +1,7 @@
 """What the shipped DAGs take from the environment. An empty variable counts as unset."""
 
 import os
+import re
 
 from budgetmech.errors import InputError
 
@@ -31,9 +32,20 @@ def alert_conn_id() -> str | None:
     return os.environ.get("BUDGETMECH_ALERT_CONN_ID") or None
 
 
+def label_studio_conn_id() -> str | None:
+    """Return the name of the Label Studio connection, if one is set."""
+    return os.environ.get("BUDGETMECH_LABEL_STUDIO_CONN_ID") or None
+
+
 def schedule() -> str:
-    """Return the daily DAGs' cron expression."""
+    """Return the nightly DAG's cron expression."""
     return os.environ.get("BUDGETMECH_SCHEDULE") or _DEFAULT_SCHEDULE
+
+
+def settle_schedule() -> str:
+    """Return the settle DAG's: an hour after the nightly DAG, if that runs at one time each day."""
+    daily = re.fullmatch(r"([0-9]+) ([0-9]+) \* \* \*", " ".join(schedule().split()))
+    return f"{daily[1]} {(int(daily[2]) + 1) % 24} * * *" if daily else schedule()
 
 
 def statement_schedule() -> str:

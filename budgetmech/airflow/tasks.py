@@ -45,7 +45,7 @@ from budgetmech.airflow.runs import (
     tick_of,
     try_each_day,
 )
-from budgetmech.errors import InputError
+from budgetmech.errors import LASTING_ERRORS, InputError
 
 if TYPE_CHECKING:
     from budgetmech.actions.base import Action
@@ -124,6 +124,38 @@ def plan_statement() -> str:
     with no_retry_on_lasting_errors():
         forms.refuse_unknown_fields(form, ("month",))
         return form.get("month") or month_before(tick_of(context), config_of(context).timezone)
+
+
+@task(task_id="settle", trigger_rule="all_done", multiple_outputs=True, retries=1)
+def settle_before_clearing(market: str) -> dict[str, str]:
+    """Settle a market's open days, so that its auction knows what has been delivered.
+
+    Returns their first and last date. What needs a person is left to the settle DAG to report.
+    """
+    from budgetmech.actions.base import Shown
+    from budgetmech.actions.work import SettleWork
+    from budgetmech.ledger.result import DayResult
+
+    context, dates = get_current_context(), list[str]()
+
+    def note(done: Shown) -> None:
+        if isinstance(done, DayResult) and done.step:
+            dates.append(done.date)
+
+    try:
+        act(context, config_of(context), SettleWork(market), show=note)
+    except LASTING_ERRORS as error:
+        log.error("%s", error)
+    if not dates:
+        raise AirflowSkipException(f"{market} has no settlement to announce.")
+    return {"first_date": min(dates), "last_date": max(dates)}
+
+
+# The task that failed has sent the alert.
+@task(task_id="servers_failed", trigger_rule="one_failed", on_failure_callback=None, retries=0)
+def fail_run(market: str) -> None:
+    """Fail the run for a task that the later ones have gone on past."""
+    raise AirflowFailException(f"A server of {market} failed. The failed task's log says why.")
 
 
 @task(task_id="shortfalls", trigger_rule="all_done")

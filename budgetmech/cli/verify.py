@@ -11,10 +11,12 @@ from budgetmech.config.loading import Config, load_config
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.campaigns.standing import why_skipped
 from budgetmech.ledger.catalog import has_entries, markets_of_range, pay_run_names
+from budgetmech.ledger.hand_out.state import HandOutBook
 from budgetmech.ledger.log.entries import LogBook
 from budgetmech.ledger.records.keys import DayBook, RunBook
 from budgetmech.ledger.verification.campaign import campaign_problems, campaigns_with
 from budgetmech.ledger.verification.day import Verification, verify_day
+from budgetmech.ledger.verification.hand_out import hand_out_problems
 from budgetmech.ledger.verification.log import log_problems
 from budgetmech.ledger.verification.pay_run import stretch_of_run
 
@@ -68,6 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
         for_each_day(markets, dates, verify),
         for_each_day(markets, dates[:1], lambda market, _: _verify_log(config, market, dates)),
         for_each_day(markets, dates[:1], lambda name, _: _verify_campaigns(config, name, dates)),
+        for_each_day(markets, dates[:1], lambda market, _: _verify_hand_out(config, market, dates)),
         for_each_day(runs, dates[:1], verify_run),
     )
     if len(passed_over) == len(markets) * len(dates) and not runs:
@@ -89,6 +92,15 @@ def _verify_campaigns(config: Config, market: str, dates: list[dt.date]) -> None
         found = Verification(["its reservations, and the sum of its days"])
         with found.collecting():
             found.problems, found.notes = campaign_problems(book)
+        _report(str(book), found)
+
+
+def _verify_hand_out(config: Config, market: str, dates: list[dt.date]) -> None:
+    book, found = HandOutBook(config.output, market), Verification()
+    if book.list_keys():
+        with found.collecting():
+            found.problems += hand_out_problems(book, dates)
+            found.checked.append("its entries, and who was paid for their tasks")
         _report(str(book), found)
 
 

@@ -16,6 +16,8 @@ from budgetmech.storage.folder import FolderStore
 if TYPE_CHECKING:
     from mypy_boto3_s3 import S3Client
 
+_SPLIT = "Drop unused columns, or split the market."
+
 
 @dataclass
 class Storage:
@@ -70,9 +72,9 @@ def check_total_size(entries: Iterable[ListedFile]) -> None:
     limits.check_stored(sum(entry.size for entry in entries))
 
 
-def fetch_entry(store: Store, entry: ListedFile) -> Source:
-    """Read a listed file, unless it is too large."""
-    _check_size(store.url(entry.key), entry.size)
+def fetch_entry(store: Store, entry: ListedFile, remedy: str = _SPLIT) -> Source:
+    """Read a listed file, unless it is too large. `remedy` says what to do then."""
+    _check_size(store.url(entry.key), entry.size, remedy=remedy)
     data = store.read(entry.key)
     if data is None:
         raise StorageError(f"{store.url(entry.key)} vanished while it was read. Run again.")
@@ -93,13 +95,12 @@ def _read_local(path: Path, max_bytes: int | None) -> Source:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
 
-def _check_size(name: str, size: int, max_bytes: int | None = None) -> None:
+def _check_size(name: str, size: int, max_bytes: int | None = None, remedy: str = _SPLIT) -> None:
     if max_bytes and size > max_bytes:
         raise InputError(
             f"{name} is larger than {max_bytes:,} bytes. Check that it is the right file."
         )
     if size > MAX_FILE_BYTES:
         raise InputError(
-            f"{name} has {size:,} bytes, and the limit is {MAX_FILE_BYTES:,}. "
-            "Drop unused columns, or split the market."
+            f"{name} has {size:,} bytes, and the limit is {MAX_FILE_BYTES:,}. {remedy}"
         )

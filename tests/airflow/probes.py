@@ -124,3 +124,9 @@ def unannounced(publications, past_events):
         return SimpleNamespace(limit=lambda count: read.extend(later[:count]) or later[:count])
 
     return _not_yet_announced(publications, SimpleNamespace(after=after)), len(read)
+
+
+def hook_of(conn_type):
+    from airflow.sdk import Connection
+
+    return type(Connection(conn_id="any", conn_type=conn_type).get_hook()).__name__

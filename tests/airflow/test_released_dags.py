@@ -39,7 +39,8 @@ def test_todays_dags_keep_the_ids_order_schedules_and_forms(airflow, folder, cou
     assert len(released) == count
     for dag_id, old in released.items():
         new = shipped[dag_id]
-        for key in "file", "schedule", "tags":
+        # The settle DAG used to run at the nightly DAG's minute.
+        for key in "file", "tags", *["schedule"] * (dag_id != "budgetmech_settle"):
             assert old[key] == new[key]
         assert old["form"] <= new["form"]
         for task_id, task in old["tasks"].items():

@@ -11,6 +11,7 @@ from budgetmech.airflow.operators.announcing import (
 )
 from budgetmech.airflow.operators.clearing import BackfillMarketOperator, ClearMarketOperator
 from budgetmech.airflow.operators.paying import PayRunOperator, ReleasePayoutsOperator
+from budgetmech.airflow.operators.servers import FetchWorkOperator, HandOutOperator
 from budgetmech.airflow.operators.settling import SettleMarketOperator
 from budgetmech.airflow.operators.sign_off import ApprovePayoutsOperator
 from budgetmech.airflow.operators.statement import PublishStatementOperator
@@ -22,6 +23,8 @@ __all__ = [
     "ApprovePayoutsOperator",
     "BackfillMarketOperator",
     "ClearMarketOperator",
+    "FetchWorkOperator",
+    "HandOutOperator",
     "PayRunOperator",
     "PublishStatementOperator",
     "ReleasePayoutsOperator",

@@ -38,6 +38,7 @@ from budgetmech.ledger.days.inputs import (
 )
 from budgetmech.ledger.days.track_record import RecentDays
 from budgetmech.ledger.days.voiding import voided_before
+from budgetmech.ledger.hand_out.supply import free_tasks, supply_share
 from budgetmech.ledger.payments.drafts import Draft, new_batch
 from budgetmech.ledger.payments.plan import FinancePlan
 from budgetmech.ledger.records.chain import commit
@@ -213,7 +214,11 @@ class RunRequest:
 
     def _supply(self) -> Share | None:
         """Return the tasks that there are to hand out, where those can run short."""
-        return None
+        if (free := free_tasks(self.config, self.book.market, self.book.date)) is None:
+            return None
+        terms = self._inputs(self._terms(None, RULES)).terms
+        export, topics = self._read
+        return supply_share(free, terms, len(export.bids), topics)
 
     @property
     def _settings(self) -> MarketSettings:

@@ -50,10 +50,9 @@ def fetch_work(
     labels = changes.find()
     warnings, files = dict[str, str](), list[str]()
     last_date = max(hired_revisions(config.output, market), default="")
-    found = _count_tasks(config, record, connector, warnings)
-    record.head = replace(
-        record.head, fetched=ProjectCount(*began, mark, labels, last_date, *found)
-    )
+    free, held, undone = _count_tasks(config, record, connector, warnings)
+    found = ProjectCount(*began, mark, labels, last_date, free, held, undone)
+    record.head = replace(record.head, fetched=found)
     record.put_histories(changes.histories)
     work = [task for _, task in sorted(changes.tasks.items()) if task.annotations]
     if work:
@@ -71,8 +70,11 @@ def fetch_work(
         return None
     if work and not config.is_dry_run:
         files += _deliver(config, record)
-    free = ", ".join(f"{tasks:,} {topic}".strip() for topic, tasks in found[0].items())
-    summary = [f"work     {counted(changes.new, 'new annotation')}", f"free     {free or 0} tasks"]
+    topics = ", ".join(f"{topic} {tasks:,}" for topic, tasks in free.items() if topic)
+    summary = [
+        f"work     {counted(changes.new, 'new annotation')}",
+        f"free     {counted(sum(free.values()), 'task')}{topics and f': {topics}'}",
+    ]
     if record.head.deleted:
         lists = record.book.store.url(record.book.file_key("*", "deleted.csv"))
         summary.append(f"deleted  {counted(record.head.deleted, 'annotation')} so far: {lists}")
@@ -103,7 +105,7 @@ class _ProjectChanges:
     def find(self) -> int:
         """Take in the changes since the last fetch, and return the server's count of labels."""
         head, connector = self.record.head, self.connector
-        changed = TaskQuery(changed_after=head.fetched and head.fetched.mark)
+        changed = TaskQuery(changed_after=head.fetched.mark if head.fetched else None)
         last_known = max((part.last for part in head.histories), default=0)
         self._compare(connector.tasks(replace(changed, last=last_known)) if last_known else ())
         # Most tasks beyond those were only just imported.

@@ -5,10 +5,12 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
+from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import LabelStudio
 from budgetmech.connectors.base import Connector, TaskQuery
 from budgetmech.errors import ConflictError
+from budgetmech.inputs.checked import Topics
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.days.delivery import hired_revisions, hires_of, tasks_hired
 from budgetmech.ledger.days.inputs import stored_assignments
@@ -18,7 +20,9 @@ from budgetmech.ledger.log.fates import date_of
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Clearing
 from budgetmech.ledger.records.keys import DayBook
+from budgetmech.ledger.records.shares import Share
 from budgetmech.storage.base import Store
+from budgetmech.terms import Terms
 
 
 def project_of(config: Config, market: str) -> LabelStudio | None:
@@ -131,3 +135,26 @@ def free_tasks(config: Config, market: str, date: dt.date) -> dict[str, int] | N
     for other in offers.keys() - {str(date)}:
         free.subtract(offered_by_topic(offers[other]) - Counter(found.held.get(other)))
     return {topic: max(tasks, 0) for topic, tasks in free.items()}
+
+
+def supply_share(
+    free: dict[str, int], terms: Terms, bids: int, topics: Topics | None
+) -> Share | None:
+    """Return the limit that the free tasks put on a day, or None if it could not hire for more.
+
+    No bid's price has a say in that, so the limit rewards no lie.
+    """
+    if terms.kind.assigns and topics:
+        wanted = zip(topics.names.to_pylist(), topics.demands * (topics.weights > 0), strict=True)
+        share = Share(topics=free)
+        short = [
+            f"{free.get(name, 0):,} of {name!r}" for name, n in wanted if free.get(name, 0) < n
+        ]
+    else:
+        share = Share(tasks=(tasks := free.get("", 0)))
+        most = terms.tasks_wanted or bids * (terms.max_tasks or 1)
+        short = [counted(tasks, "task")] if tasks < most else []
+    note = (
+        f"The project is running out: the last fetch left {', '.join(short[:5])} free to hire for."
+    )
+    return replace(share, note=note) if short else None

@@ -39,6 +39,10 @@ from budgetmech.storage.locations import fetch_entry
 _ENTRY_BYTES, _ENTRY_FILES = 2**29, 50_000
 # A tool may write a file for each task. Many small files are stored together, as one table.
 _SMALL_BYTES, _MANY_FILES = 2**16, 32
+_TOO_LARGE = (
+    "Remove it: the log keeps all that it has read, and needs only the work that is new. For Label "
+    "Studio, set `label_studio` and run fetch, or add a target storage that writes to this folder."
+)
 # The pages of one listing are saved within this time.
 _SAVING_SECONDS = 3600
 
@@ -121,7 +125,7 @@ class LogFolder:
         return dict(zip(keys, rows["sha256"], strict=True))
 
     def _fetch(self, file: ListedFile) -> tuple[Source, str]:
-        source = replace(fetch_entry(self.store, file), name=file.key)
+        source = replace(fetch_entry(self.store, file, _TOO_LARGE), name=file.key)
         return source, digest(source.data)
 
     def _keep(self, new: list[tuple[Source, str]]) -> tuple[pa.Table, dict[str, bytes]]:
