@@ -135,8 +135,8 @@ def _short_batch(auction: Auction, award: Award) -> Iterator[str]:
 
 
 def _thin_market(auction: Auction, award: Award, terms: Terms) -> Iterator[str]:
-    if not terms.spec.needs_large_market or award.allocation.sum() == auction.tasks_wanted:
-        return  # the one has no guarantee to lose, and the other bought all that was wanted
+    if not terms.spec.needs_large_market or auction.tasks_wanted:
+        return  # the one does well in small markets too, and a short batch has its own warning
     hires = np.flatnonzero(award.allocation)
     largest = auction.times_tasks(auction.costs.astype(np.float64))[hires].max() / terms.budget
     if len(hires) < _FEW_HIRES or largest > _LARGE_BID:

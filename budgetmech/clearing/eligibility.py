@@ -9,15 +9,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.clearing.fees import net_budget
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Bools, Floats, Ints
+from budgetmech.columns.arrays import Bools, Floats, Ints, bounds_of
 from budgetmech.columns.conversion import to_arrow, to_numpy
 from budgetmech.columns.strings import Text
 from budgetmech.common.wording import counted, show_controls
-from budgetmech.inputs.checked import Bids
+from budgetmech.inputs.checked import Bids, Covers
 from budgetmech.inputs.near_matches import describe_pairs, near_matches
 from budgetmech.inputs.workers import WorkersTable
 from budgetmech.terms import MAX_TASKS, Terms
@@ -47,6 +48,7 @@ class Screening:
 
     `tasks` is None where tasks are not bought by the piece. The rest is empty without a workers
     table or limits: `columns` join the decisions, `details` the outcome's, and so do `warnings`.
+    `covers` is what is left of the bids' topics, if the workers table limits them.
     """
 
     eligible: Bools
@@ -55,6 +57,7 @@ class Screening:
     columns: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    covers: Covers | None = None
 
 
 def screen_bids(
@@ -67,7 +70,8 @@ def screen_bids(
     - `exclusion`: "blocked", "unlisted" or empty, and `block_reason`;
     - `bid_utility`, and with `max_tasks` `bid_tasks`: what the bid alone would have counted for;
     - `task_limit`, the lowest of the limits, and its `limit_source`: "market", "workers" or
-      "record". `limit_note` is the record's sentence, where that is the source.
+      "record". `limit_note` is the record's sentence, where that is the source;
+    - `topics_refused`, if the table has `covers`: how many of the bid's topics it does not allow.
     """
     offered = _offered_tasks(bids, terms)
     if workers is None and limits is None:
@@ -96,14 +100,47 @@ def screen_bids(
             bids, limited, lambda row: spell_limit(limit[row], columns["limit_source"][row].as_py())
         ),
     }
+    covers, warnings = None, []
+    if workers:
+        warnings = [*_near_matches(bids, workers), *_unused_values(own, terms)]
+    if workers and workers.topics is not None and bids.covers:
+        covers = _allowed_covers(
+            bids.covers, _places(bids.worker_ids, workers.worker_ids), workers.topics
+        )
+        refused = columns["topics_refused"] = np.diff(bids.covers.starts - covers.starts)
+        tallies["narrowed"] = _tally(
+            bids,
+            admitted & (refused > 0),
+            lambda row: f"{counted(refused[row], 'topic')} not allowed",
+        )
+        if pairs := near_matches(covers.names, pc.unique(workers.topics.flatten())):
+            warnings.append(
+                "A topic in covers nearly matches one that the workers table allows, and is not "
+                f"allowed by it: {describe_pairs(pairs)}. Spell them alike."
+            )
+    elif workers and workers.topics is not None and not terms.kind.has_topics:
+        warnings.append("The workers table has covers, but this market has no topics to limit.")
     return Screening(
         admitted & _can_be_hired(bids, utilities, tasks, terms),
         utilities,
         None if offered is None else tasks,
         columns,
         {"workers": tallies},
-        () if workers is None else (*_near_matches(bids, workers), *_unused_values(own, terms)),
+        tuple(warnings),
+        covers,
     )
+
+
+def _allowed_covers(covers: Covers, places: Ints, allowed: pa.LargeListArray) -> Covers:
+    """Keep the topics that each bidder is `allowed`. `places` are the bidders' rows in that."""
+    width = len(covers.names) + 1
+    owners = np.repeat(places, np.diff(covers.starts))
+    listed = to_numpy(pc.list_parent_indices(allowed)) * width
+    listed += _places(allowed.flatten(), covers.names)
+    kept = np.append(strings.flags(allowed.is_null()), True)[owners]
+    kept |= np.isin(owners.astype(np.int64) * width + covers.topics, listed)
+    starts = bounds_of(kept)[covers.starts]
+    return Covers(starts, covers.topics[kept], covers.amounts[kept], covers.names)
 
 
 def highest_affordable(terms: Terms) -> int | None:
@@ -140,12 +177,13 @@ def spell_limit(tasks: int, source: str) -> str:
 
 
 def summarise_workers(details: dict[str, Any]) -> list[str]:
-    """Say how many bidders were blocked, unlisted or limited, and name the first of each."""
+    """Say how many bidders were shut out or limited in each way, and name the first of them."""
     if "workers" not in details:
         return []
     lines = []
-    for fate in "blocked", "unlisted", "limited":
-        count, first = details["workers"][fate]["count"], details["workers"][fate]["first"]
+    for fate in "blocked", "unlisted", "limited", "narrowed":
+        tally = details["workers"].get(fate, {"count": 0, "first": []})
+        count, first = tally["count"], tally["first"]
         names = [f"{worker!r} ({why})" if why else repr(worker) for worker, why in first]
         if count > len(names):
             names.append(f"and {count - len(names):,} more")

@@ -1,5 +1,6 @@
 """Clears one market. The library, the command line and the DAGs all come through here."""
 
+from dataclasses import replace
 from numbers import Integral
 from pkgutil import resolve_name
 from typing import Any
@@ -37,6 +38,8 @@ def clear_bids(
     seed = _checked_seed(seed)
     terms.check_tables(topics=topics is not None, workers=workers is not None)
     screening = screen_bids(bids, terms, workers, limits)
+    if screening.covers:
+        bids = replace(bids, covers=screening.covers)
     eligible, tasks = np.flatnonzero(screening.eligible), screening.tasks
     auction = Auction(
         costs=np.maximum(bids.costs[eligible], terms.min_payment or 0),

@@ -9,19 +9,23 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Floats, Ints
+from budgetmech.columns.conversion import to_arrow
 from budgetmech.columns.strings import Text
 from budgetmech.errors import InputError
+from budgetmech.inputs.bids.cover_matrix import covers_differ
+from budgetmech.inputs.bids.covers import CoversColumn, read_covers
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.worker_rows import WORKER_COLUMNS
 from budgetmech.reading.duplicates import agreeing_rows
 from budgetmech.reading.files import read_side_table
 from budgetmech.reading.headers import ColumnSpec, TableSpec, plain
 from budgetmech.reading.options import Source, TableFormat
-from budgetmech.reading.raw_columns import Cells
+from budgetmech.reading.raw_columns import MIXED, Cells
 from budgetmech.reading.rejections import Rejections
 from budgetmech.reading.values.names import ERROR_VALUE, read_names
 from budgetmech.reading.values.numbers import NumberReader
@@ -58,6 +62,7 @@ class WorkersTable:
         reasons: why, where the table gives more than a yes. Otherwise empty text.
         utilities: what one task is worth, or NaN where the bid's own value stands.
         max_tasks: the most tasks, or `MAX_TASKS` where the table sets no limit.
+        topics: a list of those that each may be hired for, or null for any. None without `covers`.
         warnings, inferred: what its reader has to say.
     """
 
@@ -68,6 +73,7 @@ class WorkersTable:
     max_tasks: Ints
     warnings: tuple[str, ...] = ()
     inferred: tuple[str, ...] = ()
+    topics: pa.LargeListArray | None = None
 
 
 class WorkersSpec(TableSpec):
@@ -96,7 +102,7 @@ def workers_spec(options: ReadOptions) -> WorkersSpec:
     return WorkersSpec(
         TableFormat(**options.workers_format),
         ("worker_id",),
-        optional=tuple(_LOOKALIKES),
+        optional=(*_LOOKALIKES, "covers"),
         prefix="workers_format",
         flag="--workers-format",
         known=_COLUMNS,
@@ -112,7 +118,7 @@ def read_workers(source: Source, options: ReadOptions, *, closed_pool: bool) -> 
 
 def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> WorkersTable:
     """Check the cells of a file or a DataFrame. Raise `InputError` for any bad row."""
-    if not closed_pool and cells.columns.keys().isdisjoint(_LOOKALIKES):
+    if not closed_pool and cells.columns.keys().isdisjoint([*_LOOKALIKES, "covers"]):
         raise InputError(
             f"{cells.name} has no blocked, utility or max_tasks column, so it would change "
             "nothing. To block these workers, add a blocked column that says yes. To hire only "
@@ -129,7 +135,11 @@ def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> W
         numbers.reject("utility", utilities > _LARGEST_UTILITY, fault)
     if "max_tasks" in cells.columns:
         max_tasks = numbers.counts("max_tasks", MAX_TASKS, default=MAX_TASKS)
-    says_nothing = ~blocked & np.isnan(utilities) & (max_tasks == MAX_TASKS)
+    covers, any_topic = None, np.ones(len(cells), bool)
+    if "covers" in cells.columns:
+        covers = read_covers(CoversColumn(numbers, None, None, False, False))
+        any_topic = _are_blank(cells)
+    says_nothing = ~blocked & np.isnan(utilities) & (max_tasks == MAX_TASKS) & any_topic
     fault = "looks like a whole row; separate its cells as the header does"
     rejections.add_quoting(
         says_nothing & strings.matches(ids, _UNSPLIT_ROW), "worker_id", ids, fault
@@ -144,12 +154,21 @@ def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> W
     def differ(left: Ints, right: Ints) -> Bools:
         # A worker who was blocked twice, for two reasons, is blocked beyond doubt.
         figures = (worths[left] != worths[right]) | (max_tasks[left] != max_tasks[right])
+        if covers:
+            figures |= covers_differ(covers, left, right) | (any_topic[left] != any_topic[right])
         return (blocked[left] != blocked[right]) | (figures & ~blocked[left])
 
     rows, workers, contested = agreeing_rows(ids, rejections.usable, differ)
     fault = "is listed more than once, with differing values"
     rejections.add_quoting(rejections.mask(contested), "worker_id", ids, fault)
     rejections.raise_any(cells)
+    topics = None
+    if covers:
+        names = strings.take(covers.names, covers.topics)
+        lists = pa.LargeListArray.from_arrays(
+            to_arrow(covers.starts), names, mask=to_arrow(any_topic)
+        )
+        topics = lists.take(to_arrow(rows))
     return WorkersTable(
         workers,
         blocked[rows],
@@ -158,7 +177,16 @@ def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> W
         max_tasks[rows],
         (*cells.warnings, *cells.unused_column_warnings()),
         tuple(f"{each} (in {cells.name})" for each in dict.fromkeys(cells.inferred)),
+        topics=topics,
     )
+
+
+def _are_blank(cells: Cells) -> Bools:
+    """Mark the blank cells of `covers`. An empty list, or a word such as `none`, is not blank."""
+    column = cells.columns["covers"]
+    if pa.types.is_nested(column.type) and column.type != MIXED:
+        return strings.flags(column.is_null())
+    return strings.are_empty(strings.trim(cells.text("covers"), strings.BLANKS))
 
 
 def _read_blocked(cells: Cells, rejections: Rejections) -> tuple[Bools, Text]:

@@ -356,9 +356,7 @@ def summarise(
 ) -> list[str]:
     """Return the lines that sum up a clearing."""
     totals, money = clearing.totals, clearing.unit.display
-    bound = totals.optimum_bound
     fees = f", of which {money(totals.fees_minor)} in fees" if totals.fees_minor else ""
-    share = f", {totals.utility / bound:.1%} of the optimum's bound" if bound else ""
     tasks = clearing.tasks_hired
     hired = f"{totals.hires:,}" + ("" if tasks is None else f" for {counted(tasks, 'task')}")
     lines = [
@@ -367,11 +365,26 @@ def summarise(
         f"hired    {hired} by {clearing.settings.clearing['mechanism']}",
         f"{'promised' if on_delivery else 'spent   '} {money(totals.spent_minor)} "
         f"of {money(totals.budget_minor)}{fees}",
-        f"utility  {totals.utility:,.6g}{share} (theta {totals.theta:.2g})",
+        *_what_was_bought(clearing),
     ]
     if clearing.revision > 1 and not on_delivery:
         lines.append(summarise_changes(clearing.payouts, clearing.unit, set_off))
     return lines
+
+
+def _what_was_bought(clearing: ClearingSummary) -> list[str]:
+    """Give a buyer of tasks their price, and any other buyer the hires' worth."""
+    totals, terms = clearing.totals, clearing.terms
+    if not totals.hires:
+        return []
+    if not (terms.max_tasks or terms.tasks_wanted or terms.kind.assigns):
+        share = totals.utility / totals.optimum_bound if totals.optimum_bound else 0
+        best = f", at least {share:.1%} of what the budget buys at the bids" if share else ""
+        return [f"utility  {totals.utility:,.6g}{best}"]
+    tasks, wanted = clearing.tasks_hired or totals.hires, terms.tasks_wanted
+    mean = clearing.unit.display(round(totals.payments_minor / tasks, 2))
+    price = f"price    {mean} a task on average{', before fees' if totals.fees_minor else ''}"
+    return [price, *([f"batch    {tasks:,} of {counted(wanted, 'task')} wanted"] if wanted else [])]
 
 
 def summarise_rows(rows: Mapping[str, int]) -> str:

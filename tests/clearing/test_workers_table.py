@@ -15,6 +15,7 @@ from budgetmech.inputs.frames import bids_from_frame, workers_from_frame
 from budgetmech.queries.explain.reasons import Decision, give_reasons
 from budgetmech.terms import make_terms
 from tests.clearing_files.report.days import Page
+from tests.sites import MARKET
 
 BIDS = pd.DataFrame({"worker_id": list("abcd"), "cost": 1, "utility": 9, "tasks": [50, 50, 5, 50]})
 MARKETS = [
@@ -164,3 +165,48 @@ def test_a_missing_table_fails_the_command(command, name, location):
     code, said = command(name, "--workers", location)
     assert code == 2
     assert (location or "--workers is empty") in said
+
+
+@pytest.mark.parametrize(
+    "market",
+    [
+        {"utility": "assignment", "max_tasks": 8},
+        {"utility": "assignment", "max_tasks": 8, "mechanism": "menu"},
+        {"utility": "coverage", "mechanism": "clock"},
+    ],
+)
+@pytest.mark.parametrize(
+    "allowed", [["fr", "", "none", "de;it"], [["fr"], None, [], ["de", "it"]]], ids=str
+)
+def test_covers_limits_the_topics_that_a_worker_is_hired_for(market, allowed):
+    bids = table(worker_id="abcde", cost=[1, 3, 1, 1, 4], covers=["fr;de"] * 4 + ["ja"])
+    settings = {"topics": table(topic=["fr", "de", "ja"], demand=[12, 12, 4]), "seed": 1, **market}
+    outcome = clear(bids, 500, workers=table(worker_id="abcd", covers=allowed), **settings)
+    by_hand = clear(bids.assign(covers=["fr", "fr;de", "", "de", "ja"]), 500, **settings)
+    assert outcome.decisions["topics_refused"].tolist() == [1, 0, 2, 1, 0]
+    assert (outcome.decisions["allocation"] > 0).tolist() == [True, True, False, True, True]
+    assert outcome.decisions["payment_minor"].equals(by_hand.decisions["payment_minor"])
+    assert outcome.assignment_table == by_hand.assignment_table
+
+
+def test_covers_that_cannot_apply_or_disagree_are_named():
+    bids, workers = BIDS.assign(covers="French"), table(worker_id="a", covers=["french"])
+    assert "has no topics to limit" in " ".join(clear(bids, 50, workers=workers).warnings)
+    warnings = clear(bids, 50, utility="coverage", workers=workers).warnings
+    assert "nearly matches one that the workers table allows" in " ".join(warnings)
+    with pytest.raises(InputError, match="more than once, with differing values"):
+        clear(bids, 50, utility="coverage", workers=table(worker_id="aa", covers=["fr", "de"]))
+
+
+def test_a_day_keeps_the_topics_that_were_allowed(folder_site, capsys):
+    site = folder_site
+    site.configure(utility="assignment", max_tasks=5, topics="topics.csv", workers="workers.csv")
+    site.write("topics.csv", b"topic,demand\nfr,5\nde,5\n")
+    site.write("workers.csv", b"worker_id,covers\na,de\nb,\n")
+    site.upload(b"worker_id,cost,covers\na,1,fr\nb,2,fr;de\n")
+    assert site.cli("run") == 0
+    assert "narrowed 1: 'a' (1 topic not allowed)" in capsys.readouterr().out
+    site.write("workers.csv", b"worker_id,covers\na,fr\n")
+    assert site.problems() == []
+    assert site.cli("explain", "--market", MARKET, "--worker", "a") == 0
+    assert "does not allow 1 topic of the bid" in " ".join(capsys.readouterr().out.split())

@@ -201,6 +201,19 @@ def test_work_in_a_log_counts_for_the_day_that_it_is_paid_on(market, set_today):
     assert market.problems(day(1)) == []
 
 
+def test_work_that_awaits_review_does_not_count_against_its_worker(market, set_today):
+    market.configure(**SETTINGS, delivery={"log": "log"})
+    hire(market, 0, "abcd")
+    verdicts = {"a": "accepted", "b": "accepted", "c": "submitted", "d": "rejected"}
+    rows = [(w, f"{w}{n}", 0, verdict) for w, verdict in verdicts.items() for n in range(10)]
+    market.write("log/export.csv", log_csv(rows))
+    market.settle()
+    assert hire(market, 1, "abcd") == {"a": 25, "b": 25, "c": 10, "d": 5}
+    assert market.problems(day(1)) == []
+    note = worker_limit(market.config, MARKET, "c", day(1)).note
+    assert note.endswith("Tasks that await review do not count, and they have 10.")
+
+
 def test_a_day_of_format_2_has_accepted_the_tasks_that_it_paid(tmp_path):
     shutil.unpack_archive(PUBLISHED / "format-2.zip", tmp_path)
     account = read_account(OldSite(tmp_path).book("every-kind"))

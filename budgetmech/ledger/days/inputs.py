@@ -50,6 +50,7 @@ def input_tables(day: ClearedDay) -> dict[str, pa.Table]:
             reason=workers.reasons,
             utility=workers.utilities,
             max_tasks=workers.max_tasks,
+            **({} if workers.topics is None else {"covers": workers.topics}),
         )
     if limits := day.limits:
         # The last row is for newcomers, under the empty id that no worker can have.
@@ -112,6 +113,7 @@ def stored_workers(account: DayAccount, entry: Clearing) -> WorkersTable | None:
         _text(table, "reason"),
         to_numpy(table["utility"]),
         to_numpy(table["max_tasks"]),
+        topics=one_chunk(table["covers"]) if "covers" in table.column_names else None,
     )
 
 

@@ -4,14 +4,15 @@
 
 A worker's expected tasks are those they were hired for on each day, times the share of that day's
 tasks that has been accepted from everyone. So a day that nobody has reviewed yet counts for
-nothing. Only earlier days count, so no bid can change the limit that it is cleared under.
+nothing, and neither do a worker's own tasks that await review in a log. Only earlier days count,
+so no bid can change the limit that it is cleared under.
 """
 
 import datetime as dt
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeVar
@@ -36,9 +37,12 @@ from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.catalog import list_audit, listed_account
 from budgetmech.ledger.days.delivery import hired_rows, hires_of, tasks_hired, tasks_of
 from budgetmech.ledger.days.exports import fetch_workers
+from budgetmech.ledger.log.endings import states_by
+from budgetmech.ledger.log.fates import day_number
+from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.keys import DayBook
-from budgetmech.ledger.records.postings import worker_ids
+from budgetmech.ledger.records.postings import find_rows, worker_ids
 from budgetmech.storage.base import THREADS, ListedFile, Store
 from budgetmech.terms import MAX_TASKS, Terms
 
@@ -51,11 +55,15 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class DayWork:
-    """A day's hires, sorted by id, with the tasks that each was hired for and has had accepted."""
+    """A day's hires, sorted by id, with the tasks that each was hired for and has had accepted.
+
+    `awaiting` is the tasks that are done and not yet reviewed, where a log says so.
+    """
 
     worker_ids: Text
     hired: Ints
     accepted: Ints
+    awaiting: Ints | int = 0
 
     @cached_property
     def share(self) -> Fraction:
@@ -120,7 +128,31 @@ class RecentDays:
 
     def limits(self, trial_tasks: int) -> TaskLimits:
         """Return every worker's limit, by the work that is settled and published by now."""
-        return limits_from(list(filter(None, self.read(list(self.files), work_of))), trial_tasks)
+        found = self.read(list(self.files), lambda day: (day, work_of(day)))
+        works = {day.book.date: work for day, work in found if work}
+        terms = (day.clearing.entry.delivery for day, _ in found if day.clearing)
+        if any(delivery and delivery.log for delivery in terms):
+            try:
+                works |= self._with_unreviewed(works)
+            except DamagedError as error:
+                self.warnings.append(f"Unreviewed work counts against its workers: {error}")
+        return limits_from(list(works.values()), trial_tasks)
+
+    def _with_unreviewed(self, works: dict[dt.date, DayWork]) -> dict[dt.date, DayWork]:
+        """Return the days with what awaits review, as of the log's last reading."""
+        log, first = LogState.latest(self.store, self.market), str(min(works))
+        if not any(
+            day >= first and "unreviewed" in work.tasks for day, work in log.head.work.items()
+        ):
+            return {}
+        hires, changed = log.head.hires, {}
+        states = states_by(log, hires, lambda date: hires[date].voided, works, self.date)
+        for date, work in works.items():
+            rows = states.filter(to_arrow(to_numpy(states["date"]) == day_number(date)))
+            places = find_rows(work.worker_ids, worker_ids(rows))
+            awaiting = np.append(to_numpy(rows["awaiting"]), 0)[places]
+            changed[date] = replace(work, awaiting=np.minimum(awaiting, work.hired - work.accepted))
+        return changed
 
 
 def worker_limit(config: Config, market: str, worker_id: str, date: dt.date) -> WorkerLimit | None:
@@ -192,10 +224,11 @@ def limits_from(days: Sequence[DayWork], trial_tasks: int) -> TaskLimits:
     nobody = strings.text_array([])
     codes, ids = strings.encode(strings.concatenate([nobody, *(day.worker_ids for day in days)]))
     rows = np.split(codes.astype(np.int64), np.cumsum([len(day.hired) for day in days]))[:-1]
-    hired, accepted = np.zeros((2, len(ids)), np.int64)
+    hired, accepted, awaiting = np.zeros((3, len(ids)), np.int64)
     for day, places in zip(days, rows, strict=True):
         hired[places] += day.hired
         accepted[places] += day.accepted
+        awaiting[places] += day.awaiting
     expected = _expected(days, rows, len(ids))
     of_hired, of_accepted, of_expected = (
         plain_cells(to_arrow(each)) for each in (hired, accepted, expected)
@@ -205,6 +238,10 @@ def limits_from(days: Sequence[DayWork], trial_tasks: int) -> TaskLimits:
         *(" and had ", of_accepted, " accepted, against ", of_expected),
         *(f" at the market's rate: {trial_tasks} + 2 * ", of_accepted, " - ", of_expected, "."),
     )
+    if awaiting.any():
+        unreviewed = " Tasks that await review do not count, and they have "
+        longer = strings.join(notes, unreviewed, plain_cells(to_arrow(awaiting)), ".")
+        notes = pc.if_else(to_arrow(awaiting > 0), longer, notes)
     newcomer = (
         f"This worker was not hired in the last {RECORD_DAYS} days, so has a newcomer's limit. "
         "Accepted work raises it."
@@ -217,7 +254,8 @@ def _expected(days: Sequence[DayWork], rows: Sequence[Ints], workers: int) -> In
     """Return each worker's expected tasks, rounded up exactly. `rows` place each day's hires."""
     whole, parts, remainders = np.zeros(workers, np.int64), np.zeros(workers), []
     for day, places in zip(days, rows, strict=True):
-        quotient, remainder = multiply_divide(day.hired, day.share.numerator, day.share.denominator)
+        due = day.hired - day.awaiting
+        quotient, remainder = multiply_divide(due, day.share.numerator, day.share.denominator)
         whole[places] += quotient
         parts[places] += remainder / day.share.denominator
         remainders.append(remainder)

@@ -19,7 +19,7 @@ from budgetmech.mechanisms.additive.rules import LOG
 from budgetmech.terms import Terms
 
 _TIED = 1 + 1e-12
-_NO_TOPIC = "None of this worker's topics is one that the buyer wants. Case and spelling count."
+_NO_TOPIC = "None of this worker's topics is wanted from them. Case and spelling count."
 
 
 @dataclass(frozen=True)
@@ -151,6 +151,8 @@ def _adjustments(decision: Decision) -> Iterator[str]:
     if decision.by_the_task:
         limit = ", the market's limit for one worker" if decision.tasks == terms.max_tasks else ""
         yield f"The offer counted as {counted(decision.tasks, 'task')}{limit}."
+    if refused := row.get("topics_refused"):
+        yield f"The buyer's workers table does not allow {counted(refused, 'topic')} of the bid."
     if row.get("limit_source", "market") != "market":
         yield _own_limit(row)
 
