@@ -50,7 +50,8 @@ class ReadOptions(TableFormat):
         metadata=described("Fail if a larger share of the workers has a rejected row."),
     )
     min_bids: int = field(
-        default=1, metadata=described("Fail if fewer bids are accepted. 0 allows an empty export.")
+        default=1,
+        metadata=described("Fail with fewer bids, withdrawals aside. 0 allows an empty export."),
     )
     topics_format: Mapping[str, Any] = field(
         default_factory=dict, metadata=described("How the topics table is written.")
