@@ -44,6 +44,7 @@ from budgetmech.airflow.sensors import ExportSensor
 __all__ = [
     "adjust_dag",
     "backfill_dag",
+    "close_dag",
     "nightly_dag",
     "pay_dag",
     "reconcile_dag",
@@ -205,6 +206,11 @@ def settle_dag(
             "Reason for a correction",
             "With a reason, a report counts even if it is late, or has less than was paid.",
         ),
+        "forget": params.optional_text(
+            "File to forget",
+            "A file of the log, of which all that was read is taken back. It needs one market, "
+            "the dates and a reason.",
+        ),
     }
 
     @task_group(group_id="market", default_args=_BY_MARKET)
@@ -216,6 +222,7 @@ def settle_dag(
         dry_run: bool,
         correction: str | None,
         nightly: bool,
+        forget: str | None,
     ) -> ApprovePayoutsOperator:
         settle = SettleMarketOperator(
             task_id="settle",
@@ -224,6 +231,7 @@ def settle_dag(
             preview=dry_run,
             correction=correction,
             nightly=nightly,
+            forget=forget,
         )
         # One bad report fails `settle`, and must not keep the others from their sign-off.
         approve = ApprovePayoutsOperator(
@@ -353,6 +361,28 @@ def void_dag(
     with _dag(void_dag, dag_id, schedule, tags, default_args, form, options) as dag:
         day = tasks.check_day_form()
         tasks.void_from_form(day) >> [_announce(day, "all_success"), _take_back(day)]
+    return dag
+
+
+def close_dag(
+    dag_id: str = "budgetmech_close",
+    *,
+    schedule: Any = None,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """End hires early, permanently. Work that was done before is still paid."""
+    form = {
+        "market": Param(type="string", title="Market"),
+        "first_date": Param(type="string", format="date", title="First business date"),
+        "last_date": params.optional_date("Last business date, included", "Empty: the first."),
+        "workers": params.optional_lines("Workers", "One id on each line. Empty: everyone."),
+        **_reason_fields(),
+    }
+    with _dag(close_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        day = tasks.check_day_form()
+        tasks.close_from_form(day) >> _take_back(day)
     return dag
 
 

@@ -89,13 +89,20 @@ def read_markets(form: Form) -> list[str]:
 
 
 def read_action(kind: type[A], form: Form) -> A:
-    """Build an action from the form's fields of the same names. `date` is `business_date`."""
+    """Build an action from the form's fields of the same names. `date` is `business_date`.
+
+    `dates` are those from `first_date` to `last_date`, if that is given.
+    """
     values: dict[str, Any] = {}
     for name, annotation in get_type_hints(kind).items():
         field = "business_date" if name == "date" else name
         given = form.get(field)
         if annotation is bool:
             values[name] = read_switch(given or False, field)
+        elif name == "dates":
+            first = read_date(form.get("first_date"), "first_date")
+            last = read_date(form.get("last_date") or first, "last_date")
+            values[name] = tuple(date_range(first, last))
         elif annotation == tuple[str, ...]:
             values[name] = tuple(read_lines(form, field))
         elif annotation is dt.date or (annotation == dt.date | None and given):

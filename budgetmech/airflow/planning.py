@@ -70,14 +70,19 @@ def settle_branches(
     """
     from budgetmech.ledger.catalog import markets_of_range, open_days
 
-    forms.refuse_unknown_fields(form, _RANGE_FIELDS)
+    forms.refuse_unknown_fields(form, (*_RANGE_FIELDS, "forget"))
     named, correction = forms.read_markets(form), forms.read_correction(form.get("correction"))
     options = {
         "dry_run": forms.read_switch(form.get("dry_run", False), "dry_run"),
         "correction": correction,
         "nightly": not forms.has_range(form),
+        "forget": forms.read_text(form, "forget"),
     }
-    if not options["nightly"]:
+    if options["forget"]:  # one branch, since a second would take the file back during the first
+        if options["nightly"] or len(named) != 1 or not correction:
+            raise InputError("To forget a file, give one market, both dates and a correction.")
+        stretches = [(named[0], forms.read_range(config, form))]
+    elif not options["nightly"]:
         dates = forms.read_range(config, form)
         markets = markets_of_range(config, dates, named)
         days = {market: dates for market in markets if named or _has_delivery(config, market)}

@@ -280,14 +280,17 @@ def _read_form(
 
 @task(task_id="check", multiple_outputs=True)
 def check_day_form() -> dict[str, Any]:
-    """Check a form about one day, and return its market, its date and whether it is a dry run."""
+    """Check a form about some days, and return its market, its last date and if it is a dry run."""
     context = get_current_context()
     form = form_of(context)
     with no_retry_on_lasting_errors():
         forms.refuse_unknown_fields(form, list(context["dag"].params))
+        field = next(
+            (name for name in ("last_date", "first_date") if form.get(name)), "business_date"
+        )
         return {
             "market": str(form.get("market")).strip(),
-            "date": str(forms.read_date(form.get("business_date"), "business_date")),
+            "date": str(forms.read_date(form.get(field), field)),
             "dry_run": forms.read_switch(form.get("dry_run", False), "dry_run"),
         }
 
@@ -301,6 +304,14 @@ def void_from_form(day: Any) -> dict[str, Any]:
     from budgetmech.actions.days import VoidPay
 
     return _act_on_form(VoidPay)
+
+
+@task(task_id="close", multiple_outputs=False)
+def close_from_form(day: Any) -> dict[str, Any]:
+    """End the hires. Returns the status, the dates, and how many hires and tasks it has closed."""
+    from budgetmech.actions.work import CloseHires
+
+    return _act_on_form(CloseHires)
 
 
 @task(task_id="adjust", multiple_outputs=False)

@@ -190,6 +190,23 @@ def test_a_log_pays_each_task_once_and_a_slow_review_reaches_a_lapsed_day(airflo
     assert site.verifies("labels", LAPSED)
 
 
+def test_the_forms_forget_a_wrong_export_and_close_a_hire(airflow, tmp_path):
+    site = DagSite(str(tmp_path), {"labels": {**MARKET, "delivery": {"log": "logs/labels"}}})
+    hire(site, "labels", LATER)
+    export(site, ("w2", "another project's", LATER))
+    site.settle(LATER)
+    form = {"market": "labels", "first_date": str(EARLIER), "last_date": str(LATER)}
+    closing = airflow.run(
+        "budgetmech_close", site, conf={**form, "workers": ["w2"], "reason": "left"}
+    )
+    assert closing.state == "success"
+    export(site, ("w1", "t1", LATER), ("w2", "t2", TODAY + dt.timedelta(2)))
+    form |= {"markets": [form.pop("market")], "forget": "export.csv", "correction": "wrong"}
+    assert airflow.run(SETTLE, site, conf=form).state == "success"
+    assert site.owed() == {"w1": 5}
+    assert site.verifies("labels", LATER)
+
+
 def test_an_unreadable_log_fails_its_own_market_and_a_dry_run_writes_nothing(airflow, tmp_path):
     markets = {name: {**MARKET, "delivery": {"log": f"logs/{name}"}} for name in ("bad", "labels")}
     site = DagSite(str(tmp_path), markets)
