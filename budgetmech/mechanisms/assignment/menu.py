@@ -7,6 +7,7 @@ Published days replay under this rule: its constants and the grid of rates must 
 """
 
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -248,7 +249,7 @@ def _run_menu(bids: _Bids, rates: _Rates, budget: int) -> Purchases:
     common = _only(rates.highest(bill_fits, everybody[:1], 0, rates.top))
     most = bids.buy(rates.prices(common), everybody)
     floors = np.where(most.tasks == bids.market.tasks, most.lowest, _NOT_FULL)
-    bought = Purchases(*(column.copy() for column in most))
+    bought = deepcopy(most)
 
     def buy_at(rate: int, group: Ints) -> Ints:
         """Record a group's purchases. Return those who would get more at the common rate."""

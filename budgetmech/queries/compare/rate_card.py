@@ -18,7 +18,7 @@ from budgetmech.mechanisms.assignment.plan import best_plan
 # The search's effort is the skills in all the assignments that it tries, and so much for each try.
 # Unlike a limit on its time, this gives the same card on every machine.
 _MOST_EFFORT = 10_000_000
-_EFFORT_OF_A_TRY = 2_000
+_EFFORT_OF_A_TRY = 1_000
 _MOST_TOPICS_TO_BRANCH = 100
 
 
@@ -63,6 +63,8 @@ class CardSearch:
 
     def __init__(self, days: Sequence[FilledDay]) -> None:
         self._days, self._effort = list(days), 0
+        # The first so many days have ruled out a card. Bounds try only those, which are few.
+        self._binding = 0
         self._tasks = np.sum([day.market.demands for day in days], axis=0)
         self._order = np.argsort(-self._tasks, kind="stable").tolist()
         self._bids = np.unique(np.concatenate([day.costs for day in days]))
@@ -74,11 +76,13 @@ class CardSearch:
         """Improve `prices`. Return whether the search was complete, so that none are cheaper."""
         with suppress(_TooLongError):
             for topic in self._order:
-                self.prices[topic] = self._lowest(self.prices, topic)
+                self.prices[topic] = self._lowest(self.prices, topic, len(self._days))
             if len(self._order) > _MOST_TOPICS_TO_BRANCH:
                 return False
             highest = np.full_like(self.prices, self._bids[-1])
-            floors = np.array([self._lowest(highest, topic) for topic in range(len(highest))])
+            floors = np.array(
+                [self._lowest(highest, topic, self._binding) for topic in range(len(highest))]
+            )
             self._branch(highest, floors, 0)
             return True
         return False
@@ -89,33 +93,43 @@ class CardSearch:
 
     def _branch(self, highest: Ints, floors: Ints, depth: int) -> None:
         """Try the prices of the next topic. Those before it are fixed, alike in both arrays."""
-        if self.cost(floors) >= self.cost(self.prices):
+        slack = self.cost(self.prices) - 1 - self.cost(floors)
+        if slack < 0:
             return
         if depth == len(self._order):
-            self.prices = floors.copy()
+            if self._fills(floors, len(self._days)):
+                self.prices = floors.copy()
             return
-        topic, highest, floors = self._order[depth], highest.copy(), floors.copy()
-        for price in self._bids[self._bids >= self._lowest(highest, topic)]:
+        # No price of a cheaper card is further above its floor than the slack pays for.
+        highest = np.minimum(highest, floors + min(slack, 2**62) // self._tasks)
+        topic, floors = self._order[depth], floors.copy()
+        if not self._fills(highest, self._binding):
+            return
+        lowest = self._lowest(highest, topic, self._binding)
+        for price in self._bids[(lowest <= self._bids) & (self._bids <= highest[topic])]:
             highest[topic] = floors[topic] = price
-            if self.cost(floors) >= self.cost(self.prices):
-                break
             self._branch(highest, floors, depth + 1)
 
-    def _lowest(self, prices: Ints, topic: int) -> int:
-        """Return the lowest price of one topic at which `prices` still fill every day."""
+    def _lowest(self, prices: Ints, topic: int, days: int) -> int:
+        """Return the lowest price of one topic at which `prices` still fill the first `days`."""
         trial, bids = prices.copy(), self._bids[self._bids <= prices[topic]]
 
         def fills(price: int) -> bool:
             trial[topic] = price
-            for place, day in enumerate(self._days):
-                self._effort += _EFFORT_OF_A_TRY + len(day.market.topics)
-                if self._effort > _MOST_EFFORT:
-                    raise _TooLongError
-                if day.market.demands[topic] and not day.is_filled_at(trial):
-                    self._days.insert(0, self._days.pop(place))  # it is likely to fail again
-                    return False
-            return True
+            return self._fills(trial, days)
 
         if len(bids) == 1 or not fills(bids[-2]):
             return int(bids[-1])
         return int(bids[bisect_left(bids, True, hi=len(bids) - 2, key=fills)])
+
+    def _fills(self, prices: Ints, days: int) -> bool:
+        """Tell whether the first `days` are filled. One that is not moves to the front."""
+        for place, day in enumerate(self._days[:days]):
+            self._effort += _EFFORT_OF_A_TRY + len(day.market.topics)
+            if self._effort > _MOST_EFFORT:
+                raise _TooLongError
+            if not day.is_filled_at(prices):
+                self._days.insert(0, self._days.pop(place))
+                self._binding += place >= self._binding
+                return False
+        return True

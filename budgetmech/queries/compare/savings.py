@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections import Counter
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,16 +12,19 @@ import numpy as np
 from budgetmech.clearing.engine import clear_bids
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import one_chunk, to_numpy
+from budgetmech.common.days import date_range
 from budgetmech.common.progress import Progress
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.inputs.checked import Bids, Topics
 from budgetmech.ledger.account import DayAccount
+from budgetmech.ledger.catalog import find_markets, list_audit, listed_account, published_days
 from budgetmech.ledger.days.delivery import has_lapsed
 from budgetmech.ledger.days.inputs import bids_of, stored_assignments, stored_inputs
 from budgetmech.ledger.days.track_record import work_of
+from budgetmech.ledger.records.keys import DayBook
 from budgetmech.money import MAX_MINOR, Currency
-from budgetmech.queries.statement.gathering import Period
+from budgetmech.storage.base import THREADS
 from budgetmech.terms import MAX_TASKS, RULES, Terms
 
 _TARGET_PERCENTS = 50, 100, 125, 150, 200
@@ -101,8 +105,19 @@ class Savings:
 
 def gather_savings(config: Config, market: str, first: dt.date, last: dt.date) -> Savings:
     """Read a market's published days in a range, and compare them. This writes nothing."""
-    days = Period(config, first, last, [market]).map(lambda account: read_day(config, account))
-    if not (hiring := [day for day in days if day]):
+    published = published_days(config.output)
+    find_markets(config, published, first, last, [market])  # refuses an unknown name
+    listed = list_audit(
+        config.output, market, published.get(market, set()) & {*date_range(first, last)}
+    )
+
+    def read(date: dt.date) -> PastDay | None:
+        book = DayBook(config.output, market, date)
+        return read_day(config, listed_account(book, listed[date], has_published=True))
+
+    with ThreadPoolExecutor(THREADS) as pool:
+        hiring = [day for day in pool.map(read, sorted(listed)) if day]
+    if not hiring:
         raise InputError(f"{market} hired nobody from {first} to {last}. Check the dates.")
     return find_savings(market, hiring)
 
@@ -150,7 +165,8 @@ def find_savings(market: str, days: Sequence[PastDay]) -> Savings:
             )
     terms, tasks = days[0].terms, sum(day.tasks for day in days)
     costs = {"auction": sum(day.promised for day in days), "flat price": 0}
-    card, is_best = {}, True
+    card: dict[str, tuple[int, int]] = {}
+    is_best = True
     if terms.kind.assigns:
         prices, card, is_best = _price_topics(days)
         costs["rate card"] = sum(count * price for count, price in card.values())
