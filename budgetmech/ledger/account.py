@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 from typing import ClassVar, Literal, Self, TypeVar, cast, overload
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.errors import DamagedError
@@ -223,10 +224,17 @@ class Account:
 
     @property
     def disputes(self) -> list[PaymentEvent]:
-        """The payments of which two results contradict each other, until a person decides."""
-        if not any(step.entry.disputed_minor for step in self.published(Reconciliation)):
-            return []
-        return [each for each in last_events(self.events).values() if each.status == "disputed"]
+        """The payments of which two results contradict each other, until a person decides.
+
+        Only a correction ends a dispute, so no other entry's table is read.
+        """
+        events: list[PaymentEvent] = []
+        for entry in (step.entry for step in self.published(Reconciliation)):
+            if entry.disputed_minor or (events and entry.corrects):
+                rows = self.table(entry, "outcomes")
+                is_disputed = pc.equal(rows["status"], "disputed")
+                events += read_events(rows if entry.corrects else rows.filter(is_disputed))
+        return [event for event in last_events(events).values() if event.status == "disputed"]
 
     @property
     def uploads(self) -> dict[str, Reconciliation]:

@@ -82,7 +82,7 @@ def day_page(request: Request, market: str, date: str, report: str = "") -> Resp
     date = str(business_date)
     finder = _finder()
     if finder.is_run(name):
-        run = finder.run(name)
+        run = finder.run(name, business_date)
         return _page(request, "run.html", run=run, date=date, todo=gather_todo(finder, [run], date))
     day = finder.day(name, business_date)
     if report:

@@ -18,10 +18,11 @@ from budgetmech.errors import DamagedError
 from budgetmech.finance.routing import CARRIED, RETURNED
 from budgetmech.ledger.account import Account, DayAccount, RunAccount, Totals
 from budgetmech.ledger.log.state import LogState
-from budgetmech.ledger.pay_runs.tracing import RunTrace, from_last_run, trace_run
+from budgetmech.ledger.pay_runs.tracing import from_last_run
 from budgetmech.ledger.records.entries import (
     Clearing,
     PayRun,
+    Reconciliation,
     TakenFile,
     Transaction,
 )
@@ -45,6 +46,7 @@ DayState = Literal[
 ]
 
 _LARGEST_KEPT = 200
+_RECENT_RUNS = dt.timedelta(21)
 _TASKS_LISTED = 100
 
 
@@ -83,25 +85,41 @@ class Snapshot:
     balances: Sequence[BalanceGroup] = ()
     disputes: Sequence[PaymentEvent] = ()
     disputes_by_file: Counter[str] = field(default_factory=Counter)
-    trace: RunTrace = field(default_factory=RunTrace)
     problem: str = ""
 
 
-def take_snapshot(account: Account) -> Snapshot:
-    """Read the tables of a day or a pay run. Raises `DamagedError` if one is missing or edited."""
-    run = account if isinstance(account, RunAccount) else None
-    latest = from_last_run(run) if run and run.head else account
-    totals = latest.totals
+def take_snapshot(account: Account, since: dt.date = dt.date.max) -> Snapshot:
+    """Read the tables of a day or a pay run. Raises `DamagedError` if one is missing or edited.
+
+    Of a pay run it reads the last weeks, and further back only to a run of the date `since`, or to
+    a file that may still have to be uploaded. So its cost does not grow with the years.
+    """
+    latest = recent = account
+    if isinstance(account, RunAccount) and account.head:
+        latest = from_last_run(account)
+        recent = from_last_run(account, min(since, _first_open_date(account)))
+    totals, disputes = latest.totals, account.disputes
     is_open = totals and (totals.held or totals.carried or totals.to_recover)
     return Snapshot(
         replace(account, keys=()),
         totals,
-        _payment_files(account),
+        _payment_files(recent),
         _balance_groups(latest) if is_open else (),
-        account.disputes,
-        _disputes_by_file(account),
-        trace_run(run) if run else RunTrace(),
+        disputes,
+        _disputes_by_file(recent, disputes),
     )
+
+
+def _first_open_date(run: RunAccount) -> dt.date:
+    """Return the date from which the files of a run that has published are of interest."""
+    assert run.head is not None
+    recent = run.head.folder.revision.date - _RECENT_RUNS
+    marks = [step.entry for step in run.published(Reconciliation) if step.entry.date < str(recent)]
+    done = {key for entry in marks for key in (*entry.uploaded, *entry.answered)}
+    for step in run.published(Transaction):
+        if any(file.moves_money and file.key not in done for file in public_files(step.entry)):
+            return min(step.folder.revision.date, recent)
+    return recent
 
 
 def _payment_files(account: Account) -> list[PaymentFile]:
@@ -116,8 +134,8 @@ def _payment_files(account: Account) -> list[PaymentFile]:
     return [PaymentFile(key, "payouts", *figures, *figures, 0, 0)] if payouts.lines else []
 
 
-def _disputes_by_file(account: Account) -> Counter[str]:
-    references = strings.text_array([dispute.reference for dispute in account.disputes])
+def _disputes_by_file(account: Account, disputes: Sequence[PaymentEvent]) -> Counter[str]:
+    references = strings.text_array([dispute.reference for dispute in disputes])
     tables = account.payments if len(references) else []
     return Counter(
         key
@@ -295,6 +313,14 @@ class RunView(BookView):
     def runs(self) -> list[Step[PayRun]]:
         """The published runs, newest first."""
         return self.snapshot.account.published(PayRun)[::-1] if self.snapshot.account else []
+
+    @property
+    def taken_on(self) -> dict[tuple[str, str], str]:
+        """By market and business date, the date of the first run that took in any of its pay."""
+        files = (
+            (Key.parse(f.key), step.entry.date) for step in self.runs for f in step.entry.taken
+        )
+        return {(key.owner, key.day): date for key, date in files}
 
     @property
     def amounts(self) -> dict[str, int]:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from budgetmech.actions.base import Failure, Shown, perform
 from budgetmech.actions.payments import ReadResults
 from budgetmech.actions.work import SettleWork
-from budgetmech.airflow.ui.books import BookView, DayView, FileToPay
+from budgetmech.airflow.ui.books import BookView, DayView, FileToPay, RunView
 from budgetmech.airflow.ui.finding import Finder
 from budgetmech.columns.conversion import to_arrow, to_numpy
 from budgetmech.config.loading import Config
@@ -70,9 +70,8 @@ def overpaid_workers(finder: Finder, file: FileToPay) -> list[str]:
         return []
     account = _latest_account(finder, book)
     suspects = set(account.workers.ids.filter(to_arrow(account.workers.balance < 0)).to_pylist())
-    if lowered:
-        taken = book.snapshot.trace.taken.items()
-        days = {Key.parse(key)[2:4] for key, run_date in taken if run_date <= entry.date}
+    if lowered and isinstance(book, RunView):
+        days = {day for day, run_date in book.taken_on.items() if run_date <= entry.date}
         for arrival in arrivals(finder.run_account(book.market), dt.date.max):
             if (arrival.step.entry.market, arrival.step.entry.date) in days:
                 is_lowered = to_arrow(to_numpy(arrival.earnings["earned"]) < 0)
@@ -119,8 +118,7 @@ def conflicts(finder: Finder, days: Sequence[DayView]) -> Iterator[tuple[DayView
 def _latest_account(finder: Finder, book: BookView) -> Account:
     if isinstance(book, DayView):
         return finder.account(book)
-    run = finder.run_account(book.market)
-    return from_last_run(run) if run.head else run
+    return from_last_run(finder.run_account(book.market))
 
 
 def _list_reports(

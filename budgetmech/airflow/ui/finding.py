@@ -38,6 +38,7 @@ from budgetmech.ledger.catalog import Days, listed_account, pay_run_names, publi
 from budgetmech.ledger.days.delivery import deadline
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.pay_runs.intake import arrivals
+from budgetmech.ledger.pay_runs.tracing import RunTrace, from_last_run, trace_run
 from budgetmech.ledger.records.entries import Transaction
 from budgetmech.ledger.records.keys import DayBook, Key, MoneyBook, RunBook, is_private
 from budgetmech.ledger.records.steps import Step
@@ -52,8 +53,8 @@ _REMEMBERED_BYTES = 64 * 2**20
 _BOOK_KEY = re.compile(r"(?:payouts|hires|finance/[a-z]+)/(?P<market>[^/]+)/(?P<date>[^/]+)/[^/]+")
 
 _catalogs: dict[tuple[object, ...], tuple[Days, list[str]]] = {}
-# By the URL of a book's records: a hash of the listing that it was read from.
-_snapshots: dict[str, tuple[int, Snapshot]] = {}
+# By the URL of a book's records and the part of it: a hash of the listing that it was read from.
+_remembered: dict[tuple[str, str], tuple[int, Any]] = {}
 
 
 class Finder:
@@ -64,7 +65,8 @@ class Finder:
         self._last_due = last_due_date(config.timezone)
         self._months: dict[tuple[str, str], dict[str, list[ListedFile]]] = {}
         self._runs: dict[str, tuple[list[ListedFile], Snapshot]] = {}
-        self._runs_lock = threading.Lock()
+        self._traces: dict[tuple[str, dt.date], RunTrace | None] = {}
+        self._runs_lock = threading.RLock()
         self._failures = 0
 
     @property
@@ -89,7 +91,7 @@ class Finder:
         has_hires = bool(config.output.list(f"hires/{market}/{date}/"))
         files = _list(config.output, market, f"{date}/")[str(date)]
         snapshot = _recall(book, files, lambda: _read_day(book, files, has_hires))
-        if day := self._view(book, snapshot):
+        if day := self._view(book, snapshot, date):
             return day
         if market in config.markets and config.markets[market].why_closed(date):
             return DayView(market, snapshot, date, "closed")
@@ -97,21 +99,28 @@ class Finder:
 
     def days(self, markets: Sequence[str], dates: Sequence[dt.date]) -> list[DayView]:
         """Return many days, without the empty dates before a market's start and after its end."""
+        first = min(dates)
         months = product(markets, {str(date)[:8] for date in dates})
         books = (DayBook(self.config.output, *place) for place in product(markets, dates))
         with ThreadPoolExecutor(THREADS) as pool:
             list(pool.map(lambda place: self._month(*place), months))
-            found = pool.map(lambda book: self._view(book, self._day_snapshot(book)), books)
+            found = pool.map(lambda book: self._view(book, self._day_snapshot(book), first), books)
             return [day for day in found if day]
 
-    def run(self, name: str) -> RunView:
-        """Return a pay run, with the days that wait for it."""
+    def run(self, name: str, since: dt.date | None = None) -> RunView:
+        """Return a pay run, with the days that wait for it.
+
+        It has the state of its recent and its open files, and of all from a date `since`.
+        """
         if not self.is_run(name):
             raise NotFoundError(f"There is no pay run {name}.")
-        snapshot, config = self._run_snapshot(name)[1], self.config
+        (files, snapshot), config = self._run_snapshot(name), self.config
+        if since and snapshot.account and not snapshot.problem:
+            book = snapshot.account.book
+            snapshot = _recall(book, files, lambda: _read_run(book, files, since), str(since))
         run = RunView(name, snapshot, config.pay_runs.get(name), config.today())
         try:
-            found = arrivals(self.run_account(name), dt.date.max, self._day_account)
+            found = arrivals(from_last_run(self.run_account(name)), dt.date.max, self._day_account)
         except DamagedError as error:
             return replace(run, problem=str(error))
         return replace(run, awaited=[arrival.step.entry for arrival in found])
@@ -225,23 +234,38 @@ class Finder:
                 self._runs[name] = files, _recall(book, files, lambda: _read_run(book, files))
             return self._runs[name]
 
+    def _trace(self, name: str, first: dt.date) -> RunTrace | None:
+        """Return what a run has done with the days from `first` on, or None if it is damaged."""
+        since = first.replace(day=1)
+        with self._runs_lock:
+            if (name, since) not in self._traces:
+                try:
+                    run = from_last_run(self.run_account(name), since)
+                    files, part = self._run_snapshot(name)[0], f"trace from {since}"
+                    self._traces[name, since] = _recall(
+                        run.book, files, lambda: trace_run(run), part
+                    )
+                except DamagedError:
+                    self._traces[name, since] = None
+            return self._traces[name, since]
+
     def _with_tables(self, files: Sequence[ListedFile], snapshot: Snapshot) -> Any:
         if snapshot.problem or snapshot.account is None:
             raise DamagedError(snapshot.problem)
         store = _ListedStore(self.config.output, files)
         return replace(snapshot.account, book=replace(snapshot.account.book, store=store))
 
-    def _view(self, book: DayBook, snapshot: Snapshot) -> DayView | None:
-        """Return None for an empty day outside the market's life."""
+    def _view(self, book: DayBook, snapshot: Snapshot, first: dt.date) -> DayView | None:
+        """Return None for an empty day outside the market's life. `first` is the page's first."""
         if snapshot.problem or not isinstance(snapshot.account, DayAccount):
             return DayView(book.market, snapshot, book.date, "damaged")
         name = snapshot.account.paid_by
-        run = self._run_snapshot(name)[1] if name else Snapshot()
+        trace = self._trace(name, first) if name else RunTrace()
         summary = describe_day(
             self.config,
             snapshot.account,
             snapshot.totals,
-            {name or "": run.trace},
+            {name or "": trace or RunTrace()},
             snapshot.disputes,
         )
         if summary is None:
@@ -255,7 +279,7 @@ class Finder:
             state = "corrected"
         until = deadline(self.config, snapshot.account)
         return DayView(
-            book.market, snapshot, book.date, cast(DayState, state), summary, until, not run.problem
+            book.market, snapshot, book.date, cast(DayState, state), summary, until, bool(trace)
         )
 
 
@@ -295,17 +319,21 @@ class _ListedStore:
         cls._room -= len(data)
 
 
-def _recall(book: MoneyBook, files: Sequence[ListedFile], read: Callable[[], Snapshot]) -> Snapshot:
-    place, listing = book.store.url(book.audit), hash(tuple(files))
-    known = _snapshots.get(place)
+def _recall(
+    book: MoneyBook, files: Sequence[ListedFile], read: Callable[[], Done], part: str = ""
+) -> Done:
+    """Read a `part` of a book, unless it is remembered for the same listing of its `files`."""
+    place, listing = (book.store.url(book.audit), part), hash(tuple(files))
+    known = _remembered.get(place)
     if known and known[0] == listing:
-        return known[1]
-    snapshot = read()
-    if files and not snapshot.problem:  # the cure for damage may be a file that is not listed
-        if len(_snapshots) >= _REMEMBERED_BOOKS:
-            _snapshots.clear()
-        _snapshots[place] = (listing, snapshot)
-    return snapshot
+        return cast(Done, known[1])
+    found = read()
+    # The cure for damage may be a file that is not listed.
+    if files and not getattr(found, "problem", ""):
+        if len(_remembered) >= _REMEMBERED_BOOKS:
+            _remembered.clear()
+        _remembered[place] = (listing, found)
+    return found
 
 
 def _read_day(book: DayBook, files: Sequence[ListedFile], has_published: bool) -> Snapshot:
@@ -323,9 +351,11 @@ def _read_day(book: DayBook, files: Sequence[ListedFile], has_published: bool) -
         return Snapshot(account and replace(account, keys=()), problem=str(error))
 
 
-def _read_run(book: RunBook, files: Sequence[ListedFile]) -> Snapshot:
+def _read_run(
+    book: MoneyBook, files: Sequence[ListedFile], since: dt.date = dt.date.max
+) -> Snapshot:
     try:
-        return take_snapshot(read_account(book, {file.key for file in files}))
+        return take_snapshot(read_account(book, {file.key for file in files}), since)
     except DamagedError as error:
         return Snapshot(problem=str(error))
 

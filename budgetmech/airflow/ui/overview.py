@@ -190,7 +190,7 @@ def _has_log(config: Config, name: str) -> bool:
 
 def _pays(run: RunView, market: str) -> bool:
     """A damaged run may pay any market."""
-    has_taken = any(key.startswith(f"payouts/{market}/") for key in run.snapshot.trace.taken)
+    has_taken = any(name == market for name, _ in run.taken_on)
     return has_taken or bool(run.problem) or any(entry.market == market for entry in run.awaited)
 
 

@@ -171,10 +171,12 @@ def trace_run(run: RunAccount) -> RunTrace:
     return RunTrace(_taken(run), dict(shares))
 
 
-def from_last_run(run: RunAccount) -> RunAccount:
-    """Return a run's account from its last published run on, which needs far fewer tables."""
-    assert run.head is not None
-    entry, chain = run.head.entry, run.chain
+def from_last_run(run: RunAccount, by: dt.date = dt.date.max) -> RunAccount:
+    """Return an account from its last run that is published `by` a date. It needs fewer tables."""
+    runs = [step.entry for step in run.published(PayRun) if step.entry.date <= str(by)]
+    if not runs:
+        return run
+    entry, chain = runs[-1], run.chain
     step = next(place for place, each in enumerate(run.steps) if each.entry is entry)
     start = entry.number - chain.entries[0].number
     if not start:

@@ -379,6 +379,7 @@ def _draft(account: Account, found: NewResults, request: _Request) -> Draft[Reco
         written_off_minor=totals["written-off"],
         overpaid_minor=totals["overpaid"],
         uploaded=request.uploaded,
+        answered=tuple(sorted(found.files)),
         corrects=request.correction is not None,
     )
     return Draft(entry, stored)

@@ -34,7 +34,8 @@ _CORRECTED = "corrected"
 class NewResults:
     """What some results add to the record.
 
-    `disputes` are in words, and include the open ones that the lines speak of again.
+    `disputes` are in words, and include the open ones that the lines speak of again. `files` are
+    the keys of the payment files that the `events` are about.
     """
 
     events: list[PaymentEvent] = field(default_factory=list)
@@ -42,6 +43,7 @@ class NewResults:
     disputes: list[str] = field(default_factory=list)
     to_change: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    files: set[str] = field(default_factory=set)
 
 
 class Reconciler:
@@ -214,6 +216,7 @@ class Reconciler:
             *(reference, worker, status, amount, before, payout_id, payee),
             *(note, said, line.transaction),
         )
+        self.found.files.add(match.file)
         self._history[reference].append(event)
         self._balances.record(event)
         if status == "returned" != before:

@@ -223,7 +223,8 @@ class Reconciliation(Transaction):
     `restored_minor` had been returned, and counts as sent again. `uploaded` has the keys of payment
     files that were handed to their provider. With `corrects`, its author said which result holds.
     `overpaid_minor` is what a provider sent beyond the payments. That, and what was recovered, paid
-    by hand or written off, is negative where the entry takes it back.
+    by hand or written off, is negative where the entry takes it back. `answered` has the keys of
+    the payment files that it has a result for, from format 4 on.
     """
 
     kind: Literal["reconciliation"] = "reconciliation"
@@ -236,6 +237,7 @@ class Reconciliation(Transaction):
     written_off_minor: int = 0
     overpaid_minor: int = 0
     uploaded: tuple[str, ...] = ()
+    answered: tuple[str, ...] = ()
     corrects: bool = False
 
     @property
