@@ -145,8 +145,9 @@ def test_check_prints_what_the_inputs_page_shows(tmp_path):
     assert shell(commands, tmp_path) == "".join(line for line in lines if line[:2] != "$ ")
 
 
-def test_the_batch_of_the_mechanisms_page_is_bought_at_the_price_that_it_says(tmp_path):
-    (commands,), (shown,) = (code_of("reference/mechanisms.md", kind) for kind in ("sh", "text"))
+@pytest.mark.parametrize("batch", range(2))
+def test_the_batches_of_the_mechanisms_page_are_bought_at_the_prices_that_it_says(batch, tmp_path):
+    commands, shown = (code_of("reference/mechanisms.md", kind)[batch] for kind in ("sh", "text"))
     printed = shell(commands, tmp_path)
     assert [line for line in shown.splitlines() if line not in printed] == []
 
