@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -28,6 +29,8 @@ from budgetmech.storage.base import THREADS
 from budgetmech.terms import MAX_TASKS, RULES, Terms
 
 _TARGET_PERCENTS = 50, 100, 125, 150, 200
+
+_Card = dict[str, tuple[int, float, int]]
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ class Savings:
         flat_price: the lowest price that would have filled every day's tasks.
         dearest_day: the first day that needed that price.
         daily_cost: the cost at the lowest flat price of each day.
-        card: each topic's tasks and price. `is_best_card` says that no cheaper card exists.
+        card: each topic's tasks, price and cost. With `is_best_card`, no cheaper card exists.
         delivered: the share of hired tasks that gets accepted, or None if nothing shows it yet.
         is_provisional: that share is from days that are still open.
         targets: empty where the market cannot buy a number of tasks.
@@ -91,7 +94,7 @@ class Savings:
     currency: Currency
     tasks: float
     costs: dict[str, int]
-    flat_price: int
+    flat_price: float
     dearest_day: dt.date
     daily_cost: int
     delivered: float | None
@@ -99,7 +102,7 @@ class Savings:
     targets: list[Target]
     has_ceiling: bool
     counts_only: bool
-    card: dict[str, tuple[int, int]] = field(default_factory=dict)
+    card: _Card = field(default_factory=dict)
     is_best_card: bool = True
 
 
@@ -165,11 +168,11 @@ def find_savings(market: str, days: Sequence[PastDay]) -> Savings:
             )
     terms, tasks = days[0].terms, sum(day.tasks for day in days)
     costs = {"auction": sum(day.promised for day in days), "flat price": 0}
-    card: dict[str, tuple[int, int]] = {}
+    card: _Card = {}
     is_best = True
     if terms.kind.assigns:
         prices, card, is_best = _price_topics(days)
-        costs["rate card"] = sum(count * price for count, price in card.values())
+        costs["rate card"] = sum(cost for _, _, cost in card.values())
     else:
         prices = [_lowest_price(day) for day in days]
     costs["flat price"] = _cost(max(prices), tasks)
@@ -201,24 +204,26 @@ def find_savings(market: str, days: Sequence[PastDay]) -> Savings:
     )
 
 
-def _cost(price: int, tasks: float) -> int:
-    return price * int(tasks) + round(price * (tasks % 1))
+def _cost(price: float, tasks: float) -> int:
+    """Multiply exactly, though a price can be a part of a minor unit, and round down."""
+    return math.floor(Fraction(str(price)) * Fraction(tasks))
 
 
-def _lowest_price(day: PastDay) -> int:
+def _lowest_price(day: PastDay) -> float:
     """Return the lowest bid up to which eligible workers offered as many tasks as were hired."""
     assert day.bids.tasks is not None
     order = np.argsort(day.bids.costs)
-    return int(day.bids.costs[order[np.searchsorted(day.bids.tasks[order].cumsum(), day.tasks)]])
+    return day.bids.costs[order[np.searchsorted(day.bids.tasks[order].cumsum(), day.tasks)]].item()
 
 
-def _price_topics(days: Sequence[PastDay]) -> tuple[list[int], dict[str, tuple[int, int]], bool]:
+def _price_topics(days: Sequence[PastDay]) -> tuple[list[float], _Card, bool]:
     """Return each day's lowest flat price, the rate card, and whether that is surely the best."""
     # These load Numba, which no other kind of market needs here.
     from budgetmech.clearing.assignment import task_market
     from budgetmech.queries.compare.rate_card import CardSearch, FilledDay
 
     totals = sum((Counter(day.by_topic) for day in days), Counter())
+    finest = max((day.terms.step for day in days), key=lambda step: step.decimals)
     names, filled = sorted(totals), []
     for day in days:
         assert day.bids.covers is not None
@@ -226,15 +231,13 @@ def _price_topics(days: Sequence[PastDay]) -> tuple[list[int], dict[str, tuple[i
         rows, hired = np.flatnonzero(day.bids.tasks), [day.by_topic.get(name, 0) for name in names]
         wanted = Topics(strings.text_array(names), np.ones(len(names)), np.array(hired))
         market = task_market(day.bids.covers, rows, day.bids.tasks[rows], wanted)
-        filled.append(FilledDay(market, day.bids.costs[rows]))
+        costs = np.rint(day.bids.costs[rows] * finest.scale).astype(np.int64)
+        filled.append(FilledDay(market, costs))
     search = CardSearch(filled)
     is_best = search.run()
-    prices = dict(zip(names, search.prices.tolist(), strict=True))
-    return (
-        search.flat_prices,
-        {name: (n, prices[name]) for name, n in totals.most_common()},
-        is_best,
-    )
+    prices = dict(zip(names, finest.to_minor(search.prices).tolist(), strict=True))
+    card = {name: (n, prices[name], _cost(prices[name], n)) for name, n in totals.most_common()}
+    return [finest.to_minor(price) for price in search.flat_prices], card, is_best
 
 
 def _delivered_share(days: Sequence[PastDay]) -> tuple[float | None, bool]:
@@ -269,20 +272,20 @@ def _try_target(days: Sequence[PastDay], percent: int, delivered: float) -> Targ
 def _clear_for(day: PastDay, wanted: Counter[str]) -> tuple[int, int]:
     """Return the tasks and the payments of a day that wants these tasks, with money to spare."""
     assert day.bids.tasks is not None
-    highest_bid, topics = int(day.bids.costs[day.bids.tasks > 0].max()), day.topics
+    highest_bid, topics = day.bids.costs[day.bids.tasks > 0].max().item(), day.topics
     if topics and topics.ceilings is not None:
-        highest_bid = int(topics.ceilings.max())
-    ceiling = day.terms.max_payment or max(highest_bid, 1)
+        highest_bid = topics.ceilings.max().item()
+    ceiling = day.terms.max_payment or max(highest_bid, day.terms.step.minor)
     terms = replace(
         day.terms,
-        budget=min(4 * ceiling * wanted.total(), MAX_MINOR),
+        budget=min(math.ceil(4 * ceiling * wanted.total()), MAX_MINOR // day.terms.step.scale),
         max_payment=ceiling,
         max_tasks=day.terms.max_tasks or 1,
         unlisted_workers="admit",
         rules=RULES,
     )
     if topics:
-        demands = np.array([min(wanted[name], MAX_TASKS) for name in topics.names.to_pylist()])
+        demands = np.array([wanted[name] for name in topics.names.to_pylist()]).clip(0, MAX_TASKS)
         topics = replace(topics, weights=topics.weights * (demands > 0), demands=demands.clip(1))
     else:
         terms = replace(terms, tasks_wanted=wanted.total())

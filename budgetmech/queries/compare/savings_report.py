@@ -74,8 +74,8 @@ def _caveats(savings: Savings) -> Iterator[str]:
 def _card(savings: Savings) -> Section:
     money = savings.currency.display
     rows = [
-        [printable(topic, 40), f"{tasks:,}", money(amount), money(amount * tasks)]
-        for topic, (tasks, amount) in savings.card.items()
+        [printable(topic, 40), f"{tasks:,}", money(amount), money(cost)]
+        for topic, (tasks, amount, cost) in savings.card.items()
     ]
     finding = (
         "This is the cheapest price list by topic that fills the same tasks on every day."

@@ -98,6 +98,29 @@ def test_an_assignment_market_has_a_rate_card(market, folder_site, tmp_path, mec
     assert "<b>ja" not in (tmp_path / "savings/compare.html").read_text()
 
 
+def test_prices_finer_than_a_cent_are_not_cut_off(market):
+    fine = BATCH | {"price_step": 0.001, "max_tasks": 100, "tasks_wanted": 200, "max_payment": None}
+    text = compare(market(fine, "worker_id,cost\nw1,0.005\nw2,0.007\nw3,0.009\n"))
+    assert "auction 200 1.80 USD 0.009 USD flat price 200 1.40 USD 0.007 USD" in text
+    assert "300 300 300 2.70 USD" in text
+
+
+def test_a_campaign_of_menu_with_ceilings_and_a_price_step(market, folder_site):
+    folder_site.write("topics.csv", b"topic,demand,max_payment\nen,200,0.008\nja,100,0.029\n")
+    keys = {"utility": "assignment", "mechanism": "menu", "topics": "topics.csv", "budget": 9}
+    keys |= {"campaign": {"budget": 50, "from": day(0), "until": day(1)}, "price_step": 0.001}
+    bids = "worker_id,cost,covers\nw1,0.007,en\nw2,0.021,ja\n"
+    payer = market(keys | {"max_tasks": 200}, bids, bids)
+    text = compare(payer)
+    assert "auction 300 4.50 USD 0.015 USD flat price 300 6.30 USD" in text
+    assert "en 200 0.007 USD 1.40 USD ja 100 0.021 USD 2.10 USD" in text
+    assert "600 600 600 9.00 USD" in text
+    assert "0.029 USD a task" in payer(
+        "explain", "--market", MARKET, "--date", day(0), "--worker", "w2"
+    )
+    payer("verify", "--date", day(0), "--to", day(1))
+
+
 @pytest.mark.parametrize(
     "settings", [{"utility": "coverage", "mechanism": "clock"}, {"divisible": True}, {}]
 )
