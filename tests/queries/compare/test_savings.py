@@ -1,14 +1,22 @@
 """`compare --market`: stored days beside fixed prices, and other targets."""
 
 import itertools
+import shutil
 
 import numpy as np
 import pytest
 
 from budgetmech.cli.main import main
+from budgetmech.config.loading import load_config
+from budgetmech.ledger.account import read_account
+from budgetmech.ledger.catalog import published_days
+from budgetmech.ledger.records.keys import DayBook
 from budgetmech.queries.compare import rate_card
 from budgetmech.queries.compare.rate_card import CardSearch, FilledDay
+from budgetmech.queries.compare.savings import gather_savings
+from budgetmech.queries.compare.savings_report import savings_html
 from tests.cli.payer import Payer, day
+from tests.ledger.test_old_formats import PUBLISHED
 from tests.mechanisms.assignment.slow_assignment import SlowMarket
 from tests.mechanisms.assignment.task_markets import Case
 from tests.sites import MARKET
@@ -140,6 +148,22 @@ def test_mistakes_are_named(market, capsys):
     assert "--from and --to" in payer("compare", "--market", MARKET, code=2)
     assert main(["compare", "bids.csv"]) == 2
     assert "--budget" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("archive", ["format-1-wide", "format-2", "format-3"])
+def test_days_of_earlier_releases_are_compared(archive, tmp_path):
+    shutil.unpack_archive(PUBLISHED / f"{archive}.zip", tmp_path)
+    (tmp_path / "own.yaml").write_text("bids: in\noutput: out\nmarkets: {other: {budget: 1}}")
+    config, compared = load_config(str(tmp_path / "own.yaml")), 0
+    for name, dates in published_days(config.output).items():
+        if (tmp_path / "out/hires" / name).exists():
+            account = read_account(DayBook(config.output, name, min(dates)))
+            if account.clearing and (totals := account.clearing.entry.totals).hires:
+                savings = gather_savings(config, name, min(dates), min(dates))
+                assert savings.costs["auction"] == totals.payments_minor, name
+                assert name in savings_html(savings).decode()
+                compared += 1
+    assert compared >= 3
 
 
 def filled_days(seed):
