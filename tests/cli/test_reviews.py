@@ -80,6 +80,15 @@ def test_the_review_that_was_saved_last_stands_also_when_all_is_read_again(log):
     log.verify()
 
 
+def test_ids_that_a_spreadsheet_has_made_floats_of_still_fit(log):
+    log.bid(0, "4", "5", "6")
+    log.site.run(day(0), correction="other ids")
+    log.export(("4", "1", 0), ("5", "2", 0), ("6", "3", 0))
+    review(log, "task_id,status,worker_id 1.0,rejected,4.0 2.0,rejected,")
+    log.settle()
+    assert log.owed() == {"6": 1}
+
+
 def test_a_table_that_says_both_rejects_the_work(log):
     log.export(("w1", "a", 0))
     review(log, "task_id,status a,rejected a,accepted")

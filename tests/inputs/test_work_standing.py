@@ -8,7 +8,7 @@ import pytest
 
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.rows import ROWS, read_log
-from budgetmech.inputs.work.standing import Standing, resolve_verdicts, without_repeats
+from budgetmech.inputs.work.standing import Standing, resolve_verdicts
 from budgetmech.reading.options import Source
 
 HEADER = "worker_id,task_id,status,updated_at,done_at,tasks\n"
@@ -68,7 +68,7 @@ def test_rows_of_several_nights_are_compared_after_they_were_stored(tmp_path):
         {"task_id": "u", "file": "log.csv", "line": 3, "standing": Standing.PAYABLE},
         {"task_id": "t", "file": "new.csv", "line": 2, "standing": Standing.REJECTED},
     ]
-    assert len(resolve_verdicts(night([])).table) == len(without_repeats(night([]))) == 0
+    assert len(resolve_verdicts(night([])).table) == 0
 
 
 def by_definition(rows):
@@ -116,6 +116,3 @@ def test_claims_follow_the_definition(seed):
         found[row["worker_id"], row["task_id"]] = (standing, *paid)
     assert found == by_definition(rows)
     assert [list(found)[at] for at in claims.of_row] == [row[:2] for row in rows]
-    distinct = night(list(dict.fromkeys(rows))).drop_columns(["file", "line"])
-    kept = without_repeats(table).drop_columns(["file", "line"])
-    assert kept.to_pylist() == distinct.to_pylist()

@@ -11,6 +11,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -43,6 +44,7 @@ from budgetmech.ledger.records.entries import Transaction
 from budgetmech.ledger.records.keys import DayBook, Key, MoneyBook, RunBook, is_private
 from budgetmech.ledger.records.steps import Step
 from budgetmech.queries.statement.days import describe_day
+from budgetmech.queries.statement.unearned import Unearned
 from budgetmech.storage.base import THREADS, ListedFile, Store
 
 Done = TypeVar("Done")
@@ -67,6 +69,7 @@ class Finder:
         self._runs: dict[str, tuple[list[ListedFile], Snapshot]] = {}
         self._traces: dict[tuple[str, dt.date], RunTrace | None] = {}
         self._runs_lock = threading.RLock()
+        self._unearned = Unearned(config)
         self._failures = 0
 
     @property
@@ -261,12 +264,16 @@ class Finder:
             return DayView(book.market, snapshot, book.date, "damaged")
         name = snapshot.account.paid_by
         trace = self._trace(name, first) if name else RunTrace()
+        ended = None
+        with suppress(DamagedError):  # the market's page says that its log is damaged
+            ended = self._unearned.ended_early(snapshot.account)
         summary = describe_day(
             self.config,
             snapshot.account,
             snapshot.totals,
             {name or "": trace or RunTrace()},
             snapshot.disputes,
+            ended,
         )
         if summary is None:
             return None

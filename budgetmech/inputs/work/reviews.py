@@ -27,7 +27,6 @@ from budgetmech.inputs.work.times import NO_DAY, NO_TIME
 from budgetmech.inputs.work.verdicts import Custody, Verdict, verdict_of
 from budgetmech.reading.raw_columns import Cells
 from budgetmech.reading.rejections import Rejections
-from budgetmech.reading.values.names import read_names
 
 _REASON_CHARACTERS = 1000
 
@@ -48,7 +47,7 @@ def read_reviews(cells: Cells, updated_at: Ints) -> tuple[pa.Table, pa.Table]:
     is_unknown = verdicts == Verdict.SKIPPED
     rejections.add_quoting(is_unknown, "status", statuses, "is neither accepted nor rejected")
     if "worker_id" in cells.columns:
-        workers = read_names(cells, "worker_id", Rejections(size))
+        workers = read_ids(cells, "worker_id", Rejections(size))
     if "reason" in cells.columns:
         reasons = pc.utf8_slice_codeunits(strings.trim(cells.text("reason")), 0, _REASON_CHARACTERS)
     table = make_table(

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from budgetmech.columns import strings
@@ -182,28 +181,6 @@ def _later_claims(claims: pa.Table, payable: Ints) -> Ints:
     return rivals[order[np.diff(tasks[order], prepend=-1) == 0]]
 
 
-def without_repeats(rows: pa.Table) -> pa.Table:
-    """Drop each row of work that says just what an earlier one does, wherever it is written."""
-    ids = one_chunk(rows["task_id"])
-    if not may_repeat(ids):
-        return rows
-    groups, distinct = encode_many(ids)
-    kept = are_reviews(rows)  # A review that is given again may overrule one that came between.
-    size, left = len(distinct), np.flatnonzero(~kept)
-    # Most tasks have one or two versions, so each round settles nearly all that are left.
-    for _ in range(4):
-        firsts = _reduce(np.minimum, groups[left], left, size, _MOST)[groups[left]]
-        is_first = firsts == left
-        kept[left[is_first]] = True
-        left, firsts = left[~is_first], firsts[~is_first]
-        left = left[~_say_the_same(rows, left, firsts)]
-    if len(left):
-        rest = rows.select(_compared(rows)).take(to_arrow(left)).unify_dictionaries()
-        rest = rest.append_column("row", to_arrow(left))
-        kept[to_numpy(rest.group_by(_compared(rows)).aggregate([("row", "min")])["row_min"])] = True
-    return rows if kept.all() else rows.filter(to_arrow(kept))
-
-
 class _SharedTasks:
     """The rows whose task has other rows too. Positions are among these rows."""
 
@@ -272,18 +249,3 @@ def _reduce(operation: np.ufunc, groups: NDArray[Any], values: Ints, size: int, 
 
 def _flags(rows: pa.Table, name: str) -> Bools:
     return strings.flags(one_chunk(rows[name]))
-
-
-def _compared(rows: pa.Table) -> list[str]:
-    return [name for name in rows.column_names if name not in ("file", "line")]
-
-
-def _say_the_same(rows: pa.Table, these: Ints, those: Ints) -> Bools:
-    """Compare rows that are known to have the same task."""
-    same = np.ones(len(these), bool)
-    for name in _compared(rows) if len(these) else ():
-        if name != "task_id":
-            column = one_chunk(rows[name])
-            pair = (strings.take(column, each) for each in (these, those))
-            same &= strings.flags(pc.equal(*pair))
-    return same

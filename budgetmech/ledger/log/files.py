@@ -21,7 +21,6 @@ from budgetmech.common.wording import listed as listed_names
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.rows import Work, read_log
-from budgetmech.inputs.work.standing import without_repeats
 from budgetmech.inputs.work.table import are_reviews
 from budgetmech.ledger.days.exports import listing_digest
 from budgetmech.ledger.log.entries import LogSource
@@ -220,19 +219,15 @@ def read_again(state: LogState, source: LogSource, forget: str | None = None) ->
             gone |= _contents(state.table(entry.tables["forgotten"]))
     for entry in entries:
         earlier = joined([NO_ROWS if entry.rereads else earlier, state.rows(entry)], NO_ROWS)
-    rows, said, unreadable = NO_ROWS, NO_INDEX, dict[str, str]()
+    rows, known, unreadable = NO_ROWS, NO_INDEX, dict[str, str]()
     for number, read in reads.items():
         new = joined(_readable(stored_files(state, read), source, unreadable), NO_ROWS)
         new, _ = tell_ids(new, partial(rows_with, rows), has_items(source))
-        # A review counts anew only where it would have when its file first came.
-        reviews = only(new, are_reviews(new))
-        keys = row_keys(reviews, subjects := subject_keys(reviews))
-        is_new = are_new(reviews, subjects, keys, said)
-        reviews = only(reviews, is_new)
-        said = joined(
-            [said, index_rows(reviews, subjects[is_new], keys[is_new], number, NO_FATES)], NO_INDEX
-        )
-        rows = without_repeats(joined([rows, only(new, ~are_reviews(new)), reviews], NO_ROWS))
+        keys = row_keys(new, subjects := subject_keys(new))
+        is_new = are_new(new, subjects, keys, known)
+        new, subjects, keys = only(new, is_new), subjects[is_new], keys[is_new]
+        known = joined([known, index_rows(new, subjects, keys, number, NO_FATES)], NO_INDEX)
+        rows = joined([rows, new], NO_ROWS)
 
     is_dropped = _come_from(earlier, text(forgotten, "name"))
     dropped = only(earlier, is_dropped)

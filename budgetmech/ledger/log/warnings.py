@@ -44,8 +44,8 @@ def entry_warnings(survey: DaySurvey, step: Advance) -> Iterator[str]:
     unpaid = step.allocation.unpaid
     if len(miscounted := only(unpaid, has_fate(unpaid, Fate.MISCOUNTED))):
         yield (
-            f"The log's rows give differing numbers of tasks for {_examples(miscounted)}, and only "
-            "the least is paid. To correct a number, give its row a later `updated_at`."
+            f"Rows about the same work differ in `tasks`. The least is paid, which leaves out "
+            f"{_examples(miscounted)}. To correct a number, give its row a later `updated_at`."
         )
 
 

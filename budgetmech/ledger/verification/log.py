@@ -12,7 +12,7 @@ import pyarrow as pa
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.inputs.work.verdicts import Custody
-from budgetmech.ledger.account import DayAccount
+from budgetmech.ledger.account import DayAccount, read_account
 from budgetmech.ledger.days.delivery import hires_of, tasks_hired, tasks_of
 from budgetmech.ledger.log.advancing import News, advance
 from budgetmech.ledger.log.entries import LogBook, LogEntry, read_log_entry
@@ -81,7 +81,8 @@ def settlement_problems(day: DayAccount) -> Iterator[str]:
     """Check that each of a day's settlements pays what the log had given it, and no more."""
     paid = None
     log = LogState.latest(day.book.store, day.book.market)
-    yield from _hire_problems(day, log.head)
+    if any(_hire_problems(day, log.head)):  # unless both have moved on since the day was read
+        yield from _hire_problems(read_account(day.book), log.head)
     steps = day.published(Settlement)
     for step in steps if any(step.entry.log_entry for step in steps) else ():
         entry = step.entry
