@@ -206,6 +206,9 @@ def settle_dag(
             "Reason for a correction",
             "With a reason, a report counts even if it is late, or has less than was paid.",
         ),
+        "accept_overspend": params.switch(
+            "Accept overspend", "Pay for late work though its campaign has too little left."
+        ),
         "forget": params.optional_text(
             "File to forget",
             "A file of the log, of which all that was read is taken back. It needs one market, "
@@ -221,6 +224,7 @@ def settle_dag(
         last_date: str,
         dry_run: bool,
         correction: str | None,
+        accept_overspend: bool,
         nightly: bool,
         forget: str | None,
     ) -> ApprovePayoutsOperator:
@@ -230,6 +234,7 @@ def settle_dag(
             dates=dates,
             preview=dry_run,
             correction=correction,
+            accept_overspend=accept_overspend,
             nightly=nightly,
             forget=forget,
         )

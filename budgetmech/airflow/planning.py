@@ -70,11 +70,14 @@ def settle_branches(
     """
     from budgetmech.ledger.catalog import markets_of_range, open_days
 
-    forms.refuse_unknown_fields(form, (*_RANGE_FIELDS, "forget"))
+    forms.refuse_unknown_fields(form, (*_RANGE_FIELDS, "forget", "accept_overspend"))
     named, correction = forms.read_markets(form), forms.read_correction(form.get("correction"))
     options = {
         "dry_run": forms.read_switch(form.get("dry_run", False), "dry_run"),
         "correction": correction,
+        "accept_overspend": forms.read_switch(
+            form.get("accept_overspend", False), "accept_overspend"
+        ),
         "nightly": not forms.has_range(form),
         "forget": forms.read_text(form, "forget"),
     }
@@ -89,6 +92,8 @@ def settle_branches(
         stretches = list(_stretches(days, limit))
     elif correction:
         raise InputError("A correction can take money back. Give its first_date and last_date.")
+    elif options["accept_overspend"]:
+        raise InputError("accept_overspend is for certain days. Give first_date and last_date.")
     else:
         config = config.for_dry_run() if options["dry_run"] else config
         for market in config.markets:

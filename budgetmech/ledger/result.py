@@ -75,6 +75,7 @@ class DayResult:
     is set on a dry run whose real run would be refused. If it `is_pay_run`, then `market` is
     the run's name, and `payouts` are those that it took in. `pay_run` is the run that pays a day.
     `shortfall` says that the batch is hired short, or has ended far short, while that is news.
+    If the day is `in_campaign`, a clearing's says that the campaign is likely to miss its target.
     """
 
     status: Status
@@ -104,6 +105,7 @@ class DayResult:
     unpaid: dict[str, int] = field(default_factory=dict)
     topics: dict[str, int] = field(default_factory=dict)
     shortfall: str | None = None
+    in_campaign: bool = False
 
     def with_warnings(self, texts: Iterable[str]) -> "DayResult":
         added = list(texts)
@@ -233,6 +235,7 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
         pay_run=entry.pay_run,
         repeated_tasks=entry.repeated_tasks if isinstance(entry, Settlement) else 0,
         topics=entry.topics if isinstance(entry, Settlement) else {},
+        in_campaign=bool(clearing and clearing.share and clearing.share.campaign),
         shortfall=entry.shortfall
         if isinstance(entry, Clearing) and status == "published"
         else None,

@@ -15,7 +15,8 @@ import pytest
 from playwright.sync_api import expect
 
 from budgetmech import __version__
-from budgetmech.actions.base import quote
+from budgetmech.actions.base import perform, quote
+from budgetmech.actions.days import AdjustPay
 from budgetmech.airflow.ui.configuration import current_config
 from budgetmech.airflow.ui.finding import Finder, last_due_date
 from budgetmech.cli.main import main
@@ -39,6 +40,7 @@ from tests.airflow.ui_server import (
 )
 from tests.cli.payer import payer  # noqa: F401
 from tests.finance.readers import pay
+from tests.ledger.campaigns import Buyer
 from tests.ledger.test_old_formats import old  # noqa: F401
 from tests.sites import DATE, MARKET, Site
 
@@ -590,6 +592,37 @@ def test_a_markets_page_says_what_the_auction_saved_as_the_command_does(server, 
         assert shown[-1].split() == printed
     assert shown[0] == shown[2] != shown[1]
     assert "of the hired tasks were accepted on the days that have ended" in shown[0]
+
+
+def test_a_campaign_is_shown_against_its_plan_with_its_late_work(
+    server, show, folder_site, set_today
+):
+    buyer = Buyer(folder_site, set_today, start=(TODAY - DATE).days - 5)
+    buyer.configure(days=9, budget="20.00", tasks=90, market={"max_tasks": 2})
+    for number in range(5):
+        buyer.night(number, workers=20)
+        buyer.work(number, None if number else {})
+    campaign = buyer.campaign
+    show(folder_site.config_path)
+    page = server.get(f"markets/{MARKET}").text
+    shown = section(page, f"campaign-{buyer.day(0)}")
+    for name in "spent", "open", "left":
+        assert f"{name.title()} {campaign.unit.display(getattr(campaign, name))}" in shown
+    assert f"Tasks accepted {campaign.accepted} of 90" in shown
+    assert f"Likely finish {buyer.day(8)}" in shown
+    assert "The money will not suffice" in shown
+    assert shown.count("The plan: an even pace") == 2
+    assert "of 20.00 USD budgeted" in text_of(server.get("").text)
+
+    bonus = campaign.unit.format(campaign.left)
+    perform(folder_site.config, AdjustPay(MARKET, buyer.day(1), "w0", bonus, "bonus"))
+    buyer.work(0)
+    assert buyer.settle()
+    page = server.get("").text
+    assert "its campaign has too little left" in section(page, "faults")
+    follow(folder_site, *commands(page, "faults"))
+    assert not section(server.get("").text, "faults")
+    assert buyer.paid() > 20
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")

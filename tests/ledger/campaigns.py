@@ -1,4 +1,4 @@
-"""A market with a campaign. Its days count from `DATE`, and work is done on the day after a bid."""
+"""A market with a campaign. Its days count from 0, and work is done on the day after a bid."""
 
 import csv
 import io
@@ -13,40 +13,42 @@ from tests.sites import MARKET
 
 
 class Buyer:
-    def __init__(self, site, set_today, capsys=None):
-        self.site, self.set_today, self._capsys = site, set_today, capsys
+    def __init__(self, site, set_today, capsys=None, start=0):
+        """The campaign begins `start` days after `DATE`."""
+        self.site, self._capsys = site, capsys
+        self.day, self.set_today = lambda n: day(start + n), lambda n: set_today(start + n)
         self.days, self._files = 0, 0
 
-    def configure(self, days=4, budget="40.00", tasks=40, market=None, **delivery):
+    def configure(self, days=4, budget="40.00", tasks=40, market=None, due=1, **delivery):
         """With `paid_at_once=True` there is no delivery, and with `log=None` no log."""
         self.days = days
-        campaign = {"budget": budget, "from": str(day(0)), "until": str(day(days - 1))}
+        campaign = {"budget": budget, "from": str(self.day(0)), "until": str(self.day(days - 1))}
         settings = {"campaign": campaign | ({"tasks": tasks} if tasks else {}), "max_tasks": 5}
         if not delivery.pop("paid_at_once", False):
-            delivery = {"log": f"{self.site.root}/log", "days": 1} | delivery
+            delivery = {"log": f"{self.site.root}/log", "days": due} | delivery
             settings["delivery"] = {key: v for key, v in delivery.items() if v is not None}
         self.site.configure({MARKET: settings | (market or {})})
 
     def bid(self, number, cost="0.50", workers=8):
         rows = "".join(f"w{n},{Decimal(cost) + Decimal(n) / 100}\n" for n in range(workers))
-        self.site.upload(f"worker_id,cost\n{rows}".encode(), date=day(number))
+        self.site.upload(f"worker_id,cost\n{rows}".encode(), date=self.day(number))
 
     def night(self, number, **bids):
         """Settle and then clear, as on the night after a business date."""
         self.set_today(number + 1)
         self.bid(number, **bids)
-        if self.site.config.market(MARKET).on(day(number)).delivery:
+        if self.site.config.market(MARKET).on(self.day(number)).delivery:
             self.settle()
-        return self.site.run(day(number))
+        return self.site.run(self.day(number))
 
     def hires(self, number):
-        rows = self.site.rows(f"hires/{MARKET}/{day(number)}/r1.csv")
+        rows = self.site.rows(f"hires/{MARKET}/{self.day(number)}/r1.csv")
         return {row["worker_id"]: int(Decimal(row["allocation"])) for row in rows}
 
     def work(self, number, tasks=None, status="accepted"):
         """Log tasks, by worker, for the hires of a day. By default, all of them."""
         rows = [
-            f"{worker},t{number}-{worker}-{n},{day(number + 1)}T12:00:00Z,{status},{number}\n"
+            f"{worker},t{number}-{worker}-{n},{self.day(number + 1)}T12:00:00Z,{status},{number}\n"
             for worker, count in (self.hires(number) if tasks is None else tasks).items()
             for n in range(count)
         ]
@@ -62,11 +64,11 @@ class Buyer:
 
     @property
     def campaign(self):
-        (found,) = campaigns_in(self.site.config, MARKET, day(0), day(self.days - 1))
+        (found,) = campaigns_in(self.site.config, MARKET, self.day(0), self.day(self.days - 1))
         return found
 
     def share(self, number):
-        return self.site.account(day(number)).revisions[-1].entry.share
+        return self.site.account(self.day(number)).revisions[-1].entry.share
 
     def paid(self):
         """Add up every payout file, with fees."""
@@ -82,9 +84,11 @@ class Buyer:
         return printed
 
     def verify(self, last=None, code=0):
-        last = day(self.days - 1 if last is None else last)
-        return self.cli("verify", "--date", day(0), "--to", last, code=code)
+        last = self.day(self.days - 1 if last is None else last)
+        return self.cli("verify", "--date", self.day(0), "--to", last, code=code)
 
     def statement(self, folder, name):
-        self.cli("statement", "--from", day(0), "--to", day(self.days - 1), "--out", folder)
+        self.cli(
+            "statement", "--from", self.day(0), "--to", self.day(self.days - 1), "--out", folder
+        )
         return list(csv.DictReader(io.StringIO((folder / name).read_text("utf-8-sig"))))

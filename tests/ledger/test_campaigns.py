@@ -151,11 +151,8 @@ def test_money_comes_back_only_once_the_log_is_read_after_the_end(buyer):
 
 @pytest.mark.parametrize("ending", ["void", "close", "replace", "reject"])
 def test_a_hire_that_ends_gives_its_tasks_back(buyer, ending):
-    buyer.configure(days=4, market={"approval": ending == "reject"}, replace=ending == "replace")
-    settings = buyer.site.config_path.read_text().replace("days: 1", "days: 30")
-    buyer.site.config_path.write_text(settings)
+    buyer.configure(market={"approval": ending == "reject"}, due=30, replace=ending == "replace")
     buyer.night(0)
-    buyer.work(0, {"stranger": 1})
     if ending == "reject":
         assert buyer.campaign.tasks_left == 30
         buyer.site.approve(approved=False, reason="too dear")
@@ -184,7 +181,6 @@ def late(buyer):
     """The first day's work turns up after the last day has spent its money."""
     buyer.configure(days=2, budget="10.00", tasks=None, market={"mechanism": "proportional-share"})
     buyer.night(0, cost="0.10", workers=40)
-    buyer.work(0, {"stranger": 1})
     buyer.night(1, cost="0.10", workers=40)
     buyer.work(1)
     buyer.set_today(3)
@@ -312,6 +308,33 @@ def test_the_demands_of_an_assignment_market_are_its_totals(buyer, mechanism):
     buyer.verify()
 
 
+def test_prices_may_be_finer_than_the_currency(buyer):
+    prices = {"price_step": "0.001", "min_payment": "0.015", "max_payment": "0.055"}
+    buyer.configure(days=2, budget="1.50", tasks=26, market=prices | {"fee_rate": "0.2"})
+    for number in range(2):
+        buyer.night(number, cost="0.012")
+        buyer.work(number)
+    buyer.set_today(3)
+    assert not buyer.settle()
+    assert (buyer.campaign.accepted, buyer.campaign.spent) == (26, buyer.paid() * 100)
+    buyer.verify()
+    assert "flat price" in buyer.cli(
+        "compare", "--market", MARKET, "--from", day(0), "--to", day(1)
+    )
+
+
+@pytest.mark.parametrize("kind", [{"divisible": True}, {"utility": "coverage"}, {}])
+def test_a_market_without_a_target_gets_only_money(buyer, kind):
+    buyer.configure(2, "9.00", None, {"max_tasks": None} | kind, paid_at_once=True)
+    rows = "".join(f"w{n},0.{20 + n},topic{n}\n" for n in range(60))
+    for number in range(2):
+        buyer.site.upload(f"worker_id,cost,covers\n{rows}".encode(), date=day(number))
+        assert "outlook" in str(buyer.site.run(day(number)))
+    assert buyer.share(1).budget_minor == 900 - buyer.site.account(day(0)).totals.earned
+    assert 4 < buyer.paid() <= 9
+    buyer.verify()
+
+
 def alerts(buyer, nights, **bids):
     results = []
     for number in nights:
@@ -343,6 +366,17 @@ def test_the_alert_of_too_few_workers_says_how_many_it_takes(buyer):
     assert "money" not in alert
 
 
+@pytest.mark.parametrize("replaces", [False, True])
+def test_undone_tasks_that_stay_with_their_hires_raise_the_alert(buyer, replaces):
+    buyer.configure(12, "240.00", 120, {"max_tasks": 1}, due=30, replace=replaces)
+    shortfalls = []
+    for number in range(7):
+        shortfalls.append(buyer.night(number, workers=30).shortfall)
+        buyer.work(number, buyer.hires(number) | {"w0": 0})
+    said = " ".join(filter(None, shortfalls))
+    assert not said if replaces else "10% of the hired tasks are not delivered. Set `deli" in said
+
+
 @pytest.mark.parametrize("days", [1, 30])
 def test_a_night_s_requests_do_not_grow(buyer, days):
     class Counting(WatchedStore):
@@ -351,9 +385,8 @@ def test_a_night_s_requests_do_not_grow(buyer, days):
             self.read = lambda key: self.writes.append(key) or store.read(key)
             self.list = lambda prefix: self.writes.append(prefix) or store.list(prefix)
 
-    buyer.configure(days=12, budget="120.00", tasks=120)
-    path, counts = buyer.site.config_path, []
-    path.write_text(path.read_text().replace("days: 1", f"days: {days}"))
+    buyer.configure(days=12, budget="120.00", tasks=120, due=days)
+    counts = []
     for number in range(10):
         buyer.set_today(number + 1)
         buyer.bid(number)

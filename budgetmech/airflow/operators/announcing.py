@@ -158,7 +158,8 @@ class AnnounceHiresOperator(_AnnouncingOperator):
         if short := [each.result for each in announced if each.result.shortfall]:
             lines = [f"{day.market} {day.date}: {day.shortfall}" for day in short]
             link = day_url(self.market, short[-1].date)
-            Alert(f"{self.market} is hired short", lines, link).notify(context)
+            news = "is likely to miss its target" if short[-1].in_campaign else "is hired short"
+            Alert(f"{self.market} {news}", lines, link).notify(context)
 
 
 class AnnouncePayRunsOperator(_AnnouncingOperator):

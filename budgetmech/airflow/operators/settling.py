@@ -35,9 +35,12 @@ class SettleMarketOperator(ConfiguredOperator):
     :param correction: The reason for accepting a report that is late, or has less than was paid.
     :param nightly: Leave a rejected settlement alone until its report changes.
     :param forget: A file of the log, of which all that was read is taken back first.
+    :param accept_overspend: Pay for late work though its campaign's budget has too little left.
     """
 
-    template_fields = templated("market", "dates", "preview", "correction", "nightly", "forget")
+    template_fields = templated(
+        "market", "dates", "preview", "correction", "nightly", "forget", "accept_overspend"
+    )
     operator_extra_links = (ReportLink(),)
 
     def __init__(
@@ -49,6 +52,7 @@ class SettleMarketOperator(ConfiguredOperator):
         correction: str | None = None,
         nightly: bool | str = False,
         forget: str | None = None,
+        accept_overspend: bool | str = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -58,6 +62,7 @@ class SettleMarketOperator(ConfiguredOperator):
         self.correction = correction
         self.nightly = nightly
         self.forget = forget
+        self.accept_overspend = accept_overspend
 
     def run_with(self, config: "Config", context: Context) -> None:
         """Read the market's log, if it has one, and settle the days in order."""
@@ -67,8 +72,9 @@ class SettleMarketOperator(ConfiguredOperator):
 
         given = [self.dates] if isinstance(self.dates, str | dt.date) else self.dates
         dates = None if given is None else tuple(sorted({read_date(d, "dates") for d in given}))
+        consent = read_switch(self.accept_overspend, "accept_overspend")
         action = SettleWork(
-            self.market, dates, read_correction(self.correction), self.forget or None
+            self.market, dates, read_correction(self.correction), self.forget or None, consent
         )
         nightly, of_log = read_switch(self.nightly, "nightly"), list[BudgetmechError]()
 

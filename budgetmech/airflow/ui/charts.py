@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Sequence
+from itertools import accumulate
 
 from budgetmech.clearing_files.report.charts import (
     BLUE,
@@ -16,6 +17,7 @@ from budgetmech.clearing_files.report.charts import (
     Ruler,
     linear_scale,
 )
+from budgetmech.ledger.campaigns.standing import Campaign
 from budgetmech.money import Currency
 from budgetmech.queries.statement.work import DayOfWork
 
@@ -41,6 +43,44 @@ def market_charts(days: Sequence[DayOfWork]) -> list[Figure]:
         figures.append(_shares(dates, on_delivery))
         figures.append(_unearned(dates, [d for d in priced if d.deadline], currency, others))
     return figures
+
+
+def campaign_charts(campaign: Campaign) -> list[Figure]:
+    """Draw a campaign's money and tasks as they add up by business date, against an even pace."""
+    terms, code = campaign.terms, campaign.unit.code
+    dates = _date_axis(terms.first, terms.last)
+    days = [day for _, day in sorted(campaign.days.items())]
+
+    def draw(title: str, axis: Axis, target: int | None, series: dict[str, list[int]]) -> Figure:
+        plot, opened = Plot(title, dates, axis, _SIZE), campaign.open_dates
+        if target:
+            pace = [target * (number + 1) / len(opened) for number in range(len(opened))]
+            plot.line("The plan: an even pace", GREY, _from_zero(opened, pace), dashed=True)
+        for (name, values), colour in zip(series.items(), (ORANGE, BLUE), strict=True):
+            plot.line(name, colour, _from_zero(sorted(campaign.days), list(accumulate(values))))
+        return plot.figure([])
+
+    money = {
+        "Spent or open": [day.money for day in days],
+        "Spent": [day.use.spent for day in days],
+    }
+    tasks = {
+        "Accepted or open": [day.tasks for day in days],
+        "Accepted": [day.use.accepted for day in days],
+    }
+    top = max(terms.budget_minor, campaign.spent + campaign.open)
+    counts = Axis(
+        None, linear_scale(max(terms.tasks or 0, campaign.tasks_taken), 1), "{:,.0f}".format
+    )
+    return [
+        draw(f"Money, in {code}", _money_axis(campaign.unit, top, 1), terms.budget_minor, money),
+        draw("Tasks", counts, terms.tasks, tasks),
+    ]
+
+
+def _from_zero(dates: Sequence[dt.date], values: Sequence[float]) -> list[tuple[int, float]]:
+    points = list(zip((date.toordinal() for date in dates), values, strict=True))
+    return [(points[0][0] - 1, 0), *points] if points else []
 
 
 def _date_axis(first: dt.date, last: dt.date) -> Axis:

@@ -203,9 +203,15 @@ def _range_before(dates: list[dt.date]) -> tuple[dt.date, dt.date] | None:
 
 def _add_up(days: Iterable[DayView]) -> Sums:
     sums: Sums = defaultdict(Counter)
-    for day in days:
+    campaigns = {}  # each counts with its own budget, since its days' shares count money again
+    for day in sorted(days, key=lambda day: day.date):
         if day.current:
             sums[day.current.entry.unit].update(day.amounts)
+            if (share := day.current.entry.share) and share.campaign:
+                sums[share.campaign.unit]["budget"] -= day.amounts["budget"]
+                campaigns[day.market, share.campaign.first] = share.campaign
+    for terms in campaigns.values():
+        sums[terms.unit]["budget"] += terms.budget_minor
     return {currency: sums[currency] for currency in sorted(sums, key=astuple)}
 
 

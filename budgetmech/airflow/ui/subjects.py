@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from budgetmech.actions.base import quote
 from budgetmech.airflow.ui.books import DayView, LogView
-from budgetmech.airflow.ui.charts import market_charts
+from budgetmech.airflow.ui.charts import campaign_charts, market_charts
 from budgetmech.airflow.ui.finding import Finder
 from budgetmech.airflow.ui.overview import MOST_DAYS, read_selection
 from budgetmech.airflow.ui.responses import NotFoundError, SelectionError
@@ -13,6 +13,8 @@ from budgetmech.airflow.ui.savings import gather_savings
 from budgetmech.clearing_files.report.charts import Figure
 from budgetmech.columns import strings
 from budgetmech.errors import InputError
+from budgetmech.ledger.campaigns.outlook import Outlook, outlook_of
+from budgetmech.ledger.campaigns.standing import Campaign, campaigns_in
 from budgetmech.ledger.catalog import find_markets
 from budgetmech.ledger.pay_runs.tracing import from_last_run
 from budgetmech.money import Currency
@@ -22,6 +24,15 @@ from budgetmech.queries.statement.work import MarketWork, describe_work, measure
 from budgetmech.queries.statement.worker import WorkerStatement, describe_worker, has_worker
 
 _MARKET_DAYS = 42
+
+
+@dataclass(frozen=True)
+class CampaignSection:
+    """A campaign on its market's page, with all its days. One that has ended has no `outlook`."""
+
+    campaign: Campaign
+    outlook: Outlook | None
+    charts: list[Figure]
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,7 @@ class MarketPage:
     log: LogView | None
     damaged: list[DayView]
     savings: list[Section]
+    campaigns: list[CampaignSection]
 
 
 @dataclass(frozen=True)
@@ -65,7 +77,21 @@ def gather_market(finder: Finder, name: str, first: str, last: str) -> MarketPag
         finder.log(name),
         _damaged(days),
         gather_savings(finder, name, days),
+        [] if _damaged(days) else _campaigns(finder, name, dates),
     )
+
+
+def _campaigns(finder: Finder, market: str, dates: list[dt.date]) -> list[CampaignSection]:
+    """Return the campaigns of a range, the latest first. Only that one gets its charts."""
+    today, found = finder.config.today(), campaigns_in(finder.config, market, dates[0], dates[-1])
+    return [
+        CampaignSection(
+            campaign,
+            None if campaign.has_ended(today) else outlook_of(campaign, today),
+            [] if place else campaign_charts(campaign),
+        )
+        for place, campaign in enumerate(reversed(found))
+    ]
 
 
 def gather_worker(finder: Finder, worker: str, first: str, last: str) -> WorkerPage:

@@ -24,7 +24,9 @@ from budgetmech.airflow.ui.books import (
 )
 from budgetmech.airflow.ui.finding import Finder
 from budgetmech.airflow.ui.history import Event
+from budgetmech.errors import DamagedError
 from budgetmech.finance.routing import CHANGED, OWED_AGAIN, REDUCED, REFUNDED, RETURNED, SHARED
+from budgetmech.ledger.campaigns.standing import waiting_work
 from budgetmech.ledger.records.entries import Adjustment, Heading, PayRun, Release
 from budgetmech.ledger.records.payments import PaymentEvent
 from budgetmech.money import Currency
@@ -152,6 +154,7 @@ def gather_todo(
             *([Job(None, [read], trouble)] if trouble else ()),
             *(job for book in books for job in _faults(book)),
             *(_conflict(day, text) for day, text in checks.conflicts(finder, days)),
+            *_unfunded(finder, days),
         ],
         results=[Job(None, [read])] if is_unread else [],
         sign=[
@@ -225,6 +228,27 @@ def _redraft(book: BookView, entry: Heading) -> Action[Any]:
 def _conflict(day: DayView, text: str) -> Job:
     accept = SettleWork(day.market, (day.date,), REASON)
     return Job(day, [Choice("Settle the work as it is now", accept)], text)
+
+
+def _unfunded(finder: Finder, days: Sequence[DayView]) -> Iterator[Job]:
+    """Yield the days with accepted work that their campaign's budget cannot pay."""
+    on_delivery = {(day.market, day.date): day for day in days if day.deadline}
+    for market in dict.fromkeys(name for name, _ in on_delivery):
+        dates = [date for name, date in on_delivery if name == market]
+        try:
+            waiting = waiting_work(finder.config, market, min(dates), max(dates))
+        except DamagedError as error:
+            yield Job(None, text=str(error))
+            continue
+        for date, amount in waiting.items():
+            if day := on_delivery.get((market, date)):
+                accept = SettleWork(market, (date,), accept_overspend=True)
+                text = (
+                    f"Accepted work of {day.published[0].entry.unit.display(amount)} is not paid "
+                    "yet, since its campaign has too little left. Raise the campaign's budget, or "
+                    "accept the overspend."
+                )
+                yield Job(day, [Choice("Pay it past the budget", accept)], text)
 
 
 def _sign_off(finder: Finder, book: BookView, event: Event) -> Job:

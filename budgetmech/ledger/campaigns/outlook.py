@@ -2,8 +2,9 @@
 
 import datetime as dt
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
+from typing import Literal
 
 from budgetmech.common.wording import counted
 from budgetmech.ledger.campaigns.entries import DayUse
@@ -16,6 +17,10 @@ _DAYS_TO_JUDGE = 3
 _WORKING_DAYS = 3
 # A sound campaign ends a little short, since nobody is hired for what its last hires leave undone.
 _ENOUGH = 0.95
+# The next night replaces a hire, and the one after that has read the log of its last day.
+_REPLACED_AFTER = 2
+
+_Cause = Literal["money", "workers", "daily budget", "undone work"]
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,26 @@ class Outlook:
     warning: str | None = None
 
 
+@dataclass(frozen=True)
+class _Trend:
+    """What recent days say of the rest.
+
+    Attributes:
+        price: That of a task, with fees.
+        rate: The part of the hired tasks that is delivered.
+        supply: The tasks that a day's bidders offer.
+        days: The open days that are still to be cleared.
+        tasks: What the hires so far will come to, and `money` what those will cost.
+    """
+
+    price: float
+    rate: float
+    supply: float
+    days: int
+    tasks: float
+    money: float
+
+
 def outlook_of(campaign: Campaign, today: dt.date = dt.date.min) -> Outlook | None:
     """Estimate a campaign's end. Return None until one of its days has been cleared.
 
@@ -44,46 +69,23 @@ def outlook_of(campaign: Campaign, today: dt.date = dt.date.min) -> Outlook | No
     cleared = {date: use for date, use in uses.items() if use.hired or use.offered is not None}
     if not cleared:
         return None
-    latest, recent = max(cleared), list(cleared.values())[-_RECENT_DAYS:]
     days = sum(date > max(uses) and (today - date).days <= 1 for date in campaign.open_dates)
-    hired, rate = sum(use.hired for use in recent), _delivery_rate(cleared, latest)
-    price = sum(use.promised for use in recent) / hired if hired else 0.0
-    coming = sum(_still_coming(use, rate) for use in uses.values())
-    sure = campaign.accepted + coming
-    money = max(campaign.terms.budget_minor - campaign.spent - coming * price, 0)
-    supply = median([use.offered for use in recent if use.offered is not None] or [math.inf])
-    settings, target = campaign.settings, campaign.terms.tasks
-    # Each of these limits the tasks that are yet to be hired and accepted.
-    limits = {"money": money / price if price else 0, "workers": days and supply * rate * days}
-    if settings and settings.budget and price:
-        limits["daily"] = campaign.unit.to_minor(settings.budget, "budget") / price * rate * days
-    if target:
-        limits["undone"] = max(target * (1 - (1 - rate) * _part_not_rehired(campaign)) - sure, 0)
+    trend = _trend(campaign, cleared, days)
+    limits, target = _limits(campaign, trend), campaign.terms.tasks
     more = min(limits.values())
-    spending = campaign.spent + round((coming + more) * price)
-    outlook = Outlook(round(sure + more), spending, max([*campaign.open_dates, latest]))
+    finish = max([*campaign.open_dates, *cleared])
+    outlook = Outlook(round(trend.tasks + more), round(trend.money + more * trend.price), finish)
     is_known = len(cleared) >= min(_DAYS_TO_JUDGE, math.ceil(len(campaign.open_dates) / 3))
-    if not (target and is_known and sure + more < _ENOUGH * target):
+    if not (target and is_known and outlook.tasks < _ENOUGH * target):
         return outlook
-    needed, spell = target - sure, campaign.unit.display
-    remedies = {
-        "money": f"The money will not suffice. At {_spell_price(campaign, price)} a task, it would "
-        f"take about {spell(math.ceil(needed * price - money))} more, and more than that if the "
-        "larger batches raise the price."
-        if price
-        else "No recent day has hired anybody. Check the bids against the budget and the limits.",
-        "workers": _more_workers(needed / (rate or 1), supply, days),
-        "daily": "The market's daily budget will not suffice. It would take about "
-        f"{spell(math.ceil(needed * price / (rate or 1) / max(days, 1)))} a day.",
-        "undone": f"{1 - rate:.0%} of the hired tasks are not delivered, and their hires stay open "
-        "too long for others to take them. Set `delivery.replace`, or lower `delivery.days`.",
-    }
-    causes = [name for name, limit in limits.items() if sure + limit < _ENOUGH * target]
-    warning = (
-        f"The campaign is likely to reach {outlook.tasks:,} of {counted(target, 'task')} by "
-        f"{outlook.finish}. {' '.join(remedies[cause] for cause in causes)}"
+    causes = [
+        name for name, limit in limits.items() if round(trend.tasks + limit) < _ENOUGH * target
+    ]
+    remedies = (_remedy(campaign, trend, cause, target - trend.tasks) for cause in causes)
+    reach = f"{outlook.tasks:,} of {counted(target, 'task')} by {finish}"
+    return replace(
+        outlook, warning=" ".join([f"The campaign is likely to reach {reach}.", *remedies])
     )
-    return Outlook(outlook.tasks, outlook.money, outlook.finish, warning)
 
 
 def describe_campaign(campaign: Campaign, outlook: Outlook | None) -> list[str]:
@@ -106,30 +108,81 @@ def spell_outlook(campaign: Campaign, outlook: Outlook) -> str:
     return f"likely to finish on {outlook.finish}, with about {bought}"
 
 
-def _delivery_rate(cleared: dict[dt.date, DayUse], latest: dt.date) -> float:
-    """Return the part of the hired tasks that was done, on recent days that are old enough."""
+def _trend(campaign: Campaign, cleared: dict[dt.date, DayUse], days: int) -> _Trend:
+    recent, rate = list(cleared.values())[-_RECENT_DAYS:], _delivery_rate(cleared)
+    hired = sum(use.hired for use in recent)
+    tasks, money = 0.0, float(campaign.spent + campaign.open)
+    for use in (use for use in cleared.values() if use.hired):
+        done = use.accepted + use.awaiting
+        coming = min(max(rate * use.hired - done, 0), use.undone)
+        tasks += done + coming
+        money -= (use.undone - coming) * use.promised / use.hired
+    price = sum(use.promised for use in recent) / hired if hired else 0.0
+    supply = median([use.offered for use in recent if use.offered is not None] or [math.inf])
+    return _Trend(price, rate, supply, days, tasks, money)
+
+
+def _delivery_rate(cleared: dict[dt.date, DayUse]) -> float:
+    """Return the part of the hired tasks that was done, once enough days are old enough to say."""
+    latest = max(cleared)
     judged = [
         use
         for date, use in cleared.items()
         if use.hired
         if not use.undone or ((latest - date).days >= _WORKING_DAYS and use.accepted + use.awaiting)
-    ][-_RECENT_DAYS:]
-    hired = sum(use.hired for use in judged)
-    return sum(use.accepted + use.awaiting for use in judged) / hired if hired else 1.0
+    ][-2 * _RECENT_DAYS :]
+    if len(judged) < _DAYS_TO_JUDGE:
+        return 1.0
+    return sum(use.accepted + use.awaiting for use in judged) / sum(use.hired for use in judged)
 
 
-def _still_coming(use: DayUse, rate: float) -> float:
-    """Return how many more of a day's tasks are likely to be accepted."""
-    return use.awaiting + min(max(rate * use.hired - use.accepted - use.awaiting, 0), use.undone)
+def _limits(campaign: Campaign, trend: _Trend) -> dict[_Cause, float]:
+    """Return how many more tasks could be hired and accepted, if each limit were the only one."""
+    terms, settings, price = campaign.terms, campaign.settings, trend.price
+    limits: dict[_Cause, float] = {
+        "money": max(terms.budget_minor - trend.money, 0) / price if price else 0,
+        "workers": trend.supply * trend.rate * trend.days if trend.days and trend.rate else 0,
+    }
+    if settings and settings.budget and price and trend.days:
+        daily = campaign.unit.to_minor(settings.budget, "budget")
+        limits["daily budget"] = daily / price * trend.rate * trend.days
+    if terms.tasks:
+        # The hires of the last days end too late for others to be hired for what they leave undone.
+        late = min(_days_open(campaign) / ((terms.last - terms.first).days + 1), 1)
+        limits["undone work"] = max(terms.tasks * (1 - (1 - trend.rate) * late) - trend.tasks, 0)
+    return limits
 
 
-def _part_not_rehired(campaign: Campaign) -> float:
-    """Return the part of the period whose hires end too late for their tasks to be hired again."""
-    delivery = campaign.settings and campaign.settings.delivery
-    if not delivery:
+def _days_open(campaign: Campaign) -> int:
+    """Return for how many nights a hire keeps the tasks that it has not done."""
+    delivery = campaign.settings.delivery if campaign.settings else None
+    if delivery is None:
         return 0
-    days = max(delivery.days, 1)
-    return min(days / ((campaign.terms.last - campaign.terms.first).days + 1), 1)
+    return max(min(delivery.days, _REPLACED_AFTER) if delivery.replace else delivery.days, 1)
+
+
+def _remedy(campaign: Campaign, trend: _Trend, cause: _Cause, needed: float) -> str:
+    """Say what falls short for the `needed` tasks, and how much more of it they would take."""
+    unit, to_hire = campaign.unit, needed / (trend.rate or 1)
+    if cause == "undone work":
+        remedy = "Set `delivery.replace`, or lower `delivery.days`, so that others can take them."
+        lost = f"{1 - trend.rate:.0%} of the hired tasks are not delivered."
+        return f"{lost} {remedy}" if _days_open(campaign) > _REPLACED_AFTER else lost
+    if cause == "daily budget":
+        daily = unit.display(math.ceil(to_hire * trend.price / trend.days))
+        return f"The market's daily budget will not suffice. It would take about {daily} a day."
+    if cause == "workers":
+        return _more_workers(to_hire, trend.supply, trend.days)
+    if not trend.price:
+        return "No recent day has hired anybody. Check the bids against the budget and the limits."
+    price = (
+        f"{trend.price / 10**unit.decimals:,.{unit.decimals + (trend.price < 100)}f} {unit.code}"
+    )
+    more = math.ceil(trend.money + needed * trend.price - campaign.terms.budget_minor)
+    return (
+        f"The money will not suffice. At {price} a task, it would take about {unit.display(more)} "
+        "more, and more than that if the larger batches raise the price."
+    )
 
 
 def _more_workers(tasks: float, supply: float, days: int) -> str:
@@ -144,8 +197,3 @@ def _more_workers(tasks: float, supply: float, days: int) -> str:
     if not 0 < supply < math.inf:
         return f"{text}."
     return f"{text}, or {counted(max(math.ceil(tasks / supply) - days, 1), 'more open day')}."
-
-
-def _spell_price(campaign: Campaign, price: float) -> str:
-    decimals = campaign.unit.decimals
-    return f"{price / 10**decimals:,.{decimals + (price < 100)}f} {campaign.unit.code}"

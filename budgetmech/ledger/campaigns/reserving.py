@@ -1,6 +1,7 @@
 """Gives each day its share of a campaign, and sets money aside before any entry can spend it."""
 
 import datetime as dt
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -190,7 +191,7 @@ def with_progress(campaign: Campaign, entry: Clearing, outcome: Outcome) -> Clea
 
 def _even_share(campaign: Campaign, date: dt.date, terms: Terms) -> Share:
     assert campaign.settings is not None
-    days, left, least = _days_left(campaign, date), campaign.left, terms.min_payment or 1
+    days, left, least = _days_left(campaign, date), campaign.left, math.ceil(terms.min_payment or 1)
     money = max(left // days, least) if left >= least else 0
     if campaign.config.market(campaign.book.market).on(date).budget:
         money = min(money, terms.budget)

@@ -234,6 +234,13 @@ def campaigns_in(config: Config, market: str, first: dt.date, last: dt.date) -> 
     return [campaign.refreshed() for campaign in sorted(found, key=lambda c: c.terms.first)]
 
 
+def waiting_work(config: Config, market: str, first: dt.date, last: dt.date) -> dict[dt.date, int]:
+    """Return the `waiting` of the configured campaigns of a range. If none, no day is read."""
+    configured = campaign_dates(config, market, first, last).items()
+    found = (open_campaign(config, market, start, date) for start, date in configured)
+    return {d: n for one in found if one.waiting for d, n in one.refreshed().waiting.items()}
+
+
 def why_skipped(config: Config, market: str, date: dt.date) -> str | None:
     """Say why an open date was not cleared, if its campaign had nothing left to buy."""
     for first in campaign_dates(config, market, date, date):

@@ -21,8 +21,6 @@ from budgetmech.ledger.campaigns.entries import DayUse, Reservation
 from budgetmech.ledger.catalog import takes_reports
 from budgetmech.ledger.days.delivery import configured_terms, terms_in_force
 from budgetmech.ledger.days.work import DayHires
-from budgetmech.ledger.log.advancing import last_days
-from budgetmech.ledger.log.endings import hire_states
 from budgetmech.ledger.log.fates import (
     add_up,
     day_number,
@@ -40,6 +38,8 @@ from budgetmech.terms import MAX_TASKS
 
 def read_uses(config: Config, accounts: Sequence[DayAccount], log: LogState) -> list[DayUse]:
     """Return what some days have taken. An entry that awaits its sign-off counts as approved."""
+    from budgetmech.ledger.log.endings import hire_states  # most runs have no campaign
+
     logged = [
         day.book.date for day in accounts if getattr(terms_in_force(config, day), "log", None)
     ]
@@ -113,6 +113,8 @@ def _tasks_hired(entry: Clearing) -> int:
 
 def _basis(config: Config, market: str, date: dt.date, log: LogState) -> str:
     """Work that awaits its review is under the day on which it was done, and matters at the end."""
+    from budgetmech.ledger.log.advancing import last_days
+
     hire, day = log.head.hires.get(str(date)), day_number(date)
     last = (
         last_days(log.head.hires).get(day, day) if hire and (hire.is_over or hire.closings) else day

@@ -220,7 +220,10 @@ class WorkLog:
     def _read_more(self, source: LogSource) -> bool | None:
         """Add an entry for unread files. Say if all are read, or None if a rival came first."""
         reading = self._read_files(source)
-        if not (self.state.exists or reading.fields):  # a log begins with its first file
+        # A log begins with its first file, unless a campaign waits to hear that hires have ended.
+        market = self.config.markets.get(self.market)
+        has_campaign = market and any(settings.campaign for settings in market.periods.values())
+        if not (self.state.exists or reading.fields or (has_campaign and reading.has_listed)):
             return True
         return reading.is_whole if self._add(self._survey(), reading) else None
 

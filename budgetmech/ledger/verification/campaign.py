@@ -1,6 +1,7 @@
 """Checks each day's share of its campaign, and that the days together keep to the budget."""
 
 import datetime as dt
+import math
 from collections.abc import Iterator, Sequence
 
 from budgetmech.columns.conversion import to_numpy
@@ -29,7 +30,7 @@ def share_problems(day: DayAccount) -> Iterator[str]:
     given = reserved.days.get(day.book.date)
     if not given or any(entry.share != given.share for entry in clearings):
         yield f"{day.book} has another share than {book.store.url(key)} gave it."
-    elif not _is_even(reserved, share, clearings[0].terms.min_payment or 1):
+    elif not _is_even(reserved, share, math.ceil(clearings[0].terms.min_payment or 1)):
         yield f"{book.store.url(key)} gives {day.book} more than its part of what was left."
 
 
