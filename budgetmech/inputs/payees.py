@@ -14,10 +14,10 @@ from budgetmech.columns.conversion import to_arrow
 from budgetmech.columns.strings import Text
 from budgetmech.common.payee import PAYEE_DETAILS, ROUNDED, Payee, spell_further
 from budgetmech.common.wording import counted, listed
+from budgetmech.inputs.duplicates import agreeing_rows
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.worker_rows import WORKER_COLUMNS, near_duplicate_warnings
 from budgetmech.reading import limits
-from budgetmech.reading.duplicates import agreeing_rows
 from budgetmech.reading.files import read_side_table
 from budgetmech.reading.formats.encodings import WESTERN
 from budgetmech.reading.headers import ColumnSpec, TableSpec

@@ -6,8 +6,8 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Floats, Ints
 from budgetmech.errors import InputError
 from budgetmech.inputs.checked import Topics
+from budgetmech.inputs.duplicates import agreeing_rows
 from budgetmech.inputs.options import ReadOptions
-from budgetmech.reading.duplicates import agreeing_rows
 from budgetmech.reading.files import read_side_table
 from budgetmech.reading.headers import ColumnSpec, TableSpec
 from budgetmech.reading.options import Source, TableFormat

@@ -19,9 +19,9 @@ from budgetmech.columns.strings import Text
 from budgetmech.errors import InputError
 from budgetmech.inputs.bids.cover_matrix import covers_differ
 from budgetmech.inputs.bids.covers import CoversColumn, read_covers
+from budgetmech.inputs.duplicates import agreeing_rows
 from budgetmech.inputs.options import ReadOptions
 from budgetmech.inputs.worker_rows import WORKER_COLUMNS
-from budgetmech.reading.duplicates import agreeing_rows
 from budgetmech.reading.files import read_side_table
 from budgetmech.reading.headers import ColumnSpec, TableSpec, plain
 from budgetmech.reading.options import Source, TableFormat

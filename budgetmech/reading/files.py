@@ -149,11 +149,7 @@ def _read_table(table: Table, spec: TableSpec, shared: _Shared) -> Cells | None:
     cells = read_workbook(
         table.name, table.data, spec, partial(allowance.add_bytes, table.stored_in)
     )
-    return None if cells is None else _data_rows(cells, spec)
-
-
-def _data_rows(cells: Cells, spec: TableSpec) -> Cells:
-    return with_totals_rejected(without_header_rows(cells, spec))
+    return None if cells is None else with_totals_rejected(without_header_rows(cells, spec))
 
 
 def _read_text(table: Table, spec: TableSpec, allowance: limits.Allowance) -> Cells | None:
@@ -178,7 +174,7 @@ def _read_text(table: Table, spec: TableSpec, allowance: limits.Allowance) -> Ce
     if cells is None:
         return None
     cells = note_decoding(cells, decoded, spec)
-    return cells if is_json else _data_rows(cells, spec)
+    return cells if is_json else with_totals_rejected(without_header_rows(cells, spec))
 
 
 def _read_json(

@@ -53,12 +53,10 @@ def without_header_rows(cells: Cells, spec: TableSpec) -> Cells:
             f"the header has further rows, as survey tools write; they are skipped "
             f"({cells.unit}{'s' * (len(marked) > 1)} {lines})"
         )
-    if doubtful:
+    if doubtful and spec.price:
         signs = cells.shown_signs + _signs_in(cells, spec.price, doubtful)
         cells = replace(with_fault(cells, np.array(doubtful), FURTHER_HEADER), shown_signs=signs)
-    if len(headers) or marked:
-        cells = cells.select(np.delete(np.arange(len(cells)), [*headers, *marked]))
-    return cells
+    return cells.without([*headers, *marked])
 
 
 def may_have_lost_rows(inferred: Sequence[str]) -> bool:
@@ -90,10 +88,8 @@ def _ids_and_costs(cells: Cells, spec: TableSpec) -> Iterator[tuple[str, str]]:
     return ((name[:200], cost[:200]) for name, cost in zip(ids, costs, strict=True))
 
 
-def _signs_in(cells: Cells, price: str | None, rows: list[int]) -> tuple[str, ...]:
+def _signs_in(cells: Cells, price: str, rows: list[int]) -> tuple[str, ...]:
     """Return the currencies that a row of units names for the costs, as in `[EUR/h]`."""
-    if price is None or price not in cells.columns:
-        return ()
     units = cells.select(np.array(rows)).text(price).to_pylist()
     signs = {unit.strip("()[] ").removeprefix("in ").partition("/")[0].strip() for unit in units}
     return tuple(sorted(filter(currencies_of, signs)))

@@ -95,6 +95,10 @@ class Cells:
             file_names=None if self.file_names is None else strings.take(self.file_names, rows),
         )
 
+    def without(self, rows: Sequence[int] | Ints) -> "Cells":
+        """Drop these rows."""
+        return self.select(np.delete(np.arange(len(self)), rows)) if len(rows) else self
+
     def text(self, key: str) -> Text:
         """Return a column as text. Raise InputError if it holds objects, lists or the like."""
         try:

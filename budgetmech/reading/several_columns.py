@@ -28,8 +28,8 @@ def join_columns(cells: Cells, spec: TableSpec) -> Cells:
         if key not in cells.columns or not (is_listed or part_key(key, 1) in cells.columns):
             continue
         parts = [part for part in cells.columns if part == key or part.startswith(f"{key} (")]
-        join = _JOINS.get(key, _filled_cell) if is_listed else _filled_cell
-        cells, whole = join(cells, parts)
+        joins = {"covers": _ticked_names, "task_id": _compound_id} if is_listed else {}
+        cells, whole = joins.get(key, _filled_cell)(cells, parts)
         others = {name: column for name, column in cells.columns.items() if name not in parts[1:]}
         cells = replace(cells, columns=others | {key: whole})
     return cells
@@ -75,6 +75,3 @@ def _filled_cell(cells: Cells, parts: list[str]) -> tuple[Cells, pa.Array]:
             raise InputError(f"{cells.place(rows[0])}: {reason}. Rename or remove all but one.")
         cells = with_fault(cells, rows, reason)
     return cells, whole
-
-
-_JOINS = {"covers": _ticked_names, "task_id": _compound_id}

@@ -111,9 +111,7 @@ def without_totals(cells: Cells, spec: TableSpec) -> Cells:
     cells.warnings.extend(
         f"{cells.place(row)}: {SUMMARY}, and is left out." for row in rows[is_total]
     )
-    return (
-        cells.select(np.delete(np.arange(len(cells)), rows[is_total])) if is_total.any() else cells
-    )
+    return cells.without(rows[is_total])
 
 
 def _agree(cells: Text, rows: Ints, statistic: Callable[[Floats], float]) -> Bools:

@@ -15,7 +15,7 @@ def as_release_3(cells, spec):
     return cells.select(np.arange(2, len(cells)))
 
 
-@pytest.mark.parametrize("is_log", [True])
+@pytest.mark.parametrize("is_log", [True, False])
 def test_work_that_an_earlier_reader_lost_is_paid_without_a_new_file(site, cli, is_log):
     log = Logger(site, cli)
     log.configure(**{} if is_log else {"log": None})

@@ -56,7 +56,7 @@ def read_part(
         reasons = strings.repeated("is a preview or a test by the form's author", len(ids))
         filtered.append(Lines(cells.lines[previews], ids, reasons))
         cells.inferred.append("the rows that the form marks as previews or tests are no bids")
-        cells = cells.select(np.delete(np.arange(len(cells)), previews))
+        cells = cells.without(previews)
     rejections = Rejections.of(cells)
     rows = read_rows(cells, spec, currency, rules, rejections)
     withdraws = np.zeros(len(cells), bool)

@@ -14,7 +14,7 @@ from budgetmech.inputs.bids.bid_rows import Rows
 from budgetmech.inputs.bids.cover_matrix import covers_differ, merge_covers
 from budgetmech.inputs.bids.covers import MAX_TOPICS_PER_WORKER
 from budgetmech.inputs.checked import Bids
-from budgetmech.reading.duplicates import Groups, sort_names
+from budgetmech.inputs.duplicates import Groups, sort_names
 from budgetmech.reading.headers import TableSpec
 from budgetmech.reading.values import times
 from budgetmech.reading.values.votes import Voters

@@ -44,6 +44,7 @@ from budgetmech.ledger.records.steps import Step
 from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
 from budgetmech.ledger.resuming import refuse_pending, require_clearing, resume
 from budgetmech.ledger.sign_off.staleness import is_outdated
+from budgetmech.reading.header_rows import may_have_lost_rows
 
 _LISTED_TOPICS = 20
 
@@ -107,6 +108,7 @@ class _Settling:
         except ExportMissingError as error:
             return make_result(day, last, is_new=False) if last else self._no_report(error)
         is_read = last and last.entry.listing == listing_digest(listed)
+        is_read = is_read and not (last and may_have_lost_rows(last.entry.inferred))
         if last and is_read and last.entry.reading == terms.reading:
             return make_result(day, last, is_new=False)
         return None

@@ -46,10 +46,6 @@ class _Sheet:
     above: list[list[str]]
     first_column: int
 
-    @property
-    def header_line(self) -> int:
-        return len(self.above) + 1
-
 
 def read_workbook(name: str, data: bytes, spec: TableSpec, count: Count) -> Cells | None:
     """Return None for an empty workbook. `count` is told the bytes that its cells expand to."""
@@ -63,7 +59,7 @@ def read_workbook(name: str, data: bytes, spec: TableSpec, count: Count) -> Cell
             if sheet is None:
                 return None
             places = spec.locate(name, sheet.header)
-            count(process.ask("select", sheet.name, sheet.header_line, list(places.values())))
+            count(process.ask("select", sheet.name, len(sheet.above) + 1, list(places.values())))
             lines, columns = process.ask("selected")
         marks = marks_of(sheet.name)
     except InputError:
@@ -170,7 +166,7 @@ def _check_formulas(cells: Cells, marks: Marks, used: list[int], sheet: _Sheet) 
     spans = [
         rows
         for rows, columns in marks.uncalculated
-        if rows.stop > sheet.header_line + 1 and any(at in columns for at in used)
+        if rows.stop > len(sheet.above) + 2 and any(at in columns for at in used)
     ]
     if not spans:
         return cells

@@ -35,9 +35,7 @@ def read_xls_marks(stream: bytes, sheet: str) -> Marks:
     for kind, body in _records(stream, 0):
         if kind == _FORMAT and is_unicode:
             marks.formats.append(_text(body[4:]))
-        elif (
-            kind == _SHEET and (_text(body[7:]) if is_unicode else _text(b"\0" + body[7:])) == sheet
-        ):
+        elif kind == _SHEET and _text(body[7:] if is_unicode else b"\0" + body[7:]) == sheet:
             _scan_sheet(stream, int.from_bytes(body[:4], "little"), marks)
     return marks
 
