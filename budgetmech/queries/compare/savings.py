@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -275,7 +276,7 @@ def _clear_for(day: PastDay, wanted: Counter[str]) -> tuple[int, int]:
     highest_bid, topics = day.bids.costs[day.bids.tasks > 0].max().item(), day.topics
     if topics and topics.ceilings is not None:
         highest_bid = topics.ceilings.max().item()
-    ceiling = day.terms.max_payment or max(highest_bid, day.terms.step.minor)
+    ceiling: Any = day.terms.max_payment or max(highest_bid, day.terms.step.minor)
     terms = replace(
         day.terms,
         budget=min(math.ceil(4 * ceiling * wanted.total()), MAX_MINOR // day.terms.step.scale),
