@@ -134,7 +134,8 @@ def test_closing_pays_what_was_done_before_and_nothing_after(log, set_today):
     assert states(log, 0, "open_minor", "ending")[:2] == [(0, Ending.CLOSED), (300, Ending.DUE)]
     assert "can still be earned" not in log.statement("w1")
     explained = log.cli("explain", "--market", MARKET, "--worker", "w1")
-    assert "project ended" in explained
+    assert f"The hire was closed on {NOW.date()}" in explained
+    assert "project ended" not in explained
     assert "can be earned until" not in explained
     assert "hires    2, with 7 tasks" in close(log, "--to", str(day(5)))
     log.verify()

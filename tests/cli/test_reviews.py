@@ -213,6 +213,17 @@ def test_a_forgotten_review_takes_back_what_it_accepted_and_what_it_rejected(log
     log.verify()
 
 
+def test_forgetting_a_review_leaves_work_paid_that_time_has_accepted(studio, set_today):
+    set_today(3)
+    annotate(studio, (11, 1, "w1"))
+    review(studio, "item_id,status 1,accepted")
+    studio.settle()
+    paid = studio.site.published("payouts/")
+    studio.site.delete("log/review.csv")
+    forget(studio, "review.csv")
+    assert studio.site.published("payouts/") == paid != {}
+
+
 def test_forgetting_needs_a_file_that_was_read_and_a_reason(log):
     assert "has read no file 'a.csv'" in forget(log, "a.csv", code=2, quietly=True)
     log.export(("w1", "a", 0))

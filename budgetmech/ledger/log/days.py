@@ -55,6 +55,7 @@ class DaySurvey:
     reopened: set[str] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
     _voids_seen: set[str] = field(default_factory=set)
+    _keys: dict[str, set[str]] = field(default_factory=dict)
 
     def look(self, also: DayAccount | None = None) -> None:
         """Find new and corrected days, and changed settings. `also` is a day that is at hand."""
@@ -72,6 +73,14 @@ class DaySurvey:
         if also and also.clearing and is_behind(self.hires.get(str(also.book.date)), also):
             self._read(also)
         self.hires = dict(sorted(self.hires.items()))
+        self.note_endings(is_read=False)
+
+    def is_outdated(self) -> bool:
+        """Say whether any day has been published, or has got a file, since the log's first look."""
+        book = self.state.book
+        if not hired_revisions(book.store, book.market).keys() <= self._keys.keys():
+            return True
+        return any(self._book(date).list_keys() != keys for date, keys in self._keys.items())
 
     def note_endings(self, *, is_read: bool) -> None:
         """Mark the hires that have ended, if the folder `is_read`. Unmark extended ones."""
@@ -124,6 +133,7 @@ class DaySurvey:
             return None
 
     def _read(self, day: DayAccount) -> None:
+        self._keys[str(day.book.date)] = set(day.keys)
         if day.clearing is None:
             return
         date, clearing = str(day.book.date), day.clearing.entry

@@ -74,7 +74,6 @@ def hire_states(config: Config, log: LogState, dates: Iterable[dt.date]) -> pa.T
     """
     survey = DaySurvey(config, log)
     survey.look()
-    survey.note_endings(is_read=False)
     return states_by(log, survey.hires, survey.voided, dates, config.today())
 
 

@@ -49,7 +49,7 @@ class LogBook(Book):
 
     @property
     def begun_key(self) -> str:
-        """Name the marker that is written before the log first looks at the market's days.
+        """Name the marker that is written before the log's first entry.
 
         This marker and the next matter only until the log has its first entry.
         """

@@ -228,9 +228,6 @@ class WorkLog:
         return reading.is_whole if self._add(self._survey(), reading) else None
 
     def _survey(self, day: DayAccount | None = None) -> DaySurvey:
-        if not self.state.exists:  # a dated settlement that we cannot see yet will see this
-            require_create_only(self.store)
-            put(self.store, self.state.book.begun_key, b"")
         survey = DaySurvey(self.config, self.state)
         survey.look(day)
         return survey
@@ -290,13 +287,13 @@ class WorkLog:
         reported = joined(survey.reported)
         # Work is accepted by default only once all reviews are read, and stays so in between.
         is_read, until = reading.has_listed and reading.is_whole, state.head.accepted_until
-        if is_read or reading.fields:
+        rereads = reading.fields.get("rereads", False)
+        if is_read or (reading.fields and not rereads):
             until = _accepted_until(self.config, self.market) if is_read else None
         has_news = reading.fields or len(freed) or len(reported) or survey.hires != state.head.hires
         survey.note_endings(is_read=is_read and is_fetched(self.config, state))
         if not (has_news or (is_read and _has_come_due(survey, until))):
             return True
-        rereads = reading.fields.get("rereads", False)
         news = News(survey.hires, reading.rows, reported, freed, rereads, accepted_until=until)
         news = replace(news, retracted=reading.tables.get("retracted", news.retracted))
         step = advance(state, news, survey.voided)
@@ -304,6 +301,11 @@ class WorkLog:
             news = replace(news, withdraws=True)
             step = advance(state, news, survey.voided)
         survey.hires |= check_unnamed(state, step, survey.hires, survey.voided, self._correction)
+        if not state.exists:  # a dated settlement that the survey lacks will see this marker
+            require_create_only(self.store)
+            put(self.store, state.book.begun_key, b"")
+            if survey.is_outdated():
+                return False
         warnings = [*reading.warnings, *survey.warnings, *entry_warnings(survey, step)]
         if sum(map(len, reading.stored.values())) > _HELD_BYTES:
             require_create_only(self.store)

@@ -172,7 +172,7 @@ def _describe_ending(log: LogState, date: dt.date, worker: str) -> list[str]:
         return []
     for closing in hire.closings:
         if worker in (closing.workers or [worker]) and day_number(closing.on) <= last:
-            return [f"The hire was closed on {closing.on}: {printable(closing.reason)}"]
+            return [f"The hire was closed on {closing.on}. Work that was done before still counts."]
     if last < day_number(date) + hire.days:
         return [f"The offers of {date_of(last)} replaced this one for work done after that day."]
     return []
