@@ -211,7 +211,8 @@ def test_an_ended_offer_keeps_its_money_until_its_work_has_been_fetched(buyer):
         states = hire_states(config, LogState.latest(config.output, MARKET), [day(0)])
         return sum(states["open_tasks"].to_pylist())
 
-    buyer.configure(campaign={"budget": 500, "from": str(day(0)), "until": str(day(9))})
+    campaign = {"budget": 500, "tasks": 60, "from": str(day(0)), "until": str(day(9))}
+    buyer.configure(tasks_wanted=None, campaign=campaign)
     buyer.hire(0)
     buyer.hand_out(0)
     buyer.work(2, 1)
