@@ -41,6 +41,15 @@ def prove() -> bool:
             scenario.pay(services)
             results += _report(checks.check_pay_run(scenario, services))
             results += _report(checks.check_end(scenario, services))
+            print("Clearing a campaign's days at the same time", flush=True)
+            scenario.start_campaign(services)
+            results += _report(checks.check_campaign_shares(scenario))
+            print("Settling work that turns up after its money was given away", flush=True)
+            scenario.lapse_campaign(services)
+            scenario.finish_campaign(services, accept_overspend=False)
+            results += _report(checks.check_campaign_limit(scenario))
+            scenario.finish_campaign(services, accept_overspend=True)
+            results += _report(checks.check_campaign_end(scenario))
             tries = [task["try_number"] for task in services.api.tasks(order_by="id")]
     finally:
         shutil.rmtree(folder / "s3" / "data", ignore_errors=True)

@@ -8,11 +8,16 @@ from decimal import Decimal
 
 from budgetmech.demo.processes import LOOPBACK
 from budgetmech.ledger.account import read_account
+from budgetmech.ledger.campaigns.entries import CampaignBook
+from budgetmech.ledger.campaigns.standing import waiting_work
 from budgetmech.ledger.records.keys import DayBook, MoneyBook
+from budgetmech.ledger.verification.campaign import campaign_problems
 from budgetmech.ledger.verification.day import verify_day
 from deploy.cluster.killing import payment_keys
 from deploy.cluster.scenario import (
     BACKFILL,
+    CAMPAIGN,
+    CAMPAIGN_CENTS,
     CONSUMERS,
     MARKETS,
     NIGHTLY,
@@ -122,6 +127,46 @@ def check_end(scenario: Scenario, cluster: Cluster) -> Iterator[Check]:
         runs = api.runs(CONSUMERS[kind])
         seen = {url for run in runs for url in api.xcom(run, "files")}
         yield f"a consumer DAG saw {len(seen)} of them, in {len(runs)} runs", seen == urls
+
+
+def check_campaign_shares(scenario: Scenario) -> Iterator[Check]:
+    books = [scenario.book(CAMPAIGN, date) for date in scenario.campaign_dates[:-2]]
+    yield "each of the six days was cleared once", all(_published(b) == ["r1"] for b in books)
+    promised = _promised(books)
+    yield (
+        f"they promise {promised / 100:,.2f}, and leave room for the last two days",
+        CAMPAIGN_CENTS // 2 < promised < CAMPAIGN_CENTS * 9 // 10,
+    )
+
+
+def check_campaign_limit(scenario: Scenario) -> Iterator[Check]:
+    """Work out what is promised and paid from the hire lists and the payment files alone."""
+    books = [scenario.book(CAMPAIGN, date) for date in scenario.campaign_dates]
+    kill, first = scenario.kills[CAMPAIGN], read_account(books[0]).steps[1]
+    yield f"in a campaign's settlement, {kill}", kill.was_midway
+    yield "a retry finished it", (first.digest, first.state) == (kill.digest, "published")
+    promised, sent = _promised(books), sum(sum(_sent(book).values()) for book in books)
+    yield (
+        f"work for {promised / 100:,.2f} is in, and {sent / 100:,.2f} is paid: within the budget",
+        0 < sent <= CAMPAIGN_CENTS < promised,
+    )
+    in_time = all(sum(_sent(book).values()) == _promised([book]) for book in books[-2:])
+    yield "the last two days, whose work was not late, are paid in full", in_time
+    waiting = waiting_work(scenario.config, CAMPAIGN, books[0].date, books[-1].date)
+    yield "the rest waits for a person", bool(waiting) and sum(waiting.values()) == promised - sent
+
+
+def check_campaign_end(scenario: Scenario) -> Iterator[Check]:
+    books = [scenario.book(CAMPAIGN, date) for date in scenario.campaign_dates]
+    is_paid = (_sent(b) == {h["worker_id"]: _cents(h["payment"]) for h in _hires(b)} for b in books)
+    yield "once the overspend is accepted, every hire is paid exactly once", all(is_paid)
+    problems, _ = campaign_problems(CampaignBook(books[0].store, CAMPAIGN, books[0].date))
+    problems += [problem for book in books for problem in verify_day(book).problems]
+    yield f"the campaign and its days verify {' '.join(problems)}".rstrip(), not problems
+
+
+def _promised(books: list[DayBook]) -> int:
+    return sum(_cents(hire["payment"]) for book in books for hire in _hires(book))
 
 
 def _check_kill(scenario: Scenario, book: MoneyBook, kind: str) -> Iterator[Check]:

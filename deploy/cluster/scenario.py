@@ -1,5 +1,6 @@
 """Twenty markets over three days: what is uploaded, and what goes wrong."""
 
+import csv
 import datetime as dt
 import time
 from collections.abc import Callable
@@ -27,6 +28,7 @@ from deploy.cluster.waiting import wait
 
 CONFIG = f"s3://{BUCKET}/budgetmech.yaml"
 NIGHTLY, BACKFILL, SETTLE = "budgetmech_nightly", "budgetmech_backfill", "budgetmech_settle"
+CAMPAIGN, CAMPAIGN_CENTS, CAMPAIGN_DAYS = "campaign", 1_200_000, 8
 PAY, PAY_RUN = "budgetmech_pay", "daily"
 CONSUMERS = {"hires": "hires_consumer", "payouts": "payouts_consumer"}
 
@@ -150,6 +152,63 @@ class Scenario:
         self.kills[PAY_RUN] = kill_while_paying(cluster, "run.pay", self.run_book)
         wait(lambda: _have_ended(cluster, PAY))
 
+    @property
+    def campaign_dates(self) -> list[dt.date]:
+        return [self.dates[-1] - dt.timedelta(days) for days in reversed(range(CAMPAIGN_DAYS))]
+
+    def start_campaign(self, cluster: Cluster) -> None:
+        """Add a market. Seven runs clear its first six days at once: one for each, one for all."""
+        first, second, *_, last = dates = self.campaign_dates
+        keys = yaml.safe_load(Storage(self.s3.client).fetch(CONFIG).data)
+        keys["markets"][CAMPAIGN] = {
+            "campaign": {"budget": CAMPAIGN_CENTS // 100, "from": first, "until": last},
+            "max_tasks": 100,
+            "columns": {"cost": "price"},
+            "delivery": {"log": "campaign-log", "days": 1},
+            "finance": SLOW_FORMATS,
+            "payees": "payees.csv",
+            "changes": {second: {"finance": ["paypal"]}},
+        }
+        self._put("budgetmech.yaml", yaml.safe_dump(keys, sort_keys=False).encode())
+        self._clear_campaign(cluster, dates[:-2])
+
+    def lapse_campaign(self, cluster: Cluster) -> None:
+        """Half of the work is settled, under a kill. The last two days then get what has lapsed."""
+        dates = self.campaign_dates
+        self._log_work("half.csv", dates[:-2], parts=2)
+        cluster.api.trigger(SETTLE, _campaign_form(dates[:-2]))
+        book = self.book(CAMPAIGN, dates[0])
+        self.kills[CAMPAIGN] = kill_while_paying(cluster, "market.settle", book)
+        wait(lambda: _have_ended(cluster, SETTLE))
+        self._clear_campaign(cluster, dates[-2:])
+
+    def finish_campaign(self, cluster: Cluster, *, accept_overspend: bool) -> None:
+        """All the work turns up, and two runs race to settle it."""
+        if not accept_overspend:
+            self._log_work("all.csv", self.campaign_dates, parts=1)
+        form = _campaign_form(self.campaign_dates) | {"accept_overspend": accept_overspend}
+        for _ in range(2):
+            cluster.api.trigger(SETTLE, form)
+        wait(lambda: _have_ended(cluster, SETTLE))
+
+    def _clear_campaign(self, cluster: Cluster, dates: list[dt.date]) -> None:
+        for date in dates:
+            self._put(f"bids/{CAMPAIGN}/{date}/bids.csv", task_export(CAMPAIGN, date))
+        for some in (*([date] for date in reversed(dates)), dates):
+            cluster.api.trigger(BACKFILL, _campaign_form(some))
+        wait(lambda: _have_ended(cluster, BACKFILL))
+
+    def _log_work(self, name: str, dates: list[dt.date], parts: int) -> None:
+        """Log the first of so many `parts` of each hire's tasks, as done on the day of the hire."""
+        rows = ["worker_id,task_id,hire_date,done_at"]
+        for book in (self.book(CAMPAIGN, date) for date in dates):
+            hire_list = book.require(book.folder(1).key("hires.csv")).decode()
+            for hire in csv.DictReader(hire_list.splitlines()):
+                worker, date = hire["worker_id"], book.date
+                tasks = range(int(hire["allocation"]) // parts)
+                rows += [f"{worker},{date}-{worker}-{n},{date},{date}T12:00:00Z" for n in tasks]
+        self._put(f"campaign-log/{name}", "\n".join([*rows, ""]).encode())
+
     def _report(self, date: dt.date, progress: float) -> None:
         book = self.book("delivered", date)
         report = delivery_report(book.require(book.folder(1).key("hires.csv")), progress)
@@ -177,6 +236,10 @@ def last_ticks(count: int) -> list[dt.datetime]:
     today = now.replace(hour=10, minute=0, second=0, microsecond=0)
     latest = today if today <= now else today - dt.timedelta(days=1)
     return [latest - dt.timedelta(days) for days in reversed(range(count))]
+
+
+def _campaign_form(dates: list[dt.date]) -> Json:
+    return {"first_date": str(dates[0]), "last_date": str(dates[-1]), "markets": [CAMPAIGN]}
 
 
 def _have_ended(cluster: Cluster, dag_id: str) -> bool:
