@@ -9,6 +9,7 @@ from tests.docs.markdown import ROOT, Example, blocks, examples, run_and_compare
 
 GUIDES = [
     "markets",
+    "campaigns",
     "bids",
     "choosing-a-mechanism",
     "topics",
