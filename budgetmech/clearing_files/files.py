@@ -15,7 +15,7 @@ from budgetmech.clearing.day import ClearedDay
 from budgetmech.clearing.steps import parts_rounded_off
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Floats, Ints
-from budgetmech.columns.conversion import one_chunk, to_arrow, to_numpy
+from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
 from budgetmech.columns.csv_columns import (
     amount_cells,
     plain_cells,
@@ -62,6 +62,21 @@ def offers_csv(
     currency: Currency, decisions: pa.Table, assignments: pa.Table | None, terms: OfferTerms
 ) -> bytes:
     """Spell who does how many tasks, at what price and by when: a row for each worker and topic."""
+    cells = _offer_cells(currency, decisions, assignments, terms)
+    texts = {name: text_cells(cells[name]) for name in ("worker_id", "topic")}
+    return render_csv({**cells, **texts, "currency": currency.code, "due": str(terms.due or "")})
+
+
+def offer_rows(
+    currency: Currency, decisions: pa.Table, assignments: pa.Table | None
+) -> list[dict[str, str]]:
+    """Return each offer's `worker_id`, `topic`, `tasks`, `price` and `payment`, as plain text."""
+    return make_table(**_offer_cells(currency, decisions, assignments, OfferTerms())).to_pylist()
+
+
+def _offer_cells(
+    currency: Currency, decisions: pa.Table, assignments: pa.Table | None, terms: OfferTerms
+) -> dict[str, strings.Text]:
     is_offered = to_numpy(decisions["allocation"]) > 0
     if terms.voided:
         is_voided = pc.is_in(one_chunk(decisions["worker_id"]), strings.text_array(terms.voided))
@@ -77,17 +92,15 @@ def offers_csv(
         prices = strings.take(prices, hires)
         payments = _split_payments(payments, tasks.astype(np.int64), hires, to_numpy(rows["tasks"]))
         tasks = to_numpy(rows["tasks"])
-    return render_csv(
-        {
-            "worker_id": text_cells(rows["worker_id"]),
-            "topic": "" if assignments is None else text_cells(rows["topic"]),
-            "tasks": _task_cells(tasks),
-            "price": prices,
-            "payment": amount_cells(to_arrow(payments), currency),
-            "currency": currency.code,
-            "due": str(terms.due or ""),
-        }
-    )
+    return {
+        "worker_id": one_chunk(rows["worker_id"]),
+        "topic": strings.repeated("", len(rows))
+        if assignments is None
+        else one_chunk(rows["topic"]),
+        "tasks": _task_cells(tasks),
+        "price": prices,
+        "payment": amount_cells(to_arrow(payments), currency),
+    }
 
 
 def _split_payments(payments: Ints, hired: Ints, hires: Ints, tasks: Ints) -> Ints:

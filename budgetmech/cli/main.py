@@ -19,6 +19,7 @@ COMMANDS = {
     "run": "Clear and publish one day, as the nightly DAG does.",
     "hand-out": "Give each hire their own tasks in Label Studio.",
     "fetch": "Save new work from Label Studio in the market's log.",
+    "mail": "Tell workers of their offers, their rejected work and their payments.",
     "settle": "Record the work that was accepted, and what it has earned.",
     "pay": "Make a pay run, with one payment for each worker.",
     "void": "Cancel the pay of named workers for one day.",

@@ -24,6 +24,7 @@ from budgetmech.catalogue import kind_of
 from budgetmech.common.days import check_market_name, parse_date
 from budgetmech.errors import InputError
 from budgetmech.finance.formats.base import Format
+from budgetmech.finance.formats.emails import email_problem
 from budgetmech.finance.formats.table import for_currency, needing_payees, read_formats
 from budgetmech.inputs.options import DeliveryOptions, ReadOptions
 from budgetmech.money import Currency, UnlistedCurrencyError
@@ -170,6 +171,24 @@ class LabelStudio(Section):
         return url.rstrip("/")
 
 
+class Mail(Section):
+    """Mail to each worker, at the workers table's `email`."""
+
+    sender: str = Field(
+        alias="from",
+        description="The sender, as `work@example.com` or `Name <work@example.com>`. Workers reply "
+        "to it.",
+    )
+
+    @field_validator("sender")
+    @classmethod
+    def _check_sender(cls, sender: str) -> str:
+        named = re.fullmatch(r'[^<>,;:@"]*<(.*)>', sender)
+        if not sender.isprintable() or email_problem(named[1] if named else sender):
+            raise InputError("Write one address, as work@example.com or Name <work@example.com>.")
+        return sender
+
+
 class CampaignSettings(Section):
     """A budget for a whole period, of which each business date gets a share."""
 
@@ -295,6 +314,11 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
         description="Hand out the tasks of a Label Studio project, and fetch its work into "
         "`delivery.log`.",
     )
+    mail: Mail | None = Field(
+        default=None,
+        description="Mail each worker their offers, their rejected work and their payments. It "
+        "needs `workers`.",
+    )
     finance: Finance = Field(
         default_factory=dict,
         description="A list of payment formats and journals, each a name or a name with its "
@@ -364,6 +388,12 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
             raise InputError("label_studio writes whole files, and no marker. Remove the marker.")
         if self.divisible:
             raise InputError("label_studio hands out whole tasks. Leave out divisible.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_mail(self) -> Self:
+        if self.mail and not self.workers:
+            raise InputError("mail needs addresses. Set workers to a table with an email column.")
         return self
 
     @model_validator(mode="after")

@@ -19,6 +19,7 @@ class Inputs:
     """All that a clearing depends on, besides its seed.
 
     `reads_status` is off for a day of format 1, whose bids counted whatever their status.
+    In a market that `has_mail`, the workers table may hold addresses alone.
     """
 
     terms: Terms
@@ -27,6 +28,7 @@ class Inputs:
     topics: Source | None = None
     workers: Source | None = None
     reads_status: bool = True
+    has_mail: bool = False
 
     def files(self) -> list[tuple[str, Source]]:
         """Return each file with its role."""
@@ -49,7 +51,9 @@ class Inputs:
         """Read the workers table. It is apart from `read`, as a published day keeps its own."""
         if self.workers is None:
             return None
-        return read_workers(self.workers, self.reading, closed_pool=self.terms.closed_pool)
+        return read_workers(
+            self.workers, self.reading, closed_pool=self.terms.closed_pool, has_mail=self.has_mail
+        )
 
     def survey(self) -> tuple[Export, Topics | None, str]:
         """Read, and say why the export must not be cleared: empty text if it may be."""

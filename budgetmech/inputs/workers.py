@@ -102,7 +102,7 @@ def workers_spec(options: ReadOptions) -> WorkersSpec:
     return WorkersSpec(
         TableFormat(**options.workers_format),
         ("worker_id",),
-        optional=(*_LOOKALIKES, "covers"),
+        optional=(*_LOOKALIKES, "covers", "email"),
         prefix="workers_format",
         flag="--workers-format",
         known=_COLUMNS,
@@ -110,10 +110,27 @@ def workers_spec(options: ReadOptions) -> WorkersSpec:
     )
 
 
-def read_workers(source: Source, options: ReadOptions, *, closed_pool: bool) -> WorkersTable:
-    """Read the table. Only that of a `closed_pool` may be a bare list of ids."""
-    spec = workers_spec(options)
-    return workers_from_cells(read_side_table(source, spec), spec, closed_pool=closed_pool)
+def read_workers(
+    source: Source, options: ReadOptions, *, closed_pool: bool, has_mail: bool = False
+) -> WorkersTable:
+    """Read the table. It may bear on no hire only in a `closed_pool`, or with addresses to mail."""
+    cells = read_side_table(source, spec := workers_spec(options))
+    is_of_use = closed_pool or (has_mail and "email" in cells.columns)
+    return workers_from_cells(cells, spec, closed_pool=is_of_use)
+
+
+def read_emails(source: Source, options: ReadOptions) -> dict[str, str]:
+    """Return each worker's `email`, unchecked. Differing ones are joined, and so are no address."""
+    cells = read_side_table(source, spec := workers_spec(options))
+    if "email" not in cells.columns:
+        setting = spec.setting("columns.email", "NAME")
+        raise InputError(f"{cells.name} has no email column for mail. Add one, or set {setting}.")
+    ids = read_names(cells, "worker_id", rejections := Rejections.of(cells))
+    rejections.raise_any(cells)
+    emails, found = strings.trim(cells.text("email"), strings.BLANKS), dict[str, set[str]]()
+    for worker, email in zip(ids.to_pylist(), emails.to_pylist(), strict=True):
+        found.setdefault(worker, set()).update([email] if email else [])
+    return {worker: ", ".join(sorted(own)) for worker, own in found.items()}
 
 
 def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> WorkersTable:
@@ -141,9 +158,10 @@ def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> W
         any_topic = _are_blank(cells)
     says_nothing = ~blocked & np.isnan(utilities) & (max_tasks == MAX_TASKS) & any_topic
     fault = "looks like a whole row; separate its cells as the header does"
-    rejections.add_quoting(
-        says_nothing & strings.matches(ids, _UNSPLIT_ROW), "worker_id", ids, fault
-    )
+    is_unsplit = says_nothing & strings.matches(ids, _UNSPLIT_ROW)
+    if "email" in cells.columns and is_unsplit.any():
+        is_unsplit &= strings.are_empty(cells.text("email"))
+    rejections.add_quoting(is_unsplit, "worker_id", ids, fault)
     if len(cells) and says_nothing.all() and not closed_pool:
         cells.warnings.append(
             f"{cells.name} has no effect on any worker. To block a worker, write yes or a "

@@ -109,4 +109,5 @@ def gather_inputs(
         export_inbox(config, market, date).fetch(),
         config.storage.fetch(settings.topics) if settings.topics else None,
         fetch_workers(config, settings) if workers else None,
+        has_mail=any(period.mail for period in config.market(market).periods.values()),
     )

@@ -181,7 +181,9 @@ def screen_ids(
     """Return the columns of `screen_bids`, were these workers to bid under today's table."""
     workers = None
     if table := fetch_workers(config, settings):
-        workers = read_workers(table, settings.reading, closed_pool=terms.closed_pool)
+        workers = read_workers(
+            table, settings.reading, closed_pool=terms.closed_pool, has_mail=True
+        )
     bids = Bids(ids, np.zeros(len(ids), np.int64), np.ones(len(ids)), None, None)
     return screen_bids(bids, terms, workers, limits).columns
 

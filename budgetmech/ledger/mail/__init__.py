@@ -1,0 +1,1 @@
+"""Tells workers of their offers, their rejected work and their payments."""
