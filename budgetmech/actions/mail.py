@@ -1,5 +1,6 @@
 """The action that mails a market's workers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from textwrap import indent
 
@@ -36,3 +37,10 @@ class SendMail(Action[ServerResult]):
 
     def command(self) -> str:
         return spell_command("mail", market=self.market)
+
+
+def mailing_markets(config: Config, named: Sequence[str]) -> list[str]:
+    """Return the named markets or, with no names, all that have `mail`."""
+    if named:
+        return config.select_markets(named, config.today())
+    return [market for market in config.markets if mails(config, market)]

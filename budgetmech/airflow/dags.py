@@ -37,6 +37,7 @@ from budgetmech.airflow.operators import (
     HandOutOperator,
     PayRunOperator,
     PublishStatementOperator,
+    SendMailOperator,
     SettleMarketOperator,
 )
 from budgetmech.airflow.sensors import ExportSensor
@@ -45,6 +46,7 @@ __all__ = [
     "adjust_dag",
     "backfill_dag",
     "close_dag",
+    "mail_dag",
     "nightly_dag",
     "pay_dag",
     "reconcile_dag",
@@ -60,6 +62,8 @@ __all__ = [
 _FROM_SETTINGS: Any = object()
 # Some hours after the default tick, so that a run takes in that day's clearings and settlements.
 _PAY_SCHEDULE = "0 14 * * *"
+# Half past, so that it seldom meets the nightly run's own `mail`.
+_MAIL_SCHEDULE = "30 * * * *"
 _TAGS = ("budgetmech",)
 # A slow server delays the auction by two tries of this length at most.
 _FETCH_LIMITS: dict[str, Any] = {"execution_timeout": dt.timedelta(minutes=15), "retries": 1}
@@ -80,7 +84,7 @@ def nightly_dag(
     default_args: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> DAG:
-    """Fetch and settle the work, clear the last business date that has ended, and hand it out.
+    """Fetch and settle the work, clear the last date that has ended, hand it out and mail it.
 
     Any run or task can be retried, cleared or triggered again: a day is paid only once.
     """
@@ -113,7 +117,11 @@ def nightly_dag(
         hand_out = HandOutOperator(market=market, date=date, **_HAND_OUT)
         fetch >> settled >> [earnings, wait]
         wait >> clear >> approve >> [announce, hires, hand_out]
-        [fetch, hand_out] >> tasks.fail_run.override(map_index_template=_BY_ARGUMENT)(market)
+        hand_out >> (
+            mail := SendMailOperator(task_id="mail", market=market, trigger_rule="all_done")
+        )
+        fail = tasks.fail_run.override(map_index_template=_BY_ARGUMENT)(market)
+        [fetch, hand_out, mail] >> fail
         return approve
 
     with _dag(nightly_dag, dag_id, schedule, tags, default_args, form, options) as dag:
@@ -496,6 +504,25 @@ def reconcile_dag(
     }
     with _dag(reconcile_dag, dag_id, schedule, tags, default_args, form, options) as dag:
         tasks.reconcile_from_form()
+    return dag
+
+
+def mail_dag(
+    dag_id: str = "budgetmech_mail",
+    *,
+    schedule: Any = _MAIL_SCHEDULE,
+    tags: Collection[str] = _TAGS,
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Tell workers what has happened since the night: payments, rejected work and changed offers.
+
+    Run it again at will: it sends only what has not been sent.
+    """
+    form = {"markets": params.markets(), "dry_run": params.dry_run()}
+    options.setdefault("max_active_runs", 1)
+    with _dag(mail_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+        SendMailOperator.partial(task_id="mail", **_BY_MARKET).expand_kwargs(tasks.plan_mail())
     return dag
 
 

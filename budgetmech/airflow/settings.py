@@ -37,6 +37,11 @@ def label_studio_conn_id() -> str | None:
     return os.environ.get("BUDGETMECH_LABEL_STUDIO_CONN_ID") or None
 
 
+def smtp_conn_id() -> str:
+    """Return the name of the mail server's connection."""
+    return os.environ.get("BUDGETMECH_SMTP_CONN_ID") or "smtp_default"
+
+
 def schedule() -> str:
     """Return the nightly DAG's cron expression."""
     return os.environ.get("BUDGETMECH_SCHEDULE") or _DEFAULT_SCHEDULE

@@ -126,6 +126,19 @@ def plan_statement() -> str:
         return form.get("month") or month_before(tick_of(context), config_of(context).timezone)
 
 
+@task(task_id="plan")
+def plan_mail() -> list[dict[str, Any]]:
+    """Check the form, and choose the markets to mail."""
+    from budgetmech.actions.mail import mailing_markets
+
+    context = get_current_context()
+    form = form_of(context)
+    with no_retry_on_lasting_errors():
+        forms.refuse_unknown_fields(form, ("markets", "dry_run"))
+        markets = mailing_markets(config_of(context), forms.read_lines(form, "markets"))
+        return [{"market": market, "preview": is_dry_run(context)} for market in markets]
+
+
 @task(task_id="settle", trigger_rule="all_done", multiple_outputs=True, retries=1)
 def settle_before_clearing(market: str) -> dict[str, str]:
     """Settle a market's open days, so that its auction knows what has been delivered.

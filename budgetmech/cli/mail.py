@@ -3,7 +3,7 @@
 import argparse
 import os
 
-from budgetmech.actions.mail import SendMail
+from budgetmech.actions.mail import SendMail, mailing_markets
 from budgetmech.cli.acting import Terminal
 from budgetmech.cli.day_options import (
     add_config_argument,
@@ -13,7 +13,6 @@ from budgetmech.cli.day_options import (
 from budgetmech.config.loading import load_config
 from budgetmech.connectors.smtp import MailServer
 from budgetmech.errors import InputError
-from budgetmech.ledger.mail.news import mails
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,9 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Send each market's due messages, or show them."""
     config, url = load_config(arguments.config), os.environ.get("BUDGETMECH_SMTP_URL", "")
-    markets = arguments.markets or [name for name in config.markets if mails(config, name)]
-    if not markets:
+    if not (markets := mailing_markets(config, arguments.markets)):
         raise InputError("No market sends mail. Set `mail: {from: ADDRESS}`.")
     server = None if arguments.dry_run else MailServer.parse(url)
-    actions = ((market, SendMail(market, server)) for market in dict.fromkeys(markets))
+    actions = ((market, SendMail(market, server)) for market in markets)
     return Terminal.of(config, arguments).perform_each(actions)

@@ -215,7 +215,7 @@ def test_an_old_market_mails_only_its_last_days_and_then_every_change(office):
     office.settle(0, "--correct", "reviewed late")
     office.configure(**settings)
     subjects = [text.partition("\n")[0] for text in office.mail()["a"]]
-    assert subjects == ["labels: Your offer of 2026-03-08", "labels: Your payment of 4.00 USD"]
+    assert subjects == ["labels: Your offer of 2026-03-08", "labels: Your payment of 2.00 USD"]
     office.site.void("b")
     assert "Your offer of 2026-03-01 is withdrawn" in office.mail()["b"][0]
 

@@ -10,6 +10,7 @@ from budgetmech.airflow.operators.announcing import (
     AnnouncePayRunsOperator,
 )
 from budgetmech.airflow.operators.clearing import BackfillMarketOperator, ClearMarketOperator
+from budgetmech.airflow.operators.mailing import SendMailOperator
 from budgetmech.airflow.operators.paying import PayRunOperator, ReleasePayoutsOperator
 from budgetmech.airflow.operators.servers import FetchWorkOperator, HandOutOperator
 from budgetmech.airflow.operators.settling import SettleMarketOperator
@@ -28,5 +29,6 @@ __all__ = [
     "PayRunOperator",
     "PublishStatementOperator",
     "ReleasePayoutsOperator",
+    "SendMailOperator",
     "SettleMarketOperator",
 ]
