@@ -119,13 +119,12 @@ def measure_guard(card: Scorecard) -> None:
         ("sparse probabilistic-coverage", sparse("probabilistic-coverage")),
         ("sparse concave", sparse("concave")),
     ):
-        runs = [
-            [best_seconds(partial(market.clock_under, rules), 1) for rules in (2, 3)]
-            for _ in range(5)
-        ]
-        unguarded, guarded = np.min(runs, axis=0)
-        note = f"{guarded:.2f} s, 100,000 workers"
-        card.record(f"{name}: times the unguarded clock", guarded / unguarded, note, at_most=1.5)
+        assert len(market.frame) == market.workers  # Draws the market before the timing starts.
+        pairs = np.array(
+            [[_processor_seconds(market, rules) for rules in (2, 3)] for _ in range(5)]
+        )
+        ratio = float(np.median(pairs[:, 1] / pairs[:, 0]))
+        card.record(f"{name}: times the unguarded clock", ratio, "100,000 workers", at_most=1.5)
     bids, topics = sixes()
     for name, outcome, share in (
         ("expensive rare topics", _clock(rare_topics_are_expensive(), 1000), 0.8),
@@ -133,6 +132,12 @@ def measure_guard(card: Scorecard) -> None:
     ):
         bought = outcome.utility / outcome.optimum_bound
         card.record(f"{name}: share of the bound", bought, at_least=share)
+
+
+def _processor_seconds(market: Market, rules: int) -> float:
+    start = time.process_time()
+    market.clock_under(rules)
+    return time.process_time() - start
 
 
 def measure_own_function(card: Scorecard) -> None:
