@@ -57,6 +57,15 @@ class Market:
         first, last = campaign.period(date)
         return first if first <= date <= last else None
 
+    def campaigns_over(self, date: dt.date) -> dict[dt.date, dt.date]:
+        """Return the campaigns that a date counts against, by first date, with a date of each.
+
+        A campaign that a later change brings in may have a period that begins before that change.
+        """
+        dates = [date, *(start for start in self.periods if start > date)]
+        firsts = ((self.campaign_start(own), own) for own in reversed(dates))
+        return {first: own for first, own in firsts if first and first <= date}
+
     def campaign_settings(self, date: dt.date, as_of: dt.date) -> MarketSettings:
         """Return the settings of a date's campaign, with the changes made to it up to `as_of`.
 

@@ -9,7 +9,7 @@ import pytest
 
 from budgetmech.actions.base import perform
 from budgetmech.actions.days import AdjustPay, ClearDay
-from budgetmech.actions.work import CloseHires
+from budgetmech.actions.work import CloseHires, ReadLog
 from budgetmech.common.sealed import seal, unseal
 from budgetmech.errors import InputError
 from budgetmech.ledger.result import DayConflictError
@@ -271,6 +271,31 @@ def test_days_from_before_the_campaign_count_and_an_edited_start_frees_nothing(b
     buyer.night(3)
     assert (buyer.campaign.accepted, buyer.campaign.spent) == (40, buyer.paid() * 100)
     buyer.verify()
+
+
+def test_a_campaign_that_a_change_brings_in_limits_the_earlier_days_of_its_period(buyer):
+    campaign = {"budget": "20.00", "from": str(day(0)), "until": str(day(1))}
+    settings = {"max_tasks": 5, "mechanism": "proportional-share", "budget": "10.00"}
+    settings["changes"] = {str(day(1)): {"campaign": campaign, "budget": None}}
+    buyer.site.configure(delivery={"log": f"{buyer.site.root}/log", "days": 1}, **settings)
+    buyer.night(0, workers=30)
+    buyer.night(1, workers=30)
+    assert buyer.share(1).budget_minor == 2000
+    buyer.work(0)
+    (error,) = buyer.settle()
+    assert "more than is left of its campaign" in str(error)
+    buyer.verify(1)
+
+
+def test_a_bonus_cannot_take_the_money_of_late_work(buyer):
+    buyer.configure()
+    buyer.night(0)
+    buyer.night(1)
+    buyer.work(0)
+    perform(buyer.site.config, ReadLog(MARKET))
+    too_much = f"{(buyer.campaign.left + 1) / 100:.2f}"
+    with pytest.raises(DayConflictError, match=r"0\.01 USD more than is left"):
+        perform(buyer.site.config, AdjustPay(MARKET, day(1), "w0", too_much, "bonus"))
 
 
 def test_each_week_starts_anew(buyer):

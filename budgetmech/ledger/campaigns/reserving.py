@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -126,10 +127,9 @@ def cover(
         DayConflictError: the campaign has too little left, and nobody has accepted that.
     """
     market, date = account.book.market, account.book.date
-    configured = config.markets[market].campaign_start(date) if market in config.markets else None
+    configured = config.markets[market].campaigns_over(date) if market in config.markets else {}
     shares = (getattr(step.entry, "share", None) for step in account.revisions)
-    earlier = (share.campaign.first for share in shares if share and share.campaign)
-    if (first := configured or next(earlier, None)) is None:
+    if not (firsts := set(configured) or {s.campaign.first for s in shares if s and s.campaign}):
         return
     use = DayUse()
     if entry.payouts.outgoing_minor and not isinstance(entry, Clearing | Settlement):
@@ -140,8 +140,9 @@ def cover(
     # A report that came after its deadline is not owed, and only a correction asks to pay it.
     is_owed = isinstance(entry, Settlement) and bool(entry.log_entry or not entry.reason)
 
-    def attempt() -> bool | None:
-        campaign = open_campaign(config, market, first, date if configured else None)
+    def attempt(first: dt.date) -> bool | None:
+        opened = partial(open_campaign, config, market, first, configured.get(first))
+        campaign = opened()
         known, excess = campaign.days.get(date), 0
         asked = whole if campaign.terms.tasks else Reservation(whole.number, whole.money)
         if known and known.reservation and _with(known, asked) == known:
@@ -150,8 +151,7 @@ def cover(
             head = campaign.chain.entries[-1]  # it takes no more, whatever has changed since
             campaign = replace(campaign, terms=head.terms, as_of=head.as_of)
         else:
-            today = config.today()
-            campaign = open_campaign(config, market, first, configured and date, today).refreshed()
+            campaign = opened(config.today()).refreshed()
             excess, refusal = _shortage(campaign, date, entry, asked)
             if refusal and not accept_overspend:
                 day = campaign.days.get(date, CampaignDay())
@@ -163,7 +163,8 @@ def cover(
         day = _with(campaign.days.get(date, CampaignDay()), asked)
         return _write(campaign.with_day(date, day), date, author, excess) or None
 
-    commit(CampaignBook(config.output, market, first), attempt)
+    for first in sorted(firsts):
+        commit(CampaignBook(config.output, market, first), partial(attempt, first))
 
 
 def with_progress(campaign: Campaign, entry: Clearing, outcome: Outcome) -> Clearing:
@@ -248,8 +249,10 @@ def _shortage(
 ) -> tuple[int, str | None]:
     """Return by how much a reservation passes the budget, and why it needs consent, if it does."""
     day, money = campaign.days.get(date, CampaignDay()), campaign.unit.display
-    free = max(campaign.terms.budget_minor - sum(day.held for day in campaign.days.values()), 0)
-    if (excess := asked.money - day.held - free) > 0:
+    # Late work of other days has no money set aside yet. Only other work may come before it.
+    others = [other for on, other in campaign.days.items() if on != date]
+    taken = sum(other.held if isinstance(entry, Settlement) else other.money for other in others)
+    if (excess := asked.money - max(day.held, campaign.terms.budget_minor - taken)) > 0:
         what = "has accepted work that earns" if isinstance(entry, Settlement) else "would take"
         return excess, (
             f"{entry.market} {date} {what} {money(excess)} more than is left of its campaign's "

@@ -51,12 +51,17 @@ def campaign_problems(book: CampaignBook) -> tuple[list[str], list[str]]:
     since = read_chain(
         book, book.list_keys(), read_campaign_entry, lambda e: e.number <= head.number
     )
+    if any(
+        date not in head.days and _campaign_of(day) not in (None, book.first)
+        for date, day in days.items()
+    ):
+        return problems, ["Another campaign has taken over its days."]
     spent, notes = 0, []
     for date, day in days.items():
         holds = [entry.days[date].held for entry in since.entries if date in entry.days]
         earned = day.totals.earned + day.totals.fees if day.totals else 0
         spent += earned
-        if earned > max(holds, default=0) and (holds or _has_share_of(day, book.first)):
+        if earned > max(holds, default=0) and (holds or _campaign_of(day) == book.first):
             problems.append(f"{day.book} has earned more than its campaign set aside for it.")
         if not day.steps and max(holds, default=0):
             notes.append(f"{date} has reserved its share, and is not cleared. Run that date again.")
@@ -120,6 +125,6 @@ def _overdraws(before: CampaignEntry | None, entry: CampaignEntry) -> bool:
     return is_raised and excess > 0 and not entry.overspend_minor
 
 
-def _has_share_of(day: DayAccount, first: dt.date) -> bool:
+def _campaign_of(day: DayAccount) -> dt.date | None:
     share = day.clearing.entry.share if day.clearing else None
-    return bool(share and share.campaign and share.campaign.first == first)
+    return share.campaign.first if share and share.campaign else None
