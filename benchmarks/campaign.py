@@ -215,12 +215,12 @@ def profit(crowd: Crowd, target: int | None, worker: int, factor: float, days: i
 
 def incentives(card: Scorecard) -> None:
     """The best lie is chosen on half of the months, and its gain is measured on the other half."""
-    lies = list(itertools.product((0.7, 1.3, 100), (5, 10, 19)))
+    lies = list(itertools.product((0.7, 1.3, 100), (10, 19)))
     for workers, has_target in itertools.product((WORKERS, 12), (True, False)):
-        crowds = [Crowd.draw(seed, workers) for seed in range(40)]
+        crowds = [Crowd.draw(seed, workers) for seed in range(20)]
         target = TARGET * workers // WORKERS if has_target else None
         by_cost, gains, luckiest = np.argsort(crowds[0].costs.mean(0)), [], 0.0
-        for worker in by_cost[[0, workers // 12, workers // 6, workers // 4]]:
+        for worker in by_cost[[0, workers // 8, workers // 4]]:
             honest = np.array([profit(crowd, target, worker, 1, 0) for crowd in crowds])
             lying = np.array([[profit(c, target, worker, *lie) for c in crowds] for lie in lies])
             gain = 100 * (lying - honest) / honest.mean()

@@ -142,7 +142,9 @@ def takes_reports(config: Config, day: DayAccount) -> bool:
 
 def _open_by_log(config: Config, market: str, published: set[dt.date]) -> Iterator[dt.date]:
     """The last such date stays open while the log has unread files, so that they are read."""
+    from budgetmech.ledger.log.advancing import NEVER, last_days
     from budgetmech.ledger.log.days import DaySurvey  # a command that lists days needs no reader
+    from budgetmech.ledger.log.fates import day_number
     from budgetmech.ledger.log.reading import has_news
     from budgetmech.ledger.log.state import LogState
 
@@ -151,12 +153,17 @@ def _open_by_log(config: Config, market: str, published: set[dt.date]) -> Iterat
     except DamagedError:  # settling will say so
         yield from sorted(published)[-1:]
         return
-    lapsed_for = {}
+    lapsed_for, ends = {}, last_days(log.head.hires)
     for date in sorted(published):
         terms, hire = configured_terms(config, market, date), log.head.hires.get(str(date))
         takes_log = terms.log if terms else hire and hire.takes_log
         if takes_log and not (hire and hire.promised_days is None):
             days = max(terms.days if terms else 0, hire.days if hire else 0)
+            if (
+                hire
+                and (open_for := ends.get(day_number(date), NEVER) - day_number(date)) < hire.days
+            ):
+                days = open_for  # later offers have replaced it
             lapsed_for[date] = (config.today() - date).days - days
     if not lapsed_for:
         return

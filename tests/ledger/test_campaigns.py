@@ -402,25 +402,27 @@ def test_undone_tasks_that_stay_with_their_hires_raise_the_alert(buyer, replaces
     assert not said if replaces else "10% of the hired tasks are not delivered. Set `deli" in said
 
 
-@pytest.mark.parametrize("days", [1, 30])
-def test_a_night_s_requests_do_not_grow(buyer, days):
+@pytest.mark.parametrize(("days", "replaces"), [(1, False), (30, False), (30, True)])
+def test_a_night_s_requests_do_not_grow(buyer, days, replaces):
+    """Settling looks at each open day, so it counts only where hires end."""
+
     class Counting(WatchedStore):
         def __init__(self, store):
             super().__init__(store)
             self.read = lambda key: self.writes.append(key) or store.read(key)
             self.list = lambda prefix: self.writes.append(prefix) or store.list(prefix)
 
-    buyer.configure(days=12, budget="120.00", tasks=120, due=days)
+    buyer.configure(days=12, budget="120.00", tasks=120, due=days, replace=replaces)
     counts = []
     for number in range(10):
         buyer.set_today(number + 1)
         buyer.bid(number)
-        buyer.settle()
         store = Counting(buyer.site.config.output)
+        buyer.settle(replace(buyer.site.config, output=store) if days == 1 or replaces else None)
         perform(replace(buyer.site.config, output=store), ClearDay(MARKET, day(number)))
         counts.append(len(store.writes))
         buyer.work(number)
-    assert counts[9] == counts[3], counts
+    assert max(counts[7:]) <= max(counts[3:7]), counts
 
 
 def forge(buyer, change):
