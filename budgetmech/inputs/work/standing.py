@@ -84,7 +84,8 @@ def resolve_verdicts(
     there is one. Of several workers with a payable claim, the earliest has the task.
     """
     is_review = are_reviews(rows)
-    claims = _by_own_rows(only(rows, ~is_review))
+    has_repeats = may_repeat(text(work := only(rows, ~is_review), "task_id"))
+    claims = _by_own_rows(work, has_repeats)
     table = claims.table
     if is_review.any():
         arrivals = _reduce(np.minimum, claims.of_row, np.flatnonzero(~is_review), len(table), _MOST)
@@ -102,7 +103,7 @@ def resolve_verdicts(
         refused = np.flatnonzero((refusals > 0) & np.isin(standing, _UNDECIDED))
         standing[refused] = _OF_REFUSAL[refusals[refused]]
     standing[_repeats(table, standing, placed)] = Standing.REPEATED
-    if one_worker_per_task and may_repeat(text(table, "task_id")):
+    if one_worker_per_task and has_repeats:
         is_rival = (standing == Standing.PAYABLE) & (custody != Custody.CO_AUTHOR)
         standing[_later_claims(table, np.flatnonzero(is_rival))] = Standing.CLAIMED
     is_paid = standing[claims.differing] == Standing.PAYABLE
@@ -110,10 +111,10 @@ def resolve_verdicts(
     return Claims(table, claims.of_row, claims.differing[is_paid], claims.excess[is_paid])
 
 
-def _by_own_rows(rows: pa.Table) -> Claims:
+def _by_own_rows(rows: pa.Table, has_repeats: bool) -> Claims:
     """Find the row that stands for each claim, by what the rows about it say."""
     ids, of_row = text(rows, "task_id"), np.arange(len(rows))
-    if not may_repeat(ids):
+    if not has_repeats:
         return Claims(_with_standing(rows), of_row, of_row[:0], of_row[:0])
     tasks, distinct = encode_many(ids)
     shared = np.flatnonzero(np.bincount(tasks)[tasks] > 1)
