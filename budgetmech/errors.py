@@ -44,11 +44,11 @@ class StoreRefusedError(StorageError):
 
 
 class ServerError(BudgetmechError):
-    """An annotation server failed. Running again is safe, and may help."""
+    """An annotation server or the mail server failed. Running again is safe, and may help."""
 
 
 class ServerRefusedError(ServerError):
-    """The server will refuse again, until a person fixes the token or the project's number."""
+    """The server will refuse again, until a person fixes the login or the project's number."""
 
 
 class DamagedError(BudgetmechError):

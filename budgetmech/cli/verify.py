@@ -13,6 +13,7 @@ from budgetmech.ledger.campaigns.standing import why_skipped
 from budgetmech.ledger.catalog import has_entries, markets_of_range, pay_run_names
 from budgetmech.ledger.hand_out.state import HandOutBook
 from budgetmech.ledger.log.entries import LogBook
+from budgetmech.ledger.mail.record import MailBook
 from budgetmech.ledger.records.keys import DayBook, RunBook
 from budgetmech.ledger.verification.campaign import campaign_problems, campaigns_with
 from budgetmech.ledger.verification.day import Verification, verify_day
@@ -71,6 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
         for_each_day(markets, dates[:1], lambda market, _: _verify_log(config, market, dates)),
         for_each_day(markets, dates[:1], lambda name, _: _verify_campaigns(config, name, dates)),
         for_each_day(markets, dates[:1], lambda market, _: _verify_hand_out(config, market, dates)),
+        for_each_day(markets, dates[:1], lambda market, _: _verify_mail(config, market, dates)),
         for_each_day(runs, dates[:1], verify_run),
     )
     if len(passed_over) == len(markets) * len(dates) and not runs:
@@ -101,6 +103,14 @@ def _verify_hand_out(config: Config, market: str, dates: list[dt.date]) -> None:
         with found.collecting():
             found.problems += hand_out_problems(book, dates)
             found.checked.append("its entries, and who was paid for their tasks")
+        _report(str(book), found)
+
+
+def _verify_mail(config: Config, market: str, dates: list[dt.date]) -> None:
+    book, found = MailBook(config.output, market), Verification(["its entries and messages"])
+    if book.list_keys():
+        with found.collecting():
+            book.check(set(map(str, dates)))
         _report(str(book), found)
 
 

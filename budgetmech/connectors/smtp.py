@@ -74,7 +74,10 @@ class MailServer:
 def send_text(
     session: smtplib.SMTP, sender: str, address: str, subject: str, text: str
 ) -> tuple[int, str] | None:
-    """Send one message to one address. Return the server's code and words if it refuses that."""
+    """Send one message to one address. Return the server's code and words if it refuses that.
+
+    If the server hangs up, that is a passing refusal, and the session has no `sock` afterwards.
+    """
     message = EmailMessage(SMTP.clone(cte_type="7bit"))
     message["From"], message["To"], message["Subject"] = sender, address, subject
     message["Date"], message["Auto-Submitted"] = formatdate(usegmt=True), "auto-generated"
@@ -84,8 +87,12 @@ def send_text(
         session.send_message(message, to_addrs=[address])
     except smtplib.SMTPRecipientsRefused as refusal:
         code, words = refusal.recipients[address]
-    except smtplib.SMTPDataError as refusal:
-        code, words = refusal.args
+    except smtplib.SMTPResponseException as refusal:
+        if isinstance(refusal, smtplib.SMTPSenderRefused) and session.sock:
+            raise
+        code, words = refusal.args[:2]
+    except smtplib.SMTPServerDisconnected:
+        code, words = 421, b"the connection was lost"
     except smtplib.SMTPNotSupportedError:
         code, words = 553, b"only ASCII addresses are taken"
     else:

@@ -8,6 +8,7 @@ from tests.mail.server import mail_server
 from tests.sites import DATE
 
 MAIL = {"mail": {"from": "Label team <work@example.com>"}, "workers": "workers.csv"}
+RUN = {"weekly": {"finance": ["paypal"], "payees": "workers.csv", "every": "monday"}}
 ADDRESSES = "worker_id,email\n" + "".join(f"{name},{name}@example.com\n" for name in "abcd")
 
 
@@ -67,6 +68,16 @@ class Office:
         assert not self.box.take()
         assert self.site.published() == stored
         return arrived
+
+
+def earn_and_pay(office, number):
+    office.move_to(number + 1)
+    office.hire(number)
+    office.work(number + 1, "a", f"t{number}-1", f"t{number}-2")
+    office.work(number + 1, "b", f"t{number}-3")
+    office("settle", "--date", day(number))
+    office("pay", "--pay-run", "weekly", "--date", day(number + 1))
+    return office.payment_file(day(number + 1))
 
 
 @pytest.fixture

@@ -3,9 +3,7 @@
 import pytest
 
 from tests.hand_out.conftest import buyer, studio  # noqa: F401
-from tests.mail.conftest import ADDRESSES, MAIL, day
-
-RUN = {"weekly": {"finance": ["paypal"], "payees": "workers.csv", "every": "monday"}}
+from tests.mail.conftest import ADDRESSES, MAIL, RUN, day, earn_and_pay
 
 
 def test_each_hire_gets_their_own_offer_once(office):
@@ -138,16 +136,6 @@ def test_rejected_work_is_told_once_with_its_reason_as_text(office):
     office.work(1, "b", "t5")
     office.settle(0)
     assert not office.mail()
-
-
-def earn_and_pay(office, number):
-    office.move_to(number + 1)
-    office.hire(number)
-    office.work(number + 1, "a", f"t{number}-1", f"t{number}-2")
-    office.work(number + 1, "b", f"t{number}-3")
-    office("settle", "--date", day(number))
-    office("pay", "--pay-run", "weekly", "--date", day(number + 1))
-    return office.payment_file(day(number + 1))
 
 
 def payments(arrived):

@@ -1,4 +1,4 @@
-"""What a fetch or a hand-out has done."""
+"""What a fetch, a hand-out or a mailing has done."""
 
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -12,9 +12,9 @@ class ServerResult:
     """What a command says of one market. `dataclasses.asdict` of it is JSON.
 
     Attributes:
-        command: `fetch` or `hand-out`.
+        command: `fetch`, `hand-out` or `mail`.
         market: The market's name.
-        status: `fetched`, `handed-out`, `unchanged` or `dry-run`.
+        status: `fetched`, `handed-out`, `sent`, `unchanged` or `dry-run`.
         summary: Lines for people.
         warnings: What a person should act on, by a few words that quote no input.
         files: The URLs of what was written.

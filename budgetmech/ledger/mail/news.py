@@ -46,7 +46,7 @@ def mails(config: Config, market: str) -> bool:
 
 
 @dataclass
-class News:
+class MailNews:
     """Compares a market's ledger with its mail. `seen` becomes the next entry's."""
 
     config: Config

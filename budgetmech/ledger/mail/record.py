@@ -7,7 +7,7 @@ turn closes the round, and the next entry takes in its messages.
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 from uuid import uuid4
@@ -109,10 +109,11 @@ class MailBook(Book):
         data = self.read_checked(self.file_key(sha256), sha256) if sha256 else b"[]"
         return msgspec.json.decode(data, type=list[Message])
 
-    def check(self) -> None:
-        """Raise `DamagedError` if an entry, or a file that one names, is edited or missing."""
+    def check(self, dates: Collection[str]) -> None:
+        """Raise `DamagedError` if an entry, or some dates' messages, are edited or lost."""
         entries = read_chain(self, self.list_keys(), _read_entry).entries
-        for sha256 in {own for entry in entries for own in (entry.unsent, *entry.sent.values())}:
+        files = {entry.sent.get(date) for entry in entries for date in dates}
+        for sha256 in files | {entry.unsent for entry in entries[-1:]}:
             self.messages(sha256)
 
 

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -13,16 +13,19 @@ from budgetmech.common.sealed import digest
 from budgetmech.common.wording import counted, listed
 from budgetmech.config.loading import Config
 from budgetmech.connectors.smtp import MailServer, send_text
+from budgetmech.errors import ServerError
 from budgetmech.finance.formats.emails import email_problem
 from budgetmech.inputs.workers import read_emails
 from budgetmech.ledger.hand_out.result import ServerResult
-from budgetmech.ledger.mail.news import News
+from budgetmech.ledger.mail.news import MailNews
 from budgetmech.ledger.mail.record import MailRecord, Message
 from budgetmech.ledger.records.chain import put
 from budgetmech.ledger.records.entries import Author
 
 # How long a message that cannot be sent is tried again.
 _TRIED_DAYS = 30
+# A server may hang up after some refusals, or after some number of messages.
+_SESSIONS = 20
 # An open round in which no turn is taken for this long was interrupted.
 PATIENCE_SECONDS = 3
 
@@ -46,7 +49,7 @@ class Mailing:
             return (
                 None if record.add(self.author, record.unsent(), record.head.seen) else self._left()
             )
-        failed, news = {own.key: own for own in record.unsent()}, News(self.config, record)
+        failed, news = {own.key: own for own in record.unsent()}, MailNews(self.config, record)
         if not record.chain.entries:
             record.add(self.author, [], {}, news.past())
             return None
@@ -88,26 +91,31 @@ class Mailing:
 
     def _send(self, record: MailRecord, ready: list[Message], unsent: list[Message]) -> bool:
         """Send the messages, and add the refused ones to `unsent`. Return False at a rival."""
-        today = self.config.today()
+        today, queue = self.config.today(), deque(ready)
         settings = self.config.market(self.market).on(today).mail
         assert self.server is not None
         assert settings is not None
-        with self.server.connect() as session:
-            if not record.take_turn():
-                return False
-            for own in ready:
-                if refusal := send_text(
-                    session, settings.sender, own.address, own.subject, own.text
-                ):
-                    code, words = refusal
-                    problem, on = f"the server said {code} {words}", str(today) * (code >= 500)
-                    unsent.append(with_fields(own, problem=problem, refused_on=on))
-                    continue
-                now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
-                self._sent.append(with_fields(own, at=now, refused_on=""))
-                if not record.take_turn(self._sent[-1]):
+        for _ in range(_SESSIONS):
+            with self.server.connect() as session:
+                if not (record.turns or record.take_turn()):
                     return False
-        return True
+                while queue and session.sock:
+                    own = queue.popleft()
+                    refusal = send_text(
+                        session, settings.sender, own.address, own.subject, own.text
+                    )
+                    if refusal:
+                        problem = f"the server said {refusal[0]} {refusal[1]}"
+                        refused_on = str(today) if refusal[0] >= 500 else ""
+                        unsent.append(with_fields(own, problem=problem, refused_on=refused_on))
+                        continue
+                    now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
+                    self._sent.append(with_fields(own, at=now, refused_on=""))
+                    if not record.take_turn(self._sent[-1]):
+                        return False
+            if not queue:
+                return True
+        raise ServerError("The mail server keeps hanging up. What is unsent goes next time.")
 
     def _left(self) -> ServerResult:
         lines = [self._summary(), "Another `mail` of this market is at work, and sends the rest."]
@@ -127,7 +135,7 @@ class Mailing:
             workers = listed(sorted({message.worker for message in unsent}))
             summary.append(f"unsent   {counted(len(unsent), 'message')}, to {workers}")
             rows = [(own.worker, own.address, own.subject, own.problem) for own in unsent]
-            cells = (tuple(map(text_cell, row)) for row in rows)
+            cells = (tuple(map(text_cell, row)) for row in sorted(rows))
             data = csv_bytes([("worker_id", "email", "subject", "problem"), *cells])
             put(
                 record.book.store,

@@ -9,12 +9,13 @@ import pyarrow.compute as pc
 
 from budgetmech.clearing_files.report.wording import printable
 from budgetmech.columns import strings
-from budgetmech.common.wording import counted
+from budgetmech.common.wording import counted, show_controls
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.ledger.account import DayAccount, RunAccount, read_account
 from budgetmech.ledger.days.delivery import deadline, has_lapsed
 from budgetmech.ledger.days.inputs import stored_assignments, unused_rows
+from budgetmech.ledger.mail.record import MailRecord
 from budgetmech.ledger.pay_runs.tracing import STATE_WORDS, Earnings, WorkerTrace
 from budgetmech.ledger.records.entries import Adjustment, Clearing, Settlement, Void
 from budgetmech.ledger.records.keys import RunBook
@@ -73,6 +74,7 @@ def explain_worker(config: Config, account: DayAccount, worker: str) -> list[str
         paragraphs.append(_history([step.entry for step in published], decisions, at_once))
     hired = math.ceil(decision.row["allocation"]) if decision else 0
     paragraphs += [*_describe_money(config, account, worker, hired), *unpaid]
+    paragraphs += _describe_mail(config, account, worker)
     mechanism = latest.terms.mechanism
     source = f"This is from revision {latest.revision}, cleared by the {mechanism} mechanism."
     return [*paragraphs, " ".join([source, *pending])]
@@ -90,6 +92,24 @@ def _describe_share(entry: Clearing, share: Share) -> list[str]:
         f"{counted(share.days_left, 'open day')}. No bid of this day changed that share. "
         f"{share.note}".rstrip()
     ]
+
+
+def _describe_mail(config: Config, account: DayAccount, worker: str) -> list[str]:
+    """List the messages about a hire, with those on work that was done until its due date."""
+    record, date = MailRecord.latest(config.output, account.book.market), str(account.book.date)
+    due = str(deadline(config, account) or date)
+    later = (other for other in sorted(record.head.sent) if date < other <= due)
+    messages = [
+        message
+        for message in (*record.sent(date), *(m for day in later for m in record.sent(day)))
+        if message.worker == worker and message.address
+    ] + [message for message in record.unsent() if message.worker == worker]
+    lines = [
+        f"  {own.subject}. " + (f"Not sent: {own.problem}." if own.problem else f"Sent {own.at}.")
+        for own in dict.fromkeys(messages)
+        if date in own.dates or (own.kind == "rejection" and date < own.dates[0] <= due)
+    ]
+    return ["\n".join(["Mail to this worker:", *map(show_controls, lines)])] if lines else []
 
 
 def _describe_pending(step: AnyStep) -> str:
