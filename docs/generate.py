@@ -28,6 +28,7 @@ from budgetmech.config.schema import (
     ConfigFile,
     Delivery,
     LabelStudio,
+    Mail,
     MarketSettings,
 )
 from budgetmech.finance.formats.sepa import Address
@@ -276,6 +277,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "delivery": lambda: settings_table(Delivery, DeliveryOptions),
     "campaign": lambda: settings_table(CampaignSettings),
     "label_studio": lambda: settings_table(LabelStudio),
+    "mail": lambda: settings_table(Mail),
     "approval": lambda: settings_table(Approval),
     "pay-run": lambda: settings_table(PayRunSettings),
     "formats": format_settings,

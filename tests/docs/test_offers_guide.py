@@ -1,6 +1,5 @@
 """The recipes of the guide to offers, on the files that a night publishes."""
 
-import json
 import subprocess
 import sys
 
@@ -33,20 +32,13 @@ def test_the_page_prints_what_it_shows(recipe, tmp_path):
             examples.append(Example(text))
         elif language == "text":
             examples[-1].shown = text
-    assert run_and_compare(examples, tmp_path).count('"text"') == 5
+    assert run_and_compare(examples, tmp_path).count("Subject:") == 1
 
 
-def test_a_worker_gets_one_message_for_all_topics_under_their_real_id(recipe, folder_site):
-    market = {"utility": "assignment", "mechanism": "clock", "topics": "topics.csv"}
-    folder_site.configure(**market, max_tasks=9, max_payment="2.00")
-    folder_site.write("topics.csv", b"topic,demand\nde,1\nfr,3\n")
-    folder_site.upload('worker_id,cost,covers\n"+4,é",1,de;fr\n'.encode())
+def test_an_id_that_is_not_prolifics_is_refused(recipe, folder_site):
+    folder_site.configure(offers=True)
+    folder_site.upload()
     folder_site.run()
-    assert json.loads(recipe("messages.py").stdout) == {
-        "worker_id": "+4,é",
-        "text": "You are hired for 1 task of de at 2.00 USD each (2.00 in all); "
-        "and 3 tasks of fr at 2.00 USD each (6.00 in all).",
-    }
     refused = recipe("participants.py")
     assert (refused.returncode, refused.stdout) == (1, "")
     assert "not Prolific participant ids" in refused.stderr
