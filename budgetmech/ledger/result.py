@@ -47,6 +47,7 @@ DISPUTE_REMEDY = (
     "was paid twice, add --amount with all that the worker got."
 )
 
+_CHANGES = "changes  "
 _HEADLINES: dict[Status | ReleaseStatus, str] = {
     "published": "published",
     "unchanged": "already published; nothing written",
@@ -203,9 +204,9 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
         status = "rejected" if step.state == "rejected" else "awaiting-approval"
     basis = (account.head or account.revisions[-1]).entry if entry.step else entry
     clearing = basis if isinstance(basis, Clearing) else None
-    own = [each for each in account.steps if each.entry.date == entry.date]
-    rejections = [spell_rejection(each) for s in own for each in s.rejections]
-    finance = entry.finance
+    own = [other for other in account.steps if other.entry.date == entry.date]
+    rejections = [spell_rejection(answer) for other in own for answer in other.rejections]
+    finance, is_repeat = entry.finance, status == "unchanged"
     return DayResult(
         status=status,
         market=entry.market,
@@ -215,7 +216,7 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
         payouts=asdict(entry.payouts),
         summary=[
             *(rejections if step.is_waiting else ()),
-            *_describe(entry),
+            *(line for line in _describe(entry) if not (is_repeat and line.startswith(_CHANGES))),
             *([f"paid by  the pay run {entry.pay_run}"] if entry.pay_run else ()),
             *(summarise_finance(finance, entry.unit) if finance else ()),
             *summarise_notes(entry.inferred, entry.warnings),
@@ -317,7 +318,7 @@ def _describe_settlement(entry: Settlement) -> list[str]:
         *(() if entry.log_entry else [summarise_rows(asdict(entry.rows))]),
         f"work     {tasks.counted:,} of {counted(tasks.hired, 'hired task')} accepted",
         f"earned   {money(entry.earned_minor)} of {money(entry.promised_minor)} promised{fees}",
-        summarise_changes(entry.payouts, entry.unit, entry.set_off_minor),
+        _summarise_changes(entry.payouts, entry.unit, entry.set_off_minor, entry.fees_minor),
     ]
     if entry.topics:
         topics = (f"{show_controls(name) or 'none'} {n:,}" for name, n in entry.topics.items())
@@ -371,7 +372,9 @@ def summarise(
         *_what_was_bought(clearing),
     ]
     if clearing.revision > 1 and not on_delivery:
-        lines.append(summarise_changes(clearing.payouts, clearing.unit, set_off))
+        lines.append(
+            _summarise_changes(clearing.payouts, clearing.unit, set_off, totals.fees_minor)
+        )
     return lines
 
 
@@ -396,19 +399,21 @@ def summarise_rows(rows: Mapping[str, int]) -> str:
     return f"rows     {rows['total']:,}: {fates}".removesuffix(": ")
 
 
-def summarise_changes(payouts: PayoutTotals, currency: Currency, set_off: int) -> str:
-    """Return the line that says what a correction pays and recovers."""
+def _summarise_changes(payouts: PayoutTotals, currency: Currency, set_off: int, fees: int) -> str:
+    """Return the line that says what an entry pays and recovers. `fees` are its day's."""
+    included = ", fees included" if fees or payouts.fee_minor else ""
     cancelled = f"; {currency.display(set_off)} cancels earlier recoveries" if set_off else ""
     back = payouts.outgoing_minor - payouts.amount_minor - payouts.fee_minor
     return (
-        f"changes  {currency.display(payouts.outgoing_minor - set_off)} to pay and "
-        f"{currency.display(back)} to recover, in {counted(payouts.lines, 'line')}{cancelled}"
+        f"{_CHANGES}{currency.display(payouts.outgoing_minor - set_off)} to pay and "
+        f"{currency.display(back)} to recover{included}, "
+        f"in {counted(payouts.lines, 'line')}{cancelled}"
     )
 
 
 def summarise_notes(inferred: Iterable[str], warnings: Iterable[str]) -> list[str]:
     """Return a line for each inference and warning."""
-    return [*(f"inferred {each}" for each in inferred), *(f"warning: {each}" for each in warnings)]
+    return [*(f"inferred {text}" for text in inferred), *(f"warning: {text}" for text in warnings)]
 
 
 def summarise_finance(totals: FinanceTotals, currency: Currency) -> list[str]:

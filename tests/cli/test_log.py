@@ -67,7 +67,7 @@ def test_each_unpaid_task_has_its_reason(log):
     assert {row["task_id"]: row["reason"] for row in listed} == reasons
     for task, why in reasons.items():
         assert f"not paid ({why})" in log.explain(task)
-    assert "Worker w1: paid by r1-settlement1" in log.explain("t0")
+    assert "Accepted: by r1-settlement1" in log.explain("t0")
     assert "had no task 'nothing'" in log.explain("nothing", code=2)
     worker = log.cli("explain", "--market", MARKET, "--worker", "w2")
     assert "too late: 1 task ('late')" in worker
@@ -148,7 +148,7 @@ def test_a_task_that_is_taken_back_leaves_its_room_to_one_that_waits(log):
     assert "no room" in log.explain("t4")
     log.settle("--correct", "spam")
     assert log.owed() == {"w1": 4}
-    assert "paid by" in log.explain("t4")
+    assert "put in a payment file." in log.explain("t4")
     log.settle(quietly=True)
     log.verify()
 
@@ -199,7 +199,7 @@ def test_a_voided_hire_keeps_its_work_and_takes_no_more(log):
     log.export(("w1", "c", 0), ("w1", "d", 1))
     assert "hire voided (1 task)" in log.settle()
     assert (log.owed(0), log.owed(1)) == ({}, {"w1": 2})
-    assert "which was voided" in log.explain("b")
+    assert "put in a payment file, and then voided" in log.explain("b")
     log.verify()
 
 
@@ -248,7 +248,7 @@ def test_settings_that_rename_paid_tasks_are_refused(log):
     assert "it would be paid twice" in log.settle(code=3, quietly=True)
     log.settle("--correct", "the job is the piece of work")
     assert log.owed() == {"w1": 1}
-    assert "paid by" in log.explain("70")
+    assert "put in a payment file." in log.explain("70")
     log.verify()
 
 

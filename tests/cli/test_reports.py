@@ -41,7 +41,7 @@ def test_one_export_under_three_dates_draws_a_warning_that_names_the_log(log):
     (warning,) = results[2].warnings
     assert "2 task ids that 2026-03-01, 2026-03-02 paid already" in warning
     assert "`delivery.log`" in warning
-    assert log.explain("a").count("Worker w1: paid by") == 3
+    assert log.explain("a").count("Worker w1: put in a payment file.") == 3
     assert "no settled report has paid" in log.explain("z", code=2)
 
 
@@ -54,7 +54,7 @@ def test_one_workers_decrease_holds_back_nobody_else_even_past_the_deadline(log,
     set_today(3)
     assert "1 worker would lose 1.00 USD ('w1')" in log.settle(code=3)
     assert log.owed() == {"w1": 2, "w2": 1, "w3": 1}
-    assert "paid by r1-settlement1" in log.explain("b")
+    assert "Accepted: by r1-settlement1" in log.explain("b")
     log.settle("--correct", "b was spam")
     assert log.owed() == {"w1": 1, "w2": 1, "w3": 1}
     log.verify()

@@ -68,7 +68,11 @@ def gather_market(finder: Finder, name: str, first: str, last: str) -> MarketPag
     _require_market(finder, name)
     dates = read_selection(config, first, last, days=_MARKET_DAYS).dates
     days = finder.days([name], dates)
-    work = describe_work(name, finder.map_tables(lambda day: measure_day(config, day), days))
+    summaries = {day.date: day.summary for day in days}
+    measured = finder.map_tables(
+        lambda day: measure_day(config, day, summaries[day.book.date]), days
+    )
+    work = describe_work(name, measured, log.state if (log := finder.log(name)) else None)
     return MarketPage(
         dates[0],
         dates[-1],
@@ -122,7 +126,7 @@ def describe_task(finder: Finder, market: str, task_id: str) -> list[str]:
     """Return what `budgetmech explain --task` prints."""
     _require_market(finder, market)
     try:
-        return explain_task(finder.config, market, task_id)
+        return list(map(str, explain_task(finder.config, market, task_id)))
     except InputError as error:
         raise NotFoundError(str(error)) from None
 

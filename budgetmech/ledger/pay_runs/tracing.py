@@ -9,7 +9,8 @@ import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from functools import cache
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -24,7 +25,7 @@ from budgetmech.ledger.account import Account, DayAccount, RunAccount, Totals, r
 from budgetmech.ledger.catalog import pay_run_names
 from budgetmech.ledger.pay_runs.remittances import unpaid_lines
 from budgetmech.ledger.records.chain import Chain
-from budgetmech.ledger.records.entries import PayRun, Transaction
+from budgetmech.ledger.records.entries import PayRun, Reconciliation, Transaction
 from budgetmech.ledger.records.keys import Folder, Key, RunBook
 from budgetmech.ledger.records.payments import (
     OF_PAYMENTS,
@@ -33,11 +34,12 @@ from budgetmech.ledger.records.payments import (
 )
 from budgetmech.ledger.records.postings import worker_ids
 
+# The places where earnings can be:
 # earned = sent + paid_by_hand + awaiting_run + carried + held - to_recover - written_off.
 # `disputed` is a part of `sent`, and `returned` and `recovered` have been taken off it.
 _OF_BALANCES = ("paid_by_hand", "carried", "held", "to_recover", "written_off")
 _TRACED = (*_OF_BALANCES, "disputed", "returned", "recovered")
-WHEREABOUTS = ("sent", "awaiting_run", *_TRACED)
+PLACES = ("sent", "awaiting_run", *_TRACED)
 
 STATE_WORDS = {
     "": "not confirmed yet",
@@ -97,13 +99,23 @@ class SentPayment:
     """One payment to a worker, with the part of it that is one day's `share`.
 
     `rows` has the reference, the amount and the state of each of its rows in a payment file.
+    `file` is the key of that file, and `result` the last entry that records what became of it.
     """
 
     payout_id: str
     folder: Folder
-    format: str
+    file: str
     rows: list[tuple[str, int, str]]
-    share: int
+    share: int = 0
+    result: Reconciliation | None = None
+
+    @property
+    def format(self) -> str:
+        return Key.parse(self.file).kind
+
+    @property
+    def states(self) -> set[str]:
+        return {state for _, _, state in self.rows}
 
     @property
     def amount(self) -> int:
@@ -113,12 +125,12 @@ class SentPayment:
     def state(self) -> str:
         """What the provider has said of it, in words."""
         states = list(dict.fromkeys(STATE_WORDS[state] for _, _, state in self.rows))
-        return states[0] if len(states) == 1 else ", ".join(f"partly {each}" for each in states)
+        return states[0] if len(states) == 1 else ", ".join(f"partly {state}" for state in states)
 
 
 @dataclass(frozen=True)
 class Earnings:
-    """Where one worker's pay for one day is. `figures` has `earned` and the `WHEREABOUTS`.
+    """Where one worker's pay for one day is. `figures` has `earned` and the `PLACES`.
 
     `set_off` is positive where this day's pay is kept for an overpayment of another day, and
     negative on the day that was overpaid. `held_reason` never names another worker.
@@ -146,6 +158,21 @@ class Earnings:
             for name, words in _REMARKS.items()
             if amounts[name] > 0
         }
+
+
+class Trail(NamedTuple):
+    """The way that one entry's pay has gone for one worker.
+
+    Attributes:
+        end: Where it is: not taken in by its run, in the worker's balance, in the last of the
+            `payments`, or paid by hand.
+        payments: Those that have carried it, oldest first. All but the last came back.
+        payer: The day, or its pay run.
+    """
+
+    end: Literal["awaiting_run", "balance", "payment", "paid_by_hand"]
+    payments: list[SentPayment]
+    payer: Account
 
 
 def read_runs(config: Config, since: dt.date) -> dict[str, RunAccount]:
@@ -177,7 +204,7 @@ def from_last_run(run: RunAccount, by: dt.date = dt.date.max) -> RunAccount:
     if not runs:
         return run
     entry, chain = runs[-1], run.chain
-    step = next(place for place, each in enumerate(run.steps) if each.entry is entry)
+    step = next(place for place, other in enumerate(run.steps) if other.entry is entry)
     start = entry.number - chain.entries[0].number
     if not start:
         return run
@@ -186,10 +213,10 @@ def from_last_run(run: RunAccount, by: dt.date = dt.date.max) -> RunAccount:
     )
 
 
-def day_whereabouts(
+def locate_day(
     day: DayAccount, totals: Totals, disputes: Sequence[PaymentEvent], trace: RunTrace
 ) -> dict[str, int]:
-    """Return a published day's `WHEREABOUTS`. Given its totals and disputes, it reads no table."""
+    """Return a published day's `PLACES`. Given its totals and disputes, it reads no table."""
     if not day.paid_by:
         figures = {
             "awaiting_run": 0,
@@ -198,7 +225,7 @@ def day_whereabouts(
             "held": totals.held,
             "to_recover": totals.to_recover,
             "written_off": totals.written_off,
-            "disputed": sum(each.amount for each in disputes),
+            "disputed": sum(event.amount for event in disputes),
             "returned": totals.returned,
             "recovered": totals.recovered,
         }
@@ -214,10 +241,10 @@ def day_whereabouts(
     return figures | {"sent": totals.earned - _unsent(figures)}
 
 
-def workers_whereabouts(day: DayAccount, trace: RunTrace) -> dict[str, Ints]:
-    """Return the `WHEREABOUTS` of each of a published day's `workers`."""
+def locate_workers(day: DayAccount, trace: RunTrace) -> dict[str, Ints]:
+    """Return the `PLACES` of each of a published day's `workers`."""
     workers = day.workers
-    figures = {name: np.zeros(len(workers.ids), np.int64) for name in WHEREABOUTS}
+    figures = {name: np.zeros(len(workers.ids), np.int64) for name in PLACES}
     if day.paid_by:
         for table in trace.shares_of(day):
             rows = workers.rows_of(worker_ids(table))
@@ -229,10 +256,10 @@ def workers_whereabouts(day: DayAccount, trace: RunTrace) -> dict[str, Ints]:
                 figures["awaiting_run"][rows] += to_numpy(postings["earned"])
         return figures | {"sent": workers.earned - _unsent(figures)}
 
-    changes = [("disputed", each.worker_id, each.amount) for each in day.disputes] + [
-        ("returned" if each.status in OF_PAYMENTS else "recovered", each.worker_id, -each.sent)
-        for each in day.events
-        if each.sent and each.status != "overpaid"
+    changes = [("disputed", event.worker_id, event.amount) for event in day.disputes] + [
+        ("returned" if event.status in OF_PAYMENTS else "recovered", event.worker_id, -event.sent)
+        for event in day.events
+        if event.sent and event.status != "overpaid"
     ]
     if changes:
         rows = workers.rows_of(strings.text_array([worker for _, worker, _ in changes]))
@@ -252,7 +279,7 @@ class WorkerTrace:
     """Follows one worker's earnings. `read_run` must reach back to every day that is asked for."""
 
     def __init__(self, worker: str, read_run: Callable[[str], RunAccount]) -> None:
-        self._worker, self._read_run = worker, read_run
+        self._worker, self._read_run = worker, cache(read_run)
         self._known: dict[str, tuple[_Balance, RunTrace, Account, dict[str, SentPayment]]] = {}
 
     def earnings(self, day: DayAccount) -> Earnings:
@@ -260,7 +287,7 @@ class WorkerTrace:
         worker, name = self._worker, day.paid_by
         (row,) = day.workers.rows_of(strings.text_array([worker]))
         if row < 0:
-            return Earnings(dict.fromkeys(("earned", *WHEREABOUTS), 0), [])
+            return Earnings(dict.fromkeys(("earned", *PLACES), 0), [])
         payer: Account = day
         trace, set_off, prepaid = RunTrace(), 0, int(day.workers.prepaid[row])
         if name:
@@ -274,10 +301,36 @@ class WorkerTrace:
             set_off = balance.set_off[place] + balance.lines[place] - balance.left.get(place, 0)
         else:
             payments = list(_payments_to(worker, day).values())
-        figures = {n: int(each[row]) for n, each in workers_whereabouts(day, trace).items()}
+        figures = {n: int(amounts[row]) for n, amounts in locate_workers(day, trace).items()}
         figures["earned"] = int(day.workers.earned[row])
         reason = payer.open_balances[1].get(worker, RETURNED) if figures["held"] else ""
         return Earnings(figures, payments, reason, set_off, prepaid, name)
+
+    def follow(self, day: DayAccount, entry: Transaction, earnings: Earnings) -> Trail:
+        """Follow what one entry of a day has added to the day's `earnings`.
+
+        A payment takes the whole balance, so the first one since that entry carries it.
+        """
+        payer: Account = self._read_run(day.paid_by) if day.paid_by else day
+        key, trail = entry.folder.key("payouts.csv"), Trail("awaiting_run", [], payer)
+        payments = {payment.folder: payment for payment in earnings.payments}
+        for step, events in zip(payer.published(Transaction), payer.step_events, strict=True):
+            taken = step.entry.taken if isinstance(step.entry, PayRun) else ()
+            payment, last = payments.get(step.folder), next(reversed(trail.payments), None)
+            has_bounced = last and "returned" in last.states and last.result is step.entry
+            if step.folder == entry.folder or any(file.key == key for file in taken) or has_bounced:
+                trail = trail._replace(end="balance")
+            if trail.end != "balance":
+                continue
+            # A payout file that is paid as it is has only its own entry's pay.
+            if payment and not (last and payment.format == "payouts"):
+                trail = Trail("payment", [*trail.payments, payment], payer)
+            elif earnings.figures["paid_by_hand"] and any(
+                event.worker_id == self._worker and event.status == "paid-by-hand"
+                for event in events
+            ):
+                trail = trail._replace(end="paid_by_hand")
+        return trail
 
     def _in_run(self, name: str) -> "tuple[_Balance, RunTrace, Account, dict[str, SentPayment]]":
         if name not in self._known:
@@ -353,7 +406,7 @@ class _Balance:
         self._move("disputed", self._of_payment(event.payout_id, event.amount), 0)
 
     def by_day(self, *, is_carried: bool) -> dict[Day, Counter[str]]:
-        figures = defaultdict(Counter, {day: each.copy() for day, each in self._figures.items()})
+        figures = defaultdict(Counter, {day: own.copy() for day, own in self._figures.items()})
         for day, amount in self.left.items():
             name = "to_recover" if amount < 0 else "carried" if is_carried else "held"
             figures[day][name] = abs(amount)
@@ -395,7 +448,7 @@ def _replay_step(
         paid = dict(_rows(run.table(entry, "remittance"), balances, "payout_id"))
         for worker, payout_id in paid.items():
             balances[worker].pay(payout_id)
-    own = [each for each in events if each.worker_id in balances]
+    own = [event for event in events if event.worker_id in balances]
     for event in own:
         balances[event.worker_id].record(event)
     for balance in {balances[event.worker_id] for event in own}:
@@ -412,7 +465,7 @@ def _shares(
             rows[day][worker] = figures
     shares: dict[Day, list[pa.Table]] = defaultdict(list)
     for day, own in rows.items():
-        columns = {n: np.array([each[n] for each in own.values()], np.int64) for n in _TRACED}
+        columns = {n: np.array([found[n] for found in own.values()], np.int64) for n in _TRACED}
         shares[day].append(make_table(worker_id=strings.text_array(list(own)), **columns))
     return shares
 
@@ -420,7 +473,7 @@ def _shares(
 def _left(lines: Counter[Day]) -> dict[Day, int]:
     """Set the lines off against each other, and return those that remain."""
     sign = -1 if lines.total() < 0 else 1
-    kept = _newest_first(abs(lines.total()), {day: sign * each for day, each in lines.items()})
+    kept = _newest_first(abs(lines.total()), {day: sign * line for day, line in lines.items()})
     return {day: sign * amount for day, amount in kept.items()}
 
 
@@ -451,14 +504,22 @@ def _unpaid_by_day(unpaid: pa.Table, carried: Collection[str]) -> Iterator[tuple
 
 
 def _payments_to(worker: str, account: Account) -> dict[str, SentPayment]:
-    states = {reference: each.status for reference, each in last_events(account.events).items()}
+    states = {reference: event.status for reference, event in last_events(account.events).items()}
+    results = {
+        event.reference: step.entry
+        for step, events in zip(account.published(Transaction), account.step_events, strict=True)
+        for event in events
+        if event.worker_id == worker and isinstance(step.entry, Reconciliation)
+        if event.status in OF_PAYMENTS and event.status != event.before
+    }
     found: dict[str, SentPayment] = {}
     for step, table in zip(account.published(Transaction), account.payments, strict=True):
         own = _rows(table, [worker], "payout_id", "reference", "amount", "file")
         for _, id_, reference, amount, file in own:
-            payment = found.get(id_) or SentPayment(id_, step.folder, Key.parse(file).kind, [], 0)
+            payment = found.get(id_) or SentPayment(id_, step.folder, file, [])
             payment.rows.append((reference, amount, states.get(reference, "")))
-            found[id_] = replace(payment, share=payment.amount)
+            result = results.get(reference, payment.result)
+            found[id_] = replace(payment, share=payment.amount, result=result)
     return found
 
 

@@ -84,6 +84,11 @@ class PaymentFile:
     def is_to_pay(self) -> bool:
         return bool(self.open_rows) and not self.uploaded
 
+    @property
+    def is_to_upload(self) -> bool:
+        """Whether it is not marked as uploaded, and no provider has answered for any row."""
+        return self.is_to_pay and self.open_rows == self.rows
+
 
 def payments_table(folder: Folder, items: Items) -> pa.Table:
     """Return the rows of a step's payment files as one table.

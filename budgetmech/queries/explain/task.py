@@ -10,14 +10,14 @@ from budgetmech.clearing_files.report.wording import printable
 from budgetmech.columns import strings
 from budgetmech.common.wording import counted, listed
 from budgetmech.config.loading import Config
-from budgetmech.errors import InputError
+from budgetmech.errors import DamagedError, InputError
 from budgetmech.inputs.work.standing import Standing
 from budgetmech.inputs.work.table import are_given
 from budgetmech.inputs.work.times import NO_DAY, NO_TIME
 from budgetmech.inputs.work.verdicts import JOBS, Custody, Verdict
 from budgetmech.ledger.account import DayAccount, read_account
-from budgetmech.ledger.days.delivery import hires_of, last_settlement
-from budgetmech.ledger.days.work import paid_tasks, settled_dates
+from budgetmech.ledger.days.delivery import hired_revisions, last_settlement
+from budgetmech.ledger.days.work import paid_tasks
 from budgetmech.ledger.hand_out.crediting import task_number
 from budgetmech.ledger.hand_out.state import HandOuts
 from budgetmech.ledger.log.advancing import hire_list, last_days
@@ -27,6 +27,7 @@ from budgetmech.ledger.log.index import Ids, ids_in
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.keys import DayBook
+from budgetmech.queries.explain.money import Paragraph, follow_task
 
 _LISTED_ROWS = 20
 _WHY = {
@@ -53,8 +54,8 @@ _WHY = {
 }
 
 
-def explain_task(config: Config, market: str, task_id: str) -> list[str]:
-    """Return paragraphs on who claims a task, whether it is paid, and why.
+def explain_task(config: Config, market: str, task_id: str) -> list[Paragraph]:
+    """Return paragraphs on who claims a task, and where its pay is or why it has none.
 
     With Label Studio, the id may be an annotation's or a task's, and each match is described.
     Raises `InputError` if neither the market's log nor a settled report has the id.
@@ -66,22 +67,20 @@ def explain_task(config: Config, market: str, task_id: str) -> list[str]:
         return _by_reports(config, market, heading, ids)
     own, on_item = (log.rows_of(asked) for asked in (Ids(tasks=ids), Ids(items=ids)))
     shown = pc.unique(ids_in(on_item, "task_id")) if _has_items(log) else ids[:0]
-    paragraphs = []
+    paragraphs: list[Paragraph] = []
     if task_id and (len(ids_in(own, "task_id")) or len(log.fates_of(ids))):
         if _has_items(log) and (items := ids_in(own, "item").to_pylist()):
             heading = (
                 f"Annotation {printable(task_id)} in {market}, on Label Studio's task "
                 f"{printable(items[0])}"
             )
-        paragraphs += [f"{heading}:", *_describe_task(config, log, ids)]
+        paragraphs += [Paragraph(f"{heading}:"), *_describe_task(config, log, ids)]
     for place, annotation in enumerate(shown[:_LISTED_ROWS].to_pylist()):
-        paragraphs.append(
-            f"Label Studio's task {printable(task_id)} in {market}, annotation "
-            f"{printable(annotation)}:"
-        )
+        item = f"Label Studio's task {printable(task_id)} in {market}"
+        paragraphs.append(Paragraph(f"{item}, annotation {printable(annotation)}:"))
         paragraphs += _describe_task(config, log, shown[place : place + 1])
-    if len(shown) > _LISTED_ROWS:
-        paragraphs.append(f"It has {counted(len(shown) - _LISTED_ROWS, 'more annotation')}.")
+    if more := len(shown[_LISTED_ROWS:]):
+        paragraphs.append(Paragraph(f"It has {counted(more, 'more annotation')}."))
     if not paragraphs:
         raise InputError(
             f"The log of {market} had no task {task_id!r} when it last changed, on "
@@ -95,9 +94,10 @@ def _has_items(log: LogState) -> bool:
     return log.head.source is not None and has_items(log.head.source)
 
 
-def _describe_task(config: Config, log: LogState, ids: pa.Array) -> list[str]:
+def _describe_task(config: Config, log: LogState, ids: pa.Array) -> list[Paragraph]:
     """Return a paragraph on each fate of one task, and one on the log's rows about it."""
-    paragraphs = [_describe_fate(config, log, fate, ids) for fate in log.fates_of(ids).to_pylist()]
+    fates = [_describe_fate(config, log, fate, ids) for fate in log.fates_of(ids).to_pylist()]
+    paragraphs = []
     for claim in log.claims_of(ids).to_pylist():
         is_unjudged = claim["verdict"] == Verdict.UNREVIEWED and not claim["pays"]
         if claim["reason"]:
@@ -109,8 +109,9 @@ def _describe_task(config: Config, log: LogState, ids: pa.Array) -> list[str]:
     for item in ids_in(rows, "item").to_pylist()[:1]:
         paragraphs += _describe_holder(log, item, ids[0].as_py())
     if lines := [_describe_row(config, row) for row in rows.to_pylist()[-_LISTED_ROWS:]]:
-        paragraphs.append("\n".join(["The log says:", *lines]))
-    return paragraphs
+        cut = f", in the last {len(lines)} of {len(rows):,} rows" * (len(rows) > len(lines))
+        paragraphs.append("\n".join([f"The log says{cut}:", *lines]))
+    return [*fates, *map(Paragraph, paragraphs)]
 
 
 def _describe_holder(log: LogState, item: str, annotation: str) -> list[str]:
@@ -178,51 +179,61 @@ def _describe_ending(log: LogState, date: dt.date, worker: str) -> list[str]:
     return []
 
 
-def _describe_fate(config: Config, log: LogState, row: dict[str, Any], ids: pa.Array) -> str:
-    fate, worker, date = Fate(row["fate"]), printable(row["worker_id"]), date_of(row["date"])
-    who = f"Worker {worker}" + (f", {counted(row['tasks'], 'task')}" if row["tasks"] != 1 else "")
-    if fate not in (Fate.GIVEN, Fate.WITHDRAWN):
-        named = f" It names the hire of {date}, so no other takes it." * (row["date"] != row["day"])
-        why = _WHY[fate].format(day=date_of(row["day"]))
-        return f"{who}: not paid ({REASONS[fate]}). {why}{named}"
-    day = read_account(DayBook(config.output, log.book.market, date))
-    paid_by = _paying(config, day, ids, row["worker_id"])
-    if row["worker_id"] in day.voided:
-        return f"{who}: not paid. It went to the hire of {date}, which was voided."
-    if fate is Fate.WITHDRAWN and paid_by:
-        return (
-            f"{who}: {_paid(day, paid_by, row['worker_id'])} It is no longer accepted, which is a "
-            f"conflict until {date} is settled with --correct."
-        )
-    if fate is Fate.WITHDRAWN:
-        return f"{who}: not paid. It went to the hire of {date}, and is no longer accepted."
-    if paid_by:
-        return f"{who}: {_paid(day, paid_by, row['worker_id'])}"
+def _describe_fate(config: Config, log: LogState, row: dict[str, Any], ids: pa.Array) -> Paragraph:
+    fate, worker, date = Fate(row["fate"]), row["worker_id"], date_of(row["date"])
+    tasks = f", {counted(row['tasks'], 'task')}" if row["tasks"] != 1 else ""
+    if fate in (Fate.GIVEN, Fate.WITHDRAWN):
+        day = read_account(DayBook(config.output, log.book.market, date))
+        counting = _counting(config, day, ids).get(worker, [])
+        return _describe_pay(config, day, worker, counting, tasks, fate is Fate.WITHDRAWN)
+    named = f" It names the hire of {date}, so no other takes it." * (row["date"] != row["day"])
+    why = f"not paid ({REASONS[fate]}). {_WHY[fate].format(day=date_of(row['day']))}{named}"
+    return Paragraph(f"Worker {printable(worker)}{tasks}: {why}", worker)
+
+
+def _counting(config: Config, day: DayAccount, ids: pa.Array) -> dict[str, list[Settlement]]:
+    """Return, by worker, the last unbroken series of a day's settlements that count a task."""
+    found: dict[str, list[Settlement]] = {}
+    before: set[str] = set()
+    for step in day.published(Settlement):
+        workers = _counted_for(config, day, step.entry, ids)
+        found |= {w: [*(found[w] if w in before else ()), step.entry] for w in sorted(workers)}
+        before = workers
+    return found
+
+
+def _counted_for(config: Config, day: DayAccount, entry: Settlement, ids: pa.Array) -> set[str]:
+    paid = paid_tasks(config, day, entry)
+    return set(only(paid, are_among(paid, "task_id", ids))["worker_id"].to_pylist())
+
+
+def _describe_pay(
+    config: Config,
+    day: DayAccount,
+    worker: str,
+    counting: list[Settlement],
+    tasks: str = "",
+    is_withdrawn: bool = False,
+) -> Paragraph:
+    """Say where the pay is for a task that went to a hire, given the settlements `counting` it."""
+    who, date = f"Worker {printable(worker)}{tasks}", day.book.date
+    stands = counting and counting[-1] is day.published(Settlement)[-1].entry
+    if counting:
+        undone = "voided" if worker in day.voided else "" if stands else "taken back"
+        text, stages = follow_task(config, day, worker, counting[0], undone)
+        if is_withdrawn and not undone:
+            text += (
+                f" It is no longer accepted, which is a conflict until {date} is settled with "
+                "--correct."
+            )
+        return Paragraph(f"{who}: {text}", worker, date, stages)
+    if worker in day.voided or is_withdrawn:
+        why = "which was voided" if worker in day.voided else "and is no longer accepted"
+        return Paragraph(f"{who}: not paid. It went to the hire of {date}, {why}.", worker, date)
     last = last_settlement(day)
     step = f"{last.folder.label} needs its sign-off" if last and last.is_waiting else "settle it"
-    return f"{who}: accepted for the hire of {date}, and not paid yet. To pay it, {step}."
-
-
-def _paying(config: Config, day: DayAccount, ids: pa.Array, worker: str) -> Settlement | None:
-    """Return the first of the settlements that have counted a task ever since."""
-    first = None
-    for step in reversed(day.published(Settlement)):
-        paid = paid_tasks(config, day, step.entry)
-        if worker not in only(paid, are_among(paid, "task_id", ids))["worker_id"].to_pylist():
-            break
-        first = step.entry
-    return first
-
-
-def _paid(day: DayAccount, entry: Settlement, worker: str) -> str:
-    hires = hires_of(day, entry.revision)
-    (hire,) = only(hires, are_among(hires, "worker_id", strings.text_array([worker]))).to_pylist()
-    price = f"{entry.unit.display(hire['payment_minor'])} for {hire['allocation']:g}"
-    through = f", through the pay run {entry.pay_run}" if entry.pay_run else ""
-    return (
-        f"paid by {entry.folder.label} on {entry.at[:10]}{through}. It counts for the hire of "
-        f"{entry.date}, which promised {price} {'task' if hire['allocation'] == 1 else 'tasks'}."
-    )
+    text = f"{who}: accepted for the hire of {date}, and not paid yet. To pay it, {step}."
+    return Paragraph(text, worker, date)
 
 
 def _describe_row(config: Config, row: dict[str, Any]) -> str:
@@ -241,26 +252,26 @@ def _describe_row(config: Config, row: dict[str, Any]) -> str:
     )
 
 
-def _by_reports(config: Config, market: str, heading: str, ids: pa.Array) -> list[str]:
-    """Without a log there is no index, so each settled date is read."""
+def _by_reports(config: Config, market: str, heading: str, ids: pa.Array) -> list[Paragraph]:
+    """Search each date's settlements, since a market without a log has no index."""
     paragraphs = []
-    for date in sorted(settled_dates(config.output, market)):
-        day = read_account(DayBook(config.output, market, date))
-        for step in day.published(Settlement)[-1:]:
-            paid = paid_tasks(config, day, step.entry)
-            for worker in only(paid, are_among(paid, "task_id", ids))["worker_id"].to_pylist():
-                fate = f"not paid. The hire of {date} was voided."
-                if worker not in day.voided:
-                    fate = _paid(day, _paying(config, day, ids, worker) or step.entry, worker)
-                paragraphs.append(f"Worker {printable(worker)}: {fate}")
-    if not (paragraphs and ids[0].as_py()):
+    for date in sorted(hired_revisions(config.output, market)) if ids[0].as_py() else ():
+        try:
+            day = read_account(DayBook(config.output, market, dt.date.fromisoformat(date)))
+            found, last = _counting(config, day, ids), last_settlement(day)
+            if last and last.is_waiting:
+                found = {w: [] for w in sorted(_counted_for(config, day, last.entry, ids))} | found
+            paragraphs += [_describe_pay(config, day, *claim) for claim in found.items()]
+        except DamagedError as error:
+            paragraphs.append(Paragraph(f"{date} could not be searched. {error}"))
+    if not paragraphs:
         raise InputError(
             f"{market} has no log, and no settled report has paid the task {ids[0].as_py()!r}. "
             "Check the id. A settlement's unpaid.csv and rejected.csv say what it left out."
         )
-    return [f"{heading}:", *paragraphs]
+    return [Paragraph(f"{heading}:"), *paragraphs]
 
 
 def _is_text(name: str) -> bool:
     """A command line may hold bytes that are no UTF-8, and no id has those."""
-    return not any("\ud800" <= each <= "\udfff" for each in name)
+    return not any("\ud800" <= character <= "\udfff" for character in name)

@@ -18,8 +18,8 @@ from budgetmech.ledger.days.delivery import has_lapsed, hires_of, tasks_hired
 from budgetmech.ledger.days.track_record import work_of
 from budgetmech.ledger.pay_runs.tracing import (
     RunTrace,
-    day_whereabouts,
-    workers_whereabouts,
+    locate_day,
+    locate_workers,
 )
 from budgetmech.ledger.records.entries import (
     Adjustment,
@@ -87,7 +87,9 @@ def describe_day(
     if not account.steps:
         status = _calendar_status(config, market, date)
         return StatementDay(market, date, status) if status else None
-    rejections = tuple(spell_rejection(each) for step in account.steps for each in step.rejections)
+    rejections = tuple(
+        spell_rejection(answer) for step in account.steps for answer in step.rejections
+    )
     if account.clearing is None or totals is None:
         return StatementDay(market, date, account.state, rejections=rejections)
     corrections, trace = corrections_of(account), _trace_of(account, traces)
@@ -100,7 +102,7 @@ def describe_day(
         "published",
         account.clearing.entry.unit,
         account.clearing.entry.revision,
-        _amounts(totals, corrections, lapsed) | day_whereabouts(account, totals, disputes, trace),
+        _amounts(totals, corrections, lapsed) | locate_day(account, totals, disputes, trace),
         corrections=tuple(map(_with_reason, corrections)),
         voids=tuple(_with_reason(step.entry) for step in account.published(Void)),
         pending=tuple(map(_name_pending, _unpublished(account))),
@@ -191,7 +193,7 @@ def worker_rows(
     if ended is not None:
         rows = workers.rows_of(worker_ids(ended))
         lapsed[rows] = np.minimum(to_numpy(ended["lapsed"]), unearned[rows])
-    figures = workers_whereabouts(account, _trace_of(account, traces)) | {
+    figures = locate_workers(account, _trace_of(account, traces)) | {
         "paid_days": (workers.earned > 0).astype(np.int64),
         "payments": workers.earned,
         "fees": workers.fee,

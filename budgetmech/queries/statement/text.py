@@ -9,7 +9,7 @@ from budgetmech.queries.statement import sheets
 from budgetmech.queries.statement.days import BALANCES, PROGRESS, WORKER_SPENDING
 from budgetmech.queries.statement.gathering import Statement
 from budgetmech.queries.statement.sheets import TOTALS, Sheet, spell
-from budgetmech.queries.statement.work import MarketWork, Shortfall
+from budgetmech.queries.statement.work import MarketWork, Shortfall, Stopped
 from budgetmech.queries.statement.worker import WorkerStatement
 
 _WORKERS_SHOWN = _TOPICS_SHOWN = 20
@@ -99,17 +99,31 @@ def work_text(markets: Sequence[MarketWork]) -> str:
         for day in work.days
     ]
     columns = ("market", "date", "currency", "hired", "accepted", "share", "price", *amounts)
-    topics = [(work.market, *each) for work in markets for each in work.topics.items()]
+    topics = [(work.market, *topic) for work in markets for topic in work.topics.items()]
     tables = {
         "Tasks and their mean price, by day": Sheet("work", columns, days),
         "Accepted tasks, by topic": Sheet("topics", ("market", "topic", "tasks"), topics),
+        "The workers who have stopped delivering: no task accepted since a date": Sheet(
+            "stopped",
+            ("market", *Stopped._fields),
+            [(work.market, *worker) for work in markets for worker in work.stopped],
+        ),
         "The workers who most often had under half of their tasks accepted": Sheet(
             "shortfalls",
             ("market", *Shortfall._fields),
-            [(w.market, *each) for w in markets for each in w.shortfalls],
+            [(work.market, *worker) for work in markets for worker in work.shortfalls],
         ),
     }
     shown = [_table(title, sheet) for title, sheet in tables.items() if sheet.rows]
+    shown += [
+        f"Of the {count:,} workers in {work.market} who {what}, the {len(rows)} worst are listed."
+        for work in markets
+        for rows, count, what in (
+            (work.stopped, work.stopped_count, "have stopped"),
+            (work.shortfalls, work.shortfall_count, "have missed a day"),
+        )
+        if count > len(rows)
+    ]
     return "\n\n".join(shown) or "Nothing is published for those dates."
 
 

@@ -9,20 +9,32 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
+from budgetmech.columns.conversion import make_table, sum_by_first_column, to_arrow, to_numpy
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import deadline, has_lapsed, terms_in_force
-from budgetmech.ledger.log.fates import REASONS, date_of, has_fate, only
+from budgetmech.ledger.log.fates import (
+    REASONS,
+    Fate,
+    are_among,
+    date_of,
+    day_number,
+    has_fate,
+    only,
+)
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
+from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.money import Currency
-from budgetmech.queries.statement.days import WorkerSums, describe_day, tasks_of
+from budgetmech.queries.statement.days import StatementDay, WorkerSums, describe_day, tasks_of
 from budgetmech.queries.statement.gathering import Period
 from budgetmech.queries.statement.unearned import Unearned
 
-_WORKERS_LISTED = 10
+_WORKERS_LISTED = 50
+# A worker has stopped once they have missed so many days in a row, with nothing accepted.
+_IDLE_DAYS = 3
 _LOG_SHARE = 0.75
 
 
@@ -67,13 +79,28 @@ class Shortfall(NamedTuple):
     accepted: int
 
 
+class Stopped(NamedTuple):
+    """A worker's hires `since` a date, of which no task is accepted."""
+
+    worker_id: str
+    since: dt.date
+    days: int
+    hired: int
+
+
 @dataclass(frozen=True)
 class MarketWork:
-    """`days` are the published ones, oldest first. `shortfalls` has the worst workers first."""
+    """`days` are the published ones, oldest first.
+
+    `shortfalls` and `stopped` have the worst workers first, and are cut. The counts are of all.
+    """
 
     market: str
     days: list[DayOfWork]
-    shortfalls: list[Shortfall]
+    shortfalls: Sequence[Shortfall] = ()
+    shortfall_count: int = 0
+    stopped: Sequence[Stopped] = ()
+    stopped_count: int = 0
 
     @property
     def topics(self) -> dict[str, int]:
@@ -109,16 +136,21 @@ def gather_work(
     config: Config, first: dt.date, last: dt.date, markets: Sequence[str] = ()
 ) -> list[MarketWork]:
     """Read a range of days, and describe each market that has published in it."""
-    unearned = Unearned(config)
-    found = Period(config, first, last, markets).map(
-        lambda day: (day.book.market, measure_day(config, day, unearned)) if day.clearing else None
-    )
-    by_market = groupby(filter(None, found), lambda pair: pair[0])
-    return [describe_work(name, (each for _, each in own)) for name, own in by_market]
+    unearned, period = Unearned(config), Period(config, first, last, markets)
+
+    def measure(day: DayAccount) -> tuple[str, tuple[DayOfWork, pa.Table]] | None:
+        summary = describe_day(config, day, day.totals, {}, (), unearned.ended_early(day))
+        is_published = summary and day.clearing
+        return (day.book.market, measure_day(config, day, summary)) if is_published else None
+
+    return [
+        describe_work(name, (day for _, day in own), LogState.latest(config.output, name))
+        for name, own in groupby(filter(None, period.map(measure)), lambda pair: pair[0])
+    ]
 
 
 def measure_day(
-    config: Config, account: DayAccount, unearned: Unearned | None = None
+    config: Config, account: DayAccount, summary: StatementDay | None
 ) -> tuple[DayOfWork, pa.Table]:
     """Return a published day's work, and a row of `Shortfall` for each of its hires.
 
@@ -126,8 +158,7 @@ def measure_day(
     scaled by the share that everyone has had accepted, so that slow reviews put nobody on the list.
     The rows also have the `expected` tasks, and count the `log_days`.
     """
-    tasks, ended = tasks_of(account), (unearned or Unearned(config)).ended_early(account)
-    summary = describe_day(config, account, account.totals, {}, (), ended)
+    tasks = tasks_of(account)
     assert summary is not None
     assert summary.currency is not None
     hired, accepted = to_numpy(tasks["hired"]), to_numpy(tasks["accepted"])
@@ -149,14 +180,20 @@ def measure_day(
     return day, rows if until else rows.slice(0, 0)
 
 
-def describe_work(market: str, measured: Iterable[tuple[DayOfWork, pa.Table]]) -> MarketWork:
+def describe_work(
+    market: str, measured: Iterable[tuple[DayOfWork, pa.Table]], log: LogState | None
+) -> MarketWork:
     """Add up what `measure_day` gives for one market's days, oldest first."""
-    days, sums = [], WorkerSums()
+    days, sums, idle = [], WorkerSums(), list[pa.Table]()
     for day, rows in measured:
         days.append(day)
         sums.add(rows)
+        has_work = to_numpy(rows["accepted"]) > 0
+        dated = rows.append_column("date", to_arrow(np.full(len(rows), day_number(day.date))))
+        hires = pa.concat_tables([*idle, dated])
+        idle = [only(hires, ~are_among(hires, "worker_id", worker_ids(only(rows, has_work))))]
     if not days:
-        return MarketWork(market, [], [])
+        return MarketWork(market, [])
     table = sums.table()
     missed, hired, accepted, expected, log_days = (
         to_numpy(table[name])
@@ -164,11 +201,34 @@ def describe_work(market: str, measured: Iterable[tuple[DayOfWork, pa.Table]]) -
     )
     # A log fills a worker's oldest hire first, so a steady worker's newest days can look empty.
     missed = missed * ((log_days == 0) | (accepted < _LOG_SHARE * expected))
-    worst = np.lexsort((accepted - hired, -missed))[
-        : min(_WORKERS_LISTED, np.count_nonzero(missed))
-    ]
-    rows = table.select(Shortfall._fields).take(to_arrow(worst))
-    return MarketWork(market, days, [Shortfall(**row) for row in rows.to_pylist()])
+    count = int(np.count_nonzero(missed))
+    worst = np.lexsort((accepted - hired, -missed))[: min(_WORKERS_LISTED, count)]
+    shortfalls = table.select(Shortfall._fields).take(to_arrow(worst)).to_pylist()
+    stopped = _stopped(idle[0], days, log)
+    return MarketWork(market, days, [Shortfall(**row) for row in shortfalls], count, *stopped)
+
+
+def _stopped(
+    idle: pa.Table, days: Sequence[DayOfWork], log: LogState | None
+) -> tuple[list[Stopped], int]:
+    """List and count those who have stopped. `idle` has the hires since each one's last work."""
+    sums = sum_by_first_column(idle.select(["worker_id", "missed_days", "days", "hired"]))
+    sums = only(sums, to_numpy(sums["missed_days"]) >= _IDLE_DAYS)
+    # A log fills the oldest hire first, so someone with empty hires may be at work on older ones.
+    recent = days[-1].date - dt.timedelta(_IDLE_DAYS - 1)
+    oldest = min(
+        (day.date for day in days if day.deadline and day.deadline >= recent), default=recent
+    )
+    for date in log.head.work if log else ():
+        if log and len(sums) and date >= str(oldest):
+            work = log.fates(date)
+            is_recent = to_numpy(work["day"]) >= day_number(recent)
+            work = only(work, is_recent & has_fate(work, Fate.GIVEN, Fate.UNREVIEWED))
+            sums = only(sums, ~are_among(sums, "worker_id", worker_ids(work)))
+    worst = sums.sort_by([("hired", "descending"), ("worker_id", "ascending")])[:_WORKERS_LISTED]
+    firsts = idle["date"].take(pc.index_in(worker_ids(worst), worker_ids(idle))).to_pylist()
+    rows = zip(worst.to_pylist(), map(date_of, firsts), strict=True)
+    return [Stopped(r["worker_id"], since, r["days"], r["hired"]) for r, since in rows], len(sums)
 
 
 def topics_of(account: DayAccount) -> dict[str, int]:

@@ -11,9 +11,10 @@ from budgetmech.ledger.payments.reconciling import reconcile
 from budgetmech.money import Currency, UnlistedCurrencyError
 from budgetmech.queries.statement import days
 from budgetmech.queries.statement.days import PROGRESS
+from budgetmech.queries.statement.text import work_text
 from budgetmech.queries.statement.work import gather_work
 from tests.finance.readers import configure, give_payees, pay, payments
-from tests.ledger.logs import Logger
+from tests.ledger.logs import Logger, log_csv
 from tests.queries.statement.test_statement import command, day, rows, statement_files
 from tests.sites import DATE, MARKET
 
@@ -196,3 +197,29 @@ def test_a_steady_worker_is_not_listed_for_the_days_that_a_log_fills_last(cli):
     assert "w2" not in log.owed(3)
     (work,) = gather_work(cli.site.config, DATE, day(4))
     assert [(each.worker_id, each.missed_days) for each in work.shortfalls] == [("w3", 3)]
+
+
+@pytest.mark.parametrize("has_log", [True, False])
+def test_a_worker_who_stops_after_good_weeks_is_listed(folder_site, monkeypatch, has_log):
+    """`slow` does a task a day, so a log never reaches their latest hires."""
+    site, delivery = (
+        folder_site,
+        {"days": 7} | ({"log": f"{folder_site.root}/log"} if has_log else {}),
+    )
+    site.configure(mechanism="proportional-share", budget=12, max_tasks=4, delivery=delivery)
+    for number in range(1, 9):
+        set_today(monkeypatch, number)
+        site.upload(b"worker_id,cost\ngood,0.01\ngone,0.01\nslow,0.01\n", date=day(number))
+        site.run(day(number))
+        tasks = {"good": 4, "gone": 4 * (number < 6), "slow": 1}
+        rows = [(w, f"{w}-{number}", number - 1, "accepted", "", n) for w, n in tasks.items() if n]
+        folder = "log" if has_log else f"work/{MARKET}/{day(number)}"
+        site.write(f"{folder}/{number}.csv", log_csv(rows))
+    assert site.cli("settle", "--to", str(day(8))) == 0
+    (work,) = gather_work(site.config, DATE, day(8))
+    assert work.stopped == [("gone", day(6), 3, 12)]
+    assert f"since days hired labels gone {day(6)} 3 12 " in " ".join(work_text([work]).split())
+    assert "worst are listed" not in work_text([work])
+
+    monkeypatch.setattr("budgetmech.queries.statement.work._WORKERS_LISTED", 0)
+    assert "who have stopped, the 0 worst" in work_text(gather_work(site.config, DATE, day(8)))
