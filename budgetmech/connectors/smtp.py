@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import formatdate, make_msgid, parseaddr
-from typing import Self
+from typing import Self, cast
 from urllib.parse import unquote, urlsplit
 
 from budgetmech.errors import InputError, ServerError, ServerRefusedError
@@ -90,7 +90,7 @@ def send_text(
     except smtplib.SMTPResponseException as refusal:
         if isinstance(refusal, smtplib.SMTPSenderRefused) and session.sock:
             raise
-        code, words = refusal.args[:2]
+        code, words = refusal.smtp_code, cast(bytes, refusal.smtp_error)
     except smtplib.SMTPServerDisconnected:
         code, words = 421, b"the connection was lost"
     except smtplib.SMTPNotSupportedError:

@@ -1,6 +1,7 @@
 """Bad addresses, a failing server, kills and rivals."""
 
 import shutil
+import ssl
 import subprocess
 import sys
 from collections import Counter
@@ -8,15 +9,17 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from aiosmtpd.smtp import AuthResult
 
 from budgetmech.actions.base import perform
 from budgetmech.actions.mail import SendMail
+from budgetmech.airflow.ui.todo import unsent_mail
 from budgetmech.connectors.smtp import MailServer
 from tests.ledger.faults import Crash, DyingStore, InterruptedStore, WatchedStore
-from tests.mail.conftest import ADDRESSES, RUN, day, earn_and_pay
+from tests.mail.conftest import ADDRESSES, MAIL, RUN, day, earn_and_pay
 from tests.mail.server import mail_server
 
 
@@ -125,6 +128,8 @@ def test_bad_addresses_are_listed_stop_no_other_and_go_once_they_are_fixed(offic
         **dict.fromkeys(("pair", "header", "encoded", "twice"), "the email is not valid"),
         "gone": "the server said 550 no such user",
     }
+    jobs = unsent_mail(office.site.config, [SimpleNamespace(market="labels")])
+    assert "Mail of labels to 'absent', 'empty' is not sent: no email." in [j.text for j in jobs]
     office.addresses("worker_id,email\ngone,a@example.com\nabsent,b@example.com\n")
     office.site.void("absent")
     assert office.mail().keys() == {"a"}
@@ -180,6 +185,45 @@ def test_the_password_logs_in_and_is_shown_nowhere(office, monkeypatch):
         assert box.take().keys() == {"a", "b"}
     assert not any(b"s3cret" in data for data in office.site.published().values())
     assert "s3cret" not in repr(SendMail("labels", MailServer.parse("smtp://me:s3cret@localhost")))
+
+
+@pytest.mark.parametrize("scheme", ["smtp", "smtps"])
+def test_the_password_goes_through_tls_to_a_trusted_server_alone(office, monkeypatch, scheme):
+    key, certificate = (Path(office.site.root, name) for name in ("key.pem", "certificate.pem"))
+    command = [
+        "openssl",
+        "req",
+        "-x509",
+        "-newkey",
+        "ed25519",
+        "-nodes",
+        "-subj",
+        "/CN=test",
+        "-addext",
+    ]
+    command += ["subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run(command, check=True, capture_output=True)
+    (tls := ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)).load_cert_chain(certificate, key)
+    options = {"tls_context": tls, "require_starttls": True}
+    if scheme == "smtps":
+        options = {"ssl_context": tls, "auth_require_tls": False}
+    office.hire(0)
+    with mail_server(authenticator=lambda *_: AuthResult(success=True), **options) as box:
+        monkeypatch.setenv("BUDGETMECH_SMTP_URL", f"{scheme}://me:s3cret@127.0.0.1:{box.port}")
+        assert "CERTIFICATE_VERIFY_FAILED" in office("mail", code=1)
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        office("mail")
+        assert box.take().keys() == {"a", "b"}
+
+
+def test_s3_keeps_the_record(s3_site, box, set_today):
+    s3_site.write("workers.csv", ADDRESSES.encode())
+    s3_site.configure(**MAIL | {"workers": f"{s3_site.root}/workers.csv"})
+    s3_site.upload(b"worker_id,cost\na,1\nb,1\n")
+    s3_site.run()
+    action = SendMail("labels", MailServer.parse(box.url))
+    assert [perform(s3_site.config, action).status for _ in range(2)] == ["sent", "unchanged"]
+    assert len(box.messages) == len(s3_site.rows("hires/")) > 0
 
 
 @pytest.mark.parametrize(

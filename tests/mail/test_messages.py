@@ -34,6 +34,12 @@ def test_an_assignment_is_one_message_by_topic_under_the_real_id(office):
     assert "due" not in text
 
 
+def test_a_price_finer_than_a_cent_is_told_exactly(office):
+    office.configure(price_step="0.001")
+    office.hire(0, "a,0.001\nb,0.001\nc,0.015\n")
+    assert "3 tasks at 0.015 USD each, 0.04 USD in all" in office.mail()["a"][0]
+
+
 def test_a_draft_is_not_mailed_until_it_is_approved(office):
     office.configure(approval=True)
     office.hire(0)

@@ -24,9 +24,13 @@ from budgetmech.airflow.ui.books import (
 )
 from budgetmech.airflow.ui.finding import Finder
 from budgetmech.airflow.ui.history import Event
+from budgetmech.common.wording import listed
+from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
 from budgetmech.finance.routing import CHANGED, OWED_AGAIN, REDUCED, REFUNDED, RETURNED, SHARED
 from budgetmech.ledger.campaigns.standing import waiting_work
+from budgetmech.ledger.mail.news import mails
+from budgetmech.ledger.mail.record import MailRecord
 from budgetmech.ledger.records.entries import Adjustment, Heading, PayRun, Release
 from budgetmech.ledger.records.payments import PaymentEvent
 from budgetmech.money import Currency
@@ -155,6 +159,7 @@ def gather_todo(
             *(job for book in books for job in _faults(book)),
             *(_conflict(day, text) for day, text in checks.conflicts(finder, days)),
             *_unfunded(finder, days),
+            *unsent_mail(finder.config, days),
         ],
         results=[Job(None, [read])] if is_unread else [],
         sign=[
@@ -228,6 +233,19 @@ def _redraft(book: BookView, entry: Heading) -> Action[Any]:
 def _conflict(day: DayView, text: str) -> Job:
     accept = SettleWork(day.market, (day.date,), REASON)
     return Job(day, [Choice("Settle the work as it is now", accept)], text)
+
+
+def unsent_mail(config: Config, days: Sequence[DayView]) -> Iterator[Job]:
+    """Yield a job for each market of these days that has messages which cannot be sent."""
+    for market in dict.fromkeys(day.market for day in days if mails(config, day.market)):
+        try:
+            unsent = MailRecord.latest(config.output, market).unsent()
+        except DamagedError as error:
+            yield Job(None, text=str(error))
+            continue
+        for problem in dict.fromkeys(message.problem for message in unsent[:20]):
+            workers = listed(sorted({own.worker for own in unsent if own.problem == problem}))
+            yield Job(None, text=f"Mail of {market} to {workers} is not sent: {problem}.")
 
 
 def _unfunded(finder: Finder, days: Sequence[DayView]) -> Iterator[Job]:

@@ -33,7 +33,7 @@ from budgetmech.storage.base import Store
 
 # A day is watched for this long beyond its due date, counted in the market's later dates.
 _WATCHED_DAYS = 60
-# An offer without a due date is news for this long.
+# An offer without a due date is news for this long: the last one, from its clearing on.
 _UNDATED_DAYS = 7
 # The first `mail` of a market tells of this many days, or of its last business date.
 _FIRST_DAYS = 3
@@ -118,7 +118,8 @@ class MailNews:
         assert day.clearing is not None
         market, date, entry = self._market, day.book.date, day.clearing.entry
         due, settings = deadline(self.config, day), self.config.market(market).on(date)
-        has_lapsed = self.config.today() > (due or date + dt.timedelta(_UNDATED_DAYS))
+        since = max(date, dt.date.fromisoformat(entry.at[:10])) if date == self._dates[-1] else date
+        has_lapsed = self.config.today() > (due or since + dt.timedelta(_UNDATED_DAYS))
         assigned = stored_assignments(day, entry)
         offers = _by("worker_id", offer_rows(entry.unit, day.decisions(day.clearing), assigned))
         hires, voided = {hire["worker_id"]: hire for hire in states.to_pylist()}, set(day.voided)
