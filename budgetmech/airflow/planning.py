@@ -162,10 +162,15 @@ def branch_dates(branch: Branch) -> list[dt.date]:
 
 
 def _markets_to_clear(config: "Config", form: Form, dates: Sequence[dt.date]) -> list[str]:
-    """A market that had ended on all the dates is left out, unless it is named."""
+    """A market that had ended on all the dates is left out, unless it is named.
+
+    One with a project stays until its last offers are due, so that their work is fetched.
+    """
 
     def has_ended(market: str, date: dt.date) -> bool:
-        return date > (config.market(market).on(date).until or dt.date.max)
+        settings = config.market(market).on(date)
+        days = settings.delivery.days if settings.label_studio and settings.delivery else 0
+        return date - dt.timedelta(days) > (settings.until or dt.date.max)
 
     named = forms.read_markets(form)
     markets = config.select_markets(named, dates[-1])

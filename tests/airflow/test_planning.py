@@ -101,6 +101,16 @@ def test_a_bad_backfill_form_is_refused(config, form, message):
         backfill_branches(config, JANUARY | form, 9)
 
 
+def test_an_ended_market_with_a_project_has_a_branch_until_its_offers_are_due(tmp_path):
+    def branches(days):
+        market = {**BUDGET, "until": str(TICK.date() - dt.timedelta(3))}
+        market["label_studio"] = {"url": "http://127.0.0.1:9", "project": 1}
+        market["delivery"] = {"log": "log", "tool": "label-studio", "days": days}
+        return len(nightly_branches(DagSite(str(tmp_path), {"ended": market}).config, {}, TICK, 9))
+
+    assert (branches(days=2), branches(days=1)) == (1, 0)
+
+
 def test_an_ended_market_has_a_branch_only_by_name_or_for_its_own_days(tmp_path):
     config = DagSite(str(tmp_path), {"ended": {**BUDGET, "until": "2026-01-15"}}).config
     assert nightly_branches(config, {}, TICK, 9) == []
