@@ -56,7 +56,7 @@ def act(
     def leave_receipt() -> None:
         # The page waits for the runs that it has triggered, and for any run's sign-off.
         if author or context["dag_run"].run_id.startswith(PAGE_RUNS):
-            context["ti"].xcom_push(RECEIPT_KEY, receipt.model_dump_json())
+            context["ti"].xcom_push(RECEIPT_KEY, receipt.model_dump(mode="json"))
 
     try:
         result = perform(config, action, author or author_of(context), dry_run=dry_run, show=tell)

@@ -16,7 +16,9 @@ from budgetmech.demo.local_airflow import LocalAirflow
 from budgetmech.demo.processes import LOOPBACK, free_ports, log_tail, running, wait_until_ready
 from budgetmech.errors import BudgetmechError
 
-COMPONENTS = ("api-server", "scheduler", "triggerer")
+COMPONENTS = ("api-server", "scheduler", "triggerer", "dag-processor")
+# Their log servers would listen beyond loopback.
+_OPTIONS = dict.fromkeys(("scheduler", "triggerer"), ("--skip-serve-logs",))
 _PATIENCE_SECONDS = 400
 
 
@@ -74,6 +76,8 @@ def serve(
         "AIRFLOW__CORE__PARALLELISM": "1",  # SQLite has one writer
         "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": str(passwords),
         "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": roles,
+        "AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "3600",
+        "AIRFLOW__DAG_PROCESSOR__PARSING_PROCESSES": "1",
         "AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT": "120",
     }
     local = replace(local, environment={**local.environment, **settings})
@@ -81,8 +85,7 @@ def serve(
     with ExitStack() as stack:
         processes = {}
         for name in components:
-            # The log servers would listen beyond loopback.
-            command = local.command(name, *(() if name == "api-server" else ["--skip-serve-logs"]))
+            command = local.command(name, *_OPTIONS.get(name, ()))
             log = local.home / f"{name}.log"
             processes[name] = stack.enter_context(running(command, log, local.environment))
             stack.callback(kill_with_descendants, processes[name])

@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import random
+from pathlib import Path
 from unittest.mock import patch
 
 import yaml
@@ -13,6 +14,7 @@ from budgetmech.config.schema import WEEKDAYS
 from budgetmech.ledger.pay_runs.running import pay
 from budgetmech.ledger.payments.reconciling import mark_file, reconcile
 from budgetmech.ledger.records.entries import Author
+from tests.airflow.sites import on_s3
 from tests.airflow.ui_ledger import TODAY, ago
 from tests.finance.readers import table
 from tests.sites import Site
@@ -25,6 +27,7 @@ if os.environ.get("BUDGETMECH_SCREENSHOTS"):  # the manual's picture has ordinar
 WORKERS = [MARKUP, IDLER, *(f"w{number:03}" for number in range(28))]
 TOPICS = ("<img src=x>", "interviews")
 BOUNCED, DISPUTED = "w001", "w002"
+SIGNED = ("approved", "rejected")
 
 
 def write_month(folder):
@@ -134,3 +137,17 @@ def follow_up(site, days):
     rows = ((id_, *result) for id_, result in results.items())
     site.write("results.csv", as_csv("payout_id,status,amount", rows))
     reconcile(site.config, [f"{site.root}/results.csv"], author=Author("treasurer"))
+
+
+def on_s3_for_acting(month, s3, approver):
+    """Copy the month to S3, with one approver, a `results` folder and two markets to sign off."""
+    site = on_s3(s3, {})
+    for path in Path(month.root).rglob("*"):
+        if path.is_file():
+            site.write(str(path.relative_to(month.root)), path.read_bytes())
+    keys = yaml.safe_load(month.config_path.read_text().replace(month.root, site.root))
+    approval = {"approval": {"users": [approver]}}
+    keys["pay_runs"][RUN] |= approval
+    signed = {"budget": {str(ago(1)): 300}, **approval}
+    site.configure(keys.pop("markets") | dict.fromkeys(SIGNED, signed), results="results", **keys)
+    return site

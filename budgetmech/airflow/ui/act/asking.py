@@ -22,6 +22,8 @@ from budgetmech.ledger.sign_off.requests import find_waiting, read_request
 
 # A proxy may end a request that takes a minute, so the page then posts its form again.
 _SECONDS_FOR_A_REQUEST = 20
+# An answer that comes while the task's worker is still leaving can be lost to a retry.
+_SECONDS_TO_SETTLE = 3
 _ENDED = ("success", "failed", "skipped", "upstream_failed", "removed")
 _WAITS_FOR_AN_ANSWER = ("deferred", "awaiting_input")
 _WHO_MAY = "Airflow's standard roles User, Op and Admin may. Ask your Airflow administrator."
@@ -40,6 +42,11 @@ class Place:
     def path(self) -> tuple[str, ...]:
         """The run's path in the API."""
         return "dags", self.dag, "dagRuns", self.run
+
+    @property
+    def request_path(self) -> tuple[object, ...]:
+        """The path of the task's request for a sign-off."""
+        return *self.path, "taskInstances", self.task, self.branch, "hitlDetails"
 
     @classmethod
     def of(cls, task: Json) -> "Place":
@@ -125,6 +132,7 @@ class Asker:
             if state in _ENDED or route.is_answered:
                 return place
             if asking := [task for task in tasks if task["state"] in _WAITS_FOR_AN_ANSWER]:
+                await asyncio.sleep(_SECONDS_TO_SETTLE)
                 return await self._answer(action, Place.of(asking[0]))
             await asyncio.sleep(1)
         return None
@@ -140,7 +148,11 @@ class Asker:
                 xcom = await self.api.get(
                     *path, RECEIPT_KEY, map_index=task.branch, deserialize=True
                 )
-                receipts.append(Receipt.model_validate_json(xcom["value"]))
+                receipts.append(Receipt.model_validate(xcom["value"]))
+        if place.task and state in _WAITS_FOR_AN_ANSWER:
+            request = await self.api.get(*place.request_path)
+            if not request["response_received"]:
+                return Progress([], "asking again", True)
         has_acted = any(r.refusals or r.action == type(action).__name__ for r in receipts)
         return Progress(receipts, state, has_acted or state in _ENDED)
 
@@ -159,8 +171,7 @@ class Asker:
             "chosen_options": ["Approve" if action.approved else "Reject"],
             "params_input": {"reason": action.reason or ""},
         }
-        path = (*place.path, "taskInstances", place.task, place.branch, "hitlDetails")
-        await self.api.send_once("PATCH", *path, body=body)
+        await self.api.send_once("PATCH", *place.request_path, body=body)
         return place
 
     async def _open_request(self, action: Answer) -> Json | None:

@@ -1,7 +1,7 @@
 """What an action would do, or has done, in the words of the page's history."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,15 @@ from budgetmech.airflow.receipts import LAST_RELEASE, Receipt
 from budgetmech.airflow.ui.history import Event
 from budgetmech.columns import strings
 from budgetmech.common.days import parse_date
+from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.errors import LASTING_ERRORS
-from budgetmech.ledger.account import Account, read_account
+from budgetmech.ledger.account import Account, RunAccount, read_account
 from budgetmech.ledger.catalog import open_book
 from budgetmech.ledger.log.endings import hire_states
 from budgetmech.ledger.log.state import LogState
-from budgetmech.ledger.records.entries import Author, Release, Transaction
+from budgetmech.ledger.records.entries import Author, Reconciliation, Release, Transaction
+from budgetmech.ledger.records.keys import Key
 from budgetmech.ledger.records.postings import column, worker_ids
 from budgetmech.ledger.records.steps import AnyStep
 
@@ -96,7 +98,7 @@ def preview(config: Config, action: Action[Any], author: Author) -> Effects:
 
 def describe(config: Config, receipts: Sequence[Receipt], run: str | None) -> Effects:
     """Read from the ledger the entries that a DAG `run` has left receipts for."""
-    changes = []
+    changes, deeds = [], [deed for receipt in receipts for deed in receipt.deeds]
     notes = [note for receipt in receipts for note in receipt.notes]
     for name, date, revision, label in dict.fromkeys(s for r in receipts for s in r.steps):
         account = read_account(open_book(config, name, parse_date(date)))
@@ -104,10 +106,25 @@ def describe(config: Config, receipts: Sequence[Receipt], run: str | None) -> Ef
         if label == LAST_RELEASE:
             steps = [step for step in account.published(Release) if step.entry.run == run]
         changes += [_change(account, step) for step in steps if step]
+        deeds += [text for step in steps if step for text in _uploads(account, step)]
     notes += [warning for change in changes for warning in change.event.warnings]
     refusals = (refusal for receipt in receipts for refusal in receipt.refusals)
-    deeds = [deed for receipt in receipts for deed in receipt.deeds]
     return Effects(changes, deeds, list(dict.fromkeys(notes)), list(dict.fromkeys(refusals)))
+
+
+def _uploads(account: Account, step: AnyStep) -> list[str]:
+    """Say how much money is in each file that an entry marks as uploaded."""
+    entry = step.entry
+    if not (isinstance(entry, Reconciliation) and entry.uploaded):
+        return []
+    if isinstance(account, RunAccount):  # read back to the files' own dates
+        first = min(Key.parse(key).day for key in entry.uploaded)
+        account = read_account(replace(account.book, date=parse_date(first)))
+    return [
+        f"That file pays {entry.unit.display(file.amount)} in {counted(file.rows, 'row')}."
+        for file in account.payment_files
+        if file.key in entry.uploaded
+    ]
 
 
 def _still_open(config: Config, action: CloseHires) -> str:
