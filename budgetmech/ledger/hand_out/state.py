@@ -13,33 +13,17 @@ import msgspec
 from pydantic import TypeAdapter, ValidationError
 
 from budgetmech.common.sealed import digest, unseal
-from budgetmech.ledger.records.chain import Book, Chain, Link, extend, read_chain
+from budgetmech.ledger.records.chain import Chain, Link, MarketBook, extend, read_chain
 from budgetmech.ledger.records.entries import Author, foreign_record
 from budgetmech.storage.base import Store
 
 _TASKS_A_PART = 10_000
 
 
-@dataclass(frozen=True)
-class HandOutBook(Book):
+class HandOutBook(MarketBook):
     """Where a market's hand-out record has its files. No business date is called `hand-out`."""
 
-    market: str
-
-    def __str__(self) -> str:
-        return f"{self.market} hand-out"
-
-    @property
-    def audit(self) -> str:
-        return f"audit/{self.market}/hand-out/"
-
-    @property
-    def identity(self) -> dict[str, str]:
-        return {"market": self.market}
-
-    def list_keys(self) -> set[str]:
-        """List the entries alone, since nothing else is needed to find the last."""
-        return {file.key for file in self.store.list(f"{self.audit}entries/")}
+    folder = "hand-out"
 
     def file_key(self, sha256: str, name: str) -> str:
         return f"{self.audit}files/{sha256}-{name}"

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import TypeAdapter, ValidationError
 
 from budgetmech.common.sealed import digest, unseal
-from budgetmech.ledger.records.chain import Book, Link
+from budgetmech.ledger.records.chain import Link, MarketBook
 from budgetmech.ledger.records.entries import foreign_record
 from budgetmech.ledger.records.keys import Folder
 
@@ -19,26 +19,10 @@ RULES = 2
 _HELD_DATES = 36
 
 
-@dataclass(frozen=True)
-class LogBook(Book):
+class LogBook(MarketBook):
     """Where a market's log has its files. No business date is called `log`."""
 
-    market: str
-
-    def __str__(self) -> str:
-        return f"{self.market} log"
-
-    @property
-    def audit(self) -> str:
-        return f"audit/{self.market}/log/"
-
-    @property
-    def identity(self) -> dict[str, str]:
-        return {"market": self.market}
-
-    def list_keys(self) -> set[str]:
-        """List the entries alone, since nothing else is needed to find the last."""
-        return {file.key for file in self.store.list(f"{self.audit}entries/")}
+    folder = "log"
 
     def file_key(self, sha256: str) -> str:
         """Name a file of the log by its content, so that it is stored once."""

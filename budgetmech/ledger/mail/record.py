@@ -16,7 +16,7 @@ import msgspec
 from pydantic import TypeAdapter, ValidationError
 
 from budgetmech.common.sealed import digest, seal, unseal
-from budgetmech.ledger.records.chain import Book, Chain, Link, extend, read_chain
+from budgetmech.ledger.records.chain import Chain, Link, MarketBook, extend, read_chain
 from budgetmech.ledger.records.entries import Author, foreign_record
 from budgetmech.storage.base import Store
 
@@ -81,26 +81,10 @@ class MailEntry(Link):
     seen: dict[str, str] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class MailBook(Book):
+class MailBook(MarketBook):
     """Where a market's mail record has its files. No business date is called `mail`."""
 
-    market: str
-
-    def __str__(self) -> str:
-        return f"{self.market} mail"
-
-    @property
-    def audit(self) -> str:
-        return f"audit/{self.market}/mail/"
-
-    @property
-    def identity(self) -> dict[str, str]:
-        return {"market": self.market}
-
-    def list_keys(self) -> set[str]:
-        """List the entries alone, since nothing else is needed to find the last."""
-        return {file.key for file in self.store.list(f"{self.audit}entries/")}
+    folder = "mail"
 
     def file_key(self, sha256: str) -> str:
         return f"{self.audit}files/{sha256}.json"

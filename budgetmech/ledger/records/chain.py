@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import count
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from pydantic import TypeAdapter
 
@@ -81,6 +81,29 @@ class Book(ABC):
 
     def missing(self, key: str) -> DamagedError:
         return DamagedError(f"{self.store.url(key)} is missing. Restore it from a backup.")
+
+
+@dataclass(frozen=True)
+class MarketBook(Book):
+    """A chain of a whole market, in a `folder` beside those of its dates."""
+
+    market: str
+    folder: ClassVar[str]
+
+    def __str__(self) -> str:
+        return f"{self.market} {self.folder}"
+
+    @property
+    def audit(self) -> str:
+        return f"audit/{self.market}/{self.folder}/"
+
+    @property
+    def identity(self) -> dict[str, str]:
+        return {"market": self.market}
+
+    def list_keys(self) -> set[str]:
+        """List the entries alone, since nothing else is needed to find the last."""
+        return {file.key for file in self.store.list(f"{self.audit}entries/")}
 
 
 @dataclass(frozen=True)
