@@ -94,12 +94,17 @@ def test_rivals_that_read_different_exports_pay_each_task_once(log):
 
 def test_a_void_during_a_settlement_pays_the_worker_nothing_for_that_day(log):
     log.export(*FIVE, ("w2", "u", 0))
+    next_day = set()
     for step in afresh(log):
         void = lambda: log.site.void("w1")  # noqa: E731
         if not race(log, step, lambda config: settle_day(config, MARKET, day(0)), void):
             break
-        assert settle_all(log) == ({"w2": 1}, {"w1": 2})
+        first, second = settle_all(log)
+        assert first == {"w2": 1}
+        next_day.add(second["w1"])
     assert step > 10
+    # Work that the log has not given to the voided hire yet goes to the worker's next.
+    assert next_day == {2, 8}
 
 
 def test_work_that_is_logged_during_a_correction_goes_to_the_hires_that_stand(log):

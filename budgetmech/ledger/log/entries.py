@@ -41,7 +41,7 @@ class LogBook(MarketBook):
 
     def unnamed_key(self, folder: Folder) -> str:
         """Name the marker by which a dated settlement's draft shows that it has no task ids."""
-        return f"audit/.logs/{self.market}/{folder.revision.date}-{folder.label}-unnamed"
+        return f"audit/.logs/{self.market}/unnamed-{folder.revision.date}-{folder.label}"
 
     def base_key(self, sha256: str) -> str:
         return f"{self.audit}bases/{sha256}.json.gz"
