@@ -10,6 +10,7 @@ from budgetmech import clear
 from budgetmech.errors import InputError
 from budgetmech.inputs.frames import bids_from_frame, topics_from_frame
 from budgetmech.money import find_currency
+from budgetmech.terms import make_terms
 from tests.inputs.reading import topics
 
 
@@ -128,6 +129,7 @@ def test_an_outcome_says_what_was_inferred_of_the_bids_and_the_topics():
 
 
 def test_topics():
-    table = topics_from_frame(pd.DataFrame({"topic": ["fr", "de"], "weight": [2, None]}))
+    frame = pd.DataFrame({"topic": ["fr", "de"], "weight": [2, None]})
+    table = topics_from_frame(frame, make_terms(10, utility="coverage"))
     assert table.names.to_pylist() == ["de", "fr"]
     assert (table.weights.tolist(), table.demands.tolist()) == ([1, 2], [1, 1])
