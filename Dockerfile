@@ -15,7 +15,7 @@ COPY pyproject.toml README.md ./
 COPY requirements/cluster.txt requirements/
 # The lock file also lists the development tools, so it only constrains.
 RUN uv pip install --constraint requirements/cluster.txt \
-    --requirement pyproject.toml --extra airflow --group cluster
+    --requirement pyproject.toml --extra airflow --extra label-studio --group cluster
 
 COPY budgetmech budgetmech
 COPY dags dags

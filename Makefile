@@ -40,8 +40,8 @@ demo-serve: $(READY) ## The same, and leave Airflow running on loopback with the
 cluster: .venv-cluster/.ready ## Put the DAGs through faults on Celery, PostgreSQL and Redis
 	.venv-cluster/bin/python -m deploy.cluster
 
-label-studio: $(READY) .venv-label-studio/.ready ## Annotate in a real Label Studio, and pay from its exports
-	$(BIN)/python -m deploy.label_studio .venv-label-studio/bin/label-studio
+label-studio: $(READY) .venv-label-studio/.ready ## Take a campaign through two weeks on a real Label Studio
+	$(BIN)/python -m deploy.label_studio .venv-label-studio/bin/label-studio $(PARTS)
 
 test: $(READY) ## Run the tests
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder

@@ -25,7 +25,7 @@ GUIDES = [
 ]
 CONFIGURATIONS = [
     pytest.param(text, id=guide)
-    for guide in GUIDES
+    for guide in [*GUIDES, "label-studio"]
     for language, text in blocks(f"docs/guides/{guide}.md")
     if language == "yaml"
 ]

@@ -65,6 +65,8 @@ class StandIn:
         }
 
     def answer(self, method, path, query, body):
+        if method == "POST" and "/views/" not in path:
+            return self._create(path, body)
         if path == "/api/users/":
             return [{"id": user, "email": f"user{user}@example.com"} for user in range(1, 10)]
         if path == "/api/tasks/":
@@ -85,6 +87,14 @@ class StandIn:
             return self.tabs.pop(tab)
         self.tabs[tab] = {"id": tab, **body}
         return self.tabs[tab]
+
+    def _create(self, path, body):
+        """Do what the tutorial's script asks for. The project and the users are there already."""
+        if path.endswith("/import"):
+            self.add_tasks(len(body))
+        elif path.endswith("/annotations/"):
+            self.annotate(body["completed_by"], int(path.split("/")[3]))
+        return {"id": 1}
 
     def _select(self, settings):
         filters = settings["filters"]
