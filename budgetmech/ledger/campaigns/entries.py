@@ -11,11 +11,8 @@ import datetime as dt
 from dataclasses import dataclass, field
 from typing import Literal
 
-from pydantic import TypeAdapter, ValidationError
-
-from budgetmech.common.sealed import unseal
 from budgetmech.ledger.records.chain import Book, Link
-from budgetmech.ledger.records.entries import foreign_record
+from budgetmech.ledger.records.entries import entry_parser
 from budgetmech.ledger.records.shares import CampaignTerms, Share
 
 
@@ -148,12 +145,4 @@ class CampaignEntry(Link):
     overspend_minor: int = 0
 
 
-_ENTRY = TypeAdapter(CampaignEntry)
-
-
-def read_campaign_entry(data: bytes, url: str) -> CampaignEntry:
-    """Parse a stored entry, or raise `DamagedError`."""
-    try:
-        return _ENTRY.validate_python(unseal(data, url))
-    except ValidationError:
-        raise foreign_record(url) from None
+read_campaign_entry = entry_parser(CampaignEntry)

@@ -96,11 +96,6 @@ class Campaign:
         """By date, what accepted work would earn that the budget cannot pay."""
         return {date: day.refused - day.use.spent for date, day in self.days.items() if day.refused}
 
-    @property
-    def skipped(self) -> list[dt.date]:
-        """The open dates on which nothing was left to buy."""
-        return [date for date, day in self.days.items() if day.is_skipped]
-
     @cached_property
     def open_dates(self) -> list[dt.date]:
         """Its business dates that the market's calendar does not close."""

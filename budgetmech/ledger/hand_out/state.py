@@ -10,11 +10,10 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 import msgspec
-from pydantic import TypeAdapter, ValidationError
 
-from budgetmech.common.sealed import digest, unseal
+from budgetmech.common.sealed import digest
 from budgetmech.ledger.records.chain import Chain, Link, MarketBook, extend, read_chain
-from budgetmech.ledger.records.entries import Author, foreign_record
+from budgetmech.ledger.records.entries import Author, entry_parser
 from budgetmech.storage.base import Store
 
 _TASKS_A_PART = 10_000
@@ -149,15 +148,7 @@ class HandOutEntry(Link):
     lists: dict[str, str] = field(default_factory=dict)
 
 
-_ENTRY = TypeAdapter(HandOutEntry)
-
-
-def read_hand_out_entry(data: bytes, url: str) -> HandOutEntry:
-    """Parse a stored entry, or raise `DamagedError`."""
-    try:
-        return _ENTRY.validate_python(unseal(data, url))
-    except ValidationError:
-        raise foreign_record(url) from None
+read_hand_out_entry = entry_parser(HandOutEntry)
 
 
 @dataclass

@@ -4,11 +4,11 @@ import gzip
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
-from budgetmech.common.sealed import digest, unseal
+from budgetmech.common.sealed import digest
 from budgetmech.ledger.records.chain import Link, MarketBook
-from budgetmech.ledger.records.entries import foreign_record
+from budgetmech.ledger.records.entries import entry_parser
 from budgetmech.ledger.records.keys import Folder
 
 # Raise this when the same files give other rows. A log then reads its stored files once more.
@@ -195,15 +195,10 @@ class LogEntry(Link):
     warnings: tuple[str, ...] = ()
 
 
-_ENTRY, _BASE = TypeAdapter(LogEntry), TypeAdapter(Base)
+_BASE = TypeAdapter(Base)
 
 
-def read_log_entry(data: bytes, url: str) -> LogEntry:
-    """Parse a stored entry, or raise `DamagedError`."""
-    try:
-        return _ENTRY.validate_python(unseal(data, url))
-    except ValidationError:
-        raise foreign_record(url) from None
+read_log_entry = entry_parser(LogEntry)
 
 
 def read_base(book: LogBook, sha256: str) -> Base:

@@ -13,11 +13,10 @@ from typing import Literal, Self
 from uuid import uuid4
 
 import msgspec
-from pydantic import TypeAdapter, ValidationError
 
 from budgetmech.common.sealed import digest, seal, unseal
 from budgetmech.ledger.records.chain import Chain, Link, MarketBook, extend, read_chain
-from budgetmech.ledger.records.entries import Author, foreign_record
+from budgetmech.ledger.records.entries import Author, entry_parser
 from budgetmech.storage.base import Store
 
 
@@ -101,14 +100,7 @@ class MailBook(MarketBook):
             self.messages(sha256)
 
 
-_ENTRY = TypeAdapter(MailEntry)
-
-
-def _read_entry(data: bytes, url: str) -> MailEntry:
-    try:
-        return _ENTRY.validate_python(unseal(data, url))
-    except ValidationError:
-        raise foreign_record(url) from None
+_read_entry = entry_parser(MailEntry)
 
 
 @dataclass

@@ -3,7 +3,9 @@
 import datetime as dt
 import getpass
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter, ValidationError
@@ -11,7 +13,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from budgetmech.common.days import Revision
 from budgetmech.common.sealed import unseal
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.records.chain import Link
+from budgetmech.ledger.records.chain import L, Link
 from budgetmech.ledger.records.figures import (
     ClearingSummary,
     FinanceTotals,
@@ -319,6 +321,19 @@ def check_entry(record: dict[str, Any], url: str) -> Entry:
         return _ENTRY.validate_python(record)
     except ValidationError:
         raise foreign_record(url) from None
+
+
+def entry_parser(kind: type[L]) -> Callable[[bytes, str], L]:
+    """Return `read_entry` for a chain whose entries are all of one kind, such as a work log."""
+    adapter = cache(lambda: TypeAdapter(kind))  # most commands never read that chain
+
+    def parse(data: bytes, url: str) -> L:
+        try:
+            return adapter().validate_python(unseal(data, url))
+        except ValidationError:
+            raise foreign_record(url) from None
+
+    return parse
 
 
 def foreign_record(url: str) -> DamagedError:
