@@ -18,6 +18,7 @@ from budgetmech.ledger.payments.reconciling import reconcile_folder
 
 FIRST_FRIDAY, WORKERS = dt.date(2025, 1, 3), 100_000
 MONTH, YEAR = 5, 53
+_SCOPE = {"type": "http", "root_path": "/budgetmech", "query_string": b""}
 
 
 def add_weeks(folder: Path, weeks: range, age: int) -> None:
@@ -61,7 +62,7 @@ def open_twice(folder: Path) -> list[float]:
     seconds = []
     for _ in range(2):
         start = time.process_time()
-        page = run_page(Request({"type": "http", "root_path": "/budgetmech"}), "weekly")
+        page = run_page(Request(_SCOPE), "weekly")
         seconds.append(time.process_time() - start)
         assert b"Upload, once each" in page.body
     return seconds

@@ -29,7 +29,7 @@ class BudgetmechPlugin(AirflowPlugin):
 
     @cached_property
     def external_views(self) -> list[Any]:  # type: ignore[override]
-        """Return the entry in Airflow's menu."""
+        """Return the entries in Airflow's menu."""
         from budgetmech.airflow.links import overview_url
 
         view = {
@@ -41,4 +41,12 @@ class BudgetmechPlugin(AirflowPlugin):
             "nav_top_level": True,
             "icon": f"data:image/svg+xml,{quote(_BANKNOTE)}",
         }
-        return [view]
+        # Airflow 3.2 leaves the requests of mapped tasks out of Browse > Required Actions.
+        sign_offs = view | {
+            "name": "Payout sign-offs",
+            "href": f"{view['href']}#sign",
+            "url_route": "payout-sign-offs",
+            "category": "browse",
+            "nav_top_level": False,
+        }
+        return [view, sign_offs]

@@ -10,8 +10,10 @@ import subprocess
 import sysconfig
 from collections import Counter
 from decimal import Decimal
+from itertools import takewhile
 from pathlib import Path
 
+import httpx
 import psutil
 import pytest
 
@@ -22,10 +24,10 @@ from budgetmech.demo.processes import interrupt_on_termination, running
 from budgetmech.demo.sample_week import SampleWeek
 
 
-def start_demo(tmp_path):
+def start_demo(tmp_path, *options):
     (tmp_path / "scratch").mkdir()
     return subprocess.Popen(
-        [Path(sysconfig.get_path("scripts"), "budgetmech"), "demo", "--out", "my files"],
+        [Path(sysconfig.get_path("scripts"), "budgetmech"), "demo", "--out", "my files", *options],
         cwd=tmp_path,
         env={**os.environ, "TMPDIR": str(tmp_path / "scratch")},
         stdout=subprocess.PIPE,
@@ -156,6 +158,32 @@ def check_where_to_look(output):
 )
 def test_the_week_is_the_last_whose_friday_is_over(today, friday):
     assert str(SampleWeek.before(dt.date.fromisoformat(today)).friday) == friday
+
+
+@pytest.mark.slow
+def test_it_serves_the_page_with_a_sign_off_and_a_bounce_until_ctrl_c(tmp_path):
+    with start_demo(tmp_path, "--serve") as demo:
+        try:
+            printed = "".join(takewhile(lambda line: "Ctrl-C" not in line, demo.stdout))
+            login = dict(re.findall(r"^   (Address|User|Password) +(\S+)$", printed, re.MULTILINE))
+            base = login["Address"].removesuffix("/plugin/payouts")
+            with httpx.Client(base_url=base, trust_env=False, timeout=120) as client:
+                form = {"username": login["User"], "password": login["Password"]}
+                client.cookies["_token"] = client.post("/auth/token", json=form).json()[
+                    "access_token"
+                ]
+                page = client.get("/budgetmech/").text
+            servers = psutil.Process(demo.pid).children(recursive=True)
+            sockets = [s for s in psutil.net_connections() if s.pid in {p.pid for p in servers}]
+        finally:
+            demo.send_signal(signal.SIGINT)
+        assert "Airflow has stopped" in demo.stdout.read()
+    assert demo.returncode == 0
+    assert "clearing r1 is awaiting approval" in page
+    assert "a payment was returned" in page
+    assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+    assert not psutil.wait_procs(servers, timeout=10)[1]
+    assert not list((tmp_path / "scratch").iterdir())
 
 
 def test_sigterm_stops_what_it_started(tmp_path):

@@ -12,7 +12,7 @@ from airflow.api_fastapi.auth.managers.base_auth_manager import COOKIE_NAME_JWT_
 from fastapi import Request
 
 from budgetmech.airflow import settings
-from budgetmech.errors import BudgetmechError
+from budgetmech.airflow.ui.responses import AirflowRefusedError
 
 # The key of a request's scope that holds Airflow's own application.
 AIRFLOW_APP = "budgetmech.airflow_app"
@@ -21,10 +21,6 @@ _PAGE_SIZE = 100
 _MOST_DAGS = 10_000
 
 Json = dict[str, Any]
-
-
-class AirflowRefusedError(BudgetmechError):
-    """Airflow's API has answered with an error."""
 
 
 @dataclass(frozen=True)

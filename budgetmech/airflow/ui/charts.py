@@ -58,7 +58,7 @@ def campaign_charts(campaign: Campaign) -> list[Figure]:
             plot.line("The plan: an even pace", GREY, _from_zero(opened, pace), dashed=True)
         for (name, values), colour in zip(series.items(), (ORANGE, BLUE), strict=True):
             plot.line(name, colour, _from_zero(sorted(campaign.days), list(accumulate(values))))
-        return plot.figure([])
+        return plot.figure([], for_phones_too=True)
 
     money = {
         "Spent or open": [day.money for day in days],
@@ -107,7 +107,7 @@ def _prices(dates: Axis, days: list[DayOfWork], currency: Currency, notes: list[
     plot = Plot(f"The price of a task, in {currency.code}", dates, prices, _SIZE)
     plot.line("The pay that was promised, divided by the tasks that were hired", BLUE, points)
     plot.dots(None, BLUE, points)
-    return plot.figure(notes)
+    return plot.figure(notes, for_phones_too=True)
 
 
 def _shares(dates: Axis, days: list[DayOfWork]) -> Figure:
@@ -116,7 +116,7 @@ def _shares(dates: Axis, days: list[DayOfWork]) -> Figure:
     for name, colour, is_open in ("Final", GREEN, False), ("So far: the day is open", BLUE, True):
         own = [day for day in days if bool(day.amounts["open"]) == is_open]
         plot.bins(name, colour, [_bar(day, 0, day.share) for day in own])
-    return plot.figure([])
+    return plot.figure([], for_phones_too=True)
 
 
 def _unearned(dates: Axis, days: list[DayOfWork], currency: Currency, notes: list[str]) -> Figure:
@@ -133,7 +133,10 @@ def _unearned(dates: Axis, days: list[DayOfWork], currency: Currency, notes: lis
                 bars.append(_bar(day, below[day.date], below[day.date] + amount))
                 below[day.date] += amount
         plot.bins(label, colour, bars)
-    return plot.figure(["Each bar is what is left today of one business date's promises.", *notes])
+    return plot.figure(
+        ["Each bar is what is left today of one business date's promises.", *notes],
+        for_phones_too=True,
+    )
 
 
 def _bar(day: DayOfWork, bottom: float, top: float) -> tuple[float, float, float, float]:

@@ -5,15 +5,17 @@ import datetime as dt
 import hashlib
 import re
 from functools import cache
+from html import escape
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlencode
 
 import jinja2
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
 
 from budgetmech import __version__
-from budgetmech.airflow.ui.airflow_api import AirflowRefusedError
 from budgetmech.clearing_files.report.rendering import template_environment
 from budgetmech.common.days import check_market_name, parse_date
 from budgetmech.errors import BudgetmechError, DamagedError, InputError, StorageError
@@ -44,6 +46,10 @@ class NotFoundError(BudgetmechError):
 
 class SelectionError(BudgetmechError):
     """A form or an address holds something that cannot be shown."""
+
+
+class AirflowRefusedError(BudgetmechError):
+    """Airflow's API has answered with an error."""
 
 
 _PROBLEMS: dict[type[BudgetmechError], tuple[int, str]] = {
@@ -84,7 +90,32 @@ def page(request: Request, template: str, status: int = 200, **values: Any) -> R
     root = request.scope["root_path"]
     values |= {"root": root, "airflow": root.rpartition("/")[0]}
     text = _templates().get_template(template).render(values)
+    if status == HTTPStatus.OK and (dates := chosen_range(request)):
+        text = _keeping(dates, root, text)
     return HTMLResponse(text, status, _headers(_PAGE_POLICY))
+
+
+def chosen_range(request: Request) -> dict[str, str]:
+    """Return the dates that a request's address gives, by the names of their fields."""
+    given = {name: request.query_params.get(name, "") for name in ("from", "to")}
+    return {name: text for name, text in given.items() if re.fullmatch(r"[0-9-]{10}", text)}
+
+
+def _keeping(dates: dict[str, str], root: str, text: str) -> str:
+    """Add a range to each link and form that leads to another of these pages, and names none."""
+
+    def link(found: re.Match[str]) -> str:
+        address = found[0]
+        if re.search(r"[?;](from|to)=", address):
+            return address
+        return f"{address}{'&amp;' if '?' in address else '?'}{escape(urlencode(dates))}"
+
+    def form(found: re.Match[str]) -> str:
+        fields = (f'<input type="hidden" name="{n}" value="{d}">' for n, d in dates.items())
+        return found[0] if 'name="from"' in found[0] else found[0] + "".join(fields)
+
+    text = re.sub(rf'href="{re.escape(root)}/(?!files/|drafts/|reports/)[^"#]*', link, text)
+    return re.sub(r"(?s)<form(?! method).*?(?=</form>)", form, text)
 
 
 def problem(request: Request, status: int, heading: str, message: str) -> Response:

@@ -5,7 +5,7 @@ Every clearing pays for the import, and leather's takes a twentieth of Matplotli
 
 import math
 import xml.etree.ElementTree as ET
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -24,6 +24,7 @@ Points = Sequence[Sequence[float]]
 Mark = Literal["box", "dot", "line", "dashes"]
 
 _MOST_TICKS = 7
+_NARROW = (340, 210)
 
 
 class Ruler(leather.Scale):  # type: ignore[misc]
@@ -107,10 +108,11 @@ class Plot:
     def __init__(self, title: str, x: Axis, y: Axis, size: tuple[int, int] = (960, 400)) -> None:
         self._title, self._x, self._y, self._size = title, x, y, size
         self._legend: list[tuple[str, str, Mark]] = []
+        self._x_labels_apart = 1
         self._chart = leather.Chart()
         self._chart.set_x_scale(x.ruler)
         self._chart.set_y_scale(y.ruler)
-        self._chart.add_x_axis(name=x.name, tick_formatter=lambda value, *_: x.spell(value))
+        self._chart.add_x_axis(name=x.name, tick_formatter=self._spell_x)
         self._chart.add_y_axis(name=y.name, tick_formatter=lambda value, *_: y.spell(value))
 
     def bins(self, name: str, colour: str, rows: Points) -> None:
@@ -131,15 +133,27 @@ class Plot:
         scaled = [(x, share * self._y.ruler.high) for x, share in points]
         self._add(name, colour, "line", scaled, _ShareCurve(colour, 2.5))
 
-    def figure(self, notes: list[str]) -> Figure:
-        """Finish the chart, with `notes` as its caption."""
-        width, height = self._size
+    def figure(self, notes: list[str], *, for_phones_too: bool = False) -> Figure:
+        """Finish the chart, with `notes` as its caption.
+
+        `for_phones_too` adds a second drawing, of the class `narrow`, with fewer labels.
+        """
+        svg = self._svg(*self._size)
+        if for_phones_too:
+            self._x_labels_apart = 3
+            svg += self._svg(*_NARROW, {"class": "narrow"})
+        return Figure(self._title, svg, self._legend, notes)
+
+    def _spell_x(self, value: float, index: int, _: int) -> str:
+        return "" if index % self._x_labels_apart else self._x.spell(value)
+
+    def _svg(self, width: int, height: int, attributes: Mapping[str, str] = {}) -> Markup:
         # Leather's margins are a twentieth of the width; above and below, that is wasted.
         trim = max(width // 20 - 12, 0)
         root = ET.Element("svg", viewBox=f"0 {trim} {width + 12} {height - 2 * trim + 8}")
-        root.attrib |= {"role": "img", "aria-label": self._title}
+        root.attrib |= {"role": "img", "aria-label": self._title, **attributes}
         root.append(self._chart.to_svg_group(width, height))
-        return Figure(self._title, Markup(ET.tostring(root, "unicode")), self._legend, notes)
+        return Markup(ET.tostring(root, "unicode"))
 
     def _add(self, name: str | None, colour: str, mark: Mark, points: Points, shape: Any) -> None:
         if points:

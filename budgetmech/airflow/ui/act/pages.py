@@ -123,4 +123,5 @@ def _offer_page(
 
 def _to_outcome(request: Request, action: Action[Any], place: Place) -> Response:
     address = address_of(action).replace("/act/", "/done/", 1)
-    return RedirectResponse(f"{request.scope['root_path']}{address}&{urlencode(vars(place))}", 303)
+    query = urlencode(vars(place) | responses.chosen_range(request))
+    return RedirectResponse(f"{request.scope['root_path']}{address}&{query}", 303)
