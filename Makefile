@@ -59,7 +59,7 @@ verify-across-versions: $(READY) .venv-oldest-libraries/.ready ## Publish with t
 	$(BIN)/python -m deploy.across_versions $(VENV) .venv-oldest-libraries
 
 # A benchmark is a module that checks its own targets.
-BENCHMARKS ?= additive files messy submodular assignment finance settle settle_log pay_runs month ledger track_record campaign
+BENCHMARKS ?= additive files messy submodular assignment finance settle settle_log pay_runs month ledger track_record campaign page
 
 benchmark: $(READY) ## Measure speed against baselines; fails if a target is missed
 	$(UV) pip install --quiet --python $(BIN)/python -r requirements/benchmark.txt

@@ -623,6 +623,6 @@ def _dag(
     if schedule is not None:
         usual["start_date"] = dt.datetime(2020, 1, 1, tzinfo=dt.UTC)
     options = usual | options | {"params": form | options.get("params", {})}
-    mark = settings.dag_mark(factory.__name__.removesuffix("_dag"))
+    mark = settings.dag_mark(factory.__name__.removesuffix("_dag"), default_args.get("config"))
     options["description"] = f"{options.get('description') or ''} {mark}".lstrip()
     return DAG(dag_id, schedule=schedule, tags=set(tags), default_args=default_args, **options)

@@ -71,6 +71,9 @@ def poll_seconds() -> int:
     return int(text)
 
 
-def dag_mark(factory: str) -> str:
-    """Return the end of a DAG's description, by which the page knows it under any id."""
-    return f"(budgetmech: {factory})"
+def dag_mark(factory: str, config: str | None = None) -> str:
+    """Return the end of a DAG's description, by which the page knows it under any id.
+
+    A DAG that has a `config` of its own names it, so that the page of another leaves it alone.
+    """
+    return f"(budgetmech: {factory}, {config})" if config else f"(budgetmech: {factory})"

@@ -60,7 +60,7 @@ class AirflowApi:
 
     async def find_dag(self, factory: str) -> Dag | None:
         """Return the DAG that a factory such as `pay` has built, whatever its id."""
-        mark = settings.dag_mark(factory)
+        marks = settings.dag_mark(factory), settings.dag_mark(factory, settings.config_location())
         for narrowed in ({"dag_id_pattern": f"budgetmech_{factory}"}, {}):
             for offset in range(0, _MOST_DAGS, _PAGE_SIZE):
                 query: Json = {"limit": _PAGE_SIZE, "offset": offset, **narrowed}
@@ -69,7 +69,7 @@ class AirflowApi:
                     return None
                 dags = _checked(reply).json()["dags"]
                 for dag in dags:
-                    if (dag["description"] or "").endswith(mark):
+                    if (dag["description"] or "").endswith(marks):
                         return Dag(dag["dag_id"], dag["is_paused"])
                 if len(dags) < _PAGE_SIZE:
                     break

@@ -75,7 +75,8 @@ class Effects:
     @property
     def gist(self) -> str:
         """All that the user is shown of the money, to tell whether it has changed since."""
-        return repr([(c.event.title, c.event.effect, c.rows) for c in self.changes] + [self.deeds])
+        shown = [(c.event.title, c.event.effect, c.rows) for c in self.changes]
+        return repr((shown, [len(c.event.step.rejections) for c in self.changes], self.deeds))
 
 
 def preview(config: Config, action: Action[Any], author: Author) -> Effects:
