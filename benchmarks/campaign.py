@@ -200,7 +200,7 @@ def profit(crowd: Crowd, target: int | None, worker: int, factor: float, days: i
         rows = np.flatnonzero(crowd.is_bidding[day] & (bids <= 40))
         if not len(rows) or tasks == 0 or money < left:
             continue
-        ties = np.random.default_rng(day).bit_generator.random_raw(size)[rows]
+        ties = np.array(np.random.default_rng(day).bit_generator.random_raw(size))[rows]
         offered, wanted = np.full(len(rows), MAX_TASKS), tasks and -(-tasks // left)
         auction = Auction(bids[rows], np.ones(len(rows)), ties, money // left, 40, False, day)
         result = award(replace(auction, tasks=offered, tasks_wanted=wanted))
