@@ -23,7 +23,11 @@ from budgetmech.storage.locations import Storage
 
 _CONFIG_NAME = "budgetmech.yaml"
 _DAY = dt.timedelta(days=1)
-_UNPAUSED = {"AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION": "false"}
+# No schedule does the user's jobs for them.
+_ONLY_BY_HAND = {
+    "AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION": "false",
+    "AIRFLOW__SCHEDULER__USE_JOB_SCHEDULE": "false",
+}
 
 
 def run_demo(out: Path | None, *, serves: bool = False) -> None:
@@ -41,7 +45,7 @@ def run_demo(out: Path | None, *, serves: bool = False) -> None:
         store = storage.store(f"s3://{BUCKET}" if server else str(folder))
         store.create(_CONFIG_NAME, sample_week.CONFIG.encode())
         store.create(PAYEES, sample_week.payees())
-        airflow = local_airflow(scratch / "home", store.url(_CONFIG_NAME), server, _UNPAUSED)
+        airflow = local_airflow(scratch / "home", store.url(_CONFIG_NAME), server, _ONLY_BY_HAND)
         _say("Setting up Airflow on SQLite")
         airflow.run("db", "migrate", log=log)
         output = load_config(store.url(_CONFIG_NAME), storage).output

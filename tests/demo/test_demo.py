@@ -8,6 +8,7 @@ import re
 import signal
 import subprocess
 import sysconfig
+import time
 from collections import Counter
 from decimal import Decimal
 from itertools import takewhile
@@ -160,6 +161,17 @@ def test_the_week_is_the_last_whose_friday_is_over(today, friday):
     assert str(SampleWeek.before(dt.date.fromisoformat(today)).friday) == friday
 
 
+def release_on_the_page(client):
+    path = "/budgetmech/act/ReleaseHeld?name=weekly"
+    form = dict(re.findall(r'name="(run|seal)" value="(.*?)"', client.get(path).text))
+    outcome = client.post(path, data=form).headers["Location"]
+    for _ in range(120):
+        if "Refresh" not in (reply := client.get(outcome)).headers:
+            break
+        time.sleep(1)
+    return reply.text
+
+
 @pytest.mark.slow
 def test_it_serves_the_page_with_a_sign_off_and_a_bounce_until_ctrl_c(tmp_path):
     with start_demo(tmp_path, "--serve") as demo:
@@ -173,6 +185,7 @@ def test_it_serves_the_page_with_a_sign_off_and_a_bounce_until_ctrl_c(tmp_path):
                     "access_token"
                 ]
                 page = client.get("/budgetmech/").text
+                done = release_on_the_page(client)
             servers = psutil.Process(demo.pid).children(recursive=True)
             sockets = [s for s in psutil.net_connections() if s.pid in {p.pid for p in servers}]
         finally:
@@ -181,6 +194,9 @@ def test_it_serves_the_page_with_a_sign_off_and_a_bounce_until_ctrl_c(tmp_path):
     assert demo.returncode == 0
     assert "clearing r1 is awaiting approval" in page
     assert "a payment was returned" in page
+    assert "that was held" in done
+    entry = json.loads(max(tmp_path.glob("my files/clearing/audit/weekly/entries/*")).read_text())
+    assert (entry["kind"], entry["by"], entry["by_id"]) == ("release", "demo", "demo")
     assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
     assert not psutil.wait_procs(servers, timeout=10)[1]
     assert not list((tmp_path / "scratch").iterdir())

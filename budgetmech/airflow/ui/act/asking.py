@@ -73,11 +73,19 @@ class Route:
 
 @dataclass(frozen=True)
 class Progress:
-    """How far Airflow has got. `state` is the run's or the task's."""
+    """How far Airflow has got.
+
+    Attributes:
+        receipts: What the tasks have left so far.
+        state: The run's, or the task's.
+        has_acted: Whether the ledger has had its say.
+        is_idle: Whether the run has ended, or waits for a person.
+    """
 
     receipts: list[Receipt]
     state: str
-    is_over: bool
+    has_acted: bool
+    is_idle: bool
 
 
 @dataclass(frozen=True)
@@ -152,9 +160,10 @@ class Asker:
         if place.task and state in _WAITS_FOR_AN_ANSWER:
             request = await self.api.get(*place.request_path)
             if not request["response_received"]:
-                return Progress([], "asking again", True)
+                return Progress([], "asking again", has_acted=False, is_idle=True)
         has_acted = any(r.refusals or r.action == type(action).__name__ for r in receipts)
-        return Progress(receipts, state, has_acted or state in _ENDED)
+        is_asking = not place.task and any(t["state"] in _WAITS_FOR_AN_ANSWER for t in tasks)
+        return Progress(receipts, state, has_acted, is_asking or state in _ENDED)
 
     async def _state(self, place: Place) -> tuple[str, list[Json]]:
         """Return the state of a run with its started tasks, or that of one task with itself."""

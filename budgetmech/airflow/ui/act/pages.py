@@ -74,9 +74,13 @@ async def outcome(request: Request, user: BaseUser, kind: str, place: Place) -> 
     progress = await asker.progress(place, action)
     run = f"{place.dag}/{place.run}"
     effects = await run_in_threadpool(describe, asker.config, progress.receipts, run)
-    values: dict[str, Any] = {"place": place, "progress": progress, "effects": effects}
-    page = responses.page(request, "done.html", action=action, words=dag_form(action), **values)
-    if not progress.is_over:
+    # A new draft is offered for approval only once its own run is asking about it.
+    is_draft = any(change.event.step.state == "awaiting-approval" for change in effects.changes)
+    is_over = progress.is_idle or (progress.has_acted and not is_draft)
+    values: dict[str, Any] = {"progress": progress, "effects": effects, "is_over": is_over}
+    values |= {"place": place, "action": action, "words": dag_form(action)}
+    page = responses.page(request, "done.html", **values)
+    if not is_over:
         page.headers["Refresh"] = str(_SECONDS_BETWEEN_LOOKS)
     return page
 
