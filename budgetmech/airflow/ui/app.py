@@ -53,6 +53,7 @@ app = _MountedApp(dependencies=[Depends(_require_reader)], openapi_url=None, red
 
 First = Annotated[str, Query(alias="from")]
 Last = Annotated[str, Query(alias="to")]
+Id = Annotated[str, Query(alias="id")]
 
 
 @app.get("/")
@@ -76,6 +77,7 @@ def overview_page(
 @app.get("/days/{market}/{date}")
 def day_page(request: Request, market: str, date: str, report: str = "") -> Response:
     """One market's day, or one date of a pay run."""
+    from budgetmech.airflow.ui.subjects import gather_day
     from budgetmech.airflow.ui.todo import gather_todo
 
     name, business_date = read_day_address(market, date)
@@ -84,12 +86,21 @@ def day_page(request: Request, market: str, date: str, report: str = "") -> Resp
     if finder.is_run(name):
         run = finder.run(name, business_date)
         return _page(request, "run.html", run=run, date=date, todo=gather_todo(finder, [run], date))
-    day = finder.day(name, business_date)
     if report:
+        day = finder.day(name, business_date)
         revision = day.revision(read_revision(report))
         return _page(request, "framed_report.html", day=day, revision=revision)
-    todo = gather_todo(finder, [day])
-    return _page(request, "day.html", day=day, todo=todo, log=finder.log(name))
+    shown = gather_day(finder, name, business_date)
+    return _page(request, "day.html", todo=gather_todo(finder, [shown["day"]]), **shown)
+
+
+@app.get("/days/{market}/{date}/bids")
+def bid_page(request: Request, market: str, date: str, worker: Id = "") -> Response:
+    """What became of one worker's bid, and why."""
+    from budgetmech.airflow.ui.subjects import describe_bid
+
+    paragraphs = describe_bid(_finder(), *read_day_address(market, date), worker)
+    return _page(request, "bid.html", market=market, date=date, worker=worker, answer=paragraphs)
 
 
 @app.get("/runs/{name}")
@@ -114,10 +125,8 @@ def market_page(request: Request, name: str, first: First = "", last: Last = "")
 
 
 @app.get("/markets/{name}/tasks")
-def task_page(
-    request: Request, name: str, task: Annotated[str, Query(alias="id")] = ""
-) -> Response:
-    """Whether one task was paid, and why."""
+def task_page(request: Request, name: str, task: Id = "") -> Response:
+    """Where one task's pay is, or why it has none."""
     from budgetmech.airflow.ui.subjects import describe_task
 
     paragraphs = describe_task(_finder(), read_name(name), task)
@@ -125,12 +134,7 @@ def task_page(
 
 
 @app.get("/workers")
-def worker_page(
-    request: Request,
-    worker: Annotated[str, Query(alias="id")] = "",
-    first: First = "",
-    last: Last = "",
-) -> Response:
+def worker_page(request: Request, worker: Id = "", first: First = "", last: Last = "") -> Response:
     """One worker, across markets. The id is not part of the path, since it can be any text."""
     from budgetmech.airflow.ui.subjects import gather_worker
 

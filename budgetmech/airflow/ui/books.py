@@ -31,7 +31,7 @@ from budgetmech.ledger.records.payments import PaymentEvent, PaymentFile
 from budgetmech.ledger.records.steps import AnyStep, Step
 from budgetmech.money import Currency
 from budgetmech.queries.statement.days import StatementDay, step_name
-from budgetmech.queries.statement.work import UnpaidTask, topics_of, unpaid_tasks
+from budgetmech.queries.statement.work import UnpaidTask, topics_of
 
 DayState = Literal[
     "published",
@@ -47,7 +47,6 @@ DayState = Literal[
 
 _LARGEST_KEPT = 200
 _RECENT_RUNS = dt.timedelta(21)
-_TASKS_LISTED = 100
 
 
 class WorkerBalance(NamedTuple):
@@ -174,11 +173,7 @@ class FileToPay:
 
     @property
     def is_to_upload(self) -> bool:
-        """Whether the file still has to be uploaded.
-
-        Once a provider has answered for one row, the file has been uploaded.
-        """
-        return self.figures.is_to_pay and self.figures.open_rows == self.figures.rows
+        return self.figures.is_to_upload
 
     @property
     def origin(self) -> str:
@@ -246,7 +241,8 @@ class DayView(BookView):
 
     `summary` is the day's line in a statement. A damaged day has none.
 
-    `is_traced` is false if its pay run is damaged, so that nobody can say what was sent.
+    `is_traced` is false if its pay run is damaged, so that nobody can say what was sent. The
+    amounts that say where the earnings are, then, are all zero.
     """
 
     date: dt.date
@@ -282,6 +278,11 @@ class DayView(BookView):
         pending = [event.step.state for event in self.pending] if self.current else []
         return list(dict.fromkeys([self.state, *pending]))
 
+    def as_damaged(self, error: DamagedError) -> "DayView":
+        """Return the day without its figures."""
+        snapshot = Snapshot(self.snapshot.account, problem=str(error))
+        return DayView(self.market, snapshot, self.date, "damaged")
+
     def revision(self, number: int) -> AnyStep:
         """Return a clearing or a correction, whatever has become of it."""
         if step := self.snapshot.account and self.snapshot.account.find(number):
@@ -296,7 +297,7 @@ class RunView(BookView):
     """A pay run with all its dates. It has no `settings` once it has left the configuration.
 
     `awaited` are the days' entries that it has yet to take in, of any age. `problem` may also be
-    the damage of one of those days.
+    the damage of one of those days, or of a payment file.
     """
 
     settings: PayRunSettings | None
@@ -363,16 +364,16 @@ class RunView(BookView):
 
 @dataclass(frozen=True)
 class LogView:
-    """A market's work log. With a `problem` it has no `state`."""
+    """A market's work log. With a `problem` it has no `state`.
+
+    `tasks` are the latest that it does not pay, if they were asked for.
+    """
 
     market: str
     state: LogState | None = None
+    tasks: Sequence[UnpaidTask] = ()
     problem: str = ""
 
     def unpaid(self, date: dt.date | None = None) -> dict[str, int]:
         """Count the tasks that are not paid, of one date or of all, by the reason."""
         return self.state.unpaid(date) if self.state else {}
-
-    def tasks(self, date: dt.date | None = None) -> list[UnpaidTask]:
-        """Return the latest of those tasks."""
-        return unpaid_tasks(self.state, _TASKS_LISTED, date) if self.state else []

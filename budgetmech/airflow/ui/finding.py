@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import product
 from typing import Any, ClassVar, TypeVar, cast
 from zoneinfo import ZoneInfo
@@ -22,7 +22,15 @@ from croniter import croniter  # type: ignore[import-untyped]
 
 from budgetmech.airflow import settings
 from budgetmech.airflow.planning import business_date
-from budgetmech.airflow.ui.books import DayState, DayView, LogView, RunView, Snapshot, take_snapshot
+from budgetmech.airflow.ui.books import (
+    DayState,
+    DayView,
+    FileToPay,
+    LogView,
+    RunView,
+    Snapshot,
+    take_snapshot,
+)
 from budgetmech.airflow.ui.downloads import (
     STATEMENT_KEY,
     File,
@@ -39,18 +47,19 @@ from budgetmech.ledger.catalog import Days, listed_account, pay_run_names, publi
 from budgetmech.ledger.days.delivery import deadline
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.pay_runs.intake import arrivals
-from budgetmech.ledger.pay_runs.tracing import RunTrace, from_last_run, trace_run
+from budgetmech.ledger.pay_runs.tracing import PLACES, RunTrace, from_last_run, trace_run
 from budgetmech.ledger.records.entries import Transaction
 from budgetmech.ledger.records.keys import DayBook, Key, MoneyBook, RunBook, is_private
 from budgetmech.ledger.records.steps import Step
 from budgetmech.queries.statement.days import describe_day
 from budgetmech.queries.statement.unearned import Unearned
+from budgetmech.queries.statement.work import unpaid_tasks
 from budgetmech.storage.base import THREADS, ListedFile, Store
 
 Done = TypeVar("Done")
 
 _CATALOG_SECONDS = 600
-_REMEMBERED_BOOKS = 5_000
+_REMEMBERED_BOOKS = 10_000
 _REMEMBERED_BYTES = 64 * 2**20
 _BOOK_KEY = re.compile(r"(?:payouts|hires|finance/[a-z]+)/(?P<market>[^/]+)/(?P<date>[^/]+)/[^/]+")
 
@@ -71,6 +80,7 @@ class Finder:
         self._runs_lock = threading.RLock()
         self._unearned = Unearned(config)
         self._failures = 0
+        self._list_once = cache(config.output.list)
 
     @property
     def published(self) -> Days:
@@ -124,9 +134,11 @@ class Finder:
         run = RunView(name, snapshot, config.pay_runs.get(name), config.today())
         try:
             found = arrivals(from_last_run(self.run_account(name)), dt.date.max, self._day_account)
+            run = replace(run, awaited=[arrival.step.entry for arrival in found])
+            self._check([p for p in run.payments if since in (None, p.step.folder.revision.date)])
         except DamagedError as error:
             return replace(run, problem=str(error))
-        return replace(run, awaited=[arrival.step.entry for arrival in found])
+        return run
 
     def run_account(self, name: str) -> RunAccount:
         """Return a pay run's whole account, whose tables are read once for each version."""
@@ -142,13 +154,13 @@ class Finder:
         with ThreadPoolExecutor(THREADS) as pool:
             return list(pool.map(lambda day: work(self.account(day)), published))
 
-    def log(self, market: str) -> LogView | None:
-        """Return what a market's work log has not paid, or None if it has no log."""
+    def log(self, market: str, most: int = 0, date: dt.date | None = None) -> LogView | None:
+        """Return a market's log, if any, with at `most` so many unpaid tasks of one date or all."""
         try:
             state = LogState.latest(self.config.output, market)
+            return LogView(market, state, unpaid_tasks(state, most, date)) if state.exists else None
         except DamagedError as error:
             return LogView(market, problem=str(error))
-        return LogView(market, state) if state.exists else None
 
     def report(self, market: str, date: dt.date, number: int) -> bytes:
         """Return a revision's report. Only one that format 1 left unpublished has no digest."""
@@ -252,6 +264,15 @@ class Finder:
                     self._traces[name, since] = None
             return self._traces[name, since]
 
+    def _check(self, payments: Sequence[FileToPay]) -> None:
+        """Raise `DamagedError` if a payment file is lost or edited. A version is read once."""
+        for payment in payments:
+            file, account = payment.file, payment.book.snapshot.account
+            if account and (key := Key.parse(file.key)).area == "finance":
+                month = self._list_once(f"finance/{key.kind}/{key.owner}/{key.day[:8]}")
+                listed = [found for found in month if found.key == file.key]
+                _recall(account.book, listed, partial(_is_intact, account.book, file), file.key)
+
     def _with_tables(self, files: Sequence[ListedFile], snapshot: Snapshot) -> Any:
         if snapshot.problem or snapshot.account is None:
             raise DamagedError(snapshot.problem)
@@ -284,10 +305,17 @@ class Finder:
             state = "unfinished"
         elif summary.corrections:
             state = "corrected"
+        if not trace:
+            summary = replace(summary, amounts=summary.amounts | dict.fromkeys(PLACES, 0))
         until = deadline(self.config, snapshot.account)
-        return DayView(
+        day = DayView(
             book.market, snapshot, book.date, cast(DayState, state), summary, until, bool(trace)
         )
+        try:
+            self._check(day.payments)
+        except DamagedError as error:
+            return day.as_damaged(error)
+        return day
 
 
 class _ListedStore:
@@ -343,6 +371,10 @@ def _recall(
     return found
 
 
+def _is_intact(book: MoneyBook, file: File) -> bool:
+    return bool(book.read_checked(file.key, file.sha256))
+
+
 def _read_day(book: DayBook, files: Sequence[ListedFile], has_published: bool) -> Snapshot:
     """Take the day's listed files: those under `audit/`, and its payout files."""
     payouts = {file.key for file in files if not is_private(file.key)}
@@ -351,7 +383,7 @@ def _read_day(book: DayBook, files: Sequence[ListedFile], has_published: bool) -
     try:
         account = listed_account(book, records, has_published or bool(payouts))
         for step in account.published(Transaction):
-            if (key := step.folder.key("payouts.csv")) in step.entry.files and key not in payouts:
+            if (key := step.folder.key("payouts.csv")) in step.entry.files:
                 account.read_file(step, key)
         return take_snapshot(account)
     except DamagedError as error:

@@ -120,7 +120,7 @@ class Overview:
     Only `days` is narrowed to the selected state. `choices` are the markets in the form.
 
     `todo` covers the `runs` whole, and the days of the selection's watched dates. `earlier` is the
-    range to look at next.
+    range to look at next. `untraced` names the damaged pay runs that pay any of the days.
     """
 
     choices: list[str]
@@ -131,6 +131,7 @@ class Overview:
     markets: list[MarketRow]
     sums: Sums
     counts: Counter[str]
+    untraced: list[str]
     days: list[DayView]
     last_published: dt.date | None
     timezone: str
@@ -161,6 +162,7 @@ def gather_overview(finder: Finder, selection: Selection) -> Overview:
         _market_rows(days),
         _add_up(days),
         Counter(state for day in days for state in day.states),
+        sorted({day.pay_run for day in days if not day.is_traced}),
         [day for day in days if selection.state in ("", *day.states)],
         max(published, default=None),
         str(config.timezone),

@@ -12,15 +12,15 @@ from budgetmech.columns import strings
 from budgetmech.common.wording import counted, show_controls
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
-from budgetmech.ledger.account import DayAccount, RunAccount, read_account
+from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import deadline, has_lapsed
 from budgetmech.ledger.days.inputs import stored_assignments, unused_rows
 from budgetmech.ledger.mail.record import MailRecord
-from budgetmech.ledger.pay_runs.tracing import STATE_WORDS, Earnings, WorkerTrace
+from budgetmech.ledger.pay_runs.tracing import STATE_WORDS, Earnings
 from budgetmech.ledger.records.entries import Adjustment, Clearing, Settlement, Void
-from budgetmech.ledger.records.keys import RunBook
 from budgetmech.ledger.records.shares import Share
 from budgetmech.ledger.records.steps import AnyStep, Step
+from budgetmech.queries.explain.money import trace_worker
 from budgetmech.queries.explain.reasons import Decision, give_reasons, state_result
 from budgetmech.queries.explain.task import describe_unpaid, ends_early
 
@@ -78,6 +78,17 @@ def explain_worker(config: Config, account: DayAccount, worker: str) -> list[str
     mechanism = latest.terms.mechanism
     source = f"This is from revision {latest.revision}, cleared by the {mechanism} mechanism."
     return [*paragraphs, " ".join([source, *pending])]
+
+
+def summarise_bid(account: DayAccount, worker: str) -> str:
+    """Say in a phrase what became of a worker's bid on a published day, or "" without one."""
+    step = account.published(Clearing)[-1]
+    columns = ["worker_id", "cost_minor", "tasks", "allocation", "payment_minor"]
+    for row in _rows_of(account.decisions(step, columns), worker):
+        decision = Decision(row, step.entry.terms, 0, {}, fell_back=False)
+        return f"bid {decision.unit_price(row['cost_minor'])}, {state_result(decision)}"
+    unused = (name for name, rows in unused_rows(account, step).items() if _rows_of(rows, worker))
+    return next((f"the bid was {name.replace('-', ' ')}" for name in unused), "")
 
 
 def _describe_share(entry: Clearing, share: Share) -> list[str]:
@@ -207,10 +218,6 @@ def _describe_money(config: Config, account: DayAccount, worker: str, hired: int
     promised, earned = (sum(row[name] for row in own) for name in ("promised", "earned"))
     earned -= (adjusted := sum(row.get("adjusted", 0) for row in own))
     voids = [step.entry for step in account.published(Void) if worker in step.entry.workers]
-
-    def read_run(name: str) -> RunAccount:
-        return read_account(RunBook(config.output, name, account.book.date))
-
     paragraphs = []
     if clearing.delivery and (work := _describe_work(_reported_tasks(account, worker), hired)):
         if hired and not voids:
@@ -235,7 +242,7 @@ def _describe_money(config: Config, account: DayAccount, worker: str, hired: int
         if entry.worker == worker
     ]
     if own and (account.tracks_balances or clearing.pay_run):
-        earnings = WorkerTrace(worker, read_run).earnings(account)
+        earnings = trace_worker(config, account, worker).earnings(account)
         if voids or any(earnings.figures.values()):
             paragraphs.append(_describe_payments(clearing, earnings))
     return paragraphs
