@@ -24,7 +24,9 @@ def edit(site, prefix, ending=""):
 
 
 def test_every_bid_is_listed_and_explained_and_a_day_lists_its_hires(folder_site, monkeypatch):
-    folder_site.configure(budget=8, max_tasks=2, mechanism="proportional-share")
+    folder_site.configure(
+        budget=8, max_tasks=2, mechanism="proportional-share", max_rejected_share="0.25"
+    )
     folder_site.upload(b"worker_id,cost\na,1\nb,1\ndear,90\nodd,free\n")
     folder_site.run()
     finder = Finder(folder_site.config)

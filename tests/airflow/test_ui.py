@@ -47,7 +47,7 @@ from tests.sites import DATE, MARKET, Site
 WEEK = "?from=2026-03-01&to=2026-03-07"
 PAYOUTS = "payouts/labels/2026-03-02/r2.csv"
 ROUTES = [WEEK, "days/labels/2026-03-01", "reports/labels/2026-03-01/1", f"files/{PAYOUTS}"]
-ROUTES += ["markets/tasks", "workers?id=w001"]
+ROUTES += ["markets/tasks", "workers?id=w001", "days/labels/2026-03-01/bids?id=w001"]
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +108,7 @@ def test_the_overview_gives_each_day_its_state(server):
     rows = day_rows(server.get(WEEK).text)
     states = {day: " ".join(re.findall(r"[A-Z][a-z]+", cells[0])) for day, cells in rows.items()}
     expected = {
-        "labels": "Published,Corrected,Missing,Unfinished,Damaged,Published,Damaged",
+        "labels": "Published,Corrected,Missing,Unfinished,Damaged,Damaged,Damaged",
         "signed": ",Published Awaiting,Awaiting,Published,Rejected,,Missing",
         "retired": "Published,Published",
     }
@@ -177,6 +177,8 @@ def test_a_day_that_owes_nothing_more_still_shows_the_money_that_it_sends(server
 def test_promises_and_open_money_are_shown(server):
     page = server.get(f"?market=tasks&from={ago(40)}").text
     assert "tasks 700.00 GBP 124.00 GBP 456.00 GBP 100.00 GBP 20.00 GBP" in text_of(page)
+    budget_left_open_voided = ["100.00 GBP", "64.00 GBP", "44.00 GBP", "20.00 GBP"]
+    assert day_rows(page)["tasks", str(ago(7))][3:7] == budget_left_open_voided
     for name, line in (
         ("sign", f"tasks, {ago(5)} : settlement 2 is awaiting approval."),
         ("sign", f"tasks, {ago(6)} : settlement 1 is out of date, and cannot be approved."),
@@ -266,7 +268,7 @@ def test_a_second_visit_reads_only_the_records_that_changed(server, week):
     assert "Damaged" in damaged[0]
     assert "Corrected" in restored[0]
     days = {path.split("/audit/")[1][:17] for path in server.reads if "/audit/" in path}
-    assert days == {"labels/2026-03-02", "labels/2026-03-05"}  # damage is never remembered
+    assert days == {f"labels/2026-03-0{day}" for day in (2, 5, 6)}  # damage is never remembered
 
 
 def test_of_all_stored_files_only_those_that_a_manifest_publishes_are_served(server, week):
@@ -668,6 +670,18 @@ def test_a_payers_month_in_a_browser(server, own_month, tmp_path):
         look("log", "Work in the log that is not paid")
         frame.locator("#unpaid").get_by_role("link", name="<i>").first.click()
         expect(frame.get_by_text("The worker has no hire that was open")).to_be_visible()
+
+        (date, *_) = (key.split("/")[2] for key in own_month.published("hires/transcripts/"))
+        frame.get_by_placeholder("Task id").fill(f"{date}/1")
+        frame.get_by_role("button", name="Look up").click()
+        look("task", f"Task {date}/1")
+        expect(frame.locator("#answer th")).to_contain_text(["Hire", "Payment", "File", "Result"])
+        frame.get_by_role("link", name="Hire", exact=True).click()
+        look("day", "Hires")
+        frame.get_by_placeholder("Worker id").fill(MARKUP)
+        frame.get_by_role("button", name="Explain the bid").click()
+        look("bid", f"Bid of {MARKUP}")
+        expect(frame.get_by_text("is the threshold")).to_be_visible()
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
