@@ -4,7 +4,7 @@ import argparse
 import os
 
 from budgetmech.cli.clearing_options import add_clearing_arguments, load_inputs
-from budgetmech.cli.output import write_whole
+from budgetmech.cli.output import report
 from budgetmech.common.days import parse_date
 from budgetmech.errors import InputError
 from budgetmech.inputs.sources import Inputs
@@ -56,7 +56,7 @@ def _check_export(inputs: Inputs) -> int:
     workers = inputs.read_workers()
     export, topics, refusal = inputs.survey()
     lines = describe_export(export, topics, inputs.terms, workers)
-    write_whole("".join(f"{line}\n" for line in lines).encode())
+    report("\n".join(lines))
     if refusal:
         raise InputError(refusal)
     return 0
@@ -92,15 +92,15 @@ def _check_market(arguments: argparse.Namespace) -> int:
     for name in markets:
         first = date or config.today()
         if not date or config.market(name).on(first).closed:
-            write_whole(describe_week(name, config.market(name).is_open, first).encode())
+            report(describe_week(name, config.market(name).is_open, first).rstrip())
     if len(markets) != 1:
-        write_whole(b"To check a market's bids or its log too, name it with --market.\n")
+        report("To check a market's bids or its log too, name it with --market.")
         return 0
     market, has_log = markets[0], log_terms(config, markets[0]) is not None
     if date and (not has_log or export_inbox(config, market, date).is_complete()):
         _check_export(gather_inputs(config, market, date))
     elif date:
-        write_whole(f"{market} {date} has no complete export of bids yet.\n".encode())
+        report(f"{market} {date} has no complete export of bids yet.")
     if has_log:
-        write_whole(f"{perform(config, ReadLog(market), dry_run=True)}\n".encode())
+        report(perform(config, ReadLog(market), dry_run=True))
     return 0

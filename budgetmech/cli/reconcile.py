@@ -2,7 +2,7 @@
 
 import argparse
 
-from budgetmech.actions.payments import MarkFile, MarkPayment, RecordResults
+from budgetmech.actions.payments import MarkFile, MarkPayment, ReadResults, RecordResults
 from budgetmech.cli.acting import Terminal
 from budgetmech.cli.day_options import add_config_argument, add_dry_run_argument
 from budgetmech.config.loading import load_config
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         metavar="FILE",
         help="A provider's results, as paths or s3:// URLs: tables, PayPal's JSON, NACHA return "
-        "files, pain.002 reports or camt statements.",
+        "files, pain.002 reports or camt statements. Default: the new ones of the results folder.",
     )
     add_config_argument(parser)
     add(
@@ -69,13 +69,16 @@ def run(arguments: argparse.Namespace) -> int:
     if wrong := [pair for pair in arguments.columns if "=" not in pair]:
         raise InputError(f"--column is {wrong[0]!r}. Write it as status=NAME or payout_id=NAME.")
     subjects = sum(map(bool, (arguments.files, arguments.file, arguments.payment)))
+    terminal = Terminal.of(load_config(arguments.config), arguments)
+    options = arguments.status, arguments.amount, arguments.correct, arguments.columns
+    if terminal.config.results and not (subjects or any(options)):
+        return terminal.perform(ReadResults())
     if subjects != 1 or bool(arguments.files) == bool(arguments.status):
         raise InputError(
             "Give either a provider's results, or --file NAME or --payment ID with --status."
         )
     if arguments.amount is not None and not arguments.payment:
         raise InputError("--amount goes with --payment.")
-    terminal = Terminal.of(load_config(arguments.config), arguments)
     notes = arguments.correct, arguments.reason
     if arguments.payment:
         return terminal.perform(

@@ -1,6 +1,7 @@
 """`budgetmech settle`: pays for the work that a day's report, or a market's log, has accepted."""
 
 import argparse
+import datetime as dt
 from dataclasses import dataclass, field
 
 from budgetmech.actions.base import Failure, Shown
@@ -20,7 +21,7 @@ from budgetmech.ledger.catalog import markets_of_range
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of `settle`."""
-    add_range_arguments(parser)
+    add_range_arguments(parser, required=False)
     add_dry_run_argument(parser)
     parser.add_argument(
         "--correct",
@@ -36,15 +37,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--accept-overspend",
         action="store_true",
-        help="Pay for late work though its campaign's budget has too little left.",
+        help="Pay for late work though its campaign's budget has too little left, or for work whose "
+        "earlier pay was written off.",
     )
     add_sign_off_arguments(parser, "settlement")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Read the logs and settle the days, or answer a waiting settlement."""
-    dates, config = read_range(arguments), load_config(arguments.config)
-    markets = markets_of_range(config, dates, arguments.markets)
+    """Read the logs and settle the days, by default all open ones. Or answer a settlement."""
+    corrects_days = arguments.correct is not None and arguments.forget is None
+    if arguments.date is None and (arguments.to or corrects_days or is_answer(arguments)):
+        raise InputError("Add --date. Only the open days are settled without it.")
+    dates = read_range(arguments) if arguments.date is not None else []
+    config = load_config(arguments.config)
+    markets = markets_of_range(config, dates or [dt.date.min, dt.date.max], arguments.markets)
     if arguments.forget is not None and (len(markets) != 1 or is_answer(arguments)):
         raise InputError("--forget takes one --market, and cannot go with a sign-off.")
     if is_answer(arguments):
@@ -53,10 +59,11 @@ def run(arguments: argparse.Namespace) -> int:
     terminal.is_one_day = bool(arguments.markets) and len(dates) == 1
     options = arguments.correct, arguments.forget, arguments.accept_overspend
     code = terminal.perform_each(
-        (market, SettleWork(market, tuple(dates), *options)) for market in markets
+        (market, SettleWork(market, tuple(dates) or None, *options)) for market in markets
     )
-    if terminal.passed_over == len(markets) * len(dates):
-        report("Nothing to settle: no market is paid on delivery for these dates.")
+    why = "no market is paid on delivery for these dates"
+    if not (terminal.has_shown or code):
+        report(f"Nothing to settle: {why if dates else 'no day is open'}.")
     return code
 
 
@@ -65,14 +72,14 @@ class _OfSettling(Terminal):
     """Gives an error once, and passes over days that were paid at once unless one was asked for."""
 
     is_one_day: bool = False
-    passed_over: int = 0
+    has_shown: bool = False
     errors: list[BudgetmechError] = field(default_factory=list)
 
     def show(self, done: Shown) -> None:
-        if not isinstance(done, Failure):
-            super().show(done)
-        elif isinstance(done.error, PaidAtOnceError) and not self.is_one_day:
-            self.passed_over += 1
-        elif done.error not in self.errors:
+        if isinstance(done, Failure):
+            is_passed_over = isinstance(done.error, PaidAtOnceError) and not self.is_one_day
+            if is_passed_over or done.error in self.errors:
+                return
             self.errors.append(done.error)
-            super().show(done)
+        self.has_shown = True
+        super().show(done)

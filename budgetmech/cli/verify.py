@@ -3,22 +3,18 @@
 import argparse
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 
-from budgetmech.cli.day_options import add_range_arguments, for_each_day, read_range
+from budgetmech.cli.day_options import add_range_arguments, for_each_day, read_range, report_error
 from budgetmech.cli.output import report
 from budgetmech.config.loading import Config, load_config
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.campaigns.standing import why_skipped
 from budgetmech.ledger.catalog import has_entries, markets_of_range, pay_run_names
-from budgetmech.ledger.hand_out.state import HandOutBook
-from budgetmech.ledger.log.entries import LogBook
-from budgetmech.ledger.mail.record import MailBook
 from budgetmech.ledger.records.keys import DayBook, RunBook
-from budgetmech.ledger.verification.campaign import campaign_problems, campaigns_with
 from budgetmech.ledger.verification.day import Verification, verify_day
-from budgetmech.ledger.verification.hand_out import hand_out_problems
-from budgetmech.ledger.verification.log import log_problems
+from budgetmech.ledger.verification.market import verify_chains
 from budgetmech.ledger.verification.pay_run import stretch_of_run
 
 
@@ -69,10 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     codes = (
         for_each_day(markets, dates, verify),
-        for_each_day(markets, dates[:1], lambda market, _: _verify_log(config, market, dates)),
-        for_each_day(markets, dates[:1], lambda name, _: _verify_campaigns(config, name, dates)),
-        for_each_day(markets, dates[:1], lambda market, _: _verify_hand_out(config, market, dates)),
-        for_each_day(markets, dates[:1], lambda market, _: _verify_mail(config, market, dates)),
+        *_verify_chains(config, markets, dates),
         for_each_day(runs, dates[:1], verify_run),
     )
     if len(passed_over) == len(markets) * len(dates) and not runs:
@@ -80,38 +73,14 @@ def run(arguments: argparse.Namespace) -> int:
     return min(filter(None, codes), default=0)
 
 
-def _verify_log(config: Config, market: str, dates: list[dt.date]) -> None:
-    book, found = LogBook(config.output, market), Verification()
-    with found.collecting():
-        replayed, found.problems = log_problems(book, dates)
-        found.checked.append(f"its entries, and replayed {replayed:,}")
-    if found.problems or book.list_keys():
-        _report(str(book), found)
-
-
-def _verify_campaigns(config: Config, market: str, dates: list[dt.date]) -> None:
-    for book in campaigns_with(config.output, market, dates):
-        found = Verification(["its reservations, and the sum of its days"])
-        with found.collecting():
-            found.problems, found.notes = campaign_problems(book)
-        _report(str(book), found)
-
-
-def _verify_hand_out(config: Config, market: str, dates: list[dt.date]) -> None:
-    book, found = HandOutBook(config.output, market), Verification()
-    if book.list_keys():
-        with found.collecting():
-            found.problems += hand_out_problems(book, dates)
-            found.checked.append("its entries, and who was paid for their tasks")
-        _report(str(book), found)
-
-
-def _verify_mail(config: Config, market: str, dates: list[dt.date]) -> None:
-    book, found = MailBook(config.output, market), Verification(["its entries and messages"])
-    if book.list_keys():
-        with found.collecting():
-            book.check(set(map(str, dates)))
-        _report(str(book), found)
+def _verify_chains(config: Config, markets: list[str], dates: list[dt.date]) -> Iterator[int]:
+    """Report on the chains beside the markets' days, and yield each failure's exit code."""
+    for market in markets:
+        for book, found in verify_chains(config.output, market, dates):
+            try:
+                _report(str(book), found)
+            except DamagedError as error:
+                yield report_error(market, error)
 
 
 def _ran_on(config: Config, name: str, dates: list[dt.date]) -> bool:

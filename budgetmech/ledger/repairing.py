@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import cast
 
 from budgetmech.common.sealed import digest
@@ -19,15 +18,14 @@ from budgetmech.ledger.account import read_account
 from budgetmech.ledger.appending import inbox_marker
 from budgetmech.ledger.catalog import open_book, published_days
 from budgetmech.ledger.days.delivery import listing_marker
-from budgetmech.ledger.log.entries import LogBook
 from budgetmech.ledger.records.chain import require_create_only
 from budgetmech.ledger.records.entries import Settlement, SignOff, Transaction, read_entry
 from budgetmech.ledger.records.keys import DayBook, Key, MoneyBook, RunBook
 from budgetmech.ledger.records.steps import Step, sealed_manifest
 from budgetmech.ledger.resuming import resume
 from budgetmech.ledger.verification.day import expected_digests
-from budgetmech.ledger.verification.log import log_problems
-from budgetmech.storage.base import THREADS
+from budgetmech.ledger.verification.market import verify_chains
+from budgetmech.storage.base import THREADS, Store
 
 
 @dataclass
@@ -51,30 +49,33 @@ class Repairs:
 def repair(config: Config) -> Repairs:
     """Check every file that the ledger names, and restore those that are missing."""
     require_create_only(config.output)
-    books, logs = _books(config)
-    done = Repairs()
-    with ThreadPoolExecutor(THREADS) as pool:
-        for own in [*pool.map(_repair_book, books), *map(partial(_check_log, books), logs)]:
-            done.restored += own.restored
-            done.problems += dict.fromkeys(own.problems)
-    return done
-
-
-def _books(config: Config) -> tuple[list[MoneyBook], list[LogBook]]:
-    """Find every day, pay run and log that has left any file."""
-    store, days, logs = config.output, defaultdict(set, published_days(config.output)), set()
-    for key in (Key.parse(file.key) for file in store.list("audit/")):
-        if key.date and not key.owner.startswith("."):
-            days[key.owner].add(key.date)
-        elif key.day == "log":
-            logs.add(key.owner)
+    store, done = config.output, Repairs()
     books: list[MoneyBook] = []
-    for name, dates in sorted(days.items()):
+    markets = {}
+    for name, dates in sorted(_dates_by_owner(store).items()):
         if isinstance(run := open_book(config, name, dt.date.min), RunBook):
             books.append(run)
         else:
-            books += (DayBook(store, name, date) for date in sorted(dates))
-    return books, [LogBook(store, name) for name in sorted(logs)]
+            markets[name] = sorted(dates)
+            books += (DayBook(store, name, date) for date in markets[name])
+    with ThreadPoolExecutor(THREADS) as pool:
+        for own in pool.map(_repair_book, books):
+            done.restored += own.restored
+            done.problems += own.problems
+    # A market's other chains store each file once, so there is only the damage to report.
+    for name, days in markets.items():
+        for _, found in verify_chains(store, name, days or [config.today()]):
+            done.problems += found.problems
+    return replace(done, problems=list(dict.fromkeys(done.problems)))
+
+
+def _dates_by_owner(store: Store) -> dict[str, set[dt.date]]:
+    """Find every market and pay run that has left any file."""
+    days = defaultdict(set, published_days(store))
+    for key in (Key.parse(file.key) for file in store.list("audit/")):
+        if key.day and not key.owner.startswith("."):
+            days[key.owner].update(filter(None, [key.date]))
+    return days
 
 
 def _repair_book(book: MoneyBook) -> Repairs:
@@ -148,12 +149,3 @@ def _compare(
         else:
             copies[key] = made.get(sha256) or book.read_checked(sound[sha256], sha256)
     return copies, problems
-
-
-def _check_log(books: list[MoneyBook], log: LogBook) -> Repairs:
-    """A log stores each of its files once, so there is only the damage to report."""
-    try:
-        dates = [book.date for book in books if book.market == log.market]
-        return Repairs(problems=log_problems(log, dates)[1])
-    except DamagedError as error:
-        return Repairs(problems=[str(error)])

@@ -14,7 +14,7 @@ class Terminal:
         self.site, self._capsys = site, capsys
 
     def __call__(self, command, *arguments, code=0, date=DATE):
-        day = [] if command == "reconcile" else ["--date", str(date)]
+        day = [] if command == "reconcile" or not date else ["--date", str(date)]
         actual = main([command, "--config", str(self.site.config_path), *day, *arguments])
         printed = "".join(self._capsys.readouterr())
         assert actual == code, printed

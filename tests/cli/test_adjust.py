@@ -157,3 +157,67 @@ def test_a_worker_who_leaves_is_paid_out_and_the_others_as_usual(payer):
     payer.pay(6, "--worker", "w2")
     assert payer.sent() == {"w1": 4, "w2": 4}
     payer.verify()
+
+
+@pytest.mark.parametrize("pay_run", ["weekly", None])
+@pytest.mark.parametrize("way", ["adjustment", "settlement", "correction"])
+def test_pay_that_was_written_off_is_not_sent_again(hired, set_today, way, pay_run):
+    set_today(1)
+    own = {} if pay_run else {"finance": ["paypal"], "payees": "payees.csv"}
+    hired.markets["labels"] |= {"budget": 40, "pay_run": pay_run, "delivery": way == "settlement"}
+    hired.markets["labels"] |= own
+    hired.configure()
+    place = "--date", DATE, "--market", "labels"
+
+    def earn(pays, reason, code=0):
+        if way == "adjustment":
+            return adjust(hired, "w1", 5 if pays else -5, reason=reason, code=code)
+        if way == "correction":
+            hired.site.upload(BIDS if pays else BIDS.replace(b"w1,3", b"w4,3"), market="labels")
+            return run(hired, "--correct", reason, code=code)
+        hired.site.report(b"worker_id,task_id\nw2,b\n" + b"w1,a\n" * pays, market="labels")
+        return hired("settle", *place, "--correct", reason, code=code)
+
+    run(hired)
+    if way == "settlement":
+        earn(True, "done")
+    hired.pay(5)
+    earn(False, "copied")
+    hired.pay(6)
+    debt = hired.site.rows("finance/recover/")[-1]["payout_id"]
+    hired("reconcile", "--payment", debt, "--status", "written-off")
+    assert f"--payment {debt} --status undone" in earn(True, "it was their own", code=3)
+    hired("reconcile", "--payment", debt, "--status", "undone", "--correct", "earned again")
+    earn(True, "it was their own")
+    hired.pay(7)
+    assert hired.sent("")["w1"] == 5
+    verify(hired)
+
+
+def test_a_bonus_to_another_worker_or_with_consent_is_paid_after_a_write_off(hired):
+    run(hired)
+    hired.pay(5)
+    hired.void(0, "w1")
+    hired.pay(6)
+    hired.tell((hired.listed("recover", "payout_id")["w1"], "written-off"))
+    adjust(hired, "w2", "1")
+    adjust(hired, "w1", "1", code=3)
+    adjust(hired, "w1", "1", "--accept-overspend")
+    hired.pay(7)
+    assert hired.sent() == {"w1": 6, "w2": 6}
+
+
+def test_a_settlement_does_not_withdraw_an_adjustment_that_waits(hired, set_today):
+    set_today(1)
+    hired.markets["labels"] |= {"pay_run": None, "approval": True, "delivery": True}
+    hired.configure()
+    place = "--date", DATE, "--market", "labels"
+    run(hired)
+    run(hired, "--approve", 1)
+    adjust(hired, "w1", "2")
+    hired.site.report(b"worker_id,task_id\nw1,t1\n", market="labels")
+    assert "adjustment1 is awaiting approval" in hired.quietly("settle", *place, code=1)
+    hired("adjust", *place, "--approve", 1)
+    hired("settle", *place)
+    hired("settle", *place, "--approve", 2)
+    assert hired.site.owed() == {"w1": 7}

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from budgetmech.actions.base import perform
+from budgetmech.actions.payments import ReadResults
 from budgetmech.actions.repair import Repair
 from budgetmech.errors import DamagedError
 from tests.cli.payer import day
@@ -69,3 +70,21 @@ def test_a_run_pays_what_has_lost_its_marker(payer, lost):
     payer("repair")
     assert "nothing to pay" in payer.pay(12)
     payer("verify", "--date", day(0), "--to", day(1), "--market", "labels")
+
+
+def test_a_lost_entry_of_a_campaign_is_named(payer):
+    campaign = {"budget": 30, "from": str(day(0)), "until": str(day(4))}
+    payer.markets["labels"]["campaign"] = campaign
+    payer.hire(0, 1)
+    payer.hire(1, 1)
+    assert "Nothing is missing" in payer.quietly("repair")
+    min(Path(payer.site.root).glob("out/audit/labels/campaigns/*/entries/*")).unlink()
+    assert "entries/0001.json is missing" in payer.quietly("repair", code=1)
+
+
+def test_reconcile_without_a_file_reads_the_results_folder(payer):
+    payer.hire(0, 5)
+    payer.pay(5)
+    payer.site.write("results/a.csv", f"payout_id,status\n{payer.id_of('w1')},returned\n".encode())
+    payer(*ReadResults().command().split()[1:])
+    assert payer.listed("held") == {"w1": "5.00"}

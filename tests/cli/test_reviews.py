@@ -154,7 +154,6 @@ def test_nothing_is_accepted_unseen_while_the_folder_cannot_be_read(studio, set_
         ("task_id,status 3,rejected", "w2", ""),
         ("task_id,status 1,rejected", "w1", "taken for the ID of Label Studio's task"),
         ("task_id,status,worker_id 2,rejected,w2", "w2", "taken for the ID of Label Studio's task"),
-        ("task_id,status 2,rejected", "w1", "would fit Label Studio's tasks as well"),
     ],
 )
 def test_a_review_takes_either_of_label_studios_ids(studio, set_today, table, unpaid, said):
@@ -230,3 +229,36 @@ def test_forgetting_needs_a_file_that_was_read_and_a_reason(log):
     log.settle()
     assert "The latest are 'export.csv'" in forget(log, "log/export.csv", code=2, quietly=True)
     assert "--correct REASON" in log.settle("--forget", "export.csv", code=2, quietly=True)
+
+
+def test_a_review_that_fits_both_ids_holds_the_pay_until_its_column_is_named(studio, set_today):
+    annotate(studio, (2, 1, "w1"), (1, 2, "w2"))
+    review(studio, "task_id,status 2,rejected")
+    set_today(3)
+    assert "rename that column" in studio.settle(code=2)
+    assert studio.owed() == {}
+    review(studio, "item_id,status 2,rejected")
+    studio.settle()
+    assert studio.owed().keys() == {"w1"}
+    studio.verify()
+
+
+def test_a_review_whose_verdicts_are_the_same_by_either_id_counts(studio):
+    annotate(studio, (2, 1, "w1"), (1, 2, "w2"))
+    review(studio, "task_id,status 1,accepted 2,accepted")
+    assert "warning" not in studio.settle()
+    assert studio.owed().keys() == {"w1", "w2"}
+
+
+def test_a_file_is_forgotten_with_no_date_and_its_reviews_find_their_work_again(log, set_today):
+    annotate(log, (7, 1, "w1"), (8, 2, "w2"))
+    log.configure(tool="label-studio", accept_after_days=2)
+    review(log, "annotation_id,status 7,accepted 8,accepted")
+    log.cli("settle", date=None)
+    assert log.owed().keys() == {"w1", "w2"}
+    annotate(log, (7, 1, "w1"))
+    set_today(90)
+    assert "Add --date" in log.cli("settle", "--correct", "any day", code=2, date=None)
+    said = log.cli("settle", "--forget", "project.json", "--correct", "wrong", date=None)
+    assert "no work for 2 reviews" not in said
+    assert log.owed().keys() == {"w1"}

@@ -14,7 +14,7 @@ from budgetmech.errors import InputError
 from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.campaigns.reserving import cover
-from budgetmech.ledger.days.correcting import paid_out
+from budgetmech.ledger.days.correcting import paid_out, respect_decisions
 from budgetmech.ledger.payments.drafts import Draft, assemble, next_batch, payout_file
 from budgetmech.ledger.payments.plan import FinancePlan
 from budgetmech.ledger.payments.sending import Sending, move_money
@@ -63,6 +63,7 @@ def adjust_pay(
         if refusal and not (accept_overspend or config.is_dry_run):
             raise DayConflictError(refusal)
         entry = replace(draft.entry, overspend_accepted=bool(refusal))
+        respect_decisions(account, draft, accept_overspend)
         cover(config, account, entry, author, accept_overspend=accept_overspend)
         if not (after := append(account, entry, draft.stored)):
             return None

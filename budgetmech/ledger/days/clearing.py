@@ -25,6 +25,7 @@ from budgetmech.ledger.days.correcting import (
     check_no_work,
     is_same_result,
     overspend,
+    respect_decisions,
 )
 from budgetmech.ledger.days.delivery import delivery_terms
 from budgetmech.ledger.days.exports import export_inbox, fetch_workers, gather_inputs
@@ -384,6 +385,7 @@ class _Run:
             raise DayConflictError(refusal)
         request, (entry, stored) = self.request, (draft.entry, draft.stored)
         consent = request.accept_overspend
+        respect_decisions(account, draft, consent)
         cover(
             request.config, account, entry, request.author, accept_overspend=consent, stored=stored
         )

@@ -1,21 +1,33 @@
 """When a correction is needless, refused, or needs consent."""
 
+from itertools import accumulate
+
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from budgetmech.columns.conversion import make_table
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.config.loading import Config
 from budgetmech.errors import ExportMissingError, InputError
 from budgetmech.inputs.options import DeliveryOptions
-from budgetmech.ledger.account import DayAccount
+from budgetmech.ledger.account import DayAccount, read_account
 from budgetmech.ledger.days.delivery import terms_in_force
 from budgetmech.ledger.days.exports import report_inbox
 from budgetmech.ledger.days.inputs import same_decisions
 from budgetmech.ledger.days.work import DayHires
-from budgetmech.ledger.payments.drafts import Draft
-from budgetmech.ledger.records.entries import Clearing, DeliveryTerms, Settlement, Transaction
+from budgetmech.ledger.payments.drafts import Draft, R
+from budgetmech.ledger.records.entries import (
+    Adjustment,
+    Clearing,
+    DeliveryTerms,
+    Settlement,
+    Transaction,
+)
+from budgetmech.ledger.records.keys import RunBook
+from budgetmech.ledger.records.payments import standing_amounts
 from budgetmech.ledger.records.steps import Step
 from budgetmech.ledger.result import DayConflictError
+from budgetmech.ledger.resuming import refuse_pending
 from budgetmech.terms import Terms
 
 
@@ -92,6 +104,39 @@ def overspend(account: DayAccount, entry: Clearing) -> str | None:
         f"revisions. That exceeds the budget of {money(budget)}, unless money is "
         "recovered or was never sent. To publish it anyway, add --accept-overspend."
     )
+
+
+def respect_decisions(account: DayAccount, draft: Draft[R], consent: bool) -> None:
+    """Refuse a change of earnings that would undo, unseen, what a person has decided.
+
+    It must not withdraw a waiting adjustment. And without `consent`, it must not give back pay that
+    was taken back and then written off, since the worker has kept that money.
+    """
+    entry, book = draft.entry, account.book
+    for step in account.pending if not isinstance(entry, Adjustment) else ():
+        if isinstance(step.entry, Adjustment):
+            refuse_pending(step, "would be withdrawn", "repeat this")
+    lowered = [s.entry.at for s in account.published(Transaction) if s.entry.payouts.lowers_pay]
+    if consent or not (lowered and entry.payouts.outgoing_minor):
+        return
+    run = account.paid_by
+    payer = read_account(RunBook(book.store, run, book.date)) if run else account
+    steps = zip(payer.published(Transaction), payer.step_events, strict=True)
+    events = [event for step, own in steps if step.entry.at >= lowered[0] for event in own]
+    new = from_parquet(draft.stored[entry.folder.table_key("postings", entry.tables["postings"])])
+    for event in (events[at] for at in standing_amounts(events)):
+        if event.status != "written-off":
+            continue
+        is_own = pc.field("worker_id") == event.worker_id
+        changes = (sum(t.filter(is_own)["earned"].to_pylist()) for t in [*account.postings, new])
+        *earlier, last, after = accumulate(changes, initial=0)
+        if last < min(max(earlier), after):
+            raise DayConflictError(
+                f"{book} took pay back from {event.worker_id!r}, whose debt was then written off, "
+                "so this might pay for the same work twice. Nothing was recorded. If it is the "
+                f"same work, first run `budgetmech reconcile --payment {event.reference} --status "
+                "undone --correct REASON`. If not, add --accept-overspend."
+            )
 
 
 def is_same_result(account: DayAccount, step: Step[Clearing], draft: Draft[Clearing]) -> bool:

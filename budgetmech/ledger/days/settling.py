@@ -15,7 +15,7 @@ from budgetmech.errors import ExportMissingError, PaidAtOnceError
 from budgetmech.ledger.account import DayAccount, read_quiet_day
 from budgetmech.ledger.appending import append
 from budgetmech.ledger.campaigns.reserving import cover
-from budgetmech.ledger.days.correcting import paid_through
+from budgetmech.ledger.days.correcting import paid_through, respect_decisions
 from budgetmech.ledger.days.delivery import (
     charge_fees,
     deadline,
@@ -171,6 +171,7 @@ class _Settling:
         if current and not adds and paid_through(current.entry) == paid_through(draft.entry):
             return standing
         consent = self.accept_overspend
+        respect_decisions(hires.account, draft, consent)
         cover(self.config, hires.account, draft.entry, self.author, accept_overspend=consent)
         if not (
             work.prepare()

@@ -27,7 +27,7 @@ from budgetmech.ledger.payments.drafts import assemble, next_batch, payout_file
 from budgetmech.ledger.payments.plan import FinancePlan
 from budgetmech.ledger.payments.sending import NOTHING, move_money
 from budgetmech.ledger.records.chain import commit
-from budgetmech.ledger.records.entries import Author, Clearing, Void
+from budgetmech.ledger.records.entries import Adjustment, Author, Clearing, Settlement, Void
 from budgetmech.ledger.records.keys import DayBook, Folder, Key
 from budgetmech.ledger.records.postings import PROMISES, voiding, worker_ids
 from budgetmech.ledger.records.steps import Step
@@ -97,9 +97,10 @@ def _void(
 
 def _warnings(account: DayAccount, sent: int) -> list[str]:
     redo = "Correct" if account.clearing else "Run"
+    verbs: dict[type, str] = {Settlement: "Settle", Adjustment: "Adjust"}
     warnings = [
         f"{step.folder.label} was not approved yet, and is withdrawn. "
-        f"{'Settle' if step.entry.step else redo} the day again."
+        f"{verbs.get(type(step.entry), redo)} the day again."
         for step in account.pending
     ]
     if run := account.paid_by:

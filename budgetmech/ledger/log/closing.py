@@ -43,7 +43,8 @@ class CloseResult:
             f"{self.market} {span}: "
             f"{'closed' if self.status == 'closed' else 'dry run; nothing written'}\n"
             f"  hires    {self.hires:,}, with {counted(self.tasks, 'task')} for which the log has "
-            "no work so far\n  Work that was done before now is still paid when the log shows it."
+            "no work so far\n  Work that was done before now is still paid when the log shows it. "
+            "The next `settle` gives a campaign the rest back."
         )
 
 

@@ -222,7 +222,7 @@ def read_again(state: LogState, source: LogSource, forget: str | None = None) ->
     rows, known, unreadable = NO_ROWS, NO_INDEX, dict[str, str]()
     for number, read in reads.items():
         new = joined(_readable(stored_files(state, read), source, unreadable), NO_ROWS)
-        new, _ = tell_ids(new, partial(rows_with, rows), has_items(source))
+        new, _ = tell_ids(new, partial(rows_with, rows), has_items(source), is_new=False)
         keys = row_keys(new, subjects := subject_keys(new))
         is_new = are_new(new, subjects, keys, known)
         new, subjects, keys = only(new, is_new), subjects[is_new], keys[is_new]

@@ -306,7 +306,9 @@ class WorkLog:
             put(self.store, state.book.begun_key, b"")
             if survey.is_outdated():
                 return False
-        warnings = [*reading.warnings, *survey.warnings, *entry_warnings(survey, step)]
+        warnings = [*reading.warnings, *survey.warnings]
+        if not (rereads and self._forget):  # the folder is read next, and may have the work again
+            warnings += entry_warnings(survey, step)
         if sum(map(len, reading.stored.values())) > _HELD_BYTES:
             require_create_only(self.store)
             put_all(self.store, reading.stored)

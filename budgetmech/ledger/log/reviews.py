@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_arrow, to_numpy
+from budgetmech.errors import InputError
 from budgetmech.inputs.work.table import are_among, are_given, are_reviews, only, text, with_columns
 from budgetmech.inputs.work.verdicts import Custody
 from budgetmech.ledger.log.fates import joined
@@ -20,12 +21,15 @@ _COMPARED_ROWS = 1000
 
 
 def tell_ids(
-    rows: pa.Table, earlier: Callable[[Ids], pa.Table], has_items: bool
+    rows: pa.Table, earlier: Callable[[Ids], pa.Table], has_items: bool, *, is_new: bool = True
 ) -> tuple[pa.Table, list[str]]:
     """Leave each review either its task id or its item. Return the rows, and warnings.
 
     A table's ids are the log's own, unless more of them fit items, or did when it was last read.
     `earlier` finds the log's rows about some ids, and `has_items` is False if there is no choice.
+
+    Raises:
+        InputError: a table `is_new`, fits both equally well, and the choice changes a verdict.
     """
     is_open = are_reviews(rows) & are_given(rows, "task_id") & are_given(rows, "item")
     if not is_open.any():
@@ -47,12 +51,11 @@ def tell_ids(
                 f"The `task_id` in {name} is taken for the ID of Label Studio's task, which it "
                 "fits better than an annotation's. To say so, name the column `item_id`."
             )
-        elif fit_items == fit_ids and as_ids != as_items:
-            warnings.append(
-                f"The `task_id` in {name} is taken for an annotation's id, but would fit Label "
-                "Studio's tasks as well, and then name other work. If annotations are meant, name "
-                "the column `annotation_id`. If tasks are, name it `item_id`, and settle with "
-                "--forget and that file's name."
+        elif is_new and fit_items == fit_ids and _said(sample, as_ids) != _said(sample, as_items):
+            raise InputError(
+                f"The `task_id` in {name} fits Label Studio's tasks as well as its annotations, "
+                "which are other work. Nothing is settled until you rename that column: `item_id` "
+                "for the ID that the Data Manager shows, or `annotation_id`."
             )
 
     def without(name: str, among: np.ndarray) -> pa.Array:
@@ -60,6 +63,12 @@ def tell_ids(
 
     columns = {"task_id": without("task_id", by_item), "item": without("item", is_open & ~by_item)}
     return with_columns(rows, **columns), warnings
+
+
+def _said(reviews: pa.Table, matches: list[set[str]]) -> set[tuple[str, int]]:
+    """Return the verdicts of some reviews, each with a piece of work that it matches."""
+    pairs = zip(matches, reviews["verdict"].to_pylist(), strict=True)
+    return {(task, verdict) for tasks, verdict in pairs for task in tasks}
 
 
 def _matches(reviews: pa.Table, known: pa.Table, column: str) -> list[set[str]]:
