@@ -37,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--accept-overspend",
         action="store_true",
-        help="Pay for late work though its campaign's budget has too little left, or for work whose "
-        "earlier pay was written off.",
+        help="Pay for late work though its campaign's budget has too little left, or for work "
+        "whose earlier pay was written off.",
     )
     add_sign_off_arguments(parser, "settlement")
 

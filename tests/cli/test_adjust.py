@@ -126,6 +126,7 @@ def test_a_void_cancels_it_and_another_makes_good_a_wrong_void(hired):
     hired.void(0, "w1")
     assert hired.site.owed() == {"w2": 5}
     adjust(hired, "w1", "5", reason="the void was a mistake")
+    assert "after the void stays" in hired.void(0, "w1")
     hired.pay(5)
     assert hired.sent() == {"w1": 5, "w2": 5}
     verify(hired)

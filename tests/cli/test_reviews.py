@@ -262,3 +262,12 @@ def test_a_file_is_forgotten_with_no_date_and_its_reviews_find_their_work_again(
     said = log.cli("settle", "--forget", "project.json", "--correct", "wrong", date=None)
     assert "no work for 2 reviews" not in said
     assert log.owed().keys() == {"w1"}
+
+
+def test_unreviewed_work_for_an_earlier_offer_does_not_stop_a_correction(studio, set_today):
+    set_today(2)
+    studio.hire(1)
+    annotate(studio, (7, 1, "w1"))
+    for number, code in (0, 3), (1, 0):
+        studio.bid(number, "w1", "w2")
+        studio.cli("run", "--correct", "a bid was withdrawn", date=day(number), code=code)

@@ -76,13 +76,15 @@ def _reported(config: Config, account: DayAccount, terms: DeliveryTerms) -> pa.T
 
 def _logged(config: Config, account: DayAccount, terms: DeliveryTerms) -> pa.Table:
     """Work that awaits its review counts too. The log is read, and nothing is stored."""
-    from budgetmech.ledger.log.fates import Fate, has_fate, only, tasks_by
+    from budgetmech.ledger.log.endings import hire_states
     from budgetmech.ledger.log.reading import WorkLog
 
-    log = WorkLog(config.for_dry_run(), account.book.market).state_for(account, terms)
-    fates = log.fates(account.book.date)
-    is_owed = has_fate(fates, Fate.GIVEN, Fate.UNREVIEWED, Fate.DISAGREES)
-    return tasks_by(only(fates, is_owed), "worker_id")
+    config = config.for_dry_run()
+    log = WorkLog(config, account.book.market).state_for(account, terms)
+    hires = hire_states(config, log, [account.book.date])
+    return pa.table(
+        {"worker_id": hires["worker_id"], "tasks": pc.add(hires["accepted"], hires["awaiting"])}
+    )
 
 
 def paid_out(account: DayAccount) -> int:

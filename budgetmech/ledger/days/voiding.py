@@ -74,7 +74,9 @@ def _void(
     named = sorted(set(workers).difference(account.voided))
     if not named:
         last = [s for s in account.published(Void) if set(s.entry.workers) & set(workers)][-1]
-        return make_result(account, last, is_new=last in finished)
+        result, now = make_result(account, last, is_new=last in finished), account.workers
+        since = ["What was added by `adjust` after the void stays. Adjust by the opposite amount."]
+        return result.with_warnings(since if now.earned[now.mask(workers)].any() else [])
     promised, batch = _promises(account, named), next_batch(account, "void")
     plan = FinancePlan.in_force(config, account, batch.currency, sends=False)
     before = account.workers
@@ -86,7 +88,7 @@ def _void(
         reason,
         movement,
         files=payout_file(batch, movement) | void_note(Folder(batch.revision, batch.step), named),
-        warnings=_warnings(account, int(before.sent[is_named].sum())),
+        warnings=_warnings(account, int(before.sent[is_named].sum()), len(movement.lines) > 0),
     )
     cancelled = int(before.promised[is_named].sum()) if account.clearing else promised
     entry = Void(**fields, workers=tuple(named), cancelled_minor=cancelled)
@@ -95,7 +97,7 @@ def _void(
     return make_result(after, after.at(entry.folder)) if after else None
 
 
-def _warnings(account: DayAccount, sent: int) -> list[str]:
+def _warnings(account: DayAccount, sent: int, takes_pay: bool) -> list[str]:
     redo = "Correct" if account.clearing else "Run"
     verbs: dict[type, str] = {Settlement: "Settle", Adjustment: "Adjust"}
     warnings = [
@@ -103,7 +105,7 @@ def _warnings(account: DayAccount, sent: int) -> list[str]:
         f"{verbs.get(type(step.entry), redo)} the day again."
         for step in account.pending
     ]
-    if run := account.paid_by:
+    if takes_pay and (run := account.paid_by):
         warnings.append(f"The next run of {run} sets this off against what these workers are owed.")
     if sent:
         warnings.append(
