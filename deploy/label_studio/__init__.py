@@ -1,1 +1,1 @@
-"""Pays from the exports of a real Label Studio."""
+"""Checks budgetmech against a real Label Studio."""

@@ -27,11 +27,12 @@ _START_SECONDS = 900
 
 @dataclass(frozen=True)
 class LabelStudio:
-    """A running server, and its administrator's token."""
+    """A running server, its administrator's token, and the `folder` of its database and log."""
 
     url: str
     token: str
     pid: int
+    folder: Path
 
     def fetch(self, path: str, body: Any = None, method: str | None = None) -> bytes:
         """Send a GET, or a POST of `body` as JSON, and return the answer."""
@@ -72,7 +73,7 @@ def label_studio(program: Path, folder: Path, storage_root: Path) -> Iterator[La
     command = [str(program.absolute()), "start", "--no-browser", "--enable-legacy-api-token"]
     command += ["--internal-host", LOOPBACK, "--port", str(port)]
     with running(command, log, environment) as process:
-        server = LabelStudio(f"http://{LOOPBACK}:{port}", token, process.pid)
+        server = LabelStudio(f"http://{LOOPBACK}:{port}", token, process.pid, folder)
         wait_until_ready(lambda: _answers(server), process, log, _START_SECONDS)
         yield server
 
