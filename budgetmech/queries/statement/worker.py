@@ -82,9 +82,9 @@ class WorkerStatement:
         """Each payment that carried any of the days, with the `share` that is theirs."""
         found: dict[str, tuple[SentPayment, Currency]] = {}
         for day in self.days:
-            for each in day.earnings.payments:
-                share = found[each.payout_id][0].share if each.payout_id in found else 0
-                found[each.payout_id] = replace(each, share=share + each.share), day.currency
+            for sent in day.earnings.payments:
+                share = found[sent.payout_id][0].share if sent.payout_id in found else 0
+                found[sent.payout_id] = replace(sent, share=share + sent.share), day.currency
         return sorted(found.values(), key=lambda pair: pair[0].folder.revision.date)
 
     @property
@@ -125,9 +125,9 @@ class WorkerStatement:
             "for_these_days",
         )
         rows = [
-            (payer, each.payout_id, each.format, each.state, unit, each.amount, each.share)
-            for each, unit in self.payments
-            for payer in [f"{each.folder.revision.market} {each.folder.revision.date}"]
+            (payer, sent.payout_id, sent.format, sent.state, unit, sent.amount, sent.share)
+            for sent, unit in self.payments
+            for payer in [f"{sent.folder.revision.market} {sent.folder.revision.date}"]
         ]
         return Sheet("remittance", columns, rows, columns[-2:])
 
