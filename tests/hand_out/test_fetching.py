@@ -10,9 +10,10 @@ from msgspec.structs import replace as with_fields
 
 from budgetmech.actions.base import perform
 from budgetmech.actions.servers import FetchWork, HandOutTasks
+from budgetmech.airflow.ui.todo import project_jobs
 from budgetmech.ledger.hand_out.state import HandOuts
 from budgetmech.ledger.records.entries import Author
-from tests.hand_out.conftest import day
+from tests.hand_out.conftest import Buyer, day
 from tests.hand_out.stand_in import TOKEN
 from tests.ledger.faults import Crash, DyingStore, InterruptedStore
 from tests.sites import MARKET
@@ -153,6 +154,36 @@ def test_an_export_that_is_too_large_gets_a_remedy_that_fits_a_log(buyer):
     said = buyer.settle(code=2)
     assert "only the work that is new" in said
     assert "split the market" not in said
+
+
+def test_the_page_lists_what_the_fetches_leave_to_do(buyer):
+    def jobs():
+        return " ".join(job.text for job in project_jobs(buyer.site.config, [MARKET]))
+
+    buyer.work(2, *range(1, 30))
+    buyer("fetch")
+    assert jobs() == ""
+    del buyer.studio.tasks[1], buyer.studio.tasks[30]
+    buyer("fetch")
+    assert "running out" in jobs()
+    buyer.studio.add_tasks(5)
+    buyer("fetch")
+    assert "running out" not in jobs()
+    assert "found deleted" in jobs()
+    buyer.move_to(8)
+    assert jobs() == f"{MARKET}: No work has been fetched since {day(1)}."
+
+
+def test_it_works_on_s3(s3_site, studio, monkeypatch, capsys, set_today):
+    monkeypatch.setattr("budgetmech.storage.s3.default_client", lambda: s3_site.client)
+    studio.add_tasks(9)
+    buyer = Buyer(s3_site, studio, capsys, set_today)
+    buyer.configure({"log": f"{s3_site.root}/log"})
+    buyer.hire(0)
+    buyer.hand_out(0)
+    buyer.work(2, 1, 4)
+    assert buyer.paid() == {"2": 2}
+    assert "nothing new" in buyer("fetch")
 
 
 def test_an_edited_tab_is_put_right_and_other_tabs_are_left(buyer):

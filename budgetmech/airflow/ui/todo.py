@@ -29,6 +29,8 @@ from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
 from budgetmech.finance.routing import CHANGED, OWED_AGAIN, REDUCED, REFUNDED, RETURNED, SHARED
 from budgetmech.ledger.campaigns.standing import waiting_work
+from budgetmech.ledger.hand_out.state import HandOuts
+from budgetmech.ledger.hand_out.supply import project_of
 from budgetmech.ledger.mail.news import mails
 from budgetmech.ledger.mail.record import MailRecord
 from budgetmech.ledger.records.entries import Adjustment, Heading, PayRun, Release
@@ -160,6 +162,7 @@ def gather_todo(
             *(_conflict(day, text) for day, text in checks.conflicts(finder, days)),
             *_unfunded(finder, days),
             *unsent_mail(finder.config, days),
+            *project_jobs(finder.config, [day.market for day in days]),
         ],
         results=[Job(None, [read])] if is_unread else [],
         sign=[
@@ -246,6 +249,27 @@ def unsent_mail(config: Config, days: Sequence[DayView]) -> Iterator[Job]:
         for problem in dict.fromkeys(message.problem for message in unsent[:20]):
             workers = listed(sorted({own.worker for own in unsent if own.problem == problem}))
             yield Job(None, text=f"Mail of {market} to {workers} is not sent: {problem}.")
+
+
+def project_jobs(config: Config, markets: Iterable[str]) -> Iterator[Job]:
+    """Yield what the fetches from these markets' projects leave to do. No server is asked."""
+    for market in (name for name in dict.fromkeys(markets) if project_of(config, name)):
+        try:
+            record = HandOuts.latest(config.output, market)
+        except DamagedError as error:
+            yield Job(None, text=str(error))
+            continue
+        head, today = record.head, config.today()
+        texts = list(head.fetched.shortages if head.fetched else ())
+        is_open = config.market(market).is_open(today)
+        if head.fetched and is_open and head.fetched.began_on < str(today - dt.timedelta(1)):
+            texts.append(f"No work has been fetched since {head.fetched.began_on}.")
+        if head.deleted_on > str(today - dt.timedelta(7)):
+            texts.append(
+                f"On {head.deleted_on}, annotations were found deleted. They stay paid unless you "
+                f"reject them. See {record.book.deleted_lists}."
+            )
+        yield from (Job(None, text=f"{market}: {text}") for text in texts)
 
 
 def _unfunded(finder: Finder, days: Sequence[DayView]) -> Iterator[Job]:

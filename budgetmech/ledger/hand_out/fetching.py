@@ -51,7 +51,7 @@ def fetch_work(
     warnings, files = dict[str, str](), list[str]()
     last_date = max(hired_revisions(config.output, market), default="")
     free, held, undone = _count_tasks(config, record, connector, warnings)
-    found = ProjectCount(*began, mark, labels, last_date, free, held, undone)
+    found = ProjectCount(*began, mark, labels, last_date, free, held, undone, (*warnings.values(),))
     record.head = replace(record.head, fetched=found)
     record.put_histories(changes.histories)
     work = [task for _, task in sorted(changes.tasks.items()) if task.annotations]
@@ -61,7 +61,8 @@ def fetch_work(
         record.head = replace(record.head, work=(name, sha256))
     if deleted := changes.deleted:
         files.append(record.put_list("deleted.csv", _deleted_csv(deleted)))
-        record.head = replace(record.head, deleted=record.head.deleted + len(deleted))
+        total = record.head.deleted + len(deleted)
+        record.head = replace(record.head, deleted=total, deleted_on=found.began_on)
         warnings[f"{counted(len(deleted), 'deleted annotation')} to review."] = (
             f"Someone has deleted {counted(len(deleted), 'annotation')} that had been fetched. "
             "That withdraws no pay. Review deleted.csv, and reject what should not be paid."
@@ -76,7 +77,7 @@ def fetch_work(
         f"free     {counted(sum(free.values()), 'task')}{topics and f': {topics}'}",
     ]
     if record.head.deleted:
-        lists = record.book.store.url(record.book.file_key("*", "deleted.csv"))
+        lists = record.book.deleted_lists
         summary.append(f"deleted  {counted(record.head.deleted, 'annotation')} so far: {lists}")
     status = "fetched" if work or deleted else "unchanged"
     return ServerResult("fetch", market, status, summary, warnings, files)

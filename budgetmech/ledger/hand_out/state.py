@@ -24,6 +24,11 @@ class HandOutBook(MarketBook):
 
     folder = "hand-out"
 
+    @property
+    def deleted_lists(self) -> str:
+        """A pattern for the URLs of the lists of deleted annotations."""
+        return self.store.url(self.file_key("*", "deleted.csv"))
+
     def file_key(self, sha256: str, name: str) -> str:
         return f"{self.audit}files/{sha256}-{name}"
 
@@ -106,6 +111,7 @@ class ProjectCount:
         free: The tasks that have no label, and that no open offer holds.
         held: By business date, the tasks that open offers hold.
         undone: Those of `held` that have no label.
+        shortages: What it said of topics that are running out.
     """
 
     began_at: int
@@ -116,6 +122,7 @@ class ProjectCount:
     free: dict[str, int]
     held: dict[str, dict[str, int]]
     undone: dict[str, dict[str, int]]
+    shortages: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +138,7 @@ class HandOutEntry(Link):
         histories: The files of task histories. A later one overrules an earlier one.
         fetched: What the last fetch found.
         work: The name in the log's folder and the digest of the last file of work.
-        deleted: How many annotations have been found deleted, in all.
+        deleted: How many annotations have been found deleted, in all, and last on `deleted_on`.
         lists: This entry's own lists for people, by name, with their digests.
     """
 
@@ -145,6 +152,7 @@ class HandOutEntry(Link):
     fetched: ProjectCount | None = None
     work: tuple[str, str] | None = None
     deleted: int = 0
+    deleted_on: str = ""
     lists: dict[str, str] = field(default_factory=dict)
 
 
