@@ -6,9 +6,11 @@ from budgetmech.airflow.ui import subjects
 from budgetmech.airflow.ui.finding import Finder
 from budgetmech.airflow.ui.overview import gather_overview, read_selection
 from budgetmech.airflow.ui.responses import NotFoundError
+from budgetmech.config.loading import load_config
 from tests.cli.payer import RUN, day, payer  # noqa: F401
 from tests.finance.readers import give_payees
 from tests.ledger.logs import Logger
+from tests.ledger.test_old_formats import old  # noqa: F401
 from tests.sites import DATE, MARKET
 
 RANGE = str(DATE), str(day(7))
@@ -97,3 +99,12 @@ def test_one_damaged_table_leaves_out_only_its_day(folder_site, set_today):
     edit(folder_site, f"audit/{MARKET}/log/", ".parquet")
     market = subjects.gather_market(Finder(folder_site.config), MARKET, *RANGE)
     assert (len(market.work.days), "was edited" in market.log.problem) == (2, True)
+
+
+def test_days_of_the_first_release_list_their_hires_and_bids(old):  # noqa: F811
+    finder = Finder(load_config(str(old.root / "config.yaml")))
+    days = [subjects.gather_day(finder, market, DATE) for market in old.markets]
+    assert "damaged" not in {shown["day"].state for shown in days}
+    hiring = next(shown for shown in days if shown["hires"])
+    worker = subjects.gather_worker(finder, hiring["hires"][0]["worker_id"], *RANGE)
+    assert any("hired" in bid for shown, bid in worker.bids if shown.market == hiring["day"].market)
