@@ -14,7 +14,7 @@ from budgetmech.common.sealed import digest
 from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
-from budgetmech.ledger.account import read_account
+from budgetmech.ledger.account import DayAccount, read_account
 from budgetmech.ledger.appending import inbox_marker
 from budgetmech.ledger.catalog import open_book, published_days
 from budgetmech.ledger.days.delivery import listing_marker
@@ -23,7 +23,9 @@ from budgetmech.ledger.records.entries import Settlement, SignOff, Transaction, 
 from budgetmech.ledger.records.keys import DayBook, Key, MoneyBook, RunBook
 from budgetmech.ledger.records.steps import Step, sealed_manifest
 from budgetmech.ledger.resuming import resume
+from budgetmech.ledger.verification.campaign import share_problems
 from budgetmech.ledger.verification.day import expected_digests
+from budgetmech.ledger.verification.log import settlement_problems
 from budgetmech.ledger.verification.market import verify_chains
 from budgetmech.storage.base import THREADS, Store
 
@@ -100,6 +102,8 @@ def _repair_book(book: MoneyBook) -> Repairs:
         # A step without its manifest is finished as after a crash.
         manifests = (step.folder.key("manifest.json") for step in resume(book)[1])
         done.restored += map(book.store.url, manifests)
+        if isinstance(account, DayAccount) and not done.problems:  # a whole chain may be lost
+            done.problems += [*settlement_problems(account), *share_problems(account)]
     except DamagedError as error:
         done.problems.append(str(error))
     return done

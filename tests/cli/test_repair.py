@@ -72,13 +72,16 @@ def test_a_run_pays_what_has_lost_its_marker(payer, lost):
     payer("verify", "--date", day(0), "--to", day(1), "--market", "labels")
 
 
-def test_a_lost_entry_of_a_campaign_is_named(payer):
+@pytest.mark.parametrize("lost", ["campaigns/*/entries/0001.json", "campaigns/*/*/*", "log/*/*"])
+def test_lost_entries_of_a_campaign_or_a_log_are_named(payer, lost):
     campaign = {"budget": 30, "from": str(day(0)), "until": str(day(4))}
-    payer.markets["labels"]["campaign"] = campaign
+    payer.markets["labels"] |= {"campaign": campaign, "delivery": {"log": "log"}}
     payer.hire(0, 1)
-    payer.hire(1, 1)
+    payer.site.write("log/a.csv", f"worker_id,task_id,done_at\nw1,a,{day(1)}T10:00Z\n".encode())
+    payer("settle")
     assert "Nothing is missing" in payer.quietly("repair")
-    min(Path(payer.site.root).glob("out/audit/labels/campaigns/*/entries/*")).unlink()
+    for path in Path(payer.site.root, "out/audit/labels").glob(lost):
+        path.unlink()
     assert "entries/0001.json is missing" in payer.quietly("repair", code=1)
 
 
