@@ -50,6 +50,10 @@ class Market:
     def is_open(self, date: dt.date) -> bool:
         return date >= self.start and not self.why_closed(date)
 
+    @property
+    def has_campaign(self) -> bool:
+        return any(settings.campaign for settings in self.periods.values())
+
     def campaign_start(self, date: dt.date) -> dt.date | None:
         """Return the first date of the campaign that a date belongs to, if there is one."""
         if not (campaign := self.on(date).campaign):

@@ -271,3 +271,21 @@ def test_unreviewed_work_for_an_earlier_offer_does_not_stop_a_correction(studio,
     for number, code in (0, 3), (1, 0):
         studio.bid(number, "w1", "w2")
         studio.cli("run", "--correct", "a bid was withdrawn", date=day(number), code=code)
+
+
+def test_work_that_awaits_its_review_or_settlement_has_not_lapsed(studio, set_today):
+    def figures():
+        header, row = studio.statement("w1").split("In all")[1].splitlines()[1:3]
+        found = dict(zip(header.split(), row.split(), strict=True))
+        return [found.get(name, "0.00") for name in ("earned", "open", "lapsed")]
+
+    studio.configure(tool="label-studio", accept_after_days=60)
+    annotate(studio, (7, 1, "w1"))
+    set_today(40)
+    studio.settle()
+    assert figures() == ["0.00", "1.00", "3.00"]
+    review(studio, "annotation_id,status 7,accepted")
+    studio.cli("settle", date=day(5))
+    assert figures() == ["0.00", "1.00", "3.00"]
+    studio.settle()
+    assert figures() == ["1.00", "0.00", "3.00"]

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from budgetmech.ledger.hand_out.state import task_links
+from budgetmech.ledger.hand_out.state import HandOuts
 from budgetmech.ledger.log.endings import hire_states
 from budgetmech.ledger.log.state import LogState
 from tests.hand_out.conftest import day
@@ -13,12 +13,17 @@ from tests.sites import MARKET
 OFFER = ["--market", MARKET, "--date", day(0), "--reason", "a mistake"]
 
 
+def links_of(buyer):
+    lots = HandOuts.latest(buyer.site.config.output, MARKET).lots(str(day(0)))
+    return {lot.worker: lot.links for lot in lots if lot.links}
+
+
 def test_each_hire_gets_its_tasks_once(buyer):
     buyer.hire(0)
     assert "6 handed out" in buyer.hand_out(0)
     assert buyer.tabs(0) == {"2": [1, 2, 3], "3": [4, 5, 6]}
     assert [row["worker_id"] for row in buyer.listed("tasks.csv")] == list("222333")
-    links = task_links(buyer.site.config.output, MARKET, day(0))
+    links = links_of(buyer)
     assert links["3"] == (f"{buyer.studio.url}/projects/1/data?tab=2",)
 
     before = buyer.site.published()
@@ -113,13 +118,13 @@ def test_undone_tasks_go_back_when_an_offer_ends(buyer, ending):
 def test_a_smaller_offer_keeps_its_done_tasks_and_its_link(buyer):
     buyer.hire(0)
     buyer.hand_out(0)
-    links = task_links(buyer.site.config.output, MARKET, day(0))
+    links = links_of(buyer)
     buyer.work(2, 3)
     buyer.configure(max_tasks=2, tasks_wanted=4)
     buyer.hire(0, "2,1\n3,1\n9,2\n", "--correct", "too many")
     assert "2 taken back" in buyer.hand_out(0)
     assert buyer.tabs(0) == {"2": [1, 3], "3": [4, 5]}
-    assert task_links(buyer.site.config.output, MARKET, day(0)) == links
+    assert links_of(buyer) == links
 
 
 def test_a_task_is_not_handed_again_to_whoever_skipped_it(buyer):

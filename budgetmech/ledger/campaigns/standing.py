@@ -192,10 +192,8 @@ def campaign_dates(
     config: Config, market: str, first: dt.date, last: dt.date
 ) -> dict[dt.date, dt.date]:
     """Return the first date of each configured campaign in a range, with one of its dates there."""
-    if market not in config.markets:
-        return {}
-    found = config.markets[market]
-    if not any(settings.campaign for settings in found.periods.values()):
+    found = config.markets.get(market)
+    if not (found and found.has_campaign):
         return {}
     starts = ((found.campaign_start(date), date) for date in date_range(first, last))
     return {start: date for start, date in starts if start}

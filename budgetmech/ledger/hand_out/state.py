@@ -245,9 +245,3 @@ class HandOuts:
         now = dt.datetime.now(dt.UTC).isoformat()
         entry = replace(self.head, kind=kind, at=now, by=author.by, by_id=author.id, run=author.run)
         return extend(self.book, self.chain, entry, self._new_files)
-
-
-def task_links(store: Store, market: str, date: dt.date) -> dict[str, tuple[str, ...]]:
-    """Return where each of a date's hires finds their tasks, if the server shows them yet."""
-    lots = HandOuts.latest(store, market).lots(str(date))
-    return {lot.worker: lot.links for lot in lots if lot.links}

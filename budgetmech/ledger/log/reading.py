@@ -222,8 +222,8 @@ class WorkLog:
         reading = self._read_files(source)
         # A log begins with its first file, unless a campaign waits to hear that hires have ended.
         market = self.config.markets.get(self.market)
-        has_campaign = market and any(settings.campaign for settings in market.periods.values())
-        if not (self.state.exists or reading.fields or (has_campaign and reading.has_listed)):
+        is_awaited = market and market.has_campaign and reading.has_listed
+        if not (self.state.exists or reading.fields or is_awaited):
             return True
         return reading.is_whole if self._add(self._survey(), reading) else None
 
@@ -376,8 +376,7 @@ def _has_come_due(survey: DaySurvey, accepted_until: str | None) -> bool:
     Only a campaign needs an entry for the second, since it then spends that money again.
     """
     state, market = survey.state, survey.config.markets.get(survey.state.book.market)
-    has_campaign = market and any(settings.campaign for settings in market.periods.values())
-    has_ended = has_campaign and survey.hires != state.head.hires
+    has_ended = market and market.has_campaign and survey.hires != state.head.hires
     return bool(has_ended or len(overdue(state, accepted_until)))
 
 

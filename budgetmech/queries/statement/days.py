@@ -93,8 +93,9 @@ def describe_day(
     if account.clearing is None or totals is None:
         return StatementDay(market, date, account.state, rejections=rejections)
     corrections, trace = corrections_of(account), _trace_of(account, traces)
-    early = 0 if ended is None else int(to_numpy(ended["lapsed"]).sum())
-    lapsed = totals.unearned if has_lapsed(config, account) else min(early, totals.unearned)
+    lapsed = totals.unearned * has_lapsed(config, account)
+    if ended is not None:
+        lapsed = min(int(to_numpy(ended["lapsed"]).sum()), totals.unearned)
     keys = (step.folder.key("payouts.csv") for step in account.published(Transaction))
     return StatementDay(
         market,

@@ -30,12 +30,21 @@ class Unearned:
     _lock: Lock = field(default_factory=Lock)
 
     def ended_early(self, day: DayAccount) -> pa.Table | None:
-        """Return what is `lapsed` before the due date, if any hire was closed or replaced."""
-        log = None if has_lapsed(self.config, day) else self._log_of(day)
-        if log is None:
+        """Return what has `lapsed` of each hire, unless the due date alone decides that.
+
+        A hire may be closed or replaced before it. And work that awaits its review or its
+        settlement has not lapsed after it.
+        """
+        if (log := self._log_of(day)) is None:
             return None
         date, hire = day_number(day.book.date), log.head.hires[str(day.book.date)]
-        if not hire.closings and last_days(log.head.hires)[date] >= day_number(self.config.today()):
+        is_replaced = last_days(log.head.hires)[date] < day_number(self.config.today())
+        if has_lapsed(self.config, day):
+            own = log.head.work.get(str(day.book.date))
+            is_owed = own and own.changed > own.settled
+            if not (is_owed or _has_any(log, day, {"unreviewed", "disagrees"})):
+                return None
+        elif not (hire.closings or is_replaced):
             return None
         states = self._states(log, day)
         has_ended = strings.flags(one_chunk(states["has_ended"]))
@@ -45,12 +54,8 @@ class Unearned:
 
     def rejected(self, day: DayAccount) -> pa.Table | None:
         """Return each hire's `rejected_tasks`, and what they would have earned as `rejected`."""
-        if (log := self._log_of(day)) is None:
-            return None
-        first = day_number(day.book.date)
-        days = range(first, last_days(log.head.hires)[first] + 1)
-        counts = (work.tasks for date, work in log.head.work.items() if day_number(date) in days)
-        if not any("rejected" in tasks or "withdrawn" in tasks for tasks in counts):
+        log = self._log_of(day)
+        if not (log and _has_any(log, day, {"rejected", "withdrawn"})):
             return None
         states = self._states(log, day)
         without = _worth(states, "accepted", "awaiting")
@@ -75,6 +80,13 @@ class Unearned:
     def _states(self, log: LogState, day: DayAccount) -> pa.Table:
         dates, today = [day.book.date], self.config.today()
         return states_by(log, log.head.hires, lambda _: day.voided, dates, today)
+
+
+def _has_any(log: LogState, day: DayAccount, fates: set[str]) -> bool:
+    """Say whether work that was done while a day's hires were open has any of these fates."""
+    first = day_number(day.book.date)
+    days = range(first, last_days(log.head.hires)[first] + 1)
+    return any(fates & w.tasks.keys() for on, w in log.head.work.items() if day_number(on) in days)
 
 
 def _worth(states: pa.Table, *counts: str) -> Ints:
