@@ -653,6 +653,12 @@ def test_a_payers_month_in_a_browser(server, own_month, tmp_path):
         frame.get_by_role("link", name="image-labels").first.click()
         look("market", "Market image-labels")
         expect(frame.get_by_role("img")).to_have_count(3)
+        page.set_viewport_size({"width": 390, "height": 800})
+        chart = frame.get_by_role("img").first
+        expect(chart).to_have_class("narrow")
+        assert chart.locator("text").first.bounding_box()["height"] >= 10
+        assert frame.locator("html").evaluate("page => page.scrollWidth <= innerWidth")
+        page.set_viewport_size({"width": 1320, "height": 1330})
         frame.get_by_role("link", name=IDLER).click()
         expect(frame.get_by_role("heading", name=f"Worker {IDLER}")).to_be_visible()
 
