@@ -27,7 +27,7 @@ from budgetmech.ledger.pay_runs.tracing import from_last_run
 from budgetmech.ledger.records.keys import DayBook
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.money import Currency
-from budgetmech.queries.compare.savings_report import Section
+from budgetmech.queries.compare.savings_report import SavingsPart
 from budgetmech.queries.explain.money import Paragraph
 from budgetmech.queries.explain.task import explain_task
 from budgetmech.queries.explain.worker import explain_worker, summarise_bid
@@ -64,7 +64,7 @@ class MarketPage:
     charts: list[Figure]
     log: LogView | None
     damaged: list[DayView]
-    savings: list[Section]
+    savings: list[SavingsPart]
     campaigns: list[CampaignSection]
     campaign_problem: str
 

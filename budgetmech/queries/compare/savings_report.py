@@ -14,7 +14,7 @@ _LISTED_TOPICS = 25
 _RIVALS = {"flat price": "the lowest flat price", "rate card": "the rate card"}
 
 
-class Section(NamedTuple):
+class SavingsPart(NamedTuple):
     """A heading, what was found, a table whose first row names its columns, and small print."""
 
     title: str
@@ -23,7 +23,7 @@ class Section(NamedTuple):
     notes: list[str]
 
 
-def savings_sections(savings: Savings) -> list[Section]:
+def savings_sections(savings: Savings) -> list[SavingsPart]:
     """Return all that is shown, with money and numbers spelled."""
     money, tasks = savings.currency.display, savings.tasks
     methods = [
@@ -31,7 +31,7 @@ def savings_sections(savings: Savings) -> list[Section]:
         for method, cost in savings.costs.items()
     ]
     table = [["Method", "Tasks", "Cost", "A task"], *methods]
-    sections = [Section(TITLE, list(_verdicts(savings)), table, list(_caveats(savings)))]
+    sections = [SavingsPart(TITLE, list(_verdicts(savings)), table, list(_caveats(savings)))]
     if savings.card:
         sections.append(_card(savings))
     return [*sections, _targets(savings)]
@@ -71,7 +71,7 @@ def _caveats(savings: Savings) -> Iterator[str]:
         yield "The flat price buys as many tasks, but ignores what each worker is worth to you."
 
 
-def _card(savings: Savings) -> Section:
+def _card(savings: Savings) -> SavingsPart:
     money = savings.currency.display
     rows = [
         [printable(topic, 40), f"{tasks:,}", money(amount), money(cost)]
@@ -86,14 +86,14 @@ def _card(savings: Savings) -> Section:
     more = len(rows) - _LISTED_TOPICS
     notes = [f"Not shown: {counted(more, 'smaller topic')}."] if more > 0 else []
     table = [["Topic", "Tasks", "Price", "Cost"], *rows[:_LISTED_TOPICS]]
-    return Section("The rate card", [finding], table, notes)
+    return SavingsPart("The rate card", [finding], table, notes)
 
 
-def _targets(savings: Savings) -> Section:
+def _targets(savings: Savings) -> SavingsPart:
     title, money = "What other targets would cost", savings.currency.display
     if not savings.targets:
         text = "This market buys no number of tasks. To try other budgets, compare its exports."
-        return Section(title, [text], [], [])
+        return SavingsPart(title, [text], [], [])
     if savings.delivered is None:
         finding = "Nothing shows how much work is delivered, so this assumes that all of it is."
     else:
@@ -123,7 +123,7 @@ def _targets(savings: Savings) -> Section:
             "without it, a day that is short of workers spends its whole budget."
         )
     table = [["Target", "Hired", "Accepted", "Promised", "Cost", "A task"], *rows]
-    return Section(title, [finding], table, notes)
+    return SavingsPart(title, [finding], table, notes)
 
 
 def savings_text(savings: Savings) -> str:

@@ -72,7 +72,7 @@ class Route:
 
 
 @dataclass(frozen=True)
-class Progress:
+class RunProgress:
     """How far Airflow has got.
 
     Attributes:
@@ -145,7 +145,7 @@ class Asker:
             await asyncio.sleep(1)
         return None
 
-    async def progress(self, place: Place, action: Action[Any]) -> Progress:
+    async def progress(self, place: Place, action: Action[Any]) -> RunProgress:
         """Collect the receipts that the run's tasks have left so far."""
         state, tasks = await self._state(place)
         receipts = []
@@ -160,10 +160,10 @@ class Asker:
         if place.task and state in _WAITS_FOR_AN_ANSWER:
             request = await self.api.get(*place.request_path)
             if not request["response_received"]:
-                return Progress([], "asking again", has_acted=False, is_idle=True)
+                return RunProgress([], "asking again", has_acted=False, is_idle=True)
         has_acted = any(r.refusals or r.action == type(action).__name__ for r in receipts)
         is_asking = not place.task and any(t["state"] in _WAITS_FOR_AN_ANSWER for t in tasks)
-        return Progress(receipts, state, has_acted, is_asking or state in _ENDED)
+        return RunProgress(receipts, state, has_acted, is_asking or state in _ENDED)
 
     async def _state(self, place: Place) -> tuple[str, list[Json]]:
         """Return the state of a run with its started tasks, or that of one task with itself."""
