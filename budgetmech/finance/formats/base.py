@@ -64,6 +64,8 @@ class PaymentFormat(Format):
 
     # Whether each file carries `Batch.reference`, by which the provider can report on all of it.
     has_file_ids: ClassVar[bool] = False
+    # Whether a refund is the payee's own act, which shows that their address is sound.
+    is_refunded_by_payee: ClassVar[bool] = False
     # What to tell a buyer who pays through this format, and has set no `fee_rate`.
     fee_warning: ClassVar[str | None] = None
 

@@ -43,6 +43,7 @@ class PayPal(PaymentFormat):
     """A CSV file for PayPal Payouts."""
 
     omitted_if_unset: ClassVar[tuple[str, ...]] = ("purpose",)
+    is_refunded_by_payee: ClassVar[bool] = True
 
     note: Text = Field(
         default=DEFAULT_NOTE,

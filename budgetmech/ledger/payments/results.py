@@ -10,6 +10,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import cast
 
+from budgetmech.finance.formats.table import FORMATS
 from budgetmech.inputs.results import ResultLine
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.payments.balances import RunningBalances, refusal
@@ -209,8 +210,8 @@ class Reconciler:
     def _record(self, line: ResultLine, match: Match, status: Status, note: str = "") -> None:
         reference, payout_id, worker, amount, payee, *_ = match
         before, said = self._state(match), _kind_of(line)
-        # At PayPal a refund is the payee's own act, so their address is sound.
-        if "refund" in line.code.lower() and Key.parse(match.file).kind == "paypal":
+        kind = FORMATS.get(Key.parse(match.file).kind)
+        if "refund" in line.code.lower() and getattr(kind, "is_refunded_by_payee", False):
             said = "refunded"
         event = PaymentEvent(
             *(reference, worker, status, amount, before, payout_id, payee),
