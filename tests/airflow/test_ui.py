@@ -336,7 +336,7 @@ def test_a_revision_awaiting_approval_has_a_report_but_no_payouts(server, week):
         ("drafts/labels/2026-03-01/1", 404, "No draft 1"),
         ("markets/nobody", 404, "no market nobody"),
         ("markets/<b>", 404, "'<b>' cannot name a market"),
-        ("markets/labels?to=2026-03-07", 200, "This leaves out 2 damaged days"),
+        ("markets/labels?to=2026-03-07", 200, "This leaves out 3 damaged days"),
         ("markets/retired?to=2026-03-07", 200, "Days in another currency are left out"),
         ("markets/labels?to=0001-01-02", 200, "Nothing is published"),
         ("workers", 400, "Give a worker's id"),
