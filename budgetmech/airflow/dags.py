@@ -20,7 +20,8 @@ Airflow parses only files that hold the words "airflow" and "dag". The import li
 import datetime as dt
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, cast
+from functools import partial
+from typing import Any, Protocol, cast
 
 from airflow.sdk import DAG, CronTriggerTimetable, Param, task_group
 
@@ -75,15 +76,56 @@ _HAND_OUT: dict[str, Any] = {
 _BY_ARGUMENT = "{{ task.op_args[0] }}"
 _BY_MARKET = {"map_index_template": "{{ task.market }}"}
 
+_NewDag = Callable[[dict[str, Param]], DAG]
 
-def nightly_dag(
-    dag_id: str = "budgetmech_nightly",
-    *,
-    schedule: Any = _FROM_SETTINGS,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+
+class _Factory(Protocol):
+    def __call__(
+        self,
+        dag_id: str = ...,
+        *,
+        schedule: Any = ...,
+        tags: Collection[str] = ...,
+        default_args: Mapping[str, Any] | None = ...,
+        **options: Any,
+    ) -> DAG: ...
+
+
+def _factory(
+    dag_id: str,
+    schedule: Any = None,
+    from_settings: Callable[[], Any] | None = None,
+    **own_options: Any,
+) -> Callable[[Callable[[_NewDag], DAG]], _Factory]:
+    """Give a function that lays out a DAG the arguments of every factory, with these defaults.
+
+    It is passed `new_dag`, which takes the form and returns the caller's DAG without tasks.
+    """
+
+    def decorate(build: Callable[[_NewDag], DAG]) -> _Factory:
+        def factory(
+            dag_id: str = dag_id,
+            *,
+            schedule: Any = _FROM_SETTINGS if from_settings else schedule,
+            tags: Collection[str] = _TAGS,
+            default_args: Mapping[str, Any] | None = None,
+            **options: Any,
+        ) -> DAG:
+            if from_settings and schedule is _FROM_SETTINGS:
+                schedule = from_settings()
+            options = own_options | options
+            return build(partial(_dag, build, dag_id, schedule, tags, default_args, options))
+
+        # `functools.wraps` would show the signature of `build`.
+        factory.__name__ = factory.__qualname__ = build.__name__
+        factory.__doc__ = build.__doc__
+        return factory
+
+    return decorate
+
+
+@_factory("budgetmech_nightly", from_settings=settings.schedule)
+def nightly_dag(new_dag: _NewDag) -> DAG:
     """Fetch and settle the work, clear the last date that has ended, hand it out and mail it.
 
     Any run or task can be retried, cleared or triggered again: a day is paid only once.
@@ -124,20 +166,14 @@ def nightly_dag(
         [fetch, hand_out, mail] >> fail
         return approve
 
-    with _dag(nightly_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         plan = tasks.plan_night()
         clear_market.expand_kwargs(plan) >> tasks.summarise(plan)
     return dag
 
 
-def backfill_dag(
-    dag_id: str = "budgetmech_backfill",
-    *,
-    schedule: Any = None,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+@_factory("budgetmech_backfill")
+def backfill_dag(new_dag: _NewDag) -> DAG:
     """Clear or correct a range of business dates, each on the budget that was in force.
 
     Days that are already published are left alone. The log of `summarise` has the results.
@@ -185,20 +221,14 @@ def backfill_dag(
         clear >> approve >> [announce, hires, hand_out]
         return approve
 
-    with _dag(backfill_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         plan = tasks.plan_backfill()
         clear_stretch.expand_kwargs(plan) >> tasks.summarise(plan)
     return dag
 
 
-def settle_dag(
-    dag_id: str = "budgetmech_settle",
-    *,
-    schedule: Any = _FROM_SETTINGS,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+@_factory("budgetmech_settle", from_settings=settings.settle_schedule)
+def settle_dag(new_dag: _NewDag) -> DAG:
     """Pay for accepted work: on every open day, or on a range of dates by hand.
 
     Any run or task can be retried, cleared or triggered again: work is paid only once.
@@ -256,23 +286,15 @@ def settle_dag(
         settle >> approve >> announce
         return approve
 
-    if schedule is _FROM_SETTINGS:
-        schedule = settings.settle_schedule()
-    with _dag(settle_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         plan = tasks.plan_settlements()
         settle_days.expand_kwargs(plan) >> tasks.summarise(plan)
         dag.get_task("market.settle") >> tasks.alert_of_shortfalls()
     return dag
 
 
-def pay_dag(
-    dag_id: str = "budgetmech_pay",
-    *,
-    schedule: Any = _PAY_SCHEDULE,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+@_factory("budgetmech_pay", schedule=_PAY_SCHEDULE)
+def pay_dag(new_dag: _NewDag) -> DAG:
     """Record the providers' new results, and then make each pay run that is due or was missed.
 
     Any run or task can be retried, cleared or triggered again: earnings are paid only once.
@@ -307,21 +329,15 @@ def pay_dag(
         pay >> approve >> AnnouncePayRunsOperator(task_id="announce", **run)
         return approve
 
-    with _dag(pay_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         plan = tasks.plan_pay_runs()
         tasks.read_results() >> plan
         make_run.expand_kwargs(plan) >> tasks.summarise(plan)
     return dag
 
 
-def release_dag(
-    dag_id: str = "budgetmech_release",
-    *,
-    schedule: Any = None,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+@_factory("budgetmech_release")
+def release_dag(new_dag: _NewDag) -> DAG:
     """Publish payment files for held payouts, once their payees' details have arrived.
 
     Give a pay run, a business date or a range. Run it again at will: nothing is released twice.
@@ -343,20 +359,14 @@ def release_dag(
         "reason": params.optional_text("Note", "It is kept in the ledger."),
         "dry_run": params.dry_run(),
     }
-    with _dag(release_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         approve = ApprovePayoutsOperator(task_id="approve")
         tasks.check_release_form() >> tasks.release_from_form() >> approve
     return dag
 
 
-def void_dag(
-    dag_id: str = "budgetmech_void",
-    *,
-    schedule: Any = None,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+@_factory("budgetmech_void")
+def void_dag(new_dag: _NewDag) -> DAG:
     """Cancel named workers' pay for one day, permanently. Nobody else's pay changes.
 
     Money that was already sent is listed to recover. Try a dry run first.
@@ -371,20 +381,14 @@ def void_dag(
         ),
         **_reason_fields(),
     }
-    with _dag(void_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         day = tasks.check_day_form()
         tasks.void_from_form(day) >> [_announce(day, "all_success"), _take_back(day)]
     return dag
 
 
-def close_dag(
-    dag_id: str = "budgetmech_close",
-    *,
-    schedule: Any = None,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+@_factory("budgetmech_close")
+def close_dag(new_dag: _NewDag) -> DAG:
     """End hires early, permanently. Work that was done before is still paid."""
     form = {
         "market": Param(type="string", title="Market"),
@@ -393,20 +397,14 @@ def close_dag(
         "workers": params.optional_lines("Workers", "One id on each line. Empty: everyone."),
         **_reason_fields(),
     }
-    with _dag(close_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         day = tasks.check_day_form()
         tasks.close_from_form(day) >> _take_back(day)
     return dag
 
 
-def adjust_dag(
-    dag_id: str = "budgetmech_adjust",
-    *,
-    schedule: Any = None,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+@_factory("budgetmech_adjust")
+def adjust_dag(new_dag: _NewDag) -> DAG:
     """Add to a worker's earnings of one day, as for a bonus or a complaint, or take from them.
 
     The same worker, amount and reason twice are recorded once.
@@ -420,7 +418,7 @@ def adjust_dag(
         "accept_overspend": params.switch("Accept overspend", "Pay it even past the budget."),
         **_reason_fields(),
     }
-    with _dag(adjust_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         day = tasks.check_day_form()
         approve = ApprovePayoutsOperator(task_id="approve")
         tasks.adjust_from_form(day) >> approve >> _announce(day, "none_failed")
@@ -451,14 +449,8 @@ def _take_back(day: Any) -> HandOutOperator:
     return HandOutOperator(**_HAND_OUT | place | {"trigger_rule": "all_success"})
 
 
-def reconcile_dag(
-    dag_id: str = "budgetmech_reconcile",
-    *,
-    schedule: Any = None,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+@_factory("budgetmech_reconcile")
+def reconcile_dag(new_dag: _NewDag) -> DAG:
     """Record a provider's results: which payments were paid, returned or recovered.
 
     Returned money is held until it is released. The same files twice change nothing.
@@ -502,56 +494,37 @@ def reconcile_dag(
         "reason": params.optional_text("Note", "It is kept in the ledger."),
         "dry_run": params.dry_run(),
     }
-    with _dag(reconcile_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         tasks.reconcile_from_form()
     return dag
 
 
-def mail_dag(
-    dag_id: str = "budgetmech_mail",
-    *,
-    schedule: Any = _MAIL_SCHEDULE,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+@_factory("budgetmech_mail", schedule=_MAIL_SCHEDULE, max_active_runs=1)
+def mail_dag(new_dag: _NewDag) -> DAG:
     """Tell workers what has happened since the night: payments, rejected work and changed offers.
 
     Run it again at will: it sends only what has not been sent.
     """
     form = {"markets": params.markets(), "dry_run": params.dry_run()}
-    options.setdefault("max_active_runs", 1)
-    with _dag(mail_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         SendMailOperator.partial(task_id="mail", **_BY_MARKET).expand_kwargs(tasks.plan_mail())
     return dag
 
 
-def repair_dag(
-    dag_id: str = "budgetmech_repair",
-    *,
-    schedule: Any = None,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+@_factory("budgetmech_repair")
+def repair_dag(new_dag: _NewDag) -> DAG:
     """Restore lost files from the ledger's own copies, and rebuild its indexes.
 
     It replaces nothing. If a file is edited or lost without a copy, it fails and names it.
     """
     form = {"dry_run": params.dry_run()}
-    with _dag(repair_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         tasks.repair_from_form()
     return dag
 
 
-def sign_off_dag(
-    dag_id: str = "budgetmech_sign_off",
-    *,
-    schedule: Any = None,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+@_factory("budgetmech_sign_off")
+def sign_off_dag(new_dag: _NewDag) -> DAG:
     """Ask for the sign-off of a draft that no task is asking about, and publish it if approved.
 
     The Payouts page uses it for a draft that a command has made, or that was rejected before.
@@ -562,7 +535,7 @@ def sign_off_dag(
         "revision": Param(1, type="integer", minimum=1, title="Revision, or draft of the run"),
         "step": params.optional_text("Step", "Such as settlement2. Empty: the revision itself."),
     }
-    with _dag(sign_off_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         draft: Any = tasks.find_draft()
         day = {"market": draft["name"], "date": draft["date"], "preview": draft["is_pay_run"]}
         run = {"pay_run": draft["name"], "date": draft["date"], "preview": draft["is_day"]}
@@ -578,14 +551,8 @@ def sign_off_dag(
     return dag
 
 
-def statement_dag(
-    dag_id: str = "budgetmech_statement",
-    *,
-    schedule: Any = _FROM_SETTINGS,
-    tags: Collection[str] = _TAGS,
-    default_args: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> DAG:
+@_factory("budgetmech_statement", from_settings=settings.statement_schedule)
+def statement_dag(new_dag: _NewDag) -> DAG:
     """Publish last month's statement, as CSV and as a workbook, under `finance/statement/`.
 
     Run it again after a correction or a release: changed figures become a new version.
@@ -595,9 +562,7 @@ def statement_dag(
             "Month", "YYYY-MM. Empty: the month before this run, in the configured time zone."
         ),
     }
-    if schedule is _FROM_SETTINGS:
-        schedule = settings.statement_schedule()
-    with _dag(statement_dag, dag_id, schedule, tags, default_args, form, options) as dag:
+    with new_dag(form) as dag:
         PublishStatementOperator(task_id="publish", month=cast(str, tasks.plan_statement()))
     return dag
 
@@ -608,12 +573,10 @@ def _dag(
     schedule: Any,
     tags: Collection[str],
     default_args: Mapping[str, Any] | None,
-    form: dict[str, Param],
     options: dict[str, Any],
+    form: dict[str, Param],
 ) -> DAG:
     """Return a DAG without tasks. Airflow shows the factory's docstring as its description."""
-    if schedule is _FROM_SETTINGS:
-        schedule = settings.schedule()
     if isinstance(schedule, str) and schedule not in ("@once", "@continuous"):
         # Airflow can be set to give a plain cron expression the previous tick as its logical date.
         schedule = CronTriggerTimetable(schedule, timezone=settings.schedule_timezone())
