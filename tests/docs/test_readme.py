@@ -27,8 +27,9 @@ def test_its_make_targets_install_and_then_run_the_demo_or_the_tests():
         ).stdout
         assert "-r requirements/dev.txt" in plan
         last_steps[target] = plan.splitlines()[-1].split()
-    assert list(last_steps) == ["demo", "test"]
+    assert list(last_steps) == ["demo", "demo-serve", "test"]
     assert last_steps["demo"] == [".venv/bin/budgetmech", "demo"]
+    assert last_steps["demo-serve"] == [*last_steps["demo"], "--serve"]
     assert last_steps["test"][0] == ".venv/bin/pytest"
     assert "make test" in (ROOT / ".ci/run").read_text().splitlines()
 
