@@ -76,7 +76,9 @@ def requests(s3):
     (file,) = config().output.list("finance/paypal/")
     payout_id = config().output.read(file.key).decode().split(",")[3]
     upload("results/paypal.csv", f"payout_id,status\n{payout_id},paid\n")
-    assert reconcile_folder(config()).days
+    recorded = []
+    reconcile_folder(config(), on_file=recorded.append)
+    assert recorded[0].days
     count, output = len(made), config().output
     for book in DayBook(output, MARKET, DATE), RunBook(output, "weekly", DATE):
         assert verify_day(book).problems == []
