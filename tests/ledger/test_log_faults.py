@@ -12,12 +12,12 @@ import pytest
 from budgetmech.actions.base import perform
 from budgetmech.actions.work import SettleWork
 from budgetmech.columns.parquet import from_parquet, to_parquet
+from budgetmech.columns.tables import with_columns
 from budgetmech.common.sealed import digest, seal, unseal
 from budgetmech.errors import ConflictError, DamagedError
 from budgetmech.ledger.days.clearing import run_day
 from budgetmech.ledger.days.settling import settle_day
 from budgetmech.ledger.log.entries import LogBook
-from budgetmech.ledger.log.fates import with_columns
 from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.result import DayConflictError
 from budgetmech.ledger.verification.log import log_problems

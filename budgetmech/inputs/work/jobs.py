@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import one_chunk, to_arrow, to_numpy
-from budgetmech.inputs.work.table import text, with_columns
+from budgetmech.columns.tables import text, with_columns
 from budgetmech.inputs.work.times import NO_TIME
 from budgetmech.inputs.work.verdicts import IN_REVIEW, JOBS, NOBODY, Custody, Verdict
 

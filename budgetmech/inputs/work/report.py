@@ -14,6 +14,7 @@ from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import one_chunk, to_numpy
 from budgetmech.columns.ids import sort_order
 from budgetmech.columns.strings import Text
+from budgetmech.columns.tables import only
 from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.inputs.near_matches import describe_pairs, near_matches
@@ -21,7 +22,6 @@ from budgetmech.inputs.options import DeliveryOptions
 from budgetmech.inputs.work.merged_rows import merged_rows_warnings
 from budgetmech.inputs.work.rows import WorkReader
 from budgetmech.inputs.work.standing import Claims, Standing, resolve_verdicts
-from budgetmech.inputs.work.table import only
 from budgetmech.inputs.worker_rows import Counts, count_workers
 from budgetmech.reading.options import Source
 from budgetmech.reading.rejections import summarize

@@ -12,15 +12,14 @@ from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.columns.ids import encode_many
 from budgetmech.columns.strings import Text
+from budgetmech.columns.tables import only, text
 from budgetmech.common.wording import counted
 from budgetmech.inputs.work.columns import REVIEW_IDS
 from budgetmech.inputs.work.table import (
     are_given,
-    only,
     place_columns,
     read_ids,
     rejected_rows,
-    text,
     with_defaults,
 )
 from budgetmech.inputs.work.times import NO_DAY, NO_TIME

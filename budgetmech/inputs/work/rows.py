@@ -13,6 +13,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import make_table, to_arrow
 from budgetmech.columns.strings import Text
+from budgetmech.columns.tables import only
 from budgetmech.common.wording import counted
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
@@ -24,7 +25,6 @@ from budgetmech.inputs.work.table import (
     REJECTED,
     ROWS,
     empty_table,
-    only,
     place_columns,
     read_ids,
     rejected_rows,
@@ -127,7 +127,9 @@ class WorkReader:
         """A column that we take unasked, and that holds lists or objects, is something else."""
         asked = (*self.spec.required, *self._options.columns, "task_id", "tasks")
         kept = {
-            key: each for key, each in cells.columns.items() if key in asked or not is_nested(each)
+            key: column
+            for key, column in cells.columns.items()
+            if key in asked or not is_nested(column)
         }
         return replace(cells, columns=kept)
 

@@ -13,9 +13,10 @@ from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import one_chunk, to_arrow, to_numpy
 from budgetmech.columns.ids import encode_many, may_repeat, sort_order
 from budgetmech.columns.strings import Text
+from budgetmech.columns.tables import are_among, only, text, with_columns
 from budgetmech.inputs.work.jobs import follow_jobs
 from budgetmech.inputs.work.reviews import standing_reviews
-from budgetmech.inputs.work.table import are_among, are_given, are_reviews, only, text, with_columns
+from budgetmech.inputs.work.table import are_given, are_reviews
 from budgetmech.inputs.work.times import NO_DAY, NO_TIME
 from budgetmech.inputs.work.verdicts import JOBS, Custody, Refusal, Verdict
 

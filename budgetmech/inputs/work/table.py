@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools
-from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
+from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.columns.strings import TEXT, Text
 from budgetmech.inputs.work.times import NO_DAY
 from budgetmech.inputs.work.verdicts import Custody
@@ -73,32 +73,6 @@ def are_given(rows: pa.Table, name: str) -> Bools:
 def are_reviews(rows: pa.Table) -> Bools:
     """Mark the rows that come from a review table."""
     return to_numpy(rows["custody"]) == Custody.REVIEWED
-
-
-def text(table: pa.Table, name: str) -> Text:
-    """Return a column of text in one piece."""
-    return one_chunk(table[name].cast(TEXT))
-
-
-def only(table: pa.Table, chosen: Bools) -> pa.Table:
-    """Return the marked rows. Nothing is copied if that is all of them."""
-    return table if chosen.all() else table.filter(to_arrow(chosen))
-
-
-def with_columns(table: pa.Table, **columns: np.ndarray | pa.Array) -> pa.Table:
-    """Replace columns, each in its own type."""
-    for name, values in columns.items():
-        place = table.column_names.index(name)
-        array = to_arrow(values) if isinstance(values, np.ndarray) else values
-        table = table.set_column(place, name, array.cast(table.schema[place].type))
-    return table
-
-
-def are_among(table: pa.Table, name: str, values: Text) -> Bools:
-    """Mark the rows whose cell in a column is one of the values."""
-    if not (len(table) and len(values)):
-        return np.zeros(len(table), bool)
-    return strings.flags(one_chunk(pc.is_in(table[name], values)))
 
 
 def read_ids(cells: Cells, key: str, rejections: Rejections) -> Text:

@@ -14,6 +14,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.columns.parquet import from_parquet
+from budgetmech.columns.tables import only, positions, text
 from budgetmech.common.sealed import digest
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import DayAccount
@@ -21,15 +22,7 @@ from budgetmech.ledger.campaigns.entries import DayUse, Reservation
 from budgetmech.ledger.catalog import takes_reports
 from budgetmech.ledger.days.delivery import configured_terms, terms_in_force
 from budgetmech.ledger.days.work import DayHires
-from budgetmech.ledger.log.fates import (
-    add_up,
-    day_number,
-    fill_in_order,
-    only,
-    positions,
-    tasks_by,
-    text,
-)
+from budgetmech.ledger.log.fates import add_up, day_number, fill_in_order, tasks_by
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Adjustment, Clearing, Settlement, Transaction
 from budgetmech.storage.base import THREADS

@@ -15,7 +15,8 @@ import pyarrow as pa
 from budgetmech.clearing.fees import split_by_weight
 from budgetmech.clearing.steps import ROUNDED_OFF, parts_rounded_off
 from budgetmech.columns.arrays import Ints, multiply_divide
-from budgetmech.columns.conversion import to_arrow, to_numpy
+from budgetmech.columns.conversion import to_numpy
+from budgetmech.columns.tables import only
 from budgetmech.config.loading import Config
 from budgetmech.config.schema import MarketSettings
 from budgetmech.ledger.account import DayAccount
@@ -52,7 +53,7 @@ def log_terms(config: Config, market: str) -> DeliveryTerms | None:
 def log_settings(config: Config, market: str) -> MarketSettings | None:
     """Return the settings with which a market's log is read today. One log serves all its dates."""
     periods = config.markets[market].periods if market in config.markets else {}
-    starts = [start for start, each in periods.items() if each.delivery and each.delivery.log]
+    starts = [start for start, then in periods.items() if then.delivery and then.delivery.log]
     started = [start for start in starts if start <= config.today()] or starts[:1]
     return periods[started[-1]] if started else None
 
@@ -139,7 +140,7 @@ def hires_of(account: DayAccount, revision: int) -> pa.Table:
 def hired_rows(decisions: pa.Table) -> pa.Table:
     """Return the rows of the decisions that are hires."""
     is_hired = to_numpy(decisions["allocation"]) > 0
-    return decisions if is_hired.all() else decisions.filter(to_arrow(is_hired))
+    return only(decisions, is_hired)
 
 
 def tasks_hired(hires: pa.Table) -> Ints:

@@ -17,6 +17,7 @@ from budgetmech.clearing.steps import ROUNDED_OFF, parts_rounded_off
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import bounds_of
 from budgetmech.columns.conversion import make_table, one_chunk, to_numpy
+from budgetmech.columns.tables import text
 from budgetmech.inputs.bids.export import Export
 from budgetmech.inputs.checked import Bids, Covers, Topics
 from budgetmech.inputs.workers import WorkersTable
@@ -93,12 +94,12 @@ def stored_inputs(
     if "covers" in entry.tables:
         rows, places, amounts = (to_numpy(c).copy() for c in account.table(entry, "covers").columns)
         starts = bounds_of(np.bincount(rows, minlength=len(decisions)))
-        covers = Covers(starts, places, amounts, _text(account.table(entry, "covered"), "topic"))
+        covers = Covers(starts, places, amounts, text(account.table(entry, "covered"), "topic"))
     if "topics" in entry.tables:
         table = account.table(entry, "topics")
         weights, demands = (to_numpy(table[name]).copy() for name in ("weight", "demand"))
         ceilings = to_numpy(table["ceiling"]) if "ceiling" in table.column_names else None
-        topics = Topics(_text(table, "topic"), weights, demands, ceilings=ceilings)
+        topics = Topics(text(table, "topic"), weights, demands, ceilings=ceilings)
     return bids_of(decisions, covers), topics
 
 
@@ -110,7 +111,7 @@ def stored_workers(account: DayAccount, entry: Clearing) -> WorkersTable | None:
     return WorkersTable(
         worker_ids(table),
         strings.flags(one_chunk(table["blocked"])),
-        _text(table, "reason"),
+        text(table, "reason"),
         to_numpy(table["utility"]),
         to_numpy(table["max_tasks"]),
         topics=one_chunk(table["covers"]) if "covers" in table.column_names else None,
@@ -122,7 +123,7 @@ def stored_limits(account: DayAccount, entry: Clearing) -> TaskLimits | None:
     if "limits" not in entry.tables:
         return None
     table = account.table(entry, "limits")
-    tasks, notes = to_numpy(table["tasks"]), _text(table, "note")
+    tasks, notes = to_numpy(table["tasks"]), text(table, "note")
     return TaskLimits(
         worker_ids(table)[:-1], tasks[:-1], notes[:-1], int(tasks[-1]), notes[-1].as_py()
     )
@@ -134,7 +135,7 @@ def stored_assignments(account: DayAccount, entry: Clearing) -> pa.Table | None:
         return None
     table = account.table(entry, "assignments")
     tasks = to_numpy(table["tasks"])
-    return make_table(worker_id=worker_ids(table), topic=_text(table, "topic"), tasks=tasks)
+    return make_table(worker_id=worker_ids(table), topic=text(table, "topic"), tasks=tasks)
 
 
 def unused_rows(account: DayAccount, step: Step[Clearing]) -> dict[str, pa.Table]:
@@ -144,10 +145,6 @@ def unused_rows(account: DayAccount, step: Step[Clearing]) -> dict[str, pa.Table
         return unused_rows_of(account.book, entry)
     names = (name for name in ("rejected", "set-aside") if name in entry.tables)
     return {name: account.table(entry, name) for name in names}
-
-
-def _text(table: pa.Table, column: str) -> strings.Text:
-    return one_chunk(table[column].cast(strings.TEXT))
 
 
 def has_exact_inputs(entry: Clearing) -> bool:
@@ -176,7 +173,7 @@ def changed_files(old: Iterable[InputFile], new: Iterable[tuple[str, Source]]) -
     ignored = "payees", "workers", "claim"
     before, after = (
         {f"{f.role} file {f.name}": f.sha256 for f in files if f.role not in ignored}
-        for files in (old, [describe_file(*each) for each in new])
+        for files in (old, [describe_file(*file) for file in new])
     )
     changes = [
         f"{name} {'is new' if name not in before else 'changed' if name in after else 'is gone'}"

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns.conversion import to_numpy
+from budgetmech.columns.tables import are_among, only, text, with_columns
 from budgetmech.common.wording import counted, listed
 from budgetmech.config.loading import Config
 from budgetmech.ledger.days.work import NO_TASKS, AcceptedWork, DayHires, paid_tasks, task_table
@@ -14,15 +15,11 @@ from budgetmech.ledger.log.entries import WorkDate
 from budgetmech.ledger.log.fates import (
     Fate,
     add_up,
-    are_among,
     fill_in_order,
     has_fate,
     joined,
     number_claims,
-    only,
     tasks_by,
-    text,
-    with_columns,
 )
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
@@ -93,7 +90,7 @@ class LoggedWork:
             return NO_TASKS
         ids = text(withdrawn, "task_id")
         paid = paid_tasks(self.config, self.hires.account, self.hires.published)
-        paid, given = (only(each, are_among(each, "task_id", ids)) for each in (paid, given))
+        paid, given = (only(rows, are_among(rows, "task_id", ids)) for rows in (paid, given))
         _, (own, then, now), size = number_claims(withdrawn, paid, given)
         over = add_up(then, to_numpy(paid["tasks"]), size)
         over -= add_up(now, to_numpy(given["tasks"]), size)

@@ -12,6 +12,7 @@ import pyarrow as pa
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
+from budgetmech.columns.tables import are_among, only, text, with_columns
 from budgetmech.common.wording import counted, listed
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
@@ -30,7 +31,7 @@ from budgetmech.ledger.days.work import (
     task_table,
     within,
 )
-from budgetmech.ledger.log.fates import are_among, joined, only, tasks_by, text, with_columns
+from budgetmech.ledger.log.fates import joined, tasks_by
 from budgetmech.ledger.log.moving import logged_workers, unclaimed_tasks
 from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.log.state import LogState

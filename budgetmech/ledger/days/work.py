@@ -14,6 +14,7 @@ from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.columns.strings import Text
+from budgetmech.columns.tables import only, positions, text, with_columns
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
 from budgetmech.inputs.options import DeliveryOptions
@@ -27,17 +28,7 @@ from budgetmech.ledger.days.delivery import (
     tasks_of,
 )
 from budgetmech.ledger.log.entries import LogBook
-from budgetmech.ledger.log.fates import (
-    Fate,
-    add_up,
-    fill_in_order,
-    has_fate,
-    joined,
-    only,
-    positions,
-    text,
-    with_columns,
-)
+from budgetmech.ledger.log.fates import Fate, add_up, fill_in_order, has_fate, joined
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.figures import ReportRows
 from budgetmech.ledger.records.keys import DayBook, Key

@@ -6,8 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns.conversion import to_numpy
+from budgetmech.columns.tables import with_columns
 from budgetmech.config.loading import Config
-from budgetmech.inputs.work.table import are_reviews, with_columns
+from budgetmech.inputs.work.table import are_reviews
 from budgetmech.inputs.work.times import NO_DAY
 from budgetmech.inputs.work.verdicts import Refusal
 from budgetmech.ledger.hand_out.state import HandOuts, TaskHistory

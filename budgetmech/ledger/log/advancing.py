@@ -12,6 +12,7 @@ from budgetmech.columns.arrays import Bools, Ints, Words
 from budgetmech.columns.conversion import one_chunk, to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.columns.strings import Text
+from budgetmech.columns.tables import are_among, only, positions, text, with_columns
 from budgetmech.inputs.work.standing import resolve_verdicts
 from budgetmech.inputs.work.table import are_reviews
 from budgetmech.ledger.days.delivery import hired_rows, tasks_hired
@@ -23,18 +24,13 @@ from budgetmech.ledger.log.fates import (
     WAITING,
     Fate,
     add_up,
-    are_among,
     date_of,
     day_number,
     fill_in_order,
     has_fate,
     joined,
     number_claims,
-    only,
-    positions,
     tasks_by,
-    text,
-    with_columns,
 )
 from budgetmech.ledger.log.index import Ids, are_new, ids_in, index_rows, row_keys, subject_keys
 from budgetmech.ledger.log.state import NO_INDEX, NO_ROWS, LogState
@@ -137,7 +133,7 @@ def advance(before: LogState, news: News, voided: Callable[[str], tuple[str, ...
     parts = allocation.earlier, allocation.given, allocation.unpaid
     days = reported_days.union(*(np.unique(to_numpy(t["date"])).tolist() for t in (old, *parts)))
     dates = {
-        str(date_of(day)): joined([untouched(day), *(_on(each, day) for each in parts)])
+        str(date_of(day)): joined([untouched(day), *(_on(part, day) for part in parts)])
         for day in sorted(days)
     }
     pointers = joined([allocation.given, allocation.earlier if news.rereads else news.reported])
@@ -275,9 +271,9 @@ def _on(fates: pa.Table, day: int) -> pa.Table:
 def _places(*tables: pa.Table) -> tuple[list[Ints], int]:
     """Number the triples of task, worker and date."""
     _, pairs, size = number_claims(*tables)
-    dates = np.concatenate([to_numpy(each["date"]) for each in tables]).astype(np.int64)
+    dates = np.concatenate([to_numpy(table["date"]) for table in tables]).astype(np.int64)
     numbers = np.unique(dates * size + np.concatenate(pairs), return_inverse=True)[1]
-    return np.split(numbers, np.cumsum([len(each) for each in tables])[:-1]), size
+    return np.split(numbers, np.cumsum([len(table) for table in tables])[:-1]), size
 
 
 def _without(placed: pa.Table, freed: pa.Table) -> pa.Table:

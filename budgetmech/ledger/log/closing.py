@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_numpy
+from budgetmech.columns.tables import are_among, only
 from budgetmech.common.wording import counted, listed, show_controls
 from budgetmech.config.loading import Config
 from budgetmech.errors import InputError
@@ -13,7 +14,6 @@ from budgetmech.ledger.log.advancing import NEVER, closed_at, hire_list
 from budgetmech.ledger.log.days import DaySurvey
 from budgetmech.ledger.log.endings import states_by
 from budgetmech.ledger.log.entries import Closing
-from budgetmech.ledger.log.fates import are_among, only
 from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.records.entries import Author
 from budgetmech.ledger.records.postings import worker_ids

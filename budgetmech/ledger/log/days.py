@@ -9,6 +9,7 @@ import pyarrow as pa
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.columns.parquet import from_parquet
+from budgetmech.columns.tables import only, text, with_columns
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.account import DayAccount, read_account, read_quiet_day
@@ -28,9 +29,6 @@ from budgetmech.ledger.log.fates import (
     has_fate,
     joined,
     number_claims,
-    only,
-    text,
-    with_columns,
 )
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement

@@ -12,6 +12,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.columns.strings import TEXT
+from budgetmech.columns.tables import only, positions, text
 from budgetmech.config.loading import Config
 from budgetmech.inputs.work.table import empty_table
 from budgetmech.ledger.days.delivery import earnings, tasks_hired
@@ -26,9 +27,6 @@ from budgetmech.ledger.log.fates import (
     fill_in_order,
     has_fate,
     joined,
-    only,
-    positions,
-    text,
 )
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.postings import worker_ids

@@ -6,19 +6,15 @@ from enum import IntEnum
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.columns.ids import encode_many
-from budgetmech.columns.strings import TEXT, Text
+from budgetmech.columns.strings import TEXT
+from budgetmech.columns.tables import text
 from budgetmech.common.wording import counted
-from budgetmech.inputs.work.table import are_among as are_among
 from budgetmech.inputs.work.table import empty_table
-from budgetmech.inputs.work.table import only as only
-from budgetmech.inputs.work.table import text as text
-from budgetmech.inputs.work.table import with_columns as with_columns
 
 _EPOCH = dt.date(1970, 1, 1)
 
@@ -104,7 +100,7 @@ def date_of(day: int) -> dt.date:
 
 def joined(tables: Iterable[pa.Table], nothing: pa.Table = NO_FATES) -> pa.Table:
     """Put tables of one schema end to end."""
-    return pa.concat_tables([each for each in tables if len(each)] or [nothing])
+    return pa.concat_tables([table for table in tables if len(table)] or [nothing])
 
 
 def has_fate(fates: pa.Table, *among: Fate) -> Bools:
@@ -112,22 +108,15 @@ def has_fate(fates: pa.Table, *among: Fate) -> Bools:
     return np.isin(np.arange(len(Fate)), among)[to_numpy(fates["fate"])]
 
 
-def positions(ids: Text, among: Text) -> Ints:
-    """Return each id's position among distinct others, or -1. Neither needs to be sorted."""
-    found, places = pc.index_in(ids, among), np.full(len(ids), -1)
-    places[strings.flags(found.is_valid())] = to_numpy(found.drop_null())
-    return places
-
-
 def number_claims(*tables: pa.Table) -> tuple[list[Ints], list[Ints], int]:
     """Number the task ids of several tables, and their pairs of task and worker.
 
     Return both for each table, and a bound on the numbers.
     """
-    tasks, _ = encode_many(strings.concatenate([text(each, "task_id") for each in tables]))
-    workers, ids = strings.encode(strings.concatenate([text(each, "worker_id") for each in tables]))
+    tasks, _ = encode_many(strings.concatenate([text(rows, "task_id") for rows in tables]))
+    workers, ids = strings.encode(strings.concatenate([text(rows, "worker_id") for rows in tables]))
     pairs = np.unique(tasks.astype(np.int64) * len(ids) + workers, return_inverse=True)[1]
-    ends = np.cumsum([len(each) for each in tables])[:-1]
+    ends = np.cumsum([len(rows) for rows in tables])[:-1]
     return np.split(tasks.astype(np.int64), ends), np.split(pairs, ends), len(tasks)
 
 

@@ -16,6 +16,7 @@ from budgetmech.columns.arrays import Bools, bounds_of
 from budgetmech.columns.conversion import make_table
 from budgetmech.columns.parquet import to_parquet
 from budgetmech.columns.strings import Text
+from budgetmech.columns.tables import are_among, only, text
 from budgetmech.common.sealed import digest
 from budgetmech.common.wording import listed as listed_names
 from budgetmech.errors import InputError
@@ -24,7 +25,7 @@ from budgetmech.inputs.work.rows import Work, read_log
 from budgetmech.inputs.work.table import are_reviews
 from budgetmech.ledger.days.exports import listing_digest
 from budgetmech.ledger.log.entries import LogSource
-from budgetmech.ledger.log.fates import NO_FATES, are_among, joined, only, text
+from budgetmech.ledger.log.fates import NO_FATES, joined
 from budgetmech.ledger.log.index import Ids, are_new, ids_in, index_rows, row_keys, subject_keys
 from budgetmech.ledger.log.reviews import tell_ids
 from budgetmech.ledger.log.state import NO_INDEX, NO_ROWS, LogState, rows_with
@@ -129,18 +130,18 @@ class LogFolder:
 
     def _keep(self, new: list[tuple[Source, str]]) -> tuple[pa.Table, dict[str, bytes]]:
         book = self.state.book
-        small = {sha256: each.data for each, sha256 in new if len(each.data) < _SMALL_BYTES}
+        small = {sha256: file.data for file, sha256 in new if len(file.data) < _SMALL_BYTES}
         small = small if len(small) >= _MANY_FILES else {}
-        stored = {book.file_key(key): each.data for each, key in new if key not in small}
+        stored = {book.file_key(key): file.data for file, key in new if key not in small}
         pack = ""
         if small:
-            bounds = pa.py_buffer(bounds_of(np.array([len(each) for each in small.values()])))
+            bounds = pa.py_buffer(bounds_of(np.array([len(data) for data in small.values()])))
             buffers = [None, bounds, pa.py_buffer(b"".join(small.values()))]
             data = pa.Array.from_buffers(pa.large_binary(), len(small), buffers)
             packed = to_parquet(make_table(sha256=strings.text_array(list(small)), data=data))
             stored[book.table_key(pack := digest(packed))] = packed
         read = _table(
-            name=[each.name for each, _ in new],
+            name=[file.name for file, _ in new],
             sha256=[sha256 for _, sha256 in new],
             pack=[pack if sha256 in small else "" for _, sha256 in new],
         )

@@ -18,7 +18,8 @@ from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_nu
 from budgetmech.columns.ids import hash_ids
 from budgetmech.columns.randomness import mix
 from budgetmech.columns.strings import Text
-from budgetmech.inputs.work.table import are_given, are_reviews, only, text
+from budgetmech.columns.tables import only, text
+from budgetmech.inputs.work.table import are_given, are_reviews
 from budgetmech.ledger.log.entries import IndexPart
 
 # `entry` has stored the `row`, and the task may be under `date`. Without a row, both are 0.

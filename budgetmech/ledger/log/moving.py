@@ -10,21 +10,12 @@ import pyarrow as pa
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Bools, Ints
 from budgetmech.columns.conversion import to_numpy
+from budgetmech.columns.tables import are_among, only, text
 from budgetmech.common.wording import counted, listed
 from budgetmech.errors import ConflictError
 from budgetmech.ledger.log.advancing import Advance
 from budgetmech.ledger.log.entries import HireDate
-from budgetmech.ledger.log.fates import (
-    Fate,
-    add_up,
-    are_among,
-    day_number,
-    has_fate,
-    joined,
-    number_claims,
-    only,
-    text,
-)
+from budgetmech.ledger.log.fates import Fate, add_up, day_number, has_fate, joined, number_claims
 from budgetmech.ledger.log.state import LogState
 
 
@@ -99,7 +90,7 @@ def unclaimed_tasks(
     placed = only(fates, has_fate(fates, Fate.GIVEN, Fate.WITHDRAWN))
     (task, placed_task), (claim, own), size = number_claims(rows, placed)
     tasks, is_here = to_numpy(placed["tasks"]), to_numpy(placed["date"]) == day_number(date)
-    here, elsewhere = (add_up(own, tasks * each, size)[claim] for each in (is_here, ~is_here))
+    here, elsewhere = (add_up(own, tasks * mark, size)[claim] for mark in (is_here, ~is_here))
     wanted = to_numpy(rows["tasks"])
     is_anothers = np.isin(task, placed_task) & (here + elsewhere == 0) & np.logical_not(is_shared)
     return np.maximum(np.minimum(here, wanted), wanted - elsewhere) * ~is_anothers, here

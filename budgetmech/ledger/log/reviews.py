@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_arrow, to_numpy
+from budgetmech.columns.tables import are_among, only, text, with_columns
 from budgetmech.errors import InputError
-from budgetmech.inputs.work.table import are_among, are_given, are_reviews, only, text, with_columns
+from budgetmech.inputs.work.table import are_given, are_reviews
 from budgetmech.inputs.work.verdicts import Custody
 from budgetmech.ledger.log.fates import joined
 from budgetmech.ledger.log.index import Ids

@@ -14,6 +14,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.columns.strings import Text
+from budgetmech.columns.tables import are_among, only, text
 from budgetmech.inputs.work.standing import resolve_verdicts
 from budgetmech.inputs.work.table import ROWS, empty_table, with_defaults
 from budgetmech.ledger.log.entries import Base, LogBook, LogEntry, read_base, read_log_entry
@@ -21,14 +22,11 @@ from budgetmech.ledger.log.fates import (
     NO_FATES,
     PLACED,
     Fate,
-    are_among,
     date_of,
     day_number,
     has_fate,
     joined,
-    only,
     tasks_by,
-    text,
     unpaid_reasons,
 )
 from budgetmech.ledger.log.index import (
@@ -91,7 +89,7 @@ class LogState:
         work = self.head.work
         if date is not None:
             return work[str(date)].tasks if str(date) in work else {}
-        return dict(sum((Counter(each.tasks) for each in work.values()), Counter()))
+        return dict(sum((Counter(day.tasks) for day in work.values()), Counter()))
 
     def unpaid(self, date: dt.date | None = None) -> dict[str, int]:
         """Count the tasks that are not paid, by the reason in words. Nothing is read."""
@@ -127,7 +125,7 @@ class LogState:
 
     def entry(self, number: int) -> LogEntry:
         """Return an earlier entry as it is stored. It takes `whole` to have all its dates."""
-        if found := next((each for each in self.chain.entries if each.number == number), None):
+        if found := next((entry for entry in self.chain.entries if entry.number == number), None):
             return found
         key = self.book.entry_key(number)
         return read_log_entry(self.book.require(key), self.book.store.url(key))

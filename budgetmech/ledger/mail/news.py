@@ -10,6 +10,7 @@ import pyarrow as pa
 from msgspec.structs import replace as with_fields
 
 from budgetmech.clearing_files.files import offer_rows
+from budgetmech.columns.tables import only, text
 from budgetmech.common.sealed import digest
 from budgetmech.config.loading import Config
 from budgetmech.inputs.work.standing import Standing
@@ -21,7 +22,7 @@ from budgetmech.ledger.hand_out.state import HandOuts
 from budgetmech.ledger.log.advancing import last_days
 from budgetmech.ledger.log.days import DaySurvey
 from budgetmech.ledger.log.endings import Ending, states_by
-from budgetmech.ledger.log.fates import Fate, date_of, day_number, has_fate, joined, only, text
+from budgetmech.ledger.log.fates import Fate, date_of, day_number, has_fate, joined
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.mail import wording
 from budgetmech.ledger.mail.record import MailRecord, Message

@@ -19,6 +19,7 @@ import pyarrow.compute as pc
 from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints
 from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
+from budgetmech.columns.tables import row_tuples
 from budgetmech.config.loading import Config
 from budgetmech.finance.routing import RETURNED
 from budgetmech.ledger.account import Account, DayAccount, RunAccount, Totals, read_account
@@ -539,5 +540,4 @@ def _is_among(table: pa.Table, workers: Collection[str]) -> pa.BooleanArray:
 
 
 def _rows(table: pa.Table, workers: Collection[str], *names: str) -> Iterator[tuple[Any, ...]]:
-    own = table.filter(_is_among(table, workers))
-    return zip(*(own[name].to_pylist() for name in ("worker_id", *names)), strict=True)
+    return row_tuples(table.filter(_is_among(table, workers)), "worker_id", *names)

@@ -2,10 +2,10 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.conversion import make_table, to_arrow
 from budgetmech.columns.ids import sort_order
 from budgetmech.columns.parquet import from_parquet, to_parquet
+from budgetmech.columns.tables import row_tuples
 from budgetmech.errors import InputError
 from budgetmech.finance.batch import Batch
 from budgetmech.finance.routing import UNLISTED, Holds, read_payee, spell_payee
@@ -71,7 +72,7 @@ class Destinations:
         for step, payments, events in steps:
             if "vouched" in step.entry.tables:
                 found.vouched.update(
-                    _rows(account.table(step.entry, "vouched"), "worker_id", "destination")
+                    row_tuples(account.table(step.entry, "vouched"), "worker_id", "destination")
                 )
             if "bounces" in step.entry.tables:
                 found.add_bounces(_read_bounces(account.table(step.entry, "bounces")))
@@ -84,8 +85,8 @@ class Destinations:
         return found
 
     def add_bounces(self, bounces: Iterable[Bounce]) -> None:
-        for each in bounces:
-            self.bounced[each.worker_id][each.reference] = each.payout_id, each.payee
+        for bounce in bounces:
+            self.bounced[bounce.worker_id][bounce.reference] = bounce.payout_id, bounce.payee
 
     def holds(self, shared: frozenset[str] | None = None) -> Holds:
         """Return what keeps money from a destination.
@@ -101,7 +102,7 @@ class Destinations:
             return Holds(bounced)
         came_back = [id_ for payments in self.bounced.values() for id_, _ in payments.values()]
         arrived = pc.invert(pc.is_in(self.last["payout_id"], strings.text_array(came_back)))
-        last_paid = dict(_rows(self.last.filter(arrived), "worker_id", "destination"))
+        last_paid = dict(row_tuples(self.last.filter(arrived), "worker_id", "destination"))
         return Holds(bounced, last_paid, shared, self.vouched)
 
     def table(self) -> pa.Table:
@@ -127,7 +128,7 @@ class Destinations:
         is_paid = pc.equal(table["fact"], strings.scalar("paid"))
         paid = table.select(["worker_id", "payout_id", "details"]).filter(is_paid)
         self.last = paid.rename_columns(_LAST)
-        for fact, worker, reference, payout_id, details in _rows(
+        for fact, worker, reference, payout_id, details in row_tuples(
             table.filter(pc.invert(is_paid)), *_COLUMNS
         ):
             if fact == "bounced":
@@ -144,7 +145,7 @@ class Destinations:
         unpaid = self.last.filter(pc.invert(pc.is_in(self.last["worker_id"], workers)))
         self.last = pa.concat_tables([unpaid, paid])
         noted = pc.is_in(paid["worker_id"], strings.text_array([*self.bounced, *self.vouched]))
-        for worker, to in _rows(paid.filter(noted), "worker_id", "destination"):
+        for worker, to in row_tuples(paid.filter(noted), "worker_id", "destination"):
             self.bounced.pop(worker, None)
             if self.vouched.get(worker, to) != to:
                 del self.vouched[worker]
@@ -167,9 +168,11 @@ def bounces_elsewhere(account: Account) -> list[Bounce]:
         earlier = [e for e in drafts if _stamp(dt.datetime.fromisoformat(e.at)) < file.key]
         if earlier and not any(file.key in step.entry.files for step in own):
             paid = (with_details(account.table(entry, "payments")) for entry in earlier)
-            places = {row for table in paid for row in _rows(table, "worker_id", "destination")}
+            places = {
+                row for table in paid for row in row_tuples(table, "worker_id", "destination")
+            }
             bounces = _read_bounces(from_parquet(account.book.require(file.key)))
-            found += [each for each in bounces if (each.worker_id, each.destination) in places]
+            found += [row for row in bounces if (row.worker_id, row.destination) in places]
     return found
 
 
@@ -185,7 +188,7 @@ def bounces_table(bounces: Sequence[Bounce]) -> pa.Table:
 
 
 def _read_bounces(table: pa.Table) -> list[Bounce]:
-    return [Bounce(*row) for row in _rows(table, *Bounce._fields)]
+    return [Bounce(*row) for row in row_tuples(table, *Bounce._fields)]
 
 
 def _stamp(at: dt.datetime) -> str:
@@ -199,11 +202,7 @@ def vouched_table(vouched: dict[str, str]) -> pa.Table:
 
 def _text_table(names: Sequence[str], rows: Sequence[Sequence[str]]) -> pa.Table:
     cells = {name: [row[at] for row in rows] for at, name in enumerate(names)}
-    return make_table(**{name: strings.text_array(each) for name, each in cells.items()})
-
-
-def _rows(table: pa.Table, *names: str) -> Iterator[Any]:
-    return zip(*(table[name].to_pylist() for name in names), strict=True)
+    return make_table(**{name: strings.text_array(texts) for name, texts in cells.items()})
 
 
 def _with_payees(account: Account, events: list[PaymentEvent]) -> list[PaymentEvent]:

@@ -15,6 +15,7 @@ from budgetmech.columns.arrays import Bools, Ints, chunks
 from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
 from budgetmech.columns.ids import sort_order
 from budgetmech.columns.strings import Text
+from budgetmech.columns.tables import only, text
 from budgetmech.finance.balances import Balance
 
 AMOUNTS = ("promised", "earned", "fee", "sent")
@@ -161,7 +162,7 @@ def column(postings: pa.Table, name: str) -> Ints:
 
 def worker_ids(table: pa.Table) -> Text:
     """Return a table's column `worker_id` in one piece."""
-    return one_chunk(table["worker_id"].cast(strings.TEXT))
+    return text(table, "worker_id")
 
 
 def make_postings(
@@ -176,7 +177,7 @@ def make_postings(
     """
     changed = (n for n in _COLUMNS if n in AMOUNTS or getattr(after, n) is not getattr(before, n))
     changes = {name: getattr(after, name) - getattr(before, name) for name in changed}
-    changes = {name: each for name, each in changes.items() if name in AMOUNTS or each.any()}
+    changes = {name: sums for name, sums in changes.items() if name in AMOUNTS or sums.any()}
     has_line = (changes["earned"] != 0) | (changes["fee"] != 0)
     if has_line.sum() != len(lines):
         has_line[after.rows_of(worker_ids(lines))] = True
@@ -194,7 +195,7 @@ def make_postings(
 def with_lines(postings: pa.Table) -> pa.Table:
     """Keep the postings that stand for a payout line."""
     has_line = (to_numpy(postings["earned"]) | to_numpy(postings["fee"])) != 0
-    return postings if has_line.all() else postings.filter(to_arrow(has_line))
+    return only(postings, has_line)
 
 
 def lines_of(postings: pa.Table) -> pa.Table:

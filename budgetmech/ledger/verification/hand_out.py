@@ -4,7 +4,7 @@ import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 
-from budgetmech.inputs.work.table import only, text
+from budgetmech.columns.tables import only, text
 from budgetmech.ledger.hand_out.crediting import is_before_hand_outs, task_number
 from budgetmech.ledger.hand_out.state import HandOutBook, HandOuts, Holder, read_hand_out_entry
 from budgetmech.ledger.hand_out.supply import offers_of

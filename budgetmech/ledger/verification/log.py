@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from budgetmech.columns import strings
 from budgetmech.columns.conversion import to_numpy
+from budgetmech.columns.tables import only
 from budgetmech.inputs.work.verdicts import Custody
 from budgetmech.ledger.account import DayAccount, read_account
 from budgetmech.ledger.days.delivery import hires_of, tasks_hired, tasks_of
@@ -24,7 +25,6 @@ from budgetmech.ledger.log.fates import (
     has_fate,
     joined,
     number_claims,
-    only,
     tasks_by,
 )
 from budgetmech.ledger.log.files import stored_files

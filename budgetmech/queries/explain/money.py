@@ -7,12 +7,12 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from budgetmech.columns import strings
+from budgetmech.columns.tables import are_among, only
 from budgetmech.common.wording import counted
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError
 from budgetmech.ledger.account import Account, DayAccount, read_account
 from budgetmech.ledger.days.delivery import hires_of, tasks_hired
-from budgetmech.ledger.log.fates import are_among, only
 from budgetmech.ledger.pay_runs.tracing import Earnings, SentPayment, Trail, WorkerTrace
 from budgetmech.ledger.records.entries import Settlement, Transaction
 from budgetmech.ledger.records.keys import Folder, RunBook

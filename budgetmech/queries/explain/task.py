@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from budgetmech.clearing_files.report.wording import printable
 from budgetmech.columns import strings
+from budgetmech.columns.tables import are_among, only
 from budgetmech.common.wording import counted, listed
 from budgetmech.config.loading import Config
 from budgetmech.errors import DamagedError, InputError
@@ -21,7 +22,7 @@ from budgetmech.ledger.days.work import paid_tasks
 from budgetmech.ledger.hand_out.crediting import task_number
 from budgetmech.ledger.hand_out.state import HandOuts
 from budgetmech.ledger.log.advancing import hire_list, last_days
-from budgetmech.ledger.log.fates import REASONS, Fate, are_among, date_of, day_number, joined, only
+from budgetmech.ledger.log.fates import REASONS, Fate, date_of, day_number, joined
 from budgetmech.ledger.log.files import has_items
 from budgetmech.ledger.log.index import Ids, ids_in
 from budgetmech.ledger.log.state import LogState

@@ -23,6 +23,7 @@ from budgetmech.columns.conversion import (
     to_arrow,
     to_numpy,
 )
+from budgetmech.columns.tables import only
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import Account
 from budgetmech.ledger.catalog import Days
@@ -51,7 +52,7 @@ def payments_between(
 ) -> list[Payments]:
     """Return what a day or a run sent on those dates. Of a run's, only the part for `markets`."""
     found = []
-    returned = [r for r, each in last_events(account.events).items() if each.status == "returned"]
+    returned = [r for r, last in last_events(account.events).items() if last.status == "returned"]
     for place, step in enumerate(account.published(Transaction)):
         if not (step.entry.sent_minor and first <= payment_date(config, account, step) <= last):
             continue
@@ -107,7 +108,7 @@ def payment_date(config: Config, account: Account, step: Step[Transaction]) -> d
     date, published = step.folder.revision.date, _published_on(config, step)
     if not account.is_pay_run:
         return max(date, published)
-    run, *later = (each for each in account.published(PayRun) if each.entry.date >= str(date))
+    run, *later = (step for step in account.published(PayRun) if step.entry.date >= str(date))
     date += max(published - _published_on(config, run), dt.timedelta())
     return min(date, later[0].folder.revision.date - _ONE_DAY) if later else date
 
@@ -151,7 +152,7 @@ def _by_format(
         postings = account.postings[place]
         amounts = column(postings, "sent") - column(postings, "prepaid")
         table = make_table(worker_id=worker_ids(postings), amount=amounts)
-        yield formats[0], table if (amounts > 0).all() else table.filter(to_arrow(amounts > 0))
+        yield formats[0], only(table, amounts > 0)
         return
     rows = account.payments[place]
     rows = rows.filter(pc.invert(pc.is_in(rows["reference"], strings.text_array(returned))))

@@ -12,6 +12,7 @@ from typing import Any
 import xlsxwriter
 
 from budgetmech.columns.csv_rows import csv_bytes, split, text_cell
+from budgetmech.columns.tables import row_tuples
 from budgetmech.money import Currency
 from budgetmech.queries.statement.costs import TopicCost
 from budgetmech.queries.statement.days import (
@@ -130,7 +131,7 @@ def workers(statement: Statement) -> Sheet:
     rows = [
         (market, worker, currency, *figures)
         for (market, currency), table in statement.workers.items()
-        for worker, *figures in zip(*(table[name].to_pylist() for name in columns), strict=True)
+        for worker, *figures in row_tuples(table, *columns)
     ]
     return Sheet("workers", ("market", "worker_id", "currency", *WORKER_FIGURES), rows)
 
@@ -140,7 +141,7 @@ def payments(statement: Statement) -> Sheet:
     rows = [
         (worker, currency, format_name, count, amount)
         for (currency, format_name), table in statement.payments.items()
-        for worker, count, amount in zip(*(c.to_pylist() for c in table.columns), strict=True)
+        for worker, count, amount in row_tuples(table, *table.column_names)
     ]
     rows.sort(key=lambda row: (row[0], row[1].code, row[1].decimals, row[2]))
     columns = ("worker_id", "currency", "format", "payments", "amount")

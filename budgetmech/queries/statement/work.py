@@ -12,18 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.columns.conversion import make_table, sum_by_first_column, to_arrow, to_numpy
+from budgetmech.columns.tables import are_among, only
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import deadline, has_lapsed, terms_in_force
-from budgetmech.ledger.log.fates import (
-    REASONS,
-    Fate,
-    are_among,
-    date_of,
-    day_number,
-    has_fate,
-    only,
-)
+from budgetmech.ledger.log.fates import REASONS, Fate, date_of, day_number, has_fate
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.postings import worker_ids
