@@ -19,7 +19,11 @@ def add_clearing_arguments(parser: argparse.ArgumentParser, *, required: bool = 
     for name, setting in SETTINGS.items():
         add(f"--{name.replace('_', '-')}", **_flag(setting, required))
     add("--topics", metavar="FILE", help="A table of topic, weight, demand and max_payment.")
-    add("--workers", metavar="FILE", help="A table of worker_id, blocked, utility and max_tasks.")
+    add(
+        "--workers",
+        metavar="FILE",
+        help="A table of worker_id, blocked, utility, max_tasks and covers.",
+    )
     add("--seed", type=int, metavar="N", help="Decides the lottery and ties. Default: random.")
     add_reading_arguments(parser)
 

@@ -263,8 +263,8 @@ class MarketSettings(_ClearingKeys):  # type: ignore[misc, valid-type]
     )
     workers: Location | None = Field(
         default=None,
-        description="The location of your workers table, which blocks workers or sets their "
-        "utility and task limit.",
+        description="The location of your workers table, which blocks workers or gives their "
+        "email, topics, utility and task limit.",
     )
     trial_tasks: int | None = Field(
         default=None,
@@ -467,8 +467,8 @@ class ConfigFile(Section):
     )
     results: Location | None = Field(
         default=None,
-        description="A folder of payment providers' result files, which is read before each pay "
-        "run.",
+        description="A folder of payment providers' result files, which is read before any money "
+        "is sent.",
     )
     pay_runs: dict[Annotated[str, AfterValidator(check_market_name)], Any] = Field(
         default={}, description="The pay runs, by name. A pay run cannot have the name of a market."

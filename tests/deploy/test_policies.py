@@ -98,6 +98,7 @@ def test_the_policy_allows_every_request_of_its_job(requests, policy):
         ("operations", {"hires"}),
         ("finance", {"payouts", "finance"}),
         ("audit", {"hires", "payouts", "finance", "audit"}),
+        ("page", {"hires", "payouts", "finance", "audit"}),
     ],
 )
 def test_an_audience_reads_its_own_folders_and_writes_nothing(requests, policy, folders):
@@ -107,17 +108,29 @@ def test_an_audience_reads_its_own_folders_and_writes_nothing(requests, policy, 
     assert not [request for request in written if allows(policy, "PutObject", request)]
 
 
+def test_the_page_may_read_all_that_a_preview_of_those_jobs_reads(requests):
+    reads = [request for request in requests["clearing"] if request[0] != "PutObject"]
+    assert reads
+    assert [request for request in reads if not allows("page", *request)] == []
+
+
+@pytest.mark.parametrize("name", ["fetched-000001-0123456789ab.json", "review.csv"])
+def test_the_clearing_role_adds_only_fetched_work_to_a_log(name):
+    request = {"Bucket": EXPORTS, "Key": f"logs/{MARKET}/{name}", "IfNoneMatch": "*"}
+    assert allows("clearing", "PutObject", request) == name.startswith("fetched")
+
+
 def test_the_clearing_role_cannot_replace_a_payout():
     payout = {"Bucket": OUTPUT, "Key": f"clearing/payouts/{MARKET}/{DATE}/r1.csv"}
     assert not allows("clearing", "PutObject", payout)
 
 
-@pytest.mark.parametrize("policy", ["clearing", "audit", "finance", "operations"])
+@pytest.mark.parametrize("policy", ["clearing", "page", "audit", "finance", "operations"])
 @pytest.mark.parametrize("folder", [f"deliveries/{MARKET}/{DATE}/", f"logs/{MARKET}/", "results/"])
-def test_only_the_clearing_role_reads_delivered_work_and_results(policy, folder):
+def test_only_airflow_reads_delivered_work_and_results(policy, folder):
     listing = allows(policy, "ListObjectsV2", {"Bucket": EXPORTS, "Prefix": folder})
     reading = allows(policy, "GetObject", {"Bucket": EXPORTS, "Key": f"{folder}report.csv"})
-    assert listing == reading == (policy == "clearing")
+    assert listing == reading == (policy in ("clearing", "page"))
 
 
 def test_the_clearing_role_can_find_the_days_to_settle():
