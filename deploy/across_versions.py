@@ -18,7 +18,7 @@ from typing import Any
 import yaml
 from schwifty import IBAN
 
-from budgetmech.demo.synthetic import additive_export, coverage_export
+from deploy.synthetic import additive_export, coverage_export
 
 DATE = dt.date(2026, 3, 1)
 BIDS, FEWER_BIDS = 50_000, 5_000

@@ -42,3 +42,10 @@ def spans(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
     counts = starts[rows + 1] - starts[rows]
     bounds = bounds_of(counts)
     return counts, np.repeat(starts[rows] - bounds[:-1], counts) + np.arange(bounds[-1])
+
+
+def add_up(groups: NDArray[Any], values: Ints, size: int) -> Ints:
+    """Sum values by group, exactly."""
+    totals = np.zeros(size, np.int64)
+    np.add.at(totals, groups, values)
+    return totals

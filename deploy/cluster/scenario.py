@@ -12,19 +12,19 @@ import yaml
 from budgetmech.airflow.planning import business_date
 from budgetmech.config.loading import Config, load_config
 from budgetmech.demo.s3_server import BUCKET, S3Server
-from budgetmech.demo.synthetic import (
-    additive_export,
-    coverage_export,
-    delivery_report,
-    payee_table,
-    task_export,
-)
 from budgetmech.ledger.records.keys import DayBook, RunBook
 from budgetmech.storage.locations import Storage
 from deploy.cluster.api import Json
 from deploy.cluster.killing import SLOW_FORMATS, Kill, kill_while_paying
 from deploy.cluster.services import Cluster
 from deploy.cluster.waiting import wait
+from deploy.synthetic import (
+    additive_export,
+    coverage_export,
+    delivery_report,
+    payee_table,
+    task_export,
+)
 
 CONFIG = f"s3://{BUCKET}/budgetmech.yaml"
 NIGHTLY, BACKFILL, SETTLE = "budgetmech_nightly", "budgetmech_backfill", "budgetmech_settle"

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Ints
+from budgetmech.columns.arrays import Ints, add_up
 from budgetmech.columns.conversion import one_chunk, to_numpy
 from budgetmech.columns.ids import sort_order
 from budgetmech.columns.strings import Text
@@ -131,9 +131,7 @@ def near_task_warnings(paid: pa.Table) -> list[str]:
 
 
 def _totals(groups: np.ndarray, rows: pa.Table, size: int) -> Ints:
-    totals = np.zeros(size, np.int64)
-    np.add.at(totals, groups, to_numpy(rows["tasks"]))
-    return totals
+    return add_up(groups, to_numpy(rows["tasks"]), size)
 
 
 def _has_task_ids(reader: WorkReader) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Ints
+from budgetmech.columns.arrays import Ints, add_up
 from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.columns.tables import only, positions, text
@@ -22,7 +22,7 @@ from budgetmech.ledger.campaigns.entries import DayUse, Reservation
 from budgetmech.ledger.catalog import takes_reports
 from budgetmech.ledger.days.delivery import configured_terms, terms_in_force
 from budgetmech.ledger.days.work import DayHires
-from budgetmech.ledger.log.fates import add_up, day_number, fill_in_order, tasks_by
+from budgetmech.ledger.log.fates import day_number, fill_in_order, tasks_by
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Adjustment, Clearing, Settlement, Transaction
 from budgetmech.storage.base import THREADS

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
+from budgetmech.columns.arrays import add_up
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.columns.tables import are_among, only, text, with_columns
 from budgetmech.common.wording import counted, listed
@@ -14,7 +15,6 @@ from budgetmech.ledger.days.work import NO_TASKS, AcceptedWork, DayHires, paid_t
 from budgetmech.ledger.log.entries import WorkDate
 from budgetmech.ledger.log.fates import (
     Fate,
-    add_up,
     fill_in_order,
     has_fate,
     joined,

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from budgetmech.clearing_files.files import rejected_csv
 from budgetmech.columns import strings
+from budgetmech.columns.arrays import add_up
 from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.columns.csv_columns import plain_cells, render_csv, text_cells
 from budgetmech.columns.tables import text
@@ -31,7 +32,7 @@ from budgetmech.ledger.days.reported_work import ReportedWork
 from budgetmech.ledger.days.shortfalls import with_ending
 from budgetmech.ledger.days.work import DayHires, WorkSource
 from budgetmech.ledger.log.entries import LogBook
-from budgetmech.ledger.log.fates import add_up, spell_unpaid, tasks_by
+from budgetmech.ledger.log.fates import spell_unpaid, tasks_by
 from budgetmech.ledger.log.reading import WorkLog
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.payments.drafts import Draft, assemble, next_batch, payout_file

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Bools, Ints
+from budgetmech.columns.arrays import Bools, Ints, add_up
 from budgetmech.columns.conversion import make_table, to_arrow, to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.columns.strings import Text
@@ -28,7 +28,7 @@ from budgetmech.ledger.days.delivery import (
     tasks_of,
 )
 from budgetmech.ledger.log.entries import LogBook
-from budgetmech.ledger.log.fates import Fate, add_up, fill_in_order, has_fate, joined
+from budgetmech.ledger.log.fates import Fate, fill_in_order, has_fate, joined
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.figures import ReportRows
 from budgetmech.ledger.records.keys import DayBook, Key

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Bools, Ints, Words
+from budgetmech.columns.arrays import Bools, Ints, Words, add_up
 from budgetmech.columns.conversion import one_chunk, to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.columns.strings import Text
@@ -23,7 +23,6 @@ from budgetmech.ledger.log.fates import (
     PLACED,
     WAITING,
     Fate,
-    add_up,
     date_of,
     day_number,
     fill_in_order,

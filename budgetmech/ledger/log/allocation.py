@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Bools, Ints
+from budgetmech.columns.arrays import Bools, Ints, add_up
 from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
 from budgetmech.columns.strings import Text
 from budgetmech.columns.tables import only, text, with_columns
 from budgetmech.inputs.work.standing import Standing
 from budgetmech.inputs.work.times import NO_DAY
 from budgetmech.inputs.work.verdicts import Custody
-from budgetmech.ledger.log.fates import Fate, add_up, fill_in_order, has_fate, joined, number_claims
+from budgetmech.ledger.log.fates import Fate, fill_in_order, has_fate, joined, number_claims
 
 # Work is "too late" for a hire on one of this many lapsed dates. After that it has "no hire".
 _LAPSED_DATES = 31

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns import strings
+from budgetmech.columns.arrays import add_up
 from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.columns.parquet import from_parquet
 from budgetmech.columns.tables import only, text, with_columns
@@ -23,7 +24,6 @@ from budgetmech.ledger.log.advancing import last_days
 from budgetmech.ledger.log.entries import HireDate, LogBook
 from budgetmech.ledger.log.fates import (
     Fate,
-    add_up,
     day_number,
     fill_in_order,
     has_fate,

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from budgetmech.clearing.steps import parts_rounded_off
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Ints
+from budgetmech.columns.arrays import Ints, add_up
 from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.columns.strings import TEXT
 from budgetmech.columns.tables import only, positions, text
@@ -19,15 +19,7 @@ from budgetmech.ledger.days.delivery import earnings, tasks_hired
 from budgetmech.ledger.log.advancing import hire_list, last_days
 from budgetmech.ledger.log.days import DaySurvey
 from budgetmech.ledger.log.entries import HireDate
-from budgetmech.ledger.log.fates import (
-    Fate,
-    add_up,
-    date_of,
-    day_number,
-    fill_in_order,
-    has_fate,
-    joined,
-)
+from budgetmech.ledger.log.fates import Fate, date_of, day_number, fill_in_order, has_fate, joined
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.money import PARTS_OF_MINOR

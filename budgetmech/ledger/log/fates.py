@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Bools, Ints
+from budgetmech.columns.arrays import Bools, Ints, add_up
 from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.columns.ids import encode_many
 from budgetmech.columns.strings import TEXT
@@ -118,13 +118,6 @@ def number_claims(*tables: pa.Table) -> tuple[list[Ints], list[Ints], int]:
     pairs = np.unique(tasks.astype(np.int64) * len(ids) + workers, return_inverse=True)[1]
     ends = np.cumsum([len(rows) for rows in tables])[:-1]
     return np.split(tasks.astype(np.int64), ends), np.split(pairs, ends), len(tasks)
-
-
-def add_up(groups: np.ndarray, values: Ints, size: int) -> Ints:
-    """Sum values by group, exactly."""
-    totals = np.zeros(size, np.int64)
-    np.add.at(totals, groups, values)
-    return totals
 
 
 def fill_in_order(groups: np.ndarray, wanted: Ints, room: Ints, *order: np.ndarray) -> Ints:

@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Bools, Ints
+from budgetmech.columns.arrays import Bools, Ints, add_up
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.columns.tables import are_among, only, text
 from budgetmech.common.wording import counted, listed
 from budgetmech.errors import ConflictError
 from budgetmech.ledger.log.advancing import Advance
 from budgetmech.ledger.log.entries import HireDate
-from budgetmech.ledger.log.fates import Fate, add_up, day_number, has_fate, joined, number_claims
+from budgetmech.ledger.log.fates import Fate, day_number, has_fate, joined, number_claims
 from budgetmech.ledger.log.state import LogState
 
 

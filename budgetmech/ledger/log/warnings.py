@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from budgetmech.columns import strings
+from budgetmech.columns.arrays import add_up
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.columns.tables import are_among, only, positions, text
 from budgetmech.common.wording import counted, listed
@@ -15,7 +16,7 @@ from budgetmech.inputs.work.table import are_given, are_reviews
 from budgetmech.ledger.days.delivery import tasks_hired
 from budgetmech.ledger.log.advancing import NEVER, Advance, closed_at, hire_list
 from budgetmech.ledger.log.days import DaySurvey
-from budgetmech.ledger.log.fates import PLACED, Fate, add_up, date_of, day_number, has_fate
+from budgetmech.ledger.log.fates import PLACED, Fate, date_of, day_number, has_fate
 from budgetmech.ledger.log.index import ids_in
 from budgetmech.ledger.records.postings import worker_ids
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from budgetmech.clearing.payouts import payout_ids
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Ints
+from budgetmech.columns.arrays import Ints, add_up
 from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
 from budgetmech.columns.csv_columns import amount_cells, plain_cells, render_large_csv, text_cells
 from budgetmech.columns.ids import sort_order
@@ -135,8 +135,7 @@ def _whole_payments(account: RunAccount, moved: Mapping[str, int]) -> pa.Table:
         lines = account.table(step.entry, "remittance")
         lines = lines.filter(pc.is_in(lines["payout_id"], strings.text_array(list(moved))))
         codes, ids = strings.encode(one_chunk(lines["payout_id"]))
-        totals = np.zeros(len(ids), np.int64)
-        np.add.at(totals, codes, to_numpy(lines["amount"]))
+        totals = add_up(codes, to_numpy(lines["amount"]), len(ids))
         sent = np.array([moved[id_] for id_ in ids.to_pylist()], np.int64)
         lines = lines.drop_columns("payout_id")
         tables.append(lines.filter(to_arrow((sent == -totals)[codes])))

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from budgetmech.clearing_files.files import payouts_csv
 from budgetmech.columns import strings
-from budgetmech.columns.arrays import Bools, Ints
+from budgetmech.columns.arrays import add_up
 from budgetmech.columns.conversion import make_table, one_chunk, to_arrow, to_numpy
 from budgetmech.finance.routing import Items
 from budgetmech.ledger.records.entries import Reconciliation
@@ -178,20 +178,15 @@ def payment_files(
     payments: pa.Table, events: Iterable[PaymentEvent], uploads: Mapping[str, Reconciliation]
 ) -> list[PaymentFile]:
     """Return the files that some payments are in, with what has become of each."""
-    statuses = {reference: each.status for reference, each in last_events(events).items()}
+    statuses = {reference: last.status for reference, last in last_events(events).items()}
     returned = [reference for reference, status in statuses.items() if status == "returned"]
     references, amounts = one_chunk(payments["reference"]), to_numpy(payments["amount"])
     is_open = ~strings.flags(pc.is_in(references, strings.text_array(list(statuses))))
     is_returned = strings.flags(pc.is_in(references, strings.text_array(returned)))
     places, keys = strings.encode(one_chunk(payments["file"]))
 
-    def by_file(values: Ints | Bools) -> list[int]:
-        sums = np.zeros(len(keys), np.int64)
-        np.add.at(sums, places, values.astype(np.int64))
-        return sums.tolist()
-
     figures = [
-        by_file(values)
+        add_up(places, values.astype(np.int64), len(keys)).tolist()
         for chosen in (np.ones(len(amounts), bool), is_open, is_returned)
         for values in (chosen, amounts * chosen)
     ]

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from budgetmech.columns import strings
+from budgetmech.columns.arrays import add_up
 from budgetmech.columns.conversion import to_numpy
 from budgetmech.columns.tables import only
 from budgetmech.inputs.work.verdicts import Custody
@@ -20,7 +21,6 @@ from budgetmech.ledger.log.entries import LogBook, LogEntry, read_log_entry
 from budgetmech.ledger.log.fates import (
     NO_FATES,
     Fate,
-    add_up,
     count_fates,
     has_fate,
     joined,

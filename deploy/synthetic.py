@@ -1,6 +1,6 @@
 """Synthetic exports, payees and dated reports for checks of a deployment.
 
-The same arguments always give the same bytes. The demo's own data is in `sample_week`.
+The same arguments always give the same bytes. The demo's own data is in `budgetmech.demo`.
 """
 
 import csv
