@@ -70,8 +70,10 @@ def open_twice(folder: Path) -> list[float]:
 
 def compare(card: Scorecard, month: Path, year: Path) -> None:
     """Record the best of three first and second visits, each pair in a new process."""
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        times = list(pool.map(open_twice, [month, year] * 3))
+    times = []
+    for folder in [month, year] * 3:
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            times.append(pool.submit(open_twice, folder).result())
     for place, visit in enumerate(["first", "second"]):
         short, long = (min(pair[place] for pair in times[start::2]) for start in (0, 1))
         name = f"100,000 workers, {visit} visit: after a year / after a month"
