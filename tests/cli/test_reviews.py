@@ -65,6 +65,25 @@ def test_a_review_outranks_the_tools_verdict_and_keeps_its_reason(log, set_today
     log.verify()
 
 
+@pytest.mark.parametrize("row", ["a,rejcted,", "a,rejected,blurred,dark", "a,returned,"])
+def test_work_whose_review_is_unclear_waits_and_is_not_accepted_by_default(log, set_today, row):
+    log.configure(accept_after_days=1)
+    log.export(*(("w1", task, 0, "submitted") for task in "abc"))
+    review(log, f"task_id,status,reason c,accepted,fine {row}")
+    set_today(40)
+    printed = log.settle()
+    assert log.owed() == {"w1": 2}
+    assert "review unclear (1 task)" in printed
+    assert "review.csv has 1 unclear review, as on line 3" in printed
+    assert "Correct that row" in log.explain("a")
+    assert "1.00 USD can still be earned" in log.statement("w1")
+    assert "nothing new" in log.settle()
+    review(log, "task_id,status,reason c,acepted,fine a,accepted,")
+    log.settle()
+    assert log.owed() == {"w1": 3}
+    log.verify()
+
+
 def test_the_review_that_was_saved_last_stands_also_when_all_is_read_again(log):
     log.export(("w1", "a", 0, "submitted"), ("w2", "b", 0, "submitted"))
     for status, owed in ("accepted", {"w1": 1}), ("rejected", {}), ("accepted", {"w1": 1}):

@@ -33,7 +33,8 @@ _REASON_CHARACTERS = 1000
 def read_reviews(cells: Cells, updated_at: Ints) -> tuple[pa.Table, pa.Table]:
     """Return a review table's verdicts, one for each piece of work, and its rejected rows.
 
-    Until the log has told which it is, a `task_id` stands in both `task_id` and `item`.
+    Until the log has told which it is, a `task_id` stands in both `task_id` and `item`. A faulty
+    row may be a rejection. If it names its work, it is kept as `SKIPPED`, which holds that work.
     """
     rejections, size = Rejections.of(cells), len(cells)
     nothing, key = strings.repeated("", size), next(filter(cells.columns.__contains__, REVIEW_IDS))
@@ -42,13 +43,23 @@ def read_reviews(cells: Cells, updated_at: Ints) -> tuple[pa.Table, pa.Table]:
     said = (verdict_of(word) if word else Verdict.UNREVIEWED for word in words.to_pylist())
     verdicts = np.array([Verdict.SKIPPED if v is None else v for v in said], np.int8)[codes]
     is_filled = (verdicts != Verdict.UNREVIEWED) | ~rejections.usable
-    ids, workers, reasons = read_ids(cells, key, rejections), nothing, nothing
-    is_unknown = verdicts == Verdict.SKIPPED
+    is_unknown, unnamed = verdicts == Verdict.SKIPPED, Rejections(size)
     rejections.add_quoting(is_unknown, "status", statuses, "is neither accepted nor rejected")
+    ids, workers, reasons = read_ids(cells, key, unnamed), nothing, nothing
+    is_unclear = ~rejections.usable & unnamed.usable
+    rejections.add_each(*unnamed.listed())
     if "worker_id" in cells.columns:
         workers = read_ids(cells, "worker_id", Rejections(size))
     if "reason" in cells.columns:
         reasons = pc.utf8_slice_codeunits(strings.trim(cells.text("reason")), 0, _REASON_CHARACTERS)
+    if is_unclear.any():
+        verdicts[is_unclear], first = Verdict.SKIPPED, int(is_unclear.argmax())
+        reasons = pc.if_else(to_arrow(is_unclear), rejections.by_row(), reasons)
+        cells.warnings.append(
+            f"{cells.name} has {counted(int(is_unclear.sum()), 'unclear review')}, as on "
+            f"{cells.unit} {cells.lines[first]}: {reasons[first]}. That work is not paid until a "
+            "row says `accepted` or `rejected`."
+        )
     table = make_table(
         worker_id=workers,
         task_id=nothing if key == "item_id" else ids,
@@ -63,8 +74,9 @@ def read_reviews(cells: Cells, updated_at: Ints) -> tuple[pa.Table, pa.Table]:
         item=nothing if key == "annotation_id" else ids,
         reason=reasons,
     )
-    reviews = only(with_defaults(table), rejections.usable & is_filled)
-    return _one_each(reviews, cells), rejected_rows(cells, rejections, workers, is_filled)
+    reviews = only(with_defaults(table), unnamed.usable & is_filled)
+    faulty = rejected_rows(cells, rejections, workers, is_filled & ~unnamed.usable)
+    return _one_each(reviews, cells), faulty
 
 
 def in_order_of_saving(tables: Sequence[pa.Table], names: Sequence[str]) -> pa.Table:
@@ -148,7 +160,8 @@ def _one_each(reviews: pa.Table, cells: Cells) -> pa.Table:
     times = to_numpy(reviews["updated_at"])
     order = np.lexsort((verdicts, times, about))
     last = order[np.diff(about[order], append=-1) != 0]
-    doubted = np.flatnonzero((verdicts != verdicts[last][about]) & (times == times[last][about]))
+    is_overruled = (verdicts == Verdict.ACCEPTED) & (verdicts[last][about] == Verdict.REJECTED)
+    doubted = np.flatnonzero(is_overruled & (times == times[last][about]))
     if len(doubted):
         cells.warnings.append(
             f"{cells.name} both accepts and rejects {counted(len(doubted), 'task')}, as the one on "

@@ -38,9 +38,10 @@ class Standing(IntEnum):
     IMPORTED = 8
     BULK = 9
     NOT_HANDED_OUT = 10
+    UNCLEAR = 11  # Its review cannot be understood.
 
 
-_UNDECIDED = (Standing.PAYABLE, Standing.UNREVIEWED, Standing.FILTERED)
+_UNDECIDED = (Standing.PAYABLE, Standing.UNREVIEWED, Standing.FILTERED, Standing.UNCLEAR)
 _OF_REFUSAL = np.array([Standing[r.name] if r else 0 for r in Refusal], np.int8)
 
 
@@ -149,7 +150,11 @@ def _reviewed(claims: pa.Table, arrivals: Ints, reviews: pa.Table, places: Ints)
     sources = np.arange(len(claims))
     sources[claim] = len(claims) + review
     names = ["verdict", "pays", "reason", "standing"]
-    both = pa.concat_tables([claims.select(names), _with_standing(reviews).select(names)])
+    reviews = _with_standing(reviews)
+    standing = to_numpy(reviews["standing"]).copy()
+    standing[standing == Standing.SKIPPED] = Standing.UNCLEAR
+    reviews = with_columns(reviews, standing=standing)
+    both = pa.concat_tables([claims.select(names), reviews.select(names)])
     return with_columns(claims, **{name: strings.take(both[name], sources) for name in names})
 
 

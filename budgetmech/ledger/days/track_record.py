@@ -38,7 +38,7 @@ from budgetmech.ledger.catalog import list_audit, listed_account
 from budgetmech.ledger.days.delivery import hired_rows, hires_of, tasks_hired, tasks_of
 from budgetmech.ledger.days.exports import fetch_workers
 from budgetmech.ledger.log.endings import states_by
-from budgetmech.ledger.log.fates import day_number
+from budgetmech.ledger.log.fates import UNJUDGED, counts_any, day_number
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.keys import DayBook
@@ -142,7 +142,8 @@ class RecentDays:
         """Return the days with what awaits review, as of the log's last reading."""
         log, first = LogState.latest(self.store, self.market), str(min(works))
         if not any(
-            day >= first and "unreviewed" in work.tasks for day, work in log.head.work.items()
+            day >= first and counts_any(work.tasks, *UNJUDGED)
+            for day, work in log.head.work.items()
         ):
             return {}
         hires, changed = log.head.hires, {}

@@ -23,6 +23,7 @@ from budgetmech.ledger.log.fates import (
     PLACED,
     WAITING,
     Fate,
+    counts_any,
     date_of,
     day_number,
     fill_in_order,
@@ -233,8 +234,7 @@ def _woken(before: LogState, news: News, repriced: list[str]) -> list[pa.Table]:
     starts += [day for day in freed if news.hires[str(date_of(day))].takes_log]
     woken = [before.fates(date) for date in repriced]
     for date, work in head.work.items():
-        waits = any(fate.name.lower() in work.tasks for fate in WAITING)
-        if waits and starts and day_number(date) >= min(starts):
+        if counts_any(work.tasks, *WAITING) and starts and day_number(date) >= min(starts):
             woken.append(only(before.fates(date), has_fate(before.fates(date), *WAITING)))
     return [*woken, overdue(before, news.accepted_until)]
 

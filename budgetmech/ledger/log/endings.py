@@ -19,7 +19,16 @@ from budgetmech.ledger.days.delivery import earnings, tasks_hired
 from budgetmech.ledger.log.advancing import hire_list, last_days
 from budgetmech.ledger.log.days import DaySurvey
 from budgetmech.ledger.log.entries import HireDate
-from budgetmech.ledger.log.fates import Fate, date_of, day_number, fill_in_order, has_fate, joined
+from budgetmech.ledger.log.fates import (
+    UNJUDGED,
+    Fate,
+    counts_any,
+    date_of,
+    day_number,
+    fill_in_order,
+    has_fate,
+    joined,
+)
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.money import PARTS_OF_MINOR
@@ -54,7 +63,7 @@ HIRE_STATES = pa.schema(
     }
 )
 _NO_STATES = empty_table(HIRE_STATES)
-_UNPLACED = ("unreviewed", "disagrees", "rejected")
+_UNPLACED = (*UNJUDGED, Fate.REJECTED)
 
 
 def hire_states(config: Config, log: LogState, dates: Iterable[dt.date]) -> pa.Table:
@@ -95,9 +104,9 @@ def states_by(
 
 def _unplaced(log: LogState, first: int, last: int) -> Iterator[pa.Table]:
     for date, work in log.head.work.items():
-        if first <= day_number(date) <= last and not work.tasks.keys().isdisjoint(_UNPLACED):
+        if first <= day_number(date) <= last and counts_any(work.tasks, *_UNPLACED):
             fates = log.fates(date)
-            yield only(fates, has_fate(fates, *(Fate[name.upper()] for name in _UNPLACED)))
+            yield only(fates, has_fate(fates, *_UNPLACED))
 
 
 def _states(

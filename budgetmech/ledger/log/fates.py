@@ -47,6 +47,7 @@ class Fate(IntEnum):
     BULK = 16
     NOT_HANDED_OUT = 17
     MISCOUNTED = 18
+    UNCLEAR = 19
 
 
 REASONS = {
@@ -68,9 +69,11 @@ REASONS = {
     Fate.BULK: "made by a bulk action",
     Fate.NOT_HANDED_OUT: "not handed out to this worker",
     Fate.MISCOUNTED: "counts disagree",
+    Fate.UNCLEAR: "review unclear",
 }
 PLACED = (Fate.GIVEN, Fate.WITHDRAWN)
 WAITING = (Fate.NO_HIRE, Fate.NO_ROOM, Fate.TOO_LATE, Fate.VOIDED, Fate.CLOSED, Fate.REPLACED)
+UNJUDGED = (Fate.UNREVIEWED, Fate.DISAGREES, Fate.UNCLEAR)
 
 # A log's row that counts several tasks may be split over several of these. Days count from 1970.
 FATES = pa.schema(
@@ -143,6 +146,11 @@ def count_fates(fates: pa.Table) -> dict[str, int]:
     """Return the number of tasks by the name of each fate that has any."""
     totals = add_up(to_numpy(fates["fate"]), to_numpy(fates["tasks"]), len(Fate))
     return {fate.name.lower(): int(totals[fate]) for fate in Fate if totals[fate]}
+
+
+def counts_any(counts: Mapping[str, int], *among: Fate) -> bool:
+    """Say whether what `count_fates` gives has any of these fates."""
+    return any(fate.name.lower() in counts for fate in among)
 
 
 def unpaid_reasons(counts: Mapping[str, int]) -> dict[str, int]:

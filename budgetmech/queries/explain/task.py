@@ -41,6 +41,7 @@ _WHY = {
     Fate.CLAIMED: "A task is paid once, and another worker has this one.",
     Fate.UNREVIEWED: "It is paid once it is accepted, however late the review is.",
     Fate.DISAGREES: "No `updated_at` says which is the latest. A row with a later one decides.",
+    Fate.UNCLEAR: "Its review cannot be understood, and may be a rejection. Correct that row.",
     Fate.REJECTED: "That is the latest verdict.",
     Fate.SKIPPED: "It was given up, or its status is not one that the market pays.",
     Fate.FILTERED: "It is accepted, but `delivery.where` does not pay that status.",
@@ -244,11 +245,13 @@ def _describe_row(config: Config, row: dict[str, Any]) -> str:
         return f", {word} {dt.datetime.fromtimestamp(row[name] // 10**6, config.timezone):%F %T}"
 
     worker = f"worker {printable(row['worker_id'])}" if row["worker_id"] else "any worker"
-    who = f"review of {worker}" if row["custody"] == Custody.REVIEWED else worker
+    who, verdict = worker, Verdict(row["verdict"]).name.lower()
+    if row["custody"] == Custody.REVIEWED:
+        who, verdict = f"review of {worker}", verdict.replace("skipped", "unclear")
     hire = f", for the hire of {date_of(row['hire'])}" if row["hire"] != NO_DAY else ""
     return (
         f"  {printable(row['file'])}, line {row['line']}: {who}, "
-        f"{Verdict(row['verdict']).name.lower()}{moment('done_at', 'done')}"
+        f"{verdict}{moment('done_at', 'done')}"
         f"{moment('updated_at', 'updated')}{hire}."
     )
 

@@ -14,7 +14,7 @@ from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import earnings, has_lapsed, terms_in_force
 from budgetmech.ledger.log.advancing import last_days
 from budgetmech.ledger.log.endings import Ending, states_by
-from budgetmech.ledger.log.fates import day_number
+from budgetmech.ledger.log.fates import UNJUDGED, Fate, counts_any, day_number
 from budgetmech.ledger.log.state import LogState
 
 
@@ -42,7 +42,7 @@ class Unearned:
         if has_lapsed(self.config, day):
             own = log.head.work.get(str(day.book.date))
             is_owed = own and own.changed > own.settled
-            if not (is_owed or _has_any(log, day, {"unreviewed", "disagrees"})):
+            if not (is_owed or _has_any(log, day, *UNJUDGED)):
                 return None
         elif not (hire.closings or is_replaced):
             return None
@@ -55,7 +55,7 @@ class Unearned:
     def rejected(self, day: DayAccount) -> pa.Table | None:
         """Return each hire's `rejected_tasks`, and what they would have earned as `rejected`."""
         log = self._log_of(day)
-        if not (log and _has_any(log, day, {"rejected", "withdrawn"})):
+        if not (log and _has_any(log, day, Fate.REJECTED, Fate.WITHDRAWN)):
             return None
         states = self._states(log, day)
         without = _worth(states, "accepted", "awaiting")
@@ -82,11 +82,12 @@ class Unearned:
         return states_by(log, log.head.hires, lambda _: day.voided, dates, today)
 
 
-def _has_any(log: LogState, day: DayAccount, fates: set[str]) -> bool:
+def _has_any(log: LogState, day: DayAccount, *fates: Fate) -> bool:
     """Say whether work that was done while a day's hires were open has any of these fates."""
     first = day_number(day.book.date)
     days = range(first, last_days(log.head.hires)[first] + 1)
-    return any(fates & w.tasks.keys() for on, w in log.head.work.items() if day_number(on) in days)
+    works = (work for on, work in log.head.work.items() if day_number(on) in days)
+    return any(counts_any(work.tasks, *fates) for work in works)
 
 
 def _worth(states: pa.Table, *counts: str) -> Ints:

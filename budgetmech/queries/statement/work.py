@@ -16,7 +16,7 @@ from budgetmech.columns.tables import are_among, only
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import deadline, has_lapsed, terms_in_force
-from budgetmech.ledger.log.fates import REASONS, Fate, date_of, day_number, has_fate
+from budgetmech.ledger.log.fates import REASONS, UNJUDGED, Fate, date_of, day_number, has_fate
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.postings import worker_ids
@@ -216,7 +216,7 @@ def _stopped(
         if log and len(sums) and date >= str(oldest):
             work = log.fates(date)
             is_recent = to_numpy(work["day"]) >= day_number(recent)
-            work = only(work, is_recent & has_fate(work, Fate.GIVEN, Fate.UNREVIEWED))
+            work = only(work, is_recent & has_fate(work, Fate.GIVEN, *UNJUDGED))
             sums = only(sums, ~are_among(sums, "worker_id", worker_ids(work)))
     worst = sums.sort_by([("hired", "descending"), ("worker_id", "ascending")])[:_WORKERS_LISTED]
     firsts = idle["date"].take(pc.index_in(worker_ids(worst), worker_ids(idle))).to_pylist()
