@@ -277,9 +277,9 @@ class Terms:
 
 
 SETTINGS: dict[str, Setting] = {
-    each.name: note
-    for each in fields(Terms)
-    for note in get_args(each.type)
+    term.name: note
+    for term in fields(Terms)
+    for note in get_args(term.type)
     if isinstance(note, Setting)
 }
 

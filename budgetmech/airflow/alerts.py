@@ -83,7 +83,7 @@ def alert_retry(context: Context) -> None:
 def with_alert(callbacks: Any, alert: Callable[[Context], None] = alert_failure) -> list[Any]:
     """Return none, one or several callbacks as a list that has `alert` once."""
     given = callbacks if isinstance(callbacks, list | tuple) else [callbacks]
-    return [alert, *(each for each in given if each and each is not alert)]
+    return [alert, *(callback for callback in given if callback and callback is not alert)]
 
 
 def _runs_of(days: list[DayOutcome]) -> list[str]:

@@ -70,7 +70,7 @@ def outcome_of_result(result: "DayResult", *, excuses_rejection: bool = False) -
         outcome["status"], outcome["detail"] = "skipped", "nothing to pay"
     elif result.refusal:
         outcome["status"], outcome["detail"] = "conflict", result.refusal
-        warnings = [each for each in warnings if each != result.refusal]
+        warnings = [warning for warning in warnings if warning != result.refusal]
     else:
         outcome["detail"] = describe(result)
         warnings = list(dict.fromkeys([*result.rejections, *warnings]))
@@ -141,7 +141,9 @@ def is_fine(outcome: DayOutcome) -> bool:
 
 def collect(plan: Iterable[Branch], reported: Iterable[DayOutcome]) -> list[DayOutcome]:
     """Return one outcome for each planned day. A day that no task spoke of has failed."""
-    ranked = sorted(reported, key=lambda each: (_PRECEDENCE.index(each["status"]), is_fine(each)))
+    ranked = sorted(
+        reported, key=lambda outcome: (_PRECEDENCE.index(outcome["status"]), is_fine(outcome))
+    )
     known = {(outcome["market"], outcome["date"]): outcome for outcome in ranked}
     days = sorted((branch["market"], str(day)) for branch in plan for day in branch_dates(branch))
     return [
@@ -159,14 +161,16 @@ def format_table(outcomes: Sequence[DayOutcome]) -> str:
     """Lay out the table. Consecutive dates share a row if they fared alike and sent nothing."""
     rows: list[tuple[str, ...]] = [("market", "dates", "status", "revision", "sends", "detail")]
     for _, alike in groupby(
-        outcomes, lambda each: each | {"date": "sends" in each and each["date"]}
+        outcomes, lambda outcome: outcome | {"date": "sends" in outcome and outcome["date"]}
     ):
         first, *others = alike
         dates = f"{first['date']} to {others[-1]['date']}" if others else first["date"]
         revision = f"r{first['revision']} {first.get('step', '')}" if first["revision"] else ""
         sends, detail = _add_up([first]), _one_line(first["detail"])
         rows.append((first["market"], dates, first["status"], revision.strip(), sends, detail))
-        rows += [(*[""] * 5, f"warning: {_one_line(each)}") for each in first.get("warnings", ())]
+        rows += [
+            (*[""] * 5, f"warning: {_one_line(warning)}") for warning in first.get("warnings", ())
+        ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     total = _add_up(outcomes)
@@ -181,6 +185,6 @@ def _add_up(outcomes: Iterable[DayOutcome]) -> str:
     from budgetmech.money import Currency
 
     totals: Counter[Currency] = Counter()
-    for money in (each["sends"] for each in outcomes if "sends" in each):
+    for money in (outcome["sends"] for outcome in outcomes if "sends" in outcome):
         totals[Currency(money["currency"], money["decimals"])] += money["minor"]
     return " and ".join(currency.display(minor) for currency, minor in totals.items())

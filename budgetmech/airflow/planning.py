@@ -174,13 +174,15 @@ def _markets_to_clear(config: "Config", form: Form, dates: Sequence[dt.date]) ->
 
     named = forms.read_markets(form)
     markets = config.select_markets(named, dates[-1])
-    return [each for each in markets if named or not all(has_ended(each, day) for day in dates)]
+    return [
+        market for market in markets if named or not all(has_ended(market, day) for day in dates)
+    ]
 
 
 def _has_delivery(config: "Config", market: str) -> bool:
     """A day stays paid on delivery after its market has dropped the setting."""
     periods = config.markets[market].periods.values() if market in config.markets else ()
-    return any(each.delivery for each in periods) or bool(
+    return any(period.delivery for period in periods) or bool(
         config.deliveries and config.deliveries.list(f"{market}/")
     )
 

@@ -118,7 +118,9 @@ def push_outcomes(context: Context, outcomes: Sequence[DayOutcome]) -> None:
     """Leave outcomes for later tasks. Unlike a return value, they outlast this task's failure."""
     context["ti"].xcom_push(_OUTCOMES_KEY, list(outcomes))
     if stored := [
-        each for each in outcomes if each["revision"] and each["status"] not in _UNSTORED
+        outcome
+        for outcome in outcomes
+        if outcome["revision"] and outcome["status"] not in _UNSTORED
     ]:
         names = ("market", "date", "revision", "step", "is_pay_run")
         context["ti"].xcom_push(REPORT_KEY, {name: stored[-1].get(name, "") for name in names})

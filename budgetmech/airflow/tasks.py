@@ -261,7 +261,7 @@ def release_from_form() -> dict[str, Any]:
         finally:
             for row in format_table(own_outcomes(context)).splitlines():
                 log.info("%s", row)
-    return {"days": [asdict(each) for each in results if each.status != "nothing-held"]}
+    return {"days": [asdict(result) for result in results if result.status != "nothing-held"]}
 
 
 def _read_form(

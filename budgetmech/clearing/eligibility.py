@@ -155,7 +155,7 @@ def highest_affordable(terms: Terms) -> int | None:
 
 def list_bars(terms: Terms, details: dict[str, Any]) -> str:
     """List what can make a bid ineligible, under these terms and the outcome's `details`."""
-    counts = {fate: each["count"] for fate, each in details.get("workers", {}).items()}
+    counts = {fate: group["count"] for fate, group in details.get("workers", {}).items()}
     bars = {
         "a blocked worker": counts.get("blocked"),
         "a worker who is not in the workers table": counts.get("unlisted"),
@@ -204,7 +204,9 @@ def _can_be_hired(bids: Bids, utilities: Floats, tasks: Ints | None, terms: Term
     eligible = utilities > 0
     if tasks is not None:
         eligible &= tasks > 0
-    limits = [each for each in (terms.max_payment, highest_affordable(terms)) if each is not None]
+    limits = [
+        ceiling for ceiling in (terms.max_payment, highest_affordable(terms)) if ceiling is not None
+    ]
     if limits:
         eligible &= np.maximum(bids.costs, terms.min_payment or 0) <= min(limits)
     return eligible

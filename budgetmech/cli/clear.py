@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
         given = [*arguments.files, *filter(None, [arguments.topics, arguments.workers])]
         _protect_inputs(given, [arguments.out / name for name in files])
         digests = {
-            "inputs": [asdict(describe_file(*each)) for each in day.inputs.files()],
+            "inputs": [asdict(describe_file(*file)) for file in day.inputs.files()],
             "outputs": {name: digest(data) for name, data in files.items()},
         }
         replace_files(arguments.out, {**files, "manifest.json": seal(asdict(clearing) | digests)})

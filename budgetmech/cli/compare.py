@@ -95,7 +95,9 @@ def _compare_exports(arguments: argparse.Namespace) -> _Files:
     workers = inputs.read_workers()
     days = [_read_day(inputs, file) for file in inputs.bids]
     if workers:
-        found = (each for bids in days for each in screen_bids(bids, terms, workers, None).warnings)
+        found = (
+            warning for bids in days for warning in screen_bids(bids, terms, workers, None).warnings
+        )
         for warning in dict.fromkeys([*workers.warnings, *found]):
             print(f"warning: {warning}", file=sys.stderr)
     comparison = compare(

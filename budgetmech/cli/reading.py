@@ -41,7 +41,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     for name, (metavar, summary) in _REPEATED_FLAGS.items():
         text = f"{summary} May be repeated."
         add(_flag(name), action="append", default=[], metavar=metavar, help=text)
-    settings = {each.name: each for each in fields(ReadOptions)}
+    settings = {option.name: option for option in fields(ReadOptions)}
     for name, metavar in _SINGLE_FLAGS.items():
         text = as_help(settings[name].metadata["description"], settings[name].default)
         add(_flag(name), metavar=metavar, help=text)

@@ -44,8 +44,8 @@ def text_array(strings: Sequence[str]) -> Text:
     else:
         # Half of a surrogate pair becomes U+FFFD, which the checks then reject.
         encoded = [
-            each.encode(errors="surrogatepass").decode(errors="replace").encode()
-            for each in strings
+            string.encode(errors="surrogatepass").decode(errors="replace").encode()
+            for string in strings
         ]
         data, lengths = b"".join(encoded), map(len, encoded)
     return from_bytes(data, bounds_of(np.fromiter(lengths, np.int64, len(strings))))

@@ -12,7 +12,9 @@ def show_controls(text: str) -> str:
     """Spell out the characters of outside text that could disguise it, or steer a terminal."""
     if text.isprintable():
         return text
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+    return "".join(
+        character if character.isprintable() else repr(character)[1:-1] for character in text
+    )
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:

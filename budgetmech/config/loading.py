@@ -120,7 +120,7 @@ def _delivery_problems(name: str, markets: dict[str, Market], file: ConfigFile) 
     """`markets` has this one, and those before it."""
 
     def deliveries(market: Market) -> list[Delivery]:
-        return [each.delivery for each in market.periods.values() if each.delivery]
+        return [period.delivery for period in market.periods.values() if period.delivery]
 
     def holds(folder: str, other: str) -> bool:
         return f"{posixpath.normpath(other)}/".startswith(f"{posixpath.normpath(folder)}/")
@@ -205,8 +205,10 @@ def _currencies_used(output: Store, market: str, starts: list[dt.date]) -> set[s
         if entry.size > _EMPTY_HIRE_LIST_BYTES
     }
     lists = (io.BytesIO(output.read(key) or b"") for key in lasts.values())
-    rows = (csv.DictReader(io.TextIOWrapper(each, "utf-8", "replace", "")) for each in lists)
-    return {next(each, {}).get("currency", "") for each in rows}
+    rows = (
+        csv.DictReader(io.TextIOWrapper(hire_list, "utf-8", "replace", "")) for hire_list in lists
+    )
+    return {next(reader, {}).get("currency", "") for reader in rows}
 
 
 def _resolve(config_location: str, location: str) -> str:

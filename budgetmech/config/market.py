@@ -31,7 +31,7 @@ class Market:
     def on(self, date: dt.date) -> MarketSettings:
         """Return the settings in force on a date. A date before the start gets the first ones."""
         return self.periods[
-            max((each for each in self.periods if each <= date), default=self.start)
+            max((start for start in self.periods if start <= date), default=self.start)
         ]
 
     def why_closed(self, date: dt.date) -> str | None:

@@ -90,7 +90,7 @@ class PayRunSettings(Section):
     @field_validator("finance")
     @classmethod
     def _use_own_defaults(cls, formats: dict[str, Format]) -> dict[str, Format]:
-        return {name: each.for_pay_run() for name, each in formats.items()}
+        return {name: format_.for_pay_run() for name, format_ in formats.items()}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

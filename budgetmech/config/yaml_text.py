@@ -96,10 +96,12 @@ class _Builder:
                 raise _fault("a key is a list or a mapping; put it in quotes", key.start_mark)
             if key.tag == f"{_TAG}merge":
                 # In a list of merges, the first wins.
-                for each in value.value[::-1] if isinstance(value, yaml.SequenceNode) else [value]:
-                    if not isinstance(each, yaml.MappingNode):
+                for mapping in (
+                    value.value[::-1] if isinstance(value, yaml.SequenceNode) else [value]
+                ):
+                    if not isinstance(mapping, yaml.MappingNode):
                         raise _fault("<< takes a mapping, or a list of them", key.start_mark)
-                    merged |= self.build(each, path)
+                    merged |= self.build(mapping, path)
             elif key.value in own:
                 raise _fault(f"{key.value} is set twice", key.start_mark)
             else:

@@ -47,7 +47,9 @@ def offers(days: Sequence[Account]) -> list[str]:
 
 def export(day: dt.date, tasks: list[dict[str, Any]]) -> list[str]:
     """Count an export's annotations by verdict."""
-    actions = Counter(each["last_action"] for task in tasks for each in task["annotations"])
+    actions = Counter(
+        annotation["last_action"] for task in tasks for annotation in task["annotations"]
+    )
     return [
         f"{day:%A}'s export has {actions.total():,} annotations: {actions['accepted']:,} accepted, "
         f"{actions['rejected']:,} rejected, {actions['submitted']:,} not reviewed yet."
@@ -165,7 +167,9 @@ def _images_counted(days: Sequence[Account]) -> int:
 def _first_rows(table: bytes) -> list[str]:
     rows = read_rows(table)
     columns = [[name, *(row[name] for row in rows[:_ROWS_SHOWN])] for name in rows[0]]
-    padded = [[cell.ljust(max(map(len, each))) for cell in each] for each in columns if each[1]]
+    padded = [
+        [cell.ljust(max(map(len, column))) for cell in column] for column in columns if column[1]
+    ]
     lines = ["   ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
     return [f"  {line}" for line in (*lines, f"and {len(rows) - _ROWS_SHOWN:,} more")]
 

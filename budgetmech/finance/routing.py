@@ -159,7 +159,10 @@ def match_items(
         references += [item.reference for item in items]
         read += [item.amount for item in items]
         sizes.append(len(items))
-    amounts, due = np.array(read, np.int64), np.array([each.amount for each in payments], np.int64)
+    amounts, due = (
+        np.array(read, np.int64),
+        np.array([payment.amount for payment in payments], np.int64),
+    )
     # Rows keep the order of the payments, so the two running totals meet where a payment ends.
     written, ends = np.cumsum(amounts), np.cumsum(due)
     if (amounts <= 0).any() or sum(read) != due.sum() or not np.isin(ends, written).all():
@@ -170,13 +173,13 @@ def match_items(
         text = strings.text_array(cells)
         return text if len(owners) == len(cells) else strings.take(text, owners)
 
-    ids, own = by_row([each.payout_id for each in payments]), strings.text_array(references)
+    ids, own = by_row([payment.payout_id for payment in payments]), strings.text_array(references)
     rows = make_table(
         reference=pc.if_else(to_arrow(strings.are_empty(own)), ids, own),
         payout_id=ids,
-        worker_id=by_row([each.worker_id for each in payments]),
+        worker_id=by_row([payment.worker_id for payment in payments]),
         amount=amounts,
-        payee=by_row([spell_payee(each.payee) for each in payments]),
+        payee=by_row([spell_payee(payment.payee) for payment in payments]),
         destination=by_row(destinations),
     )
     bounds = pairwise(bounds_of(np.array(sizes, np.int64)).tolist())
@@ -188,7 +191,9 @@ def shared_destinations(formats: Formats, payees: Collection[Payee]) -> frozense
     shared: set[str] = set()
     for payer in payment_formats(formats).values():
         accounts = list(map(payer.account, payees))
-        repeated = {each for each, count in Counter(accounts).items() if count > 1 and any(each)}
+        repeated = {
+            account for account, count in Counter(accounts).items() if count > 1 and any(account)
+        }
         shared.update(
             spell_destination(payer, payee)
             for payee, account in zip(payees, accounts, strict=True)

@@ -102,7 +102,7 @@ def workers_from_frame(frame: "pd.DataFrame", *, closed_pool: bool) -> WorkersTa
 
 def as_notes(warnings: Sequence[str], inferred: Sequence[str]) -> list[str]:
     """Join warnings and inferences into one list without repeats."""
-    return list(dict.fromkeys([*warnings, *(f"Inferred: {each}." for each in inferred)]))
+    return list(dict.fromkeys([*warnings, *(f"Inferred: {phrase}." for phrase in inferred)]))
 
 
 def _cells(name: str, frame: "pd.DataFrame", spec: TableSpec) -> Cells:

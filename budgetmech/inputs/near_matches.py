@@ -48,8 +48,10 @@ def describe_pairs(pairs: Sequence[tuple[str, str]]) -> str:
     listed = []
     for pair in pairs[:_LISTED_PAIRS]:
         # Two forms of one accented letter look the same unless they are spelled out.
-        look_alike = len({unicodedata.normalize("NFC", each) for each in pair}) == 1
-        listed.append(" and ".join((ascii if look_alike else repr)(each[:60]) for each in pair))
+        look_alike = len({unicodedata.normalize("NFC", spelling) for spelling in pair}) == 1
+        listed.append(
+            " and ".join((ascii if look_alike else repr)(spelling[:60]) for spelling in pair)
+        )
     if len(pairs) > _LISTED_PAIRS:
         listed.append(f"and {counted(len(pairs) - _LISTED_PAIRS, 'more pair')}")
     return "; ".join(listed)

@@ -152,7 +152,7 @@ def _checked_format(given: Mapping[str, Any], known: Sequence[str], prefix: str)
 
 def _side_format(value: object, known: Sequence[str], setting: str) -> dict[str, Any]:
     given = _mapping(value, setting, "{encoding: cp1252}")
-    keys = [each.name for each in fields(TableFormat)]
+    keys = [option.name for option in fields(TableFormat)]
     if unknown := [key for key in given if key not in keys]:
         raise InputError(f"{setting} has no key {unknown[0]!r}. Its keys are {', '.join(keys)}.")
     checked = _checked_format(given, known, f"{setting}.")
@@ -227,10 +227,10 @@ def _checked_filter(value: object) -> dict[str, list[str]]:
     checked = {}
     for column, wanted in _mapping(value, "where", "{status: APPROVED}").items():
         values = wanted if isinstance(wanted, list | tuple) else [wanted]
-        if not values or not all(isinstance(each, str | int | float) for each in values):
+        if not values or not all(isinstance(item, str | int | float) for item in values):
             raise InputError(f"where.{column} is {wanted!r}. Give a value or a list of values.")
-        spelled = {str(each).lower() if isinstance(each, bool) else str(each) for each in values}
-        checked[_name(column, "a column of where")] = sorted({each.strip() for each in spelled})
+        spelled = {str(item).lower() if isinstance(item, bool) else str(item) for item in values}
+        checked[_name(column, "a column of where")] = sorted({item.strip() for item in spelled})
     return dict(sorted(checked.items()))
 
 

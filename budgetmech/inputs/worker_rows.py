@@ -164,7 +164,7 @@ def _resembles(value: str, meant: str) -> bool:
     """Tell whether two values differ only by punctuation, a typo, or how a number is written."""
     if re.search("[0-9]", value + meant):
         # `batch 11` is no misspelling of `batch 12`, nor is `-1` or `1.5` of `1` or `15`.
-        return len({re.sub(r"^0+(?=[0-9])|[.,]0*$", "", each) for each in (value, meant)}) == 1
+        return len({re.sub(r"^0+(?=[0-9])|[.,]0*$", "", number) for number in (value, meant)}) == 1
     value, meant = plain(value), plain(meant)
     if any(value == no + meant or meant == no + value for no in _NEGATIONS):
         return False

@@ -81,12 +81,16 @@ class WorkersSpec(TableSpec):
 
     def locate(self, name: str, header: Sequence[str]) -> dict[str, int]:
         places = super().locate(name, header)
-        unread = {plain(each): each for at, each in enumerate(header) if at not in places.values()}
+        unread = {
+            plain(heading): heading
+            for at, heading in enumerate(header)
+            if at not in places.values()
+        }
         for key, pattern in _LOOKALIKES.items():
             if key in places:
                 continue
             similar = get_close_matches(plain(key), unread, 1, 0.8) + [
-                each for each in unread if re.search(pattern, each)
+                heading for heading in unread if re.search(pattern, heading)
             ]
             if similar:
                 meant = unread[similar[0]].strip()
@@ -194,7 +198,7 @@ def workers_from_cells(cells: Cells, spec: TableSpec, *, closed_pool: bool) -> W
         utilities[rows],
         max_tasks[rows],
         (*cells.warnings, *cells.unused_column_warnings()),
-        tuple(f"{each} (in {cells.name})" for each in dict.fromkeys(cells.inferred)),
+        tuple(f"{phrase} (in {cells.name})" for phrase in dict.fromkeys(cells.inferred)),
         topics=topics,
     )
 

@@ -111,7 +111,7 @@ class Account:
         return self.at(self.book.folder(revision, step))
 
     def at(self, folder: Folder) -> AnyStep | None:
-        return next((each for each in self.steps if each.folder == folder), None)
+        return next((step for step in self.steps if step.folder == folder), None)
 
     @property
     def revisions(self) -> list[Step[Clearing | PayRun | Claim]]:
@@ -168,8 +168,11 @@ class Account:
         return Totals(
             budget=clearing.totals.budget_minor if clearing else 0,
             promised=clearing.totals.payments_minor if clearing else 0,
-            returned=sum(each.returned_minor - each.restored_minor for each in reconciliations),
-            recovered=sum(each.recovered_minor for each in reconciliations),
+            returned=sum(
+                reconciliation.returned_minor - reconciliation.restored_minor
+                for reconciliation in reconciliations
+            ),
+            recovered=sum(reconciliation.recovered_minor for reconciliation in reconciliations),
             **figures,
         )
 
@@ -187,7 +190,7 @@ class Account:
     @cached_property
     def all_postings(self) -> list[pa.Table]:
         """`postings`, after those that are brought forward from entries that were not read."""
-        return [*self.brought("postings"), *self.postings]
+        return [*self.brought_forward("postings"), *self.postings]
 
     @cached_property
     def workers(self) -> Workers:
@@ -252,7 +255,7 @@ class Account:
         """Say whether the files of a date belong to entries that were not read."""
         return False
 
-    def brought(self, name: str) -> list[pa.Table]:
+    def brought_forward(self, name: str) -> list[pa.Table]:
         """Return the table that stands for the entries before the first that was read, if any."""
         return []
 
@@ -297,7 +300,7 @@ class Account:
             "by_hand": workers.by_hand,
             "written_off": workers.written_off,
         }
-        return {name: int(each.sum()) for name, each in amounts.items()}
+        return {name: int(values.sum()) for name, values in amounts.items()}
 
     def _payments(self, place: int, entry: Transaction) -> pa.Table:
         if "payments" in entry.tables:
@@ -341,7 +344,7 @@ class RunAccount(Account):
     def is_before_chain(self, date: str) -> bool:
         return not self.chain.is_whole and date < self.published(PayRun)[0].entry.date
 
-    def brought(self, name: str) -> list[pa.Table]:
+    def brought_forward(self, name: str) -> list[pa.Table]:
         if self.chain.is_whole:
             return []
         return [self.table(cast(PayRun, self.chain.entries[0]), f"brought-{name}")]

@@ -20,7 +20,7 @@ from budgetmech.ledger.days.delivery import (
     terms_in_force,
 )
 from budgetmech.ledger.days.exports import export_inbox, listing_digest
-from budgetmech.ledger.pay_runs.intake import inbox
+from budgetmech.ledger.pay_runs.arrivals import inbox
 from budgetmech.ledger.records.chain import Book
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.keys import LISTING, DayBook, Key, MoneyBook, RunBook
@@ -188,7 +188,7 @@ def _open_by_report(config: Config, market: str, published: set[dt.date]) -> Ite
         if key.date and key.date in published and is_export_part(key.rest):
             reports[key.date].append(file)
     periods = config.markets[market].periods.values() if market in config.markets else ()
-    if not (reports or any(each.delivery and not each.delivery.log for each in periods)):
+    if not (reports or any(period.delivery and not period.delivery.log for period in periods)):
         return
     audit: dict[str, list[ListedFile]] = defaultdict(list)
     for file in config.output.list(f"audit/{market}/") if config.deliveries else ():

@@ -42,9 +42,9 @@ def _fingerprint(function: Callable[..., Any]) -> str:
     Numba alone would keep stale machine code when another file changes.
     """
     imported = [
-        getattr(each, "__qualname__", each)
-        for each in function.__globals__.values()
-        if isinstance(each, int) or is_jitted(each)
+        getattr(value, "__qualname__", value)
+        for value in function.__globals__.values()
+        if isinstance(value, int) or is_jitted(value)
     ]
     return hashlib.sha256(repr((_source(function.__module__), imported)).encode()).hexdigest()[:8]
 

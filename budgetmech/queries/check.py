@@ -42,14 +42,14 @@ def describe_export(
     fates = ", ".join(f"{count:,} {fate}" for fate, count in counts.items())
     lines = [
         *_columns(export),
-        *(f"inferred {each}" for each in export.inferred),
+        *(f"inferred {phrase}" for phrase in export.inferred),
         f"rows     {total:,}: {fates}",
-        *(f"         {each}" for each in export.filtered),
+        *(f"         {line}" for line in export.filtered),
         *_ranges(export.bids, terms),
         *_topics(export.bids.covers, topics),
         *_rejected(export.rejected),
         *_workers(export.bids, workers, terms),
-        *(f"warning: {each}" for each in (*export.warnings, *terms.warnings)),
+        *(f"warning: {warning}" for warning in (*export.warnings, *terms.warnings)),
     ]
     return list(map(show_controls, lines))
 
@@ -58,7 +58,9 @@ def _columns(export: Export) -> Iterator[str]:
     """Files with the same columns share their lines."""
     files: dict[str, list[str]] = {}
     for name, headers in export.columns.items():
-        chosen = (f"{key.replace(FILTER, 'where ')} = {each!r}" for key, each in headers.items())
+        chosen = (
+            f"{key.replace(FILTER, 'where ')} = {header!r}" for key, header in headers.items()
+        )
         files.setdefault(", ".join(chosen), []).append(name)
     for columns, names in files.items():
         more = len(names) - _LISTED_NAMES
@@ -107,8 +109,8 @@ def _workers(bids: Bids, workers: WorkersTable | None, terms: Terms) -> Iterator
     )
     screening = screen_bids(bids, terms, workers, None)
     yield from summarise_workers(screening.details)
-    yield from (f"inferred {each}" for each in workers.inferred)
-    yield from (f"warning: {each}" for each in (*workers.warnings, *screening.warnings))
+    yield from (f"inferred {phrase}" for phrase in workers.inferred)
+    yield from (f"warning: {warning}" for warning in (*workers.warnings, *screening.warnings))
 
 
 def _rejected(log: pa.Table) -> Iterator[str]:

@@ -135,7 +135,11 @@ class TableSpec:
     def default_paths(self) -> dict[str, tuple[str, ...]]:
         """Return the `paths` of the columns that are not mapped, by their names in a header."""
         unmapped = (key for key in self.keys if key.removeprefix(FILTER) not in self.format.columns)
-        return {" or ".join(each): each for key in unmapped if (each := self.column(key).paths)}
+        return {
+            " or ".join(own_paths): own_paths
+            for key in unmapped
+            if (own_paths := self.column(key).paths)
+        }
 
     def setting(self, key: str, value: str) -> str:
         """Spell a setting for both the configuration and the command line."""
@@ -237,22 +241,22 @@ class TableSpec:
     def near_misses(self, name: str, header: Sequence[str]) -> list[str]:
         """Warn of columns that look like one whose absence silently means 1."""
         warnings = []
-        names = {plain(each): each for each in header}
+        names = {plain(heading): heading for heading in header}
         for key in self.keys:
             if self.column(key).defaults_to_one and not self.candidates(
                 key, [*header, *self.partitions]
             ):
                 close = get_close_matches(key, names, 1, 0.8) or [n for n in names if key in n]
                 warnings += [
-                    f"{name} has no {key} column, so every {key} is 1. If {names[each]!r} is "
-                    f"meant, set {self.setting(f'columns.{key}', names[each])}."
-                    for each in close[:1]
+                    f"{name} has no {key} column, so every {key} is 1. If {names[heading]!r} is "
+                    f"meant, set {self.setting(f'columns.{key}', names[heading])}."
+                    for heading in close[:1]
                 ]
         return warnings
 
     def _missing_message(self, name: str, header: Sequence[str], missing: list[str]) -> str:
-        names = [each.strip() for each in header if each.strip()]
-        listed = ", ".join(repr(each[:40]) for each in names[:_LISTED_NAMES]) or "none"
+        names = [heading.strip() for heading in header if heading.strip()]
+        listed = ", ".join(repr(heading[:40]) for heading in names[:_LISTED_NAMES]) or "none"
         if len(names) > _LISTED_NAMES:
             listed += f" and {len(names) - _LISTED_NAMES:,} more"
         lacks = " and no ".join(self._described(key, header) for key in missing)

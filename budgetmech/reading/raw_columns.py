@@ -106,7 +106,7 @@ class Cells:
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             kind = self.columns[key].type
             if pa.types.is_struct(kind) and kind.num_fields:
-                raise self.object_error(key, [each.name for each in kind]) from None
+                raise self.object_error(key, [member.name for member in kind]) from None
             raise InputError(
                 f"{self.name}: the column {self.headers[key]!r} holds {self.columns[key].type}, "
                 "which is neither UTF-8 text nor numbers. Convert it, or map another column."
@@ -118,8 +118,8 @@ class Cells:
         if self.takes_dotted_names and fields:
             # The last of several default paths is the one that is left to hold the objects.
             name = self.headers[key].rpartition(" or ")[2]
-            likeliest = sorted(fields, key=lambda each: each != "id")[:_LISTED_FIELDS]
-            first, *others = (f"{name}.{each[:40]}" for each in likeliest)
+            likeliest = sorted(fields, key=lambda key_name: key_name != "id")[:_LISTED_FIELDS]
+            first, *others = (f"{name}.{key_name[:40]}" for key_name in likeliest)
             choices = f", or {' or '.join(others)}" if others else ""
             remedy = f"Name one of their fields with a dot: {first}{choices}."
         return InputError(
@@ -196,13 +196,13 @@ def from_values(values: Sequence[Any]) -> pa.Array:
         return strings.text_array(list(map(str, values)))
     text = strings.text_array(
         [
-            each if type(each) is str else "" if type(each) is float else _spell(each)
-            for each in values
+            value if type(value) is str else "" if type(value) is float else _spell(value)
+            for value in values
         ]
     )
     if not any(issubclass(kind, float) for kind in kinds):
         return text
-    numbers = np.array([each if isinstance(each, float) else np.nan for each in values])
+    numbers = np.array([value if isinstance(value, float) else np.nan for value in values])
     return pa.StructArray.from_arrays([text, to_arrow(numbers)], fields=list(MIXED))
 
 

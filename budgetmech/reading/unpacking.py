@@ -80,14 +80,16 @@ class _Unpacker:
             if not archives.is_workbook(name, archive):
                 members = archives.export_members(name, archive)
                 self.allowance.add_members(name, len(members))
-                self.allowance.add_bytes(self._file, sum(each.file_size for _, each in members))
+                self.allowance.add_bytes(self._file, sum(member.file_size for _, member in members))
                 for path, member in members:
                     pieces = archives.member_pieces(f"{name}/{path}", archive, member)
                     yield from self._expand(f"{name}/{path}", pieces, depth + 1)
                 if not members:
                     yield Table(name, "text", self._file, b"", self._encodings)
                 return
-            self.allowance.add_bytes(self._file, sum(each.file_size for each in archive.infolist()))
+            self.allowance.add_bytes(
+                self._file, sum(member.file_size for member in archive.infolist())
+            )
         if kind == "parquet":
             from budgetmech.reading.formats.parquet import count_rows
 

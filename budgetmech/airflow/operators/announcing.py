@@ -83,15 +83,15 @@ class _AnnouncingOperator(ConfiguredOperator):
             raise AirflowSkipException("A dry run announces nothing.")
         published = list(self._publications(context, config))
         history = context["inlet_events"][self._asset]
-        news = _not_yet_announced([each.event for each in published], history)
+        news = _not_yet_announced([publication.event for publication in published], history)
         if not news:
             raise AirflowSkipException(f"{self.market} has no new {self._file}.")
         context["outlet_events"][self._asset].extra = news[0]
         for event in news[1:]:
             context["outlet_events"][self._further].add(self._asset, extra=event)
-        announced = [each for each in published if each.event in news]
-        for each in announced:
-            self.log.info("Announcing %s.", each.step.folder)
+        announced = [publication for publication in published if publication.event in news]
+        for publication in announced:
+            self.log.info("Announcing %s.", publication.step.folder)
         self._tell_people(context, announced)
 
     def _publications(self, context: Context, config: Config) -> Iterator[Publication]:
@@ -123,7 +123,9 @@ class AnnouncePayoutsOperator(_AnnouncingOperator):
         self._tell_of_repeats(context, announced)
         try:
             held = [
-                (each.step.entry, amount) for each in announced if (amount := each.newly_held())
+                (publication.step.entry, amount)
+                for publication in announced
+                if (amount := publication.newly_held())
             ]
         except Exception as error:  # an alert must not cost the events
             self.log.warning("Held money could not be worked out for an alert: %s", error)
@@ -135,7 +137,9 @@ class AnnouncePayoutsOperator(_AnnouncingOperator):
             Alert(f"{self.market} has newly held money", lines, link).notify(context)
 
     def _tell_of_repeats(self, context: Context, announced: list[Publication]) -> None:
-        if days := [each.result for each in announced if each.result.repeated_tasks]:
+        if days := [
+            publication.result for publication in announced if publication.result.repeated_tasks
+        ]:
             lines = [
                 f"{day.market} {day.date}: another date has already paid "
                 f"{counted(day.repeated_tasks, 'task id')}"
@@ -155,7 +159,9 @@ class AnnounceHiresOperator(_AnnouncingOperator):
     _file, _asset, _further = "hires.csv", HIRES, AssetAlias("budgetmech_further_hires")
 
     def _tell_people(self, context: Context, announced: list[Publication]) -> None:
-        if short := [each.result for each in announced if each.result.shortfall]:
+        if short := [
+            publication.result for publication in announced if publication.result.shortfall
+        ]:
             lines = [f"{day.market} {day.date}: {day.shortfall}" for day in short]
             link = day_url(self.market, short[-1].date)
             news = "is likely to miss its target" if short[-1].in_campaign else "is hired short"
@@ -196,7 +202,11 @@ class AnnouncePayRunsOperator(_AnnouncingOperator):
     def _tell_people(self, context: Context, announced: list[Publication]) -> None:
         last = announced[-1]
         totals, entry = last.account.totals, last.step.entry
-        if totals and totals.held and any(not each.step.entry.step for each in announced):
+        if (
+            totals
+            and totals.held
+            and any(not publication.step.entry.step for publication in announced)
+        ):
             lines = [
                 f"{entry.folder}: {entry.unit.display(totals.held)} held",
                 "Fix or vouch for the payees' details, and run budgetmech_release with pay_run.",
@@ -210,7 +220,7 @@ def _not_yet_announced(publications: list[_Event], history: Any) -> list[_Event]
     pending = {_identity(event): event for event in publications}
     seen_until = dt.datetime.min.replace(tzinfo=dt.UTC)
     while pending:
-        oldest = min(dt.datetime.fromisoformat(each["claimed_at"]) for each in pending.values())
+        oldest = min(dt.datetime.fromisoformat(event["claimed_at"]) for event in pending.values())
         start = max(seen_until, oldest - _CLOCK_SKEW)
         page = list(history.after(start.isoformat()).limit(_PAGE_SIZE))
         for past in page:
@@ -302,7 +312,7 @@ def publications(
 
     for date, listed in list_audit(store, market, dates).items():
         try:
-            account = read_account(DayBook(store, market, date), {each.key for each in listed})
+            account = read_account(DayBook(store, market, date), {file.key for file in listed})
         except DamagedError as error:
             # The task before fails on it too. Failing here would cost the other days their events.
             log.error("%s", error)

@@ -19,7 +19,7 @@ from budgetmech.errors import BudgetmechError, ConflictError, StorageError
 from budgetmech.ledger.account import Account, DayAccount
 from budgetmech.ledger.days.delivery import last_settlement, terms_in_force
 from budgetmech.ledger.days.exports import listing_digest
-from budgetmech.ledger.pay_runs.intake import arrivals
+from budgetmech.ledger.pay_runs.arrivals import arrivals
 from budgetmech.ledger.pay_runs.tracing import from_last_run
 from budgetmech.ledger.records.entries import Transaction
 from budgetmech.ledger.records.keys import Key

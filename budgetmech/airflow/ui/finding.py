@@ -46,7 +46,7 @@ from budgetmech.ledger.account import DayAccount, RunAccount, read_account
 from budgetmech.ledger.catalog import Days, listed_account, pay_run_names, published_days
 from budgetmech.ledger.days.delivery import deadline
 from budgetmech.ledger.log.state import LogState
-from budgetmech.ledger.pay_runs.intake import arrivals
+from budgetmech.ledger.pay_runs.arrivals import arrivals
 from budgetmech.ledger.pay_runs.tracing import PLACES, RunTrace, from_last_run, trace_run
 from budgetmech.ledger.records.entries import Transaction
 from budgetmech.ledger.records.keys import DayBook, Key, MoneyBook, RunBook, is_private

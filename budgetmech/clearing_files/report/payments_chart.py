@@ -36,7 +36,7 @@ def payments_figure(outcome: Outcome, terms: Terms, on_delivery: bool) -> Figure
     asked = to_numpy(outcome.table["cost_minor"])[hires] * allocation[hires]
     paid = to_numpy(outcome.table["payment_minor"])[hires].astype(np.float64)
     paid += parts_rounded_off(outcome.table)[hires] / PARTS_OF_MINOR
-    asked_in_all, each = round(fixed_sum(asked)), " for one task" if terms.max_tasks else ""
+    asked_in_all, per_task = round(fixed_sum(asked)), " for one task" if terms.max_tasks else ""
     if terms.max_tasks:
         asked, paid = asked / allocation[hires], paid / allocation[hires]
     typical = float(np.median(paid[:: len(paid) // 20_000 + 1]))
@@ -50,12 +50,12 @@ def payments_figure(outcome: Outcome, terms: Terms, on_delivery: bool) -> Figure
     def spell(minor: float) -> str:
         return number(minor / 10**currency.decimals)
 
-    bid = "Bid for the part bought" if terms.divisible else f"Bid{each}"
+    bid = "Bid for the part bought" if terms.divisible else f"Bid{per_task}"
     noun, verb = ("Promise", "promised") if on_delivery else ("Payment", "paid")
     plot = Plot(
         f"{noun}s against bids",
         Axis(f"{bid} ({currency.code})", across, spell),
-        Axis(f"{noun}{each} ({currency.code})", up, spell),
+        Axis(f"{noun}{per_task} ({currency.code})", up, spell),
     )
     dots = _one_for_each_cell(across.fractions(asked), up.fractions(paid))
     plot.dots("A hire", BLUE, np.column_stack([asked[dots], paid[dots]]).tolist())
@@ -76,7 +76,7 @@ def payments_figure(outcome: Outcome, terms: Terms, on_delivery: bool) -> Figure
     notes = [
         f"{counted(len(hires), 'hire')} asked {money(asked_in_all)} and "
         f"{'is' if len(hires) == 1 else 'are'} {verb} {money(outcome.payments_minor)}. "
-        f"The largest {noun.lower()}{each} is {largest}. "
+        f"The largest {noun.lower()}{per_task} is {largest}. "
         f"Nobody is {verb} less than asked{rounding}.",
     ]
     if terms.spec.truthful:

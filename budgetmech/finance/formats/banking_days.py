@@ -31,7 +31,7 @@ def is_federal_reserve_holiday(day: dt.date) -> bool:
     A holiday on a Sunday moves to the Monday. One on a Saturday does not move.
     """
     observed = [day, day - dt.timedelta(1)] if day.weekday() == _MONDAY else [day]
-    return any((each.month, each.day) in _FEDERAL_DATES for each in observed) or any(
+    return any((holiday.month, holiday.day) in _FEDERAL_DATES for holiday in observed) or any(
         (day.month, day.weekday()) == (month, weekday) and first <= day.day < first + 7
         for month, weekday, first in _FEDERAL_WEEKDAYS
     )

@@ -24,7 +24,9 @@ _LONGEST_MARKET_NAME = 64
 
 def _check_printable(text: str) -> str:
     # Text that is pasted from a document often has no-break spaces.
-    text = "".join(" " if unicodedata.category(each) == "Zs" else each for each in text)
+    text = "".join(
+        " " if unicodedata.category(character) == "Zs" else character for character in text
+    )
     if not text.isprintable():
         raise InputError("Write it on one line, without control characters.")
     return text

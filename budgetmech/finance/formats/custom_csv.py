@@ -129,7 +129,9 @@ class CustomCsv(PaymentFormat):
     def read(self, data: bytes, currency: Currency) -> list[Item]:
         contents = [content for _, content in self.columns]
         amount_at = next(at for at, content in enumerate(contents) if content in _AMOUNTS)
-        id_at = next((contents.index(each) for each in _IDS if each in contents), None)
+        id_at = next(
+            (contents.index(placeholder) for placeholder in _IDS if placeholder in contents), None
+        )
         parse = currency.parse if contents[amount_at] == "{amount}" else int
         text = io.StringIO(data.decode(), newline="")
         rows = list(csv.reader(text, delimiter=_DELIMITERS[self.delimiter]))
@@ -197,7 +199,7 @@ def _checked_column(name: Any, content: Any) -> tuple[str, str]:
         key = _key_of(field)
         if key == "payee.worker_id" or not (key in _FIELDS or _PAYEE_FIELD.fullmatch(field)):
             raise InputError(
-                f"{{{field}}} is not known. Use {', '.join(f'{{{each}}}' for each in _FIELDS)}, "
+                f"{{{field}}} is not known. Use {', '.join(f'{{{name}}}' for name in _FIELDS)}, "
                 "or a column of the payee table, as in {payee.iban}."
             )
     return name, content

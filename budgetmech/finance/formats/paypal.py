@@ -67,7 +67,7 @@ class PayPal(PaymentFormat):
     )
     purpose: str | None = Field(
         default=None,
-        description=f"One of {', '.join(f'`{each.lower()}`' for each in _PURPOSES)}. "
+        description=f"One of {', '.join(f'`{purpose.lower()}`' for purpose in _PURPOSES)}. "
         "If unset, PayPal files the payments as goods.",
     )
 

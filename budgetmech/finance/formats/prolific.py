@@ -56,7 +56,8 @@ class Prolific(PaymentFormat):
 
     def render(self, batch: Batch, payments: Sequence[Payment]) -> list[bytes]:
         rows = [
-            (text_cell(each.worker_id), batch.currency.format(each.amount)) for each in payments
+            (text_cell(payment.worker_id), batch.currency.format(payment.amount))
+            for payment in payments
         ]
         return [csv_bytes(part) for part in split(rows, self.max_rows)]
 

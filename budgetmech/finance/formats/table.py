@@ -44,7 +44,7 @@ def read_formats(entries: object) -> dict[str, Format]:
         try:
             formats[name] = FORMATS[name].model_validate(settings)
         except ValidationError as error:
-            raise InputError(" ".join(_explain(name, each) for each in error.errors())) from None
+            raise InputError(" ".join(_explain(name, fault) for fault in error.errors())) from None
     return formats
 
 
@@ -64,7 +64,9 @@ def for_currency(formats: Formats, currency: Currency) -> dict[str, Format]:
 
 def payment_formats(formats: Formats) -> dict[str, PaymentFormat]:
     """Return the formats that move money, without the journals."""
-    return {name: each for name, each in formats.items() if isinstance(each, PaymentFormat)}
+    return {
+        name: format_ for name, format_ in formats.items() if isinstance(format_, PaymentFormat)
+    }
 
 
 def needing_payees(formats: Formats) -> list[str]:

@@ -93,12 +93,12 @@ class _Entries:
 def read_covers(column: CoversColumn) -> Covers:
     """Return one row of the matrix for each row of cells."""
     found = [_Entries(np.zeros(0, np.int64), strings.text_array([]), np.zeros(0))]
-    found = [each for each in _read_entries(column) if len(each.rows)] or found
+    found = [entries for entries in _read_entries(column) if len(entries.rows)] or found
     rows, amounts = found[0].rows, found[0].amounts
     if len(found) > 1:
-        rows = np.concatenate([each.rows for each in found])
-        amounts = np.concatenate([each.amounts for each in found])
-    names = strings.trim(strings.concatenate([each.names for each in found]), strings.BLANKS)
+        rows = np.concatenate([entries.rows for entries in found])
+        amounts = np.concatenate([entries.amounts for entries in found])
+    names = strings.trim(strings.concatenate([entries.names for entries in found]), strings.BLANKS)
     del found
     topics, names = ranked(names)
     rejections, size = column.numbers.rejections, len(column.numbers.cells)
@@ -266,12 +266,12 @@ def _from_other_literals(column: CoversColumn, text: Text, rows: Ints) -> Iterat
     codes, distinct = strings.encode(text)
     parsed = [read_literal(cell) for cell in distinct.to_pylist()]
     faulty = np.zeros(len(column.numbers.cells), bool)
-    faulty[rows] = np.array([each is None for each in parsed], bool)[codes]
+    faulty[rows] = np.array([pairs is None for pairs in parsed], bool)[codes]
     column.numbers.rejections.add_quoting(
         faulty, "covers", column.numbers.cells.columns["covers"], "is not a sound list of topics"
     )
-    pairs = [pair for each in parsed for pair in each or ()]
-    starts = bounds_of(np.array([len(each or ()) for each in parsed], np.int64))
+    pairs = [pair for pairs in parsed for pair in pairs or ()]
+    starts = bounds_of(np.array([len(pairs or ()) for pairs in parsed], np.int64))
     counts, entries = spans(starts, codes.astype(np.int64))
     rows = np.repeat(rows, counts)
     names, amounts = (strings.text_array([pair[at] for pair in pairs]) for at in (0, 1))
@@ -290,7 +290,7 @@ def _split_cells(
 
     A cell that is one name of the topics table, which has the names `listed`, stays whole.
     """
-    present = [each for each in _SEPARATORS if _occurs(text, each)]
+    present = [separator for separator in _SEPARATORS if _occurs(text, separator)]
     if separator == ";" or (not separator and present in ([], [";"])):
         return _with_listed_whole(pc.split_pattern(text, ";"), ";", listed)
     hidden = _hide_inner_commas(text) if "," in present else text
@@ -371,20 +371,20 @@ def _infer(
     filled = undecided & ~strings.are_empty(text)
     showing, separator = {}, ";"
     chosen = np.zeros(len(text), bool)
-    for each in present:
-        showing[each] = undecided & strings.flags(pc.match_substring(text, each))
-        undecided = undecided & ~showing[each]
-        if each == ";" or separator != ";":
+    for sign in present:
+        showing[sign] = undecided & strings.flags(pc.match_substring(text, sign))
+        undecided = undecided & ~showing[sign]
+        if sign == ";" or separator != ";":
             continue
         tally = voters.tally(showing)
         # A few names with commas, among many cells of one topic, show nothing.
         others = voters.count(filled, 3 * ENOUGH + 1) - voters.large
-        if voters.winner(tally) == each and tally[each] >= min(ENOUGH, others / 3):
-            separator, chosen = each, showing[each]
-            cells.inferred.append(f"a {_SEPARATORS[each]} separates the topics in covers")
-    for each, rows in showing.items():
-        if each != ";" and rows.any() and separator == ";":
-            name = _SEPARATORS[each] if each in ",|" else "semicolon"
+        if voters.winner(tally) == sign and tally[sign] >= min(ENOUGH, others / 3):
+            separator, chosen = sign, showing[sign]
+            cells.inferred.append(f"a {_SEPARATORS[sign]} separates the topics in covers")
+    for sign, rows in showing.items():
+        if sign != ";" and rows.any() and separator == ";":
+            name = _SEPARATORS[sign] if sign in ",|" else "semicolon"
             cells.warnings.append(
                 f"{cells.example('covers', rows)} was read as one topic. Separate topics with "
                 f"`;`, or set {numbers.spec.setting('covers_separator', name)}."

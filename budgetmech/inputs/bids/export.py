@@ -87,7 +87,7 @@ def survey_export(
             parts.append(read_part(cells, spec, row_filter, currency, rules))
             warnings += [*cells.warnings, *_unread_count(cells, spec)]
             rejected_ids.append(turned_down(cells))
-    refusals = [each for part in parts for each in part.cells.refusals]
+    refusals = [refusal for part in parts for refusal in part.cells.refusals]
     if parts:
         _check_same_columns(parts)
         warnings += row_filter.warnings()

@@ -109,9 +109,9 @@ class RowLog:
             file=strings.take(names, files[order]),
             line=lines[order],
             worker_id=strings.take(
-                strings.concatenate([each.ids for each in self._entries]), order
+                strings.concatenate([entry.ids for entry in self._entries]), order
             ),
             reason=strings.take(
-                strings.concatenate([each.reasons for each in self._entries]), order
+                strings.concatenate([entry.reasons for entry in self._entries]), order
             ),
         )

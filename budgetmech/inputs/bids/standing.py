@@ -117,7 +117,7 @@ def find_standing(
     rejected = {f"covers has more than {MAX_TOPICS_PER_WORKER:,} topics": overfull}
     if submitted:
         reason = f"{_DIFFERING}, and submitted_at does not tell which is the latest"
-        settings = " or ".join(submitted.spec.setting("date_order", each) for each in _ORDERS)
+        settings = " or ".join(submitted.spec.setting("date_order", order) for order in _ORDERS)
         rejected[f"{_DIFFERING}, with the day or the month first; set {settings}"] = undated
     rejected[reason] = ~(settled | undated | overfull)
     set_aside = {
@@ -140,7 +140,7 @@ def _latest(
     cells, orders = strings.take(submitted.read(), groups.rows), submitted.orders(voters)
     if len(orders) == 1 and not submitted.date_order:
         inferred.append(f"the dates in submitted_at have the {_ORDERS[orders[0]]} first")
-    readings = [groups.latest(times.read_moments(cells, each)) for each in orders or ["dmy"]]
+    readings = [groups.latest(times.read_moments(cells, order)) for order in orders or ["dmy"]]
     first, last = readings[0], readings[-1]
     # An order in which a worker's own dates make no sense is ruled out for that worker.
     undated = groups.any(first != last) & groups.any(first) & groups.any(last)

@@ -103,14 +103,14 @@ class _StatusReport:
         """Return the status of a file for which the report only counts transfers by status."""
         for level in levels:
             counts = {
-                text_at(each, "DtldSts"): count
-                for each in level.findall("{*}NbOfTxsPerSts")
-                if (count := text_at(each, "DtldNbOfTxs").lstrip("0"))
+                text_at(tally, "DtldSts"): count
+                for tally in level.findall("{*}NbOfTxsPerSts")
+                if (count := text_at(tally, "DtldNbOfTxs").lstrip("0"))
             }
             if not counts:
                 continue
             (code, count), *others = counts.items()
-            total = next(filter(None, (text_at(each, "OrgnlNbOfTxs") for each in levels)), "")
+            total = next(filter(None, (text_at(level, "OrgnlNbOfTxs") for level in levels)), "")
             verdict = verdict_of_word(code)
             # Some banks count only what they reject, so that needs the total to be of all.
             is_rejection = verdict is not None and verdict.status == "returned"

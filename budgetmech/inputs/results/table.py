@@ -224,7 +224,9 @@ class _Amounts:
         """Read a cell such as `-$10,00 USD`. The currency is None unless the signs leave one."""
         if sign and not currencies_of(sign):
             raise InputError(f"currency {sign[:40]!r} is not known")
-        signs = [currencies_of(each) for each in (*_CURRENCY_SIGN.findall(text), sign) if each]
+        signs = [
+            currencies_of(symbol) for symbol in (*_CURRENCY_SIGN.findall(text), sign) if symbol
+        ]
         spelling = read_spelling(_CURRENCY_SIGN.sub("", text[:100]), None)
         if spelling.fault or not all(signs):
             raise InputError(f"amount {text[:40]!r} is not a number")

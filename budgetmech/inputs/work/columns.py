@@ -111,7 +111,7 @@ class WorkSpec(TableSpec):
         names = (n for n in self.names[key] if n in header or (n[0].isalpha() and n[-1] != "?"))
         for name in map(plain, names):
             if name in plain_header and (name not in taken or key in self.required):
-                found = [at for at, each in enumerate(plain_header) if each == name]
+                found = [at for at, heading in enumerate(plain_header) if heading == name]
                 return found if key in ("worker_id", "task_id", "status") else found[:1]
         return []
 
@@ -157,13 +157,13 @@ class WorkSpec(TableSpec):
         if self.tool or self.is_review(header):
             return []
         used = {at for key in self.keys for at in self.candidates(key, header)}
-        unused = [each.strip() for at, each in enumerate(header) if at not in used]
+        unused = [heading.strip() for at, heading in enumerate(header) if at not in used]
         warnings = []
         for key, fits, effect in (
             ("tasks", is_count, "each row counts as one task"),
             ("task_id", is_work_id, "a row that is repeated is paid again"),
         ):
-            alike = [each for each in unused if fits(each)]
+            alike = [heading for heading in unused if fits(heading)]
             if alike and not self.candidates(key, header):
                 warnings.append(
                     f"{name} has no {key} column, so {effect}. If {alike[0]!r} is meant, set "

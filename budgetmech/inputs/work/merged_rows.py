@@ -79,7 +79,9 @@ def _differences(
     )
     try:
         own = [source for source in sources if cells.name.startswith(source.name)]
-        again = next((each for name, each in read_files(own, wanted) if name == cells.name), None)
+        again = next(
+            (file_cells for name, file_cells in read_files(own, wanted) if name == cells.name), None
+        )
     except InputError:  # Such as two columns of one name, which harm nothing while unread.
         return
     if again is None or not np.isin(np.append(these, those), again.lines).all():
@@ -87,4 +89,4 @@ def _differences(
     pair = [again.select(np.searchsorted(again.lines, lines)) for lines in (these, those)]
     for key, name in zip(columns, names, strict=False):
         if not is_nested(again.columns[key]):
-            yield name, strings.flags(pc.not_equal(*(each.text(key) for each in pair)))
+            yield name, strings.flags(pc.not_equal(*(side.text(key) for side in pair)))

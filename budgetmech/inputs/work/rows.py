@@ -266,7 +266,7 @@ def _possible_orders(times: Text) -> list[str]:
     if not len(data):
         return ["dmy"]
     early = (data.take(bounds[:-1] + at, mode="clip") for at in (1, 2))
-    if not any(((each == ord("/")) | (each == ord("-"))).any() for each in early):
+    if not any(((byte == ord("/")) | (byte == ord("-"))).any() for byte in early):
         return ["dmy"]
     # One program wrote all the times, so one date such as 13/1/2026 speaks for them all.
     return possible_orders(times, Voters(None, large=False)) or ["dmy"]

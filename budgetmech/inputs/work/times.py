@@ -85,7 +85,9 @@ def _offsets(ticks: Ints, in_zone: Callable[[dt.datetime], dt.datetime]) -> Ints
     """Look up the zone's offset once for each quarter of an hour that occurs."""
     steps = pc.dictionary_encode(to_arrow(ticks.clip(_EARLIEST, _LATEST) // _STEP))
     moments = (_EPOCH + dt.timedelta(0, 0, step * _STEP) for step in steps.dictionary.to_pylist())
-    offsets = [(in_zone(each).utcoffset() or dt.timedelta()).total_seconds() for each in moments]
+    offsets = [
+        (in_zone(moment).utcoffset() or dt.timedelta()).total_seconds() for moment in moments
+    ]
     return (np.array(offsets, np.int64) * _SECOND)[to_numpy(steps.indices)]
 
 
@@ -108,12 +110,12 @@ def _from_written(cells: Text, zone: dt.tzinfo, date_order: str) -> Ints:
     parts = pc.extract_regex(cells, _CLOCK)
     has_clock = parts.is_valid()
     date, hour, minute, second, rest = (
-        each.fill_null(strings.scalar("")) for each in parts.flatten()
+        part.fill_null(strings.scalar("")) for part in parts.flatten()
     )
     hours = pc.if_else(has_clock, strings.join(date, " ", hour, ":00", rest), cells)
     moments = read_moments(hours, date_order)
     minutes, seconds = (
-        to_numpy(strings.join("0", each).cast(pa.float64())) for each in (minute, second)
+        to_numpy(strings.join("0", part).cast(pa.float64())) for part in (minute, second)
     )
     ticks = moments.ticks + np.rint((60 * minutes + seconds) * _SECOND).astype(np.int64)
     is_local = moments.kinds == LOCAL

@@ -406,7 +406,10 @@ class _Run:
         error = DayConflictError(
             f"{step.folder} is already {'published' if step.state == 'published' else 'cleared'}, "
             "and this run differs from it:\n"
-            + "".join(f"  - {each}\n" for each in (*differences.settings, *differences.content))
+            + "".join(
+                f"  - {difference}\n"
+                for difference in (*differences.settings, *differences.content)
+            )
             + f"That revision stands.{dated if differences.settings else ''} "
             "To replace it on purpose, run again with --correct REASON."
         )

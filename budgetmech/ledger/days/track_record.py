@@ -120,11 +120,11 @@ class RecentDays:
 
         with ThreadPoolExecutor(THREADS) as pool:
             found = dict(zip(dates, pool.map(of_date, dates), strict=True))
-        for date, each in found.items():
-            warning = f"{date} is left out of the workers' records: {each}"
-            if isinstance(each, DamagedError) and warning not in self.warnings:
+        for date, day_work in found.items():
+            warning = f"{date} is left out of the workers' records: {day_work}"
+            if isinstance(day_work, DamagedError) and warning not in self.warnings:
                 self.warnings.append(warning)
-        return [each for each in found.values() if not isinstance(each, DamagedError)]
+        return [day_work for day_work in found.values() if not isinstance(day_work, DamagedError)]
 
     def limits(self, trial_tasks: int) -> TaskLimits:
         """Return every worker's limit, by the work that is settled and published by now."""
@@ -234,7 +234,7 @@ def limits_from(days: Sequence[DayWork], trial_tasks: int) -> TaskLimits:
         awaiting[places] += day.awaiting
     expected = _expected(days, rows, len(ids))
     of_hired, of_accepted, of_expected = (
-        plain_cells(to_arrow(each)) for each in (hired, accepted, expected)
+        plain_cells(to_arrow(counts)) for counts in (hired, accepted, expected)
     )
     notes = strings.join(
         *(f"In the last {RECORD_DAYS} days they were hired for ", of_hired),

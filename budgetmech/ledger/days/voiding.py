@@ -197,5 +197,9 @@ def _is_void_manifest(key: str) -> bool:
 def _same_workers(config: Config, market: str, date: dt.date) -> set[str]:
     """Return the markets in which a `worker_id` is known to be the same person as in this one."""
     run = config.market(market).on(date).pay_run
-    others = (name for name, each in config.markets.items() if run and each.on(date).pay_run == run)
+    others = (
+        name
+        for name, settings in config.markets.items()
+        if run and settings.on(date).pay_run == run
+    )
     return {market, *others}

@@ -128,7 +128,9 @@ class WorkLog:
         """Return the dates whose pay this command's entries change, but for the first `skip`."""
         numbers = {entry.number for entry in self._added[skip:]}
         work = self._added[-1].work if self._added else {}
-        return [dt.date.fromisoformat(d) for d, each in work.items() if each.changed in numbers]
+        return [
+            dt.date.fromisoformat(d) for d, on_date in work.items() if on_date.changed in numbers
+        ]
 
     def read(self, forget: str | None = None) -> LogResult | None:
         """Take in new files and new hires, and say how the log stands. None if there is no log.
@@ -200,9 +202,9 @@ class WorkLog:
         summary.append(f"work     {counted(given, 'task')} given to hires so far")
         if unpaid:
             summary.append(f"not paid {spell_unpaid(unpaid)}")
-        inferred = list(dict.fromkeys(each for entry in added for each in entry.inferred))
+        inferred = list(dict.fromkeys(phrase for entry in added for phrase in entry.inferred))
         summary += summarise_notes(_first_of(inferred), _first_of(warnings))
-        keys = [book.list_key(*each) for entry in added for each in entry.lists.items()]
+        keys = [book.list_key(*named) for entry in added for named in entry.lists.items()]
         status, urls = "read" if added else "unchanged", list(map(self.store.url, keys))
         return LogResult(status, self.market, given, unpaid, summary, warnings, urls)
 
@@ -435,10 +437,12 @@ def _draft(
     stored |= {book.list_key(name, list_digests[name]): data for name, data in lists.items()}
 
     work = {
-        date: replace(each, settled=each.changed)
-        if each.changed > each.settled and survey.hires[date].takes_log and survey.is_settled(date)
-        else each
-        for date, each in head.work.items()
+        date: replace(on_date, settled=on_date.changed)
+        if on_date.changed > on_date.settled
+        and survey.hires[date].takes_log
+        and survey.is_settled(date)
+        else on_date
+        for date, on_date in head.work.items()
     }
     for date, table in step.dates.items():
         before = work.get(date, WorkDate("", {}))

@@ -42,13 +42,15 @@ def make_lines(
 
 def unpaid_lines(account: RunAccount, added: Sequence[pa.Table] = ()) -> pa.Table:
     """Return one line for each worker and day that no payment has carried, sorted by both."""
-    tables = account.brought("lines")
+    tables = account.brought_forward("lines")
     for step, postings in zip(account.published(Transaction), account.postings, strict=True):
         if "lines" in step.entry.tables:
             tables.append(account.table(step.entry, "lines"))
         if "remittance" in step.entry.tables:
             paid = worker_ids(postings).filter(to_arrow(column(postings, "sent") > 0))
-            tables = [each.filter(pc.invert(pc.is_in(each["worker_id"], paid))) for each in tables]
+            tables = [
+                table.filter(pc.invert(pc.is_in(table["worker_id"], paid))) for table in tables
+            ]
     return net([*tables, *added])
 
 
@@ -114,10 +116,12 @@ def reconciled_lines(
     moved: dict[str, int] = {}
     for event in events:
         moved[event.payout_id] = moved.get(event.payout_id, 0) + event.sent
-    tables = [_whole_payments(account, {id_: each for id_, each in moved.items() if id_ and each})]
+    tables = [
+        _whole_payments(account, {id_: amount for id_, amount in moved.items() if id_ and amount})
+    ]
     unpaid = unpaid_lines(account, tables)
     rows, amounts = after.rows_of(worker_ids(unpaid)), to_numpy(unpaid["amount"])
-    is_settled = ((after.balance == 0) & after.mask([each.worker_id for each in events]))[rows]
+    is_settled = ((after.balance == 0) & after.mask([event.worker_id for event in events]))[rows]
     tables.append(_negated(unpaid.filter(to_arrow(is_settled))))
     rest = after.balance
     np.subtract.at(rest, rows[~is_settled], amounts[~is_settled])

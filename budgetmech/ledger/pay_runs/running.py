@@ -18,12 +18,12 @@ from budgetmech.finance.batch import Payout
 from budgetmech.finance.routing import CARRIED
 from budgetmech.ledger.account import RunAccount
 from budgetmech.ledger.appending import append
-from budgetmech.ledger.pay_runs.intake import Arrival, arrivals, taken_keys
+from budgetmech.ledger.pay_runs.arrivals import Arrival, arrivals, taken_keys
 from budgetmech.ledger.pay_runs.remittances import net, unpaid_lines, waiting_since
 from budgetmech.ledger.payments.destinations import Destinations
 from budgetmech.ledger.payments.drafts import Draft, assemble, new_batch
 from budgetmech.ledger.payments.plan import FinancePlan
-from budgetmech.ledger.payments.sending import Intake, Sending, as_payouts, move_money
+from budgetmech.ledger.payments.sending import RunEarnings, Sending, as_payouts, move_money
 from budgetmech.ledger.records.chain import commit
 from budgetmech.ledger.records.entries import Author, PayRun
 from budgetmech.ledger.records.keys import RunBook
@@ -130,7 +130,7 @@ def _needs_new_draft(config: Config, account: RunAccount, step: AnyStep, asked: 
     if asks_more or is_outdated(config, account, step):
         return True
     return step.state == "rejected" and entry.taken != tuple(
-        each.file for each in arrivals(account, account.book.date)
+        arrival.file for arrival in arrivals(account, account.book.date)
     )
 
 
@@ -153,11 +153,11 @@ def _draft(
     number = 1 + sum(step.folder.revision.date == book.date for step in account.revisions)
     batch = new_batch(account, book.folder(number).revision, "", currency)
 
-    after = reduce(Workers.plus, (each.earnings for each in arrivals), account.workers)
+    after = reduce(Workers.plus, (arrival.earnings for arrival in arrivals), account.workers)
     before, _ = account.workers.including(after.ids)
     destinations = Destinations.of(account)
     brought = brought_tables(account, destinations)
-    added = net([each.lines for each in arrivals])
+    added = net([arrival.lines for arrival in arrivals])
     unpaid = net([brought["brought-lines"], added]) if len(brought["brought-lines"]) else added
 
     minimum = settings.minimum_in(currency)
@@ -173,9 +173,9 @@ def _draft(
     accrued = (
         _accrued_months(config, book.market, arrivals) if journal_formats(plan.formats) else ()
     )
-    intake = Intake(_journal_lines(plan, arrivals, accrued), unpaid, destinations)
+    earnings = RunEarnings(_journal_lines(plan, arrivals, accrued), unpaid, destinations)
     movement = move_money(
-        account, batch, plan, before, after, Sending(withheld=withheld), intake=intake
+        account, batch, plan, before, after, Sending(withheld=withheld), earnings=earnings
     )
     needs_approval = settings.approval is not None and bool(movement.sent_minor)
     fields, stored = assemble(
@@ -189,7 +189,7 @@ def _draft(
     entry = PayRun(
         **fields,
         needs_approval=needs_approval,
-        taken=tuple(each.file for each in arrivals),
+        taken=tuple(arrival.file for arrival in arrivals),
         minimum_minor=minimum,
         max_wait_days=settings.max_wait_days,
         accrued_months=accrued,
@@ -218,7 +218,9 @@ def brought_tables(account: RunAccount, destinations: Destinations) -> dict[str,
 def _currency(
     account: RunAccount, settings: PayRunSettings, arrivals: Sequence[Arrival]
 ) -> Currency:
-    entries = [step.entry for step in (account.head, *(each.step for each in arrivals)) if step]
+    entries = [
+        step.entry for step in (account.head, *(arrival.step for arrival in arrivals)) if step
+    ]
     for entry in entries:
         if entry.currency != settings.currency:
             raise InputError(
@@ -258,11 +260,11 @@ def _journal_lines(
     """Give each payout file's totals, or its lines where a journal books each worker."""
     per_worker = any(journal.per_worker for journal in journal_formats(plan.formats).values())
     payouts = []
-    for each in arrivals:
-        revision, file = each.step.folder.revision, each.file
+    for arrival in arrivals:
+        revision, file = arrival.step.folder.revision, arrival.file
         lines = [Payout("", "", file.amount_minor, file.fee_minor)]
         if per_worker:
-            lines = as_payouts(lines_of(each.day.table(each.step.entry, "postings")))
+            lines = as_payouts(lines_of(arrival.day.table(arrival.step.entry, "postings")))
         market, date = revision.market, revision.date
         booked_on = reversal_date(date) if f"{date:%Y-%m}" in accrued else None
         payouts += [line._replace(market=market, date=date, booked_on=booked_on) for line in lines]

@@ -5,7 +5,7 @@ import datetime as dt
 from budgetmech.config.loading import Config
 from budgetmech.ledger.account import read_account
 from budgetmech.ledger.catalog import pay_run_names
-from budgetmech.ledger.pay_runs.intake import arrivals
+from budgetmech.ledger.pay_runs.arrivals import arrivals
 from budgetmech.ledger.records.keys import RunBook
 
 
@@ -29,7 +29,7 @@ def abandoned_runs(config: Config) -> list[str]:
         if name in config.pay_runs:
             continue
         account = read_account(RunBook.latest(config.output, name))
-        entries = [each.step.entry for each in arrivals(account, dt.date.max)]
+        entries = [arrival.step.entry for arrival in arrivals(account, dt.date.max)]
         owed = sum(entry.payouts.amount_minor for entry in entries)
         owed += int(account.workers.balance.clip(0).sum())
         if owed > 0:

@@ -427,7 +427,7 @@ def _replay(run: RunAccount, workers: Collection[str]) -> dict[str, _Balance]:
     balances = {worker: _Balance() for worker in workers}
     if not workers:
         return balances
-    for table in run.brought("lines"):
+    for table in run.brought_forward("lines"):
         for worker, amount in _rows(table, workers, "amount"):
             balances[worker].take_in(_NOT_READ, amount)
     for step, events in zip(run.published(Transaction), run.step_events, strict=True):

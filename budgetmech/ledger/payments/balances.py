@@ -176,7 +176,7 @@ class RunningBalances:
         ids = strings.text_array(self._ids)
         workers, history = NOBODY.including(ids)[0], []
         for tables in (
-            self._account.brought("postings"),
+            self._account.brought_forward("postings"),
             *([table] for table in self._account.postings),
         ):
             for table in tables:

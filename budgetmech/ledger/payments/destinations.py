@@ -64,7 +64,7 @@ class Destinations:
         has_returns |= any("bounces" in s.entry.tables for s in account.published(Transaction))
         if not (account.is_pay_run or has_returns):
             return found
-        for table in account.brought("destinations"):
+        for table in account.brought_forward("destinations"):
             found._bring(table)
         steps = zip(
             account.published(Transaction), account.payments, account.step_events, strict=True

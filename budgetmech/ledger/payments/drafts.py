@@ -133,7 +133,7 @@ def assemble(
     files, tables = {**files, **movement.files}, {**tables, **movement.tables}
     with ThreadPoolExecutor(2) as pool:  # Arrow and SHA-256 release the interpreter's lock
         encoding = pool.map(to_parquet, tables.values())
-        described = pool.map(lambda each: describe_file(*each), sources)
+        described = pool.map(lambda file: describe_file(*file), sources)
         file_digests = dict(zip(files, pool.map(digest, files.values()), strict=True))
         encoded = dict(zip(tables, encoding, strict=True))
         table_digests = dict(zip(tables, pool.map(digest, encoded.values()), strict=True))

@@ -109,11 +109,11 @@ def _resolved(line: ResultLine, fits: Sequence[_Payment]) -> ResultLine:
                 f"{line.place}: other payments may have the same trace number. Add the column "
                 "amount, or give the entry's individual id. Nothing was recorded."
             )
-        fits = [each for each in fits if each.amount == line.amount]
+        fits = [candidate for candidate in fits if candidate.amount == line.amount]
     if len(fits) > 1:
         raise InputError(
             f"{line.place}: the trace number fits the payments "
-            f"{' and '.join(each.reference for each in fits)}. Ask the bank which it means, and "
+            f"{' and '.join(fit.reference for fit in fits)}. Ask the bank which it means, and "
             "give that id. Nothing was recorded."
         )
     return line._replace(reference=fits[0].reference) if fits else line

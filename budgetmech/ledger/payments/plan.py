@@ -111,7 +111,7 @@ def _market_of(config: Config, book: MoneyBook) -> Market:
 def _payees_today(config: Config, market: Market, book: MoneyBook) -> _PayeeSettings:
     """Money goes where the worker wants it today, whatever the date of the hire."""
     today = max(config.today(), book.date)
-    periods = [each for start, each in market.periods.items() if start <= today][::-1]
+    periods = [period for start, period in market.periods.items() if start <= today][::-1]
     for settings in periods:
         if settings.payees:
             return settings.payees, settings.reading.payees_format

@@ -185,9 +185,11 @@ def _reconcile(
     skip_unknown: bool,
 ) -> Reconciled:
     results = [read_results(source, table_format, is_mixed=skip_unknown) for source in sources]
-    results = [replace(each, lines=resolve_traces(config.output, each.lines)) for each in results]
-    lines = [line for each in results for line in each.lines]
-    warnings = [warning for each in results for warning in each.warnings]
+    results = [
+        replace(result, lines=resolve_traces(config.output, result.lines)) for result in results
+    ]
+    lines = [line for result in results for line in result.lines]
+    warnings = [warning for result in results for warning in result.warnings]
     owners = _assign(config, lines, skip_unknown)
     known = {reference for references in owners.values() for reference in references}
     if faulty := [line for line in lines if line.fault and line.reference in known]:
@@ -201,7 +203,9 @@ def _reconcile(
         warnings.append("The results have no lines, so nothing was recorded.")
     requests = {}
     for book, references in owners.items():
-        own = ([line for line in each.lines if line.reference in references] for each in results)
+        own = (
+            [line for line in result.lines if line.reference in references] for result in results
+        )
         files = zip(sources, own, strict=True)
         requests[book] = replace(request, files=[file for file in files if file[1]])
     done = _record_all(requests)
@@ -237,7 +241,7 @@ def _assign(
     if unknown and damage:
         raise damage
     if unknown and not skip_unknown:
-        shown = "".join(f"  {each.place}: {each.reference!r}\n" for each in unknown[:_LISTED_LINES])
+        shown = "".join(f"  {line.place}: {line.reference!r}\n" for line in unknown[:_LISTED_LINES])
         raise InputError(
             f"The ledger does not know the id on {counted(len(unknown), 'line')}:\n{shown}"
             "Nothing was recorded. Check the column. If others made those payments, add "
@@ -277,9 +281,9 @@ def _find_file(config: Config, name: str) -> tuple[MoneyBook, PaymentFile]:
         for book in _books(config, dates)
         if book.market in name
         for file in _preview(book).payment_files
-        if any(name == each or name.endswith(f"/{each}") for each in _names(book, file))
+        if any(name == known or name.endswith(f"/{known}") for known in _names(book, file))
     ]
-    if exact := [each for each in found if name.endswith(each[1].key)]:
+    if exact := [candidate for candidate in found if name.endswith(candidate[1].key)]:
         found = exact
     if len(found) > 1:
         raise InputError(

@@ -69,7 +69,7 @@ PAYABLE, NOTHING = Sending(), Sending(tries=False)
 
 
 @dataclass(frozen=True)
-class Intake:
+class RunEarnings:
     """What a pay run takes in: `payouts` for its journals, and all `unpaid` lines once it has.
 
     `destinations` are the account's, which the run has worked out already.
@@ -118,7 +118,7 @@ def move_money(
     sending: Sending = PAYABLE,
     *,
     shown: Balances | None = None,
-    intake: Intake | None = None,
+    earnings: RunEarnings | None = None,
 ) -> Movement:
     """Work out an entry's payout lines, finance files and postings.
 
@@ -135,7 +135,7 @@ def move_money(
         return Movement(plan, lines, {"postings": make_postings(before, after, lines)})
     files: Files = {}
     if len(plan.formats) > len(payment_formats(plan.formats)):
-        files = journals(batch, plan.formats, intake.payouts if intake else as_payouts(lines))
+        files = journals(batch, plan.formats, earnings.payouts if earnings else as_payouts(lines))
     if not _keeps_balances(account, plan, sending):
         if sending.resend:
             return _resend_directly(batch, plan, before, lines)
@@ -148,7 +148,7 @@ def move_money(
     again: list[str] = []
     postings = [*account.all_postings, make_postings(before, after, named)]
     if sending.tries and is_owed.any():
-        destinations = intake.destinations if intake else Destinations.of(account)
+        destinations = earnings.destinations if earnings else Destinations.of(account)
         destinations.add_bounces(bounces := bounces_elsewhere(account))
         if (is_due := is_owed & ~is_withheld).any():
             due = _payments(account, batch, plan, after, np.flatnonzero(is_due), postings)
@@ -169,7 +169,7 @@ def move_money(
     } | ({"bounces": bounces_table(bounces)} if bounces else {})
     files |= routing.files | _lists(account, batch, closing, reasons, sending, shown)
     if isinstance(account, RunAccount) and is_paid.any():
-        unpaid = intake.unpaid if intake else unpaid_lines(account)
+        unpaid = earnings.unpaid if earnings else unpaid_lines(account)
         paid = after.ids.filter(to_arrow(is_paid))
         tables["remittance"] = remit(batch, unpaid, paid, routing.prepaid)
         name = f"{batch.name}-{REMITTANCE}.csv"
@@ -194,7 +194,7 @@ def move_money(
 
 def as_payouts(lines: pa.Table) -> list[Payout]:
     """Return a table of payout lines as the formats take them."""
-    return list(map(Payout, *(each.to_pylist() for each in lines.columns)))
+    return list(map(Payout, *(values.to_pylist() for values in lines.columns)))
 
 
 def _set_off(before: Workers, after: Workers) -> Ints:

@@ -137,7 +137,7 @@ def resend_csv(folder: Folder, currency: Currency, payments: pa.Table) -> bytes:
 
 def events_table(events: Sequence[PaymentEvent]) -> pa.Table:
     """Return a reconciliation's events as a table."""
-    columns = {name: [getattr(each, name) for each in events] for name in PaymentEvent._fields}
+    columns = {name: [getattr(event, name) for event in events] for name in PaymentEvent._fields}
     return make_table(
         **{
             name: np.array(cells, np.int64) if name == "amount" else strings.text_array(cells)
@@ -154,7 +154,7 @@ def read_events(table: pa.Table) -> list[PaymentEvent]:
 
 def last_events(events: Iterable[PaymentEvent]) -> dict[str, PaymentEvent]:
     """Return, by reference, the event that stands for each payment that has any."""
-    return {each.reference: each for each in events if each.status in OF_PAYMENTS}
+    return {event.reference: event for event in events if event.status in OF_PAYMENTS}
 
 
 def standing_amounts(events: Sequence[PaymentEvent]) -> dict[int, int]:

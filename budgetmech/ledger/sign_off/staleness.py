@@ -19,7 +19,7 @@ from budgetmech.finance.formats.table import payment_formats
 from budgetmech.finance.routing import CARRIED, UNLISTED
 from budgetmech.ledger.account import Account, DayAccount, RunAccount
 from budgetmech.ledger.days.track_record import screen_ids
-from budgetmech.ledger.pay_runs.intake import arrivals
+from budgetmech.ledger.pay_runs.arrivals import arrivals
 from budgetmech.ledger.payments.destinations import Destinations, bounces_elsewhere
 from budgetmech.ledger.payments.plan import FinancePlan, formats_of
 from budgetmech.ledger.records.entries import (
@@ -126,10 +126,10 @@ def reduced_workers(run: RunAccount, last: dt.date, draft: PayRun | None = None)
     known = {file.key for file in draft.taken} if draft else set()
     return {
         worker
-        for each in arrivals(run, last)
-        if each.step.entry.payouts.lowers_pay and each.file.key not in known
-        for worker in worker_ids(each.earnings)
-        .filter(to_arrow(to_numpy(each.earnings["earned"]) < 0))
+        for arrival in arrivals(run, last)
+        if arrival.step.entry.payouts.lowers_pay and arrival.file.key not in known
+        for worker in worker_ids(arrival.earnings)
+        .filter(to_arrow(to_numpy(arrival.earnings["earned"]) < 0))
         .to_pylist()
     }
 

@@ -76,7 +76,8 @@ def verify_day(book: MoneyBook) -> Verification:
             if isinstance(account, RunAccount):
                 found.problems += pay_run_problems(account)
             found.notes += [
-                f"{each.reference} is in dispute: {each.note}." for each in account.disputes
+                f"{dispute.reference} is in dispute: {dispute.note}."
+                for dispute in account.disputes
             ]
             if isinstance(account, DayAccount):
                 _check_day(account, found)

@@ -130,8 +130,8 @@ def _hire_problems(day: DayAccount, log: LogEntry) -> Iterator[str]:
 
 
 def _changed_dates(before: LogEntry, entry: LogEntry) -> set[str]:
-    def tables(each: LogEntry) -> set[tuple[str, str]]:
-        return {(date, work.fates) for date, work in each.work.items()}
+    def tables(log_entry: LogEntry) -> set[tuple[str, str]]:
+        return {(date, work.fates) for date, work in log_entry.work.items()}
 
     return {date for date, _ in tables(before) ^ tables(entry)}
 

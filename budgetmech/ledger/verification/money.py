@@ -49,7 +49,7 @@ from budgetmech.ledger.records.steps import Step
 
 def money_problems(account: Account) -> Iterator[str]:
     """Yield what is wrong with the amounts and files of an account's published steps."""
-    workers, voided = reduce(Workers.plus, account.brought("postings"), NOBODY), list[str]()
+    workers, voided = reduce(Workers.plus, account.brought_forward("postings"), NOBODY), list[str]()
     url, kind = account.book.store.url, "run" if account.is_pay_run else "day"
     steps = account.published(Transaction)
     for step, postings, payments, events in zip(

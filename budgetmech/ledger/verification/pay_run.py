@@ -14,7 +14,7 @@ from budgetmech.common.days import parse_date
 from budgetmech.common.sealed import digest
 from budgetmech.finance.routing import REMITTANCE
 from budgetmech.ledger.account import RunAccount, read_account
-from budgetmech.ledger.pay_runs.intake import Arrival, taken_keys
+from budgetmech.ledger.pay_runs.arrivals import Arrival, taken_keys
 from budgetmech.ledger.pay_runs.remittances import net, remittance_csv, unpaid_lines
 from budgetmech.ledger.pay_runs.running import brought_tables
 from budgetmech.ledger.payments.destinations import Destinations
@@ -72,7 +72,7 @@ def _read(book: RunBook, key: str) -> Entry:
 
 
 def pay_run_problems(account: RunAccount) -> Iterator[str]:
-    """Yield what is wrong with a pay run's intake, balances and remittances."""
+    """Yield what is wrong with a pay run's earnings, balances and remittances."""
     steps = zip(account.published(Transaction), account.postings, account.payments, strict=True)
     for step, postings, payments in steps:
         if isinstance(step.entry, PayRun):
@@ -107,16 +107,18 @@ def _wrong_intake(account: RunAccount, entry: PayRun, postings: pa.Table) -> Ite
             for step in day.published(Transaction)
             if file.key in step.entry.files
         )
-        arrival = next((each for each in own if each.step.entry.pay_run == entry.market), None)
+        arrival = next(
+            (arrival for arrival in own if arrival.step.entry.pay_run == entry.market), None
+        )
         if arrival is None or arrival.file != file:
             yield f"{store.url(file.key)} is not the payout file that {entry.folder} took in."
             return
         arrivals.append(arrival)
-    earned = reduce(Workers.plus, (each.earnings for each in arrivals), NOBODY)
+    earned = reduce(Workers.plus, (arrival.earnings for arrival in arrivals), NOBODY)
     due, _ = earned.including(worker_ids(postings))
     taken = Workers.with_nothing(due.ids).plus(postings)
     is_equal = np.array_equal(taken.earned, due.earned) and np.array_equal(taken.fee, due.fee)
-    lines = net([each.lines for each in arrivals])
+    lines = net([arrival.lines for arrival in arrivals])
     if not (is_equal and _same_rows(account.table(entry, "lines"), lines)):
         yield f"{entry.folder} does not book what its payout files hold."
 

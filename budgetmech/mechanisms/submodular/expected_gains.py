@@ -228,10 +228,10 @@ def _part_used(
         return 1.0
     if stay == 1:
         return min(max(demand - load, 0.0) / amount, 1.0)
-    each = load / count
-    if min(count, demand / each) > _MOST_TERMS:
+    mean_load = load / count
+    if min(count, demand / mean_load) > _MOST_TERMS:
         # A logistic curve stands for the normal one, and (1 + x/16)^16 for its exponential.
-        spread = math.sqrt(load * each * stay * (1.0 - stay) + amount * amount / 12)
+        spread = math.sqrt(load * mean_load * stay * (1.0 - stay) + amount * amount / 12)
         room = (demand - amount / 2 - load * stay) / spread
         odds = 1.0 + min(abs(room), 1e6) * (1.7 / 16)
         for _ in range(4):
@@ -239,7 +239,7 @@ def _part_used(
         return (odds if room > 0 else 1.0) / (1.0 + odds)
     used, chance, odds = 0.0, all_leave, stay / (1.0 - stay)
     for staying in range(count + 1):
-        room = demand - staying * each
+        room = demand - staying * mean_load
         if room <= 0:
             break
         used += chance * min(room, amount)

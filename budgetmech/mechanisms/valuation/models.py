@@ -61,7 +61,7 @@ def concave(covers: Covers, weights: Floats, demands: Floats) -> TopicUtility:
 def _matrix(kind: int, covers: Covers, weights: Floats, initial: Floats) -> TopicMatrix:
     # Numba would compile every kernel again for read-only arrays, such as Arrow's.
     arrays = covers.starts, covers.topics, covers.amounts, weights, initial
-    return TopicMatrix._make([kind, *(np.require(each, None, ["C", "W"]) for each in arrays)])
+    return TopicMatrix._make([kind, *(np.require(array, None, ["C", "W"]) for array in arrays)])
 
 
 def _attainable(matrix: TopicMatrix) -> tuple[Floats, float]:

@@ -30,8 +30,8 @@ def find(comparison: Comparison) -> Findings:
     Where the topics have ceilings, recommend a mechanism that keeps to them.
     """
     default, *others = comparison.at(comparison.terms.budget)
-    sound = [each for each in others if comparison.is_truthful(each)]
-    better = [each for each in sound if _clearly_beats(each, default)]
+    sound = [trial for trial in others if comparison.is_truthful(trial)]
+    better = [trial for trial in sound if _clearly_beats(trial, default)]
     if comparison.has_ceilings:
         better = [trial for trial in sound if comparison.spec(trial.mechanism).takes_ceilings]
     chosen = max(better, key=lambda trial: trial.utility, default=default)

@@ -53,7 +53,7 @@ def spell_row(comparison: Comparison, row: Row) -> list[str]:
     names = [f"{major(row.budget):,f}" if first else "", comparison.label(row.mechanism)]
     if trial is None:
         return [*names, "skipped", *[""] * (len(headings(comparison)) - 3)]
-    largest = max(each.utility for each in comparison.trials)
+    largest = max(trial.utility for trial in comparison.trials)
     style = ",.1f" if 100 <= largest < 1e15 else ",.3f" if 0.1 <= largest < 100 else ".4g"
     spent = f"{major(round(trial.spent)):,f}"
     counts = [f"{trial.hires:,.1f}"]

@@ -96,7 +96,7 @@ class Comparison:
 def budgets_around(terms: Terms) -> list[int]:
     """Return the budgets to try by default, from half of the given one to twice it."""
     budgets = {terms.budget * percent // 100 for percent in _PERCENTS}
-    return sorted(each for each in budgets if (terms.min_payment or 1) <= each <= MAX_MINOR)
+    return sorted(budget for budget in budgets if (terms.min_payment or 1) <= budget <= MAX_MINOR)
 
 
 def reading_terms(terms: Terms, only: str | None) -> Terms:
@@ -137,7 +137,7 @@ def compare(
 
     # Shares are comparable only against one bound. Any at this budget or a larger one holds.
     trials = [
-        replace(trial, bound=min(each.bound for each in trials if each.budget >= trial.budget))
+        replace(trial, bound=min(other.bound for other in trials if other.budget >= trial.budget))
         for trial in sorted(trials, key=lambda trial: trial.budget)
     ]
     ceilings = topics is not None and topics.ceilings is not None

@@ -241,8 +241,8 @@ def _share_of_tasks(decision: Decision) -> str:
     if chance:
         fate = "won" if row["allocation"] > sure else "lost"
         text += f", and a chance of {percent(chance)} of one more, which {fate} the lottery"
-    each = price(row["expected_payment_minor"] / row["share"], decision.terms.currency)
-    return f"{text}. The price is about {each} a task, and never below the bid."
+    task_price = price(row["expected_payment_minor"] / row["share"], decision.terms.currency)
+    return f"{text}. The price is about {task_price} a task, and never below the bid."
 
 
 def _past_the_curve(decision: Decision) -> str:

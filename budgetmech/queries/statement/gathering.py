@@ -136,7 +136,7 @@ def gather_statement(
         last,
         days,
         {key: sums[key].table() for key in sorted(sums, key=lambda k: (k[0], astuple(k[1])))},
-        {key: each.table() for key, each in payments.items()},
+        {key: totals.table() for key, totals in payments.items()},
         topics,
         add_up(accruals),
         [found for name in period.markets for found in campaigns_in(config, name, first, last)],

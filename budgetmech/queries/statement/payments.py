@@ -89,7 +89,7 @@ def _outside_files(
 
 def _settled_lines(run: Account, steps: Sequence[Step[Transaction]]) -> pa.Table:
     """Return the lines that the last step settled, after earlier ones that only name a market."""
-    tables = [*run.brought("lines")]
+    tables = [*run.brought_forward("lines")]
     tables += [run.table(step.entry, "lines") for step in steps if "lines" in step.entry.tables]
     lines = pa.concat_tables(tables)
     own = len(tables[-1]) if "lines" in steps[-1].entry.tables else 0

@@ -42,9 +42,9 @@ class _Workbook:
         self._book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         self._sheets: dict[str, Any] = {}
         return [
-            (each.name, each.visible == calamine.SheetVisibleEnum.Visible)
-            for each in self._book.sheets_metadata
-            if each.typ == calamine.SheetTypeEnum.WorkSheet
+            (sheet.name, sheet.visible == calamine.SheetVisibleEnum.Visible)
+            for sheet in self._book.sheets_metadata
+            if sheet.typ == calamine.SheetTypeEnum.WorkSheet
         ]
 
     def load(self, name: str) -> tuple[int, int]:
@@ -60,7 +60,7 @@ class _Workbook:
         """Gather some columns of the rows that are not empty. Return the length of their text."""
         self._lines: list[int] = []
         self._columns: list[list[Any]] = [[] for _ in positions]
-        appends = [(each.append, at) for each, at in zip(self._columns, positions, strict=True)]
+        appends = [(column.append, at) for column, at in zip(self._columns, positions, strict=True)]
         for line, row in islice(enumerate(self._rows(name), 1), skipped, None):
             if str(row[positions[0]]).strip() or (
                 row.count("") < len(row) and any(str(cell).strip() for cell in row)
@@ -69,7 +69,7 @@ class _Workbook:
                 for append, at in appends:
                     append(row[at])
         self._sheets.clear()
-        return sum(len(cell) for each in self._columns for cell in each if type(cell) is str)
+        return sum(len(cell) for column in self._columns for cell in column if type(cell) is str)
 
     def selected(self) -> tuple[list[int], list[list[Any]]]:
         return self._lines, self._columns
@@ -107,8 +107,8 @@ class _Parquet:
         if batch is None:
             return b""
         columns = [
-            each if (kind := _spelled_out(each.type)) == each.type else each.cast(kind)
-            for each in batch.columns
+            column if (kind := _spelled_out(column.type)) == column.type else column.cast(kind)
+            for column in batch.columns
         ]
         batch, sink = pa.RecordBatch.from_arrays(columns, batch.schema.names), io.BytesIO()
         with pa.ipc.new_stream(sink, batch.schema) as writer:
@@ -173,7 +173,7 @@ class CappedProcess(subprocess.Popen[bytes]):
             raise UnreadableError(f"not supported: {answer}")
         if failure:
             is_large = "MemoryError" in failure or any(
-                each in answer.lower() for each in _OUT_OF_MEMORY
+                phrase in answer.lower() for phrase in _OUT_OF_MEMORY
             )
             raise OutOfRoomError if is_large else UnreadableError(answer)
         return answer

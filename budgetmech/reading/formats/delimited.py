@@ -167,7 +167,7 @@ def _first_cells(rows: Text, delimiter: str, positions: list[int]) -> dict[int, 
     split = []
     for row in pc.utf8_slice_codeunits(rows, 0, limits.MAX_ROW_BYTES).to_pylist():
         found = islice(cell.finditer(row), positions[-1] + 1)
-        cells = [(each[1] or "").replace('""', '"') + each[2] for each in found]
+        cells = [(match[1] or "").replace('""', '"') + match[2] for match in found]
         split.append([cells[at] if at < len(cells) else "" for at in positions])
     columns = map(strings.text_array, zip(*split, strict=True))
     return dict(zip(positions, map(strings.trim, columns), strict=True))

@@ -48,14 +48,18 @@ def find_header(name: str, data: bytes, spec: TableSpec) -> Header:
                     f"{name}, line {at + 1} has more than {limits.MAX_COLUMNS:,} columns. "
                     "Export the file again, with one row on each line."
                 )
-            above = [each.names for each in tried if each.delimiter == delimiter]
+            above = [candidate.names for candidate in tried if candidate.delimiter == delimiter]
             above = [[], *above[1:]] if declared and above else above
             here.append(Header(names, delimiter, head[: at + reader.line_num], has_quotes, above))
-        if headers := [each for each in here if spec.is_header(each.names)]:
-            return max(headers, key=lambda each: len(spec.found_in(each.names)))
+        if headers := [candidate for candidate in here if spec.is_header(candidate.names)]:
+            return max(headers, key=lambda candidate: len(spec.found_in(candidate.names)))
         tried += here
     # Quoted lists in the rows below can look wider than the header, so ties go to the top.
-    tried = [each for each in tried if len(each.names) > 1] or tried
-    delimiter = max(tried[: len(delimiters)], key=lambda each: len(each.names)).delimiter
-    tried = [each for each in tried if each.delimiter == delimiter or spec.found_in(each.names)]
-    return tried[spec.likeliest_header([each.names for each in tried])]
+    tried = [candidate for candidate in tried if len(candidate.names) > 1] or tried
+    delimiter = max(tried[: len(delimiters)], key=lambda candidate: len(candidate.names)).delimiter
+    tried = [
+        candidate
+        for candidate in tried
+        if candidate.delimiter == delimiter or spec.found_in(candidate.names)
+    ]
+    return tried[spec.likeliest_header([candidate.names for candidate in tried])]

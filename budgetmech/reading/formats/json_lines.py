@@ -243,7 +243,7 @@ class _Reader:
         keys = self._note_keys(dict.fromkeys(chain.from_iterable(rows)))
         found = {key: block.values(key) for key in keys}
         found |= {name: block.at_name(name) for name in self._spec.nested_names()}
-        found |= {name: block.at_paths(each) for name, each in self._spec.default_paths().items()}
+        found |= {name: block.at_paths(paths) for name, paths in self._spec.default_paths().items()}
         columns = {}
         for name, values in found.items():
             holders = np.flatnonzero([value is not ABSENT for value in values])
@@ -263,16 +263,16 @@ class _Reader:
         if json_objects.too_deep(lines[:_SAMPLE_LINES]):
             return None
         sample = [json_objects.decode_all([text]) for text in texts]
-        if any(len(each) != 1 or not isinstance(each[0], dict) for each in sample):
+        if any(len(items) != 1 or not isinstance(items[0], dict) for items in sample):
             return None
-        objects = [each[0] for each in sample]
-        keys = {key: None for each in objects for key in each}
+        objects = [items[0] for items in sample]
+        keys = {key: None for record in objects for key in record}
         if len(keys) > limits.MAX_COLUMNS:
             return None
         wanted = self._note_keys(keys)
         data = pa.py_buffer(strings.to_bytes(strings.join(lines, "\n"))[0])
         try:
-            schema = [(key, type_of([each.get(key) for each in objects])) for key in keys]
+            schema = [(key, type_of([record.get(key) for record in objects])) for key in keys]
             table = arrow_json.read_json(
                 pa.BufferReader(arrow_copy(data)),
                 arrow_json.ReadOptions(block_size=max(data.size // 2, limits.MAX_ROW_BYTES // 8)),
@@ -291,7 +291,7 @@ class _Reader:
         self._first_row = self._first_row or json_objects.fields_of(texts[0]) or {}
         for key, column in columns.items():
             has_key = strings.flags(column.is_valid())
-            has_key[: len(objects)] = [key in each for each in objects]
+            has_key[: len(objects)] = [key in record for record in objects]
             self._holders[key].append(self._size + np.flatnonzero(has_key))
         return columns
 

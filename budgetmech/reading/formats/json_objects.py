@@ -101,10 +101,12 @@ def as_column(values: list[Any]) -> pa.Array:
     """Do what `from_values` does, faster for the lists and booleans that JSON is full of."""
     kinds = set(map(type, values))
     if kinds <= {bool, type(None)}:
-        return strings.text_array([_WORDS[each] for each in values])
+        return strings.text_array([_WORDS[value] for value in values])
     if kinds <= {list, type(None)} and set(map(type, chain(*filter(None, values)))) <= _EXACT:
         with suppress(UnicodeError):
-            lists = [b"" if each is None else _format(_encode(each), indent=0) for each in values]
+            lists = [
+                b"" if value is None else _format(_encode(value), indent=0) for value in values
+            ]
             return strings.from_bytes(b"".join(lists), bounds_of(np.array(list(map(len, lists)))))
     return from_values(values)
 
@@ -131,7 +133,7 @@ class ObjectBlock:
     def values(self, key: str, of_parent: bool = False) -> list[Any]:
         """Return each row's value of a key, or `ABSENT`."""
         if (key, of_parent) not in self._decoded:
-            texts = [each.get(key) for each in (self._parents if of_parent else self._rows)]
+            texts = [record.get(key) for record in (self._parents if of_parent else self._rows)]
             held = [text for text in texts if text is not None]
             values = decode_all(held)
             if len(held) < len(texts):
@@ -213,8 +215,8 @@ def follow_step(values: list[Any], step: str) -> list[Any]:
     in_list = partial(_item, int(step)) if _INDEX.fullmatch(step) else partial(_of_each, step)
     others: dict[type, Callable[[Any], Any]] = {list: in_list, type(None): lambda _: None}
     return [
-        each.get(step, ABSENT) if type(each) is dict else others.get(type(each), _absent)(each)
-        for each in values
+        value.get(step, ABSENT) if type(value) is dict else others.get(type(value), _absent)(value)
+        for value in values
     ]
 
 
@@ -231,9 +233,9 @@ def _of_each(key: str, items: list[Any]) -> Any:
         return [item[key] for item in items]
     except (KeyError, TypeError):
         values = follow_step(items, key)
-    if all(each is ABSENT for each in values):
+    if all(value is ABSENT for value in values):
         return ABSENT
-    return [None if each is ABSENT else each for each in values]
+    return [None if value is ABSENT else value for value in values]
 
 
 def _first_present(values: list[Any], others: list[Any]) -> list[Any]:
@@ -258,4 +260,4 @@ def _load_leniently(text: bytes) -> Any:
 def _as_fields(value: Any) -> Fields | None:
     if not isinstance(value, dict):
         return None
-    return {key: json.dumps(each).encode() for key, each in value.items()}
+    return {key: json.dumps(member).encode() for key, member in value.items()}

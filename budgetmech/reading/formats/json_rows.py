@@ -100,7 +100,7 @@ def as_bytes(text: Text) -> list[bytes]:
 
 def _object_ends(data: bytes, count: Count) -> Ints:
     count(data.count(b"}{"))
-    return np.fromiter((each.end() for each in _OBJECT.finditer(data)), np.int64)
+    return np.fromiter((match.end() for match in _OBJECT.finditer(data)), np.int64)
 
 
 def _split_list(name: str, data: bytes, count: Count) -> JsonRows:

@@ -26,8 +26,8 @@ def type_of(values: list[Any]) -> pa.DataType:
         return pa.list_(type_of([item for value in values for item in value or ()]))
     if kinds == {dict}:
         objects = [value for value in values if value]
-        keys = {key: None for each in objects for key in each}
-        return pa.struct([(key, type_of([each.get(key) for each in objects])) for key in keys])
+        keys = {key: None for record in objects for key in record}
+        return pa.struct([(key, type_of([record.get(key) for record in objects])) for key in keys])
     if kinds == {int}:
         return pa.int64()
     if kinds in ({float}, {int, float}):

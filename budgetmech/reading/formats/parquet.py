@@ -135,8 +135,8 @@ def _nested_paths(schema: pa.Schema, spec: TableSpec) -> dict[str, _Path]:
     choices = {name: (name,) for name in spec.nested_names()} | spec.default_paths()
     found = {}
     for name, dotted in choices.items():
-        paths = (tuple(path_steps(each)) for each in dotted)
-        path = next((each for each in paths if _leads_somewhere(pa.struct(schema), each)), None)
+        paths = (tuple(path_steps(dotted_name)) for dotted_name in dotted)
+        path = next((path for path in paths if _leads_somewhere(pa.struct(schema), path)), None)
         if path and name not in schema.names:
             found[name] = path
     return found
@@ -160,8 +160,8 @@ def _locate(name: str, spec: TableSpec, header: list[str], schema: pa.Schema) ->
         return spec.locate(name, header)
     except InputError:
         # Fail again with the nested names too, so that the message can offer them.
-        inner = (each.name for field in schema for each in field.flatten())
-        nested = (each for each in inner if each not in header)
+        inner = (member.name for field in schema for member in field.flatten())
+        nested = (inner_name for inner_name in inner if inner_name not in header)
         spec.locate(name, [*header, *islice(nested, limits.MAX_COLUMNS)])
         raise
 
@@ -185,4 +185,4 @@ def _follow(column: pa.Array, steps: _Path) -> pa.Array:
     values = column.to_pylist()
     for step in steps:
         values = follow_step(values, step)
-    return as_column([None if each is ABSENT else each for each in values])
+    return as_column([None if value is ABSENT else value for value in values])

@@ -35,7 +35,7 @@ class _Parts:
     def __init__(self, name: str, archive: zipfile.ZipFile) -> None:
         self._name, self._archive = name, archive
         self._members = {
-            each.filename.replace("\\", "/").lower(): each for each in archive.infolist()
+            member.filename.replace("\\", "/").lower(): member for member in archive.infolist()
         }
 
     def pieces(self, path: str) -> Iterator[bytes]:
@@ -90,8 +90,8 @@ def read_marks(name: str, archive: zipfile.ZipFile, sheet: str) -> Marks:
 
 def _xlsx_marks(parts: _Parts, sheet: str) -> Marks:
     book = parts.elements("xl/workbook.xml", "sheet", "calcPr")
-    ids = {each.get("id") for each in book if each.get("name") == sheet}
-    scan = _XlsxScan(any(each.get("fullCalcOnLoad") in _TRUE for each in book))
+    ids = {element.get("id") for element in book if element.get("name") == sheet}
+    scan = _XlsxScan(any(element.get("fullCalcOnLoad") in _TRUE for element in book))
     for link in parts.elements("xl/_rels/workbook.xml.rels", "Relationship"):
         path = "xl/" + link.get("Target", "").lstrip("/").removeprefix("xl/")
         if link.get("Id") in ids and any(parts.search(path, *_XLSX_SUSPECTS)):
@@ -121,7 +121,7 @@ class _XlsxScan:
             self._kind, self._column = attributes.get("t", "n"), self._column + 1
             if letters := attributes.get("r", "").rstrip("0123456789").upper()[:4]:
                 digits = enumerate(reversed(letters))
-                self._column = sum((ord(each) - ord("@")) * 26**at for at, each in digits) - 1
+                self._column = sum((ord(letter) - ord("@")) * 26**at for at, letter in digits) - 1
         elif tag in ("row", "extLst"):
             self.end_cell()
             self._row, self._column = int(attributes.get("r", self._row + 1)), -1

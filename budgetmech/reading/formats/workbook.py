@@ -84,7 +84,7 @@ def read_workbook(name: str, data: bytes, spec: TableSpec, count: Count) -> Cell
         )
     cells = Cells(
         name,
-        {key: _trimmed(from_values(each)) for key, each in zip(places, columns, strict=True)},
+        {key: _trimmed(from_values(values)) for key, values in zip(places, columns, strict=True)},
         {key: sheet.header[at] for key, at in places.items()},
         np.array(lines, np.int64),
         "row",
@@ -105,7 +105,7 @@ def _open(name: str, data: bytes) -> tuple[Callable[[str], Marks], int]:
     if not data.startswith(b"PK"):
         return partial(read_xls_marks, workbook_stream(data)), _MEMORY_FOR_XLS * len(data)
     archive = archives.open_zip(name, data)
-    pieces = (archives.member_pieces(name, archive, each) for each in archive.infolist())
+    pieces = (archives.member_pieces(name, archive, member) for member in archive.infolist())
     size = sum(len(piece) for member in pieces for piece in member)
     return partial(read_marks, name, archive), _MEMORY_FOR_XML * size
 
@@ -118,23 +118,23 @@ def _choose_sheet(
     count: Count,
 ) -> _Sheet | None:
     if given := spec.format.sheet:
-        names = [each for each, _ in listed if each == given] or [
-            each for each, _ in listed if plain(each) == plain(given)
+        names = [sheet_name for sheet_name, _ in listed if sheet_name == given] or [
+            sheet_name for sheet_name, _ in listed if plain(sheet_name) == plain(given)
         ]
         if not names:
             raise InputError(
                 f"{name} has no sheet {given!r}. Its sheets are "
-                f"{', '.join(repr(each) for each, _ in listed)}. Correct `sheet`."
+                f"{', '.join(repr(sheet_name) for sheet_name, _ in listed)}. Correct `sheet`."
             )
     else:
-        names = [each for each, is_visible in listed if is_visible]
+        names = [sheet_name for sheet_name, is_visible in listed if is_visible]
     sheets = []
-    for each in names:
-        size, first_column = process.ask("load", each)
+    for sheet_name in names:
+        size, first_column = process.ask("load", sheet_name)
         count(_CELL_BYTES * size)
-        if head := process.ask("head", each, HEADER_SEARCH_ROWS):
+        if head := process.ask("head", sheet_name, HEADER_SEARCH_ROWS):
             at = spec.likeliest_header(head)
-            sheets.append(_Sheet(each, head[at], head[:at], first_column))
+            sheets.append(_Sheet(sheet_name, head[at], head[:at], first_column))
     fitting = [sheet for sheet in sheets if spec.is_header(sheet.header)]
     if len(fitting) > 1:
         raise InputError(

@@ -75,7 +75,7 @@ def grouping_mark(code: str, sign: str, sign_is_first: bool) -> str:
 
 @cache
 def _meanings() -> dict[str, frozenset[str]]:
-    codes = {each.code.lower(): frozenset([each.code]) for each in iso4217.Currency}
+    codes = {currency.code.lower(): frozenset([currency.code]) for currency in iso4217.Currency}
     return codes | {
         sign: frozenset(listed.split())
         for signs, listed in _SIGNS.items()

@@ -72,21 +72,27 @@ class DecimalMarks:
         """Tell in which cells like `1,234` the mark separates thousands."""
         usable = self.rejections.usable
         marked = {
-            each: shapes.spread([spelling.mark == each for spelling in shapes.spellings]) & usable
-            for each in _NAMES
+            decimal_mark: shapes.spread(
+                [spelling.mark == decimal_mark for spelling in shapes.spellings]
+            )
+            & usable
+            for decimal_mark in _NAMES
         }
-        doubtful = shapes.spread([each.doubtful for each in shapes.spellings])
+        doubtful = shapes.spread([spelling.doubtful for spelling in shapes.spellings])
         if doubtful.any():
             doubtful &= ~shapes.start_with_zero()
         if mark:
             return doubtful & marked["." if mark == "," else ","]
-        own = self.voters.tally({each: cells & ~doubtful for each, cells in marked.items()})
+        own = self.voters.tally(
+            {decimal_mark: cells & ~doubtful for decimal_mark, cells in marked.items()}
+        )
         thousands, unsettled = np.zeros((2, len(doubtful)), bool)
         cases = [
-            self._presumed(column, each) if each.doubtful else None for each in shapes.spellings
+            self._presumed(column, spelling) if spelling.doubtful else None
+            for spelling in shapes.spellings
         ]
         for case in filter(None, dict.fromkeys(cases)):
-            cells = shapes.spread([each == case for each in cases]) & doubtful & usable
+            cells = shapes.spread([other == case for other in cases]) & doubtful & usable
             if not cells.any():
                 continue
             doubt = replace(case, workers=self.voters.count(cells, ENOUGH + 1))

@@ -59,8 +59,8 @@ class Shapes:
 
     def values(self, powers: Ints) -> Floats:
         """Return the digits times ten to the powers. Money is in minor units, any part a half."""
-        sound = self.spread([not each.fault for each in self.spellings])
-        unusual = self.spread([each.extra_digits for each in self.spellings])
+        sound = self.spread([not spelling.fault for spelling in self.spellings])
+        unusual = self.spread([spelling.extra_digits for spelling in self.spellings])
         long = self._counts > FLOAT_DIGITS
         if self._currency:
             powers = powers + self._currency.decimals

@@ -166,24 +166,26 @@ class NumberReader:
 
     def _from_shapes(self, column: Column, mark: str | None) -> Floats:
         shapes = Shapes(column.text, column.currency)
-        for fault in sorted({each.fault for each in shapes.spellings} - {""}):
-            faulty = shapes.spread([each.fault == fault for each in shapes.spellings])
+        for fault in sorted({spelling.fault for spelling in shapes.spellings} - {""}):
+            faulty = shapes.spread([spelling.fault == fault for spelling in shapes.spellings])
             self.reject(column.key, faulty & column.used, fault)
-        if any(each.period for each in shapes.spellings):
+        if any(spelling.period for spelling in shapes.spellings):
             self._note_periods(column, shapes)
-        powers = shapes.spread([each.power for each in shapes.spellings])
+        powers = shapes.spread([spelling.power for spelling in shapes.spellings])
         powers[self._marks.thousands(column, shapes, mark)] += 3
         values = shapes.values(powers)
         return np.where(
-            shapes.spread([each.negative for each in shapes.spellings]), -values, values
+            shapes.spread([spelling.negative for spelling in shapes.spellings]), -values, values
         )
 
     def _note_periods(self, column: Column, shapes: Shapes) -> None:
         """Note each price's period. An unknown word is one only if most workers write it."""
-        codes = [period_code(each.period) for each in shapes.spellings]
+        codes = [period_code(spelling.period) for spelling in shapes.spellings]
         self.periods = shapes.spread(codes).astype(np.int8)
         if UNLISTED in codes:
-            _, words = np.unique([each.period for each in shapes.spellings], return_inverse=True)
+            _, words = np.unique(
+                [spelling.period for spelling in shapes.spellings], return_inverse=True
+            )
             words, unlisted = shapes.spread(words.tolist()), self.periods == UNLISTED
             # Rows are no measure of workers, but one worker can fill only one of two places.
             for word in np.argsort(-np.bincount(words[unlisted]))[:2]:

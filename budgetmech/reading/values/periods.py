@@ -55,7 +55,7 @@ def check_periods(
     usual = voters.winner(tally)
     refusals = []
     if not usual and voters.are_most(periods > 0, rejections.usable):
-        first, second, *_ = sorted(rows, key=lambda each: (-tally[each], rows[each].argmax()))
+        first, second, *_ = sorted(rows, key=lambda period: (-tally[period], rows[period].argmax()))
         refusals.append(
             f"{place(int(rows[first].argmax()))}: the cost is per {first}, but in "
             f"{place(int(rows[second].argmax()))} it is per {second}. Give all prices in one unit."

@@ -52,7 +52,7 @@ class Arrival:
 
 def taken_keys(run: RunAccount) -> set[str]:
     """Return the keys of the payout files that published runs have taken in."""
-    earlier = {key for table in run.brought("taken") for key in table["key"].to_pylist()}
+    earlier = {key for table in run.brought_forward("taken") for key in table["key"].to_pylist()}
     return earlier | {file.key for step in run.published(PayRun) for file in step.entry.taken}
 
 
