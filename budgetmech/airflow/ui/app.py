@@ -39,13 +39,17 @@ class _MountedApp(FastAPI):
 
 async def _require_reader(request: Request, user: GetUserDep) -> None:
     """Refuse a user who may not read the nightly DAG, whatever its id is."""
-    # Without `param_dag_id`, Airflow would take the DAG's id from the query string.
-    check = requires_access_dag("GET", param_dag_id=_NIGHTLY_DAG)
+
+    def check(dag_id: str) -> None:
+        # Without `param_dag_id`, Airflow would take the DAG's id from the query string.
+        requires_access_dag("GET", param_dag_id=dag_id)(request, user)
+
     try:
-        await run_in_threadpool(check, request, user)
+        await run_in_threadpool(check, _NIGHTLY_DAG)
     except HTTPException:
-        if not await AirflowApi(request).find_dag("nightly"):
+        if not (dag := await AirflowApi(request).find_dag("nightly")):
             raise
+        await run_in_threadpool(check, dag.id)  # an auth manager may list more than it allows
 
 
 app = _MountedApp(dependencies=[Depends(_require_reader)], openapi_url=None, redirect_slashes=False)
