@@ -46,7 +46,7 @@ def seed(today: dt.date) -> str:
         client.put_object(Bucket=BUCKET, Key=PAYEES, Body=sample_week.payees(returned[0]))
         print(bucket.url(PAYEES))
     if run.totals and run.totals.held:
-        return f"Trigger budgetmech_release with the pay run {PAY_RUN}, to pay the new address."
+        return f"Trigger budgetmech_release with the pay run {PAY_RUN}, and approve that too."
     return "The week is paid. The Payouts page has its files."
 
 

@@ -252,7 +252,7 @@ def test_the_results_folder_is_read_once_before_each_run(payer):
     payer.pay(5)
     rows = f"payout_id,status\n{payer.id_of('w1')},returned\nsomebody-else,paid\n"
     payer.site.write("results/bank/march.csv", rows.encode())
-    payer.site.write("results/broken.csv", b"payout_id,status\nx,lost\n")
+    payer.site.write("results/broken.csv", rows.replace("returned", "lost").encode())
     payer.hire(7, 1)
     assert "broken.csv is fixed or removed" in payer.quietly(
         "pay", "--date", day(12), "--dry-run", code=2

@@ -100,7 +100,9 @@ def test_the_seeds_steps_lead_through_the_week_under_the_stacks_configuration(s3
     assert 1000 <= held == sent - run().totals.sent
 
     assert seed(today).startswith("Trigger budgetmech_release")
-    assert release_run(config, PAY_RUN).status == "released"
+    draft = release_run(config, PAY_RUN)
+    assert (draft.status, run().totals.held) == ("awaiting-approval", held)
+    sign_off(config, PAY_RUN, friday, 1, draft.step, author=Author.login())
     assert (run().totals.sent, run().totals.held) == (sent, 0)
     assert (run().payment_files[-1].rows, run().payment_files[-1].amount) == (1, held)
 
