@@ -4,9 +4,9 @@ from airflow.api_fastapi.auth.managers.simple.simple_auth_manager import SimpleA
 
 
 class OutsiderAuthManager(SimpleAuthManager):
-    """The user `outsider` may read every DAG but the nightly one."""
+    """The user `outsider` may read every DAG but the nightly ones, which other tests add to."""
 
     def is_authorized_dag(self, *, user, details=None, **request):
-        if user.username == "outsider" and details and details.id == "budgetmech_nightly":
+        if user.username == "outsider" and details and (details.id or "").endswith("_nightly"):
             return False
         return super().is_authorized_dag(user=user, details=details, **request)
