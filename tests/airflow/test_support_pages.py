@@ -6,6 +6,7 @@ from budgetmech.airflow.ui import subjects
 from budgetmech.airflow.ui.finding import Finder
 from budgetmech.airflow.ui.overview import gather_overview, read_selection
 from budgetmech.airflow.ui.responses import NotFoundError
+from budgetmech.cli.main import main
 from budgetmech.config.loading import load_config
 from tests.cli.payer import RUN, day, payer  # noqa: F401
 from tests.finance.readers import give_payees
@@ -16,12 +17,12 @@ from tests.sites import DATE, MARKET
 RANGE = str(DATE), str(day(7))
 
 
-def edit(site, prefix, ending=""):
+def edit(site, prefix, ending="", added=b"\n"):
     """Change the files of a kind, and return a function that restores them."""
     files = {key: data for key, data in site.published(prefix).items() if key.endswith(ending)}
     assert files
     for key, data in files.items():
-        site.write(f"out/{key}", data + b"\n")
+        site.write(f"out/{key}", data + added)
     return lambda: [site.write(f"out/{key}", data) for key, data in files.items()]
 
 
@@ -99,6 +100,52 @@ def test_one_damaged_table_leaves_out_only_its_day(folder_site, set_today):
     edit(folder_site, f"audit/{MARKET}/log/", ".parquet")
     market = subjects.gather_market(Finder(folder_site.config), MARKET, *RANGE)
     assert (len(market.work.days), "was edited" in market.log.problem) == (2, True)
+
+
+def test_a_damaged_log_leaves_a_workers_money_on_the_page(folder_site, set_today):
+    def page():
+        return subjects.gather_worker(Finder(folder_site.config), "w1", *RANGE)
+
+    log = Logger(folder_site)
+    log.hire(0)
+    log.export(("w1", "a", 0), ("w1", "b", 0, "rejected"))
+    assert folder_site.cli("settle", "--to", str(day(1))) == 0
+    (sound,) = page().statement.days
+    assert (sound.rejected_tasks, page().log_problem) == (1, "")
+    for ending in ".parquet", ".json":
+        restore = edit(folder_site, f"audit/{MARKET}/log/", ending, b"x")
+        (shown,) = page().statement.days
+        assert shown.figures["earned"] == sound.figures["earned"] > 0
+        assert f"audit/{MARKET}/log/" in page().log_problem
+        restore()
+
+
+def test_a_damaged_table_of_a_pay_run_leaves_a_workers_page_up(payer):  # noqa: F811
+    payer.hire(0, 6)
+    payer.pay(5)
+    tables = [key for key in payer.site.published(f"audit/{RUN}/") if key.endswith(".parquet")]
+    hidden = 0
+    for key in tables:
+        restore = edit(payer.site, key)
+        page = subjects.gather_worker(Finder(payer.site.config), "w1", *RANGE)
+        assert page.statement.days or page.damaged or page.untraced
+        hidden += not page.statement.days
+        restore()
+    assert hidden
+
+
+def test_pay_in_a_file_that_nobody_has_uploaded_says_so(payer):  # noqa: F811
+    def statement():
+        return subjects.gather_worker(Finder(payer.site.config), "w1", *RANGE).statement
+
+    payer.hire(0, 6)
+    payer.pay(5)
+    assert statement().notes == [
+        "6.00 USD counts as paid, but is in a payment file that is not marked as uploaded."
+    ]
+    (key,), config = payer.site.published("finance/paypal/"), str(payer.site.config_path)
+    assert main(["reconcile", "--config", config, "--file", key, "--status", "uploaded"]) == 0
+    assert statement().notes == []
 
 
 def test_days_of_the_first_release_list_their_hires_and_bids(old):  # noqa: F811

@@ -23,7 +23,7 @@ from budgetmech.ledger.account import DayAccount, read_account
 from budgetmech.ledger.campaigns.outlook import Outlook, outlook_of
 from budgetmech.ledger.campaigns.standing import Campaign, campaigns_in
 from budgetmech.ledger.catalog import find_markets
-from budgetmech.ledger.pay_runs.tracing import from_last_run
+from budgetmech.ledger.pay_runs.tracing import WorkerTrace, from_last_run
 from budgetmech.ledger.records.keys import DayBook
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.money import Currency
@@ -32,8 +32,14 @@ from budgetmech.queries.explain.money import Paragraph
 from budgetmech.queries.explain.task import explain_task
 from budgetmech.queries.explain.worker import explain_worker, summarise_bid
 from budgetmech.queries.statement.days import tasks_of
+from budgetmech.queries.statement.unearned import Unearned
 from budgetmech.queries.statement.work import MarketWork, describe_work, measure_day
-from budgetmech.queries.statement.worker import WorkerStatement, describe_worker, has_worker
+from budgetmech.queries.statement.worker import (
+    WorkerStatement,
+    has_worker,
+    worker_day,
+    worker_statement,
+)
 
 Done = TypeVar("Done")
 
@@ -75,7 +81,8 @@ class WorkerPage:
 
     `balances` has what a pay run owes the worker today, where other days have a part in it.
     `bids` says what became of each bid. The figures leave out the `damaged` days, and those that
-    are paid by the damaged pay runs in `untraced`.
+    are paid by the damaged pay runs in `untraced`. With a `log_problem`, they know nothing of
+    rejected work, or of hires that ended early.
     """
 
     statement: WorkerStatement
@@ -84,6 +91,7 @@ class WorkerPage:
     bids: list[tuple[DayView, str]]
     damaged: list[DayView]
     untraced: list[str]
+    log_problem: str
 
 
 def gather_market(finder: Finder, name: str, first: str, last: str) -> MarketPage:
@@ -154,14 +162,21 @@ def gather_worker(finder: Finder, worker: str, first: str, last: str) -> WorkerP
 
     found, damaged = _read_days(finder, days, read)
     own = [day for day, (_, is_promised) in found if is_promised]
-    statement = describe_worker(
-        config,
-        worker,
-        dates[0],
-        dates[-1],
-        (finder.account(day) for day in own if day.is_traced),
-        lambda name: from_last_run(finder.run_account(name), dates[0]),
-    )
+    trace = WorkerTrace(worker, lambda name: from_last_run(finder.run_account(name), dates[0]))
+    unearned, described, log_problem = Unearned(config), [], ""
+    for day in (day for day in own if day.is_traced):
+        try:
+            account = finder.account(day)
+            earnings = trace.earnings(account)
+        except DamagedError as error:
+            damaged.append(day.as_damaged(error))
+            continue
+        try:
+            described.append(worker_day(config, worker, account, earnings, unearned))
+        except DamagedError as error:
+            described.append(worker_day(config, worker, account, earnings, None))
+            log_problem = str(error)
+    statement = worker_statement(config, worker, dates[0], dates[-1], described)
     balances = []
     for name in finder.run_names:
         with suppress(DamagedError):  # the page says so if the run pays any of its days
@@ -175,7 +190,7 @@ def gather_worker(finder: Finder, worker: str, first: str, last: str) -> WorkerP
     command = f"budgetmech statement --from {dates[0]} --to {dates[-1]} --worker={quote(worker)}"
     bids = sorted(((day, bid) for day, (bid, _) in found if bid), key=lambda pair: pair[0].date)
     untraced = sorted({day.pay_run for day in own if not day.is_traced})
-    return WorkerPage(statement, balances, command, bids, damaged, untraced)
+    return WorkerPage(statement, balances, command, bids, damaged, untraced, log_problem)
 
 
 def describe_task(finder: Finder, market: str, task_id: str) -> list[Paragraph]:

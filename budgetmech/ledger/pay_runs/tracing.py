@@ -101,6 +101,7 @@ class SentPayment:
 
     `rows` has the reference, the amount and the state of each of its rows in a payment file.
     `file` is the key of that file, and `result` the last entry that records what became of it.
+    If it `is_to_upload`, nothing says that the file has reached its provider.
     """
 
     payout_id: str
@@ -109,6 +110,7 @@ class SentPayment:
     rows: list[tuple[str, int, str]]
     share: int = 0
     result: Reconciliation | None = None
+    is_to_upload: bool = False
 
     @property
     def format(self) -> str:
@@ -144,6 +146,11 @@ class Earnings:
     set_off: int = 0
     prepaid: int = 0
     pay_run: str | None = None
+
+    @property
+    def to_upload(self) -> int:
+        """The part of `sent` whose payment file may not have reached its provider."""
+        return sum(payment.share for payment in self.payments if payment.is_to_upload)
 
     @property
     def remarks(self) -> dict[str, int]:
@@ -521,6 +528,11 @@ def _payments_to(worker: str, account: Account) -> dict[str, SentPayment]:
             payment.rows.append((reference, amount, states.get(reference, "")))
             result = results.get(reference, payment.result)
             found[id_] = replace(payment, share=payment.amount, result=result)
+    if any(not (sent.result or sent.file in account.uploads) for sent in found.values()):
+        waiting = {file.key for file in account.payment_files if file.is_to_upload}
+        return {
+            id_: replace(sent, is_to_upload=sent.file in waiting) for id_, sent in found.items()
+        }
     return found
 
 

@@ -100,7 +100,7 @@ def _state(trail: Trail, earnings: Earnings) -> tuple[str, str]:
             return "in dispute", "The provider's results contradict each other."
         if last.states == {"paid"}:
             return "paid", "The provider has confirmed it."
-        if _is_uploaded(trail.payer, last):
+        if not last.is_to_upload:
             return "sent", "The provider has not confirmed it yet."
         return "put in a payment file", "It is not sent yet, unless nobody has recorded the upload."
     if trail.end == "awaiting_run" and figures["awaiting_run"]:
@@ -118,15 +118,11 @@ def _state(trail: Trail, earnings: Earnings) -> tuple[str, str]:
     return "in no payment", "Nothing is owed for it: it was set off, or added nothing to the pay."
 
 
-def _is_uploaded(payer: Account, payment: SentPayment) -> bool:
-    return not any(file.is_to_upload for file in payer.payment_files if file.key == payment.file)
-
-
 def _stages(entry: Settlement, payer: Account, payment: SentPayment) -> Iterator[Stage]:
     folder, amount = payment.folder, entry.unit.display(payment.amount)
     run = f", by the pay run {entry.pay_run} of {folder.revision.date}" if entry.pay_run else ""
     yield Stage("Payment", f"{payment.payout_id}, of {amount} in all{run}", folder)
-    upload = "uploaded" if _is_uploaded(payer, payment) else "not marked as uploaded"
+    upload = "not marked as uploaded" if payment.is_to_upload else "uploaded"
     if mark := payer.uploads.get(payment.file):
         upload = f"marked as uploaded on {mark.at[:10]}"
     elif payment.result:  # a file that was withdrawn has results too

@@ -5,7 +5,7 @@ So it holds nothing of anybody else, no budget, and no reason that a person has 
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, replace
 
 from budgetmech.columns import strings
@@ -32,6 +32,7 @@ _AMOUNTS = (
 )
 _NOTES = {
     "disputed": "counts as paid, but is in dispute: the provider's reports disagree",
+    "to_upload": "counts as paid, but is in a payment file that is not marked as uploaded",
     "adjusted": "of the earnings is an adjustment by the buyer",
     "rejected": "was not earned, because work was rejected",
     "open": "can still be earned with accepted work",
@@ -92,7 +93,8 @@ class WorkerStatement:
         """Sentences on the money that has not simply been paid."""
         sums: dict[tuple[Currency, str], int] = Counter()
         for day in self.days:
-            own = {words: day.figures[name] for name, words in _NOTES.items()}
+            figures = day.figures | {"to_upload": day.earnings.to_upload}
+            own = {words: figures[name] for name, words in _NOTES.items()}
             for words, amount in (day.earnings.remarks | own).items():
                 if amount:
                     sums[day.currency, words] += amount
@@ -143,7 +145,9 @@ def gather_worker(
     def read_run(name: str) -> RunAccount:
         return read_account(RunBook(config.output, name, first))
 
-    return describe_worker(config, worker, first, last, filter(None, found), read_run)
+    trace, unearned = WorkerTrace(worker, read_run), Unearned(config)
+    days = [worker_day(config, worker, day, trace.earnings(day), unearned) for day in found if day]
+    return worker_statement(config, worker, first, last, days)
 
 
 def has_worker(day: DayAccount, worker: str) -> bool:
@@ -151,18 +155,11 @@ def has_worker(day: DayAccount, worker: str) -> bool:
     return bool(day.clearing and day.workers.rows_of(strings.text_array([worker]))[0] >= 0)
 
 
-def describe_worker(
-    config: Config,
-    worker: str,
-    first: dt.date,
-    last: dt.date,
-    days: Iterable[DayAccount],
-    read_run: Callable[[str], RunAccount],
+def worker_statement(
+    config: Config, worker: str, first: dt.date, last: dt.date, days: Iterable[WorkerDay]
 ) -> WorkerStatement:
-    """Take the days that have the worker, and a way to read a pay run from `first` on."""
-    trace, unearned = WorkerTrace(worker, read_run), Unearned(config)
-    described = [_describe(unearned, worker, day, trace.earnings(day)) for day in days]
-    described.sort(key=lambda day: (day.date, day.market))
+    """Put a worker's days in order, and add the limits that the worker has after them."""
+    described = sorted(days, key=lambda day: (day.date, day.market))
     markets = sorted({day.market for day in described} & config.markets.keys())
     following = min(last, config.today()) + dt.timedelta(1)
     limits = (_limit(config, market, worker, following) for market in markets)
@@ -186,11 +183,16 @@ def _limit(config: Config, market: str, worker: str, date: dt.date) -> str:
     return f"{lead}: {limit}. {limit.note}".rstrip() if limit else ""
 
 
-def _describe(unearned: Unearned, worker: str, day: DayAccount, earnings: Earnings) -> WorkerDay:
+def worker_day(
+    config: Config, worker: str, day: DayAccount, earnings: Earnings, unearned: Unearned | None
+) -> WorkerDay:
+    """Return a worker's figures of a day. Without `unearned`, a hire ends only on its due date."""
     assert day.clearing is not None
+    ended = unearned.ended_early(day) if unearned else None
+    rejected = unearned.rejected(day) if unearned else None
     figures = dict.fromkeys((*_COUNTS, *_AMOUNTS, "rejected_tasks"), 0)
-    rows = worker_rows(day, has_lapsed(unearned.config, day), {}, unearned.ended_early(day))
-    for table in filter(None, [tasks_of(day), rows, unearned.rejected(day)]):
+    rows = worker_rows(day, has_lapsed(config, day), {}, ended)
+    for table in filter(None, [tasks_of(day), rows, rejected]):
         (row,) = find_rows(strings.text_array([worker]), worker_ids(table))
         if row >= 0:
             figures |= {n: table[n][row].as_py() for n in table.column_names if n in figures}
