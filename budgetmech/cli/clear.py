@@ -13,8 +13,8 @@ from budgetmech.cli.output import out_folder, write_whole
 from budgetmech.common.days import Revision, parse_date
 from budgetmech.common.sealed import digest, seal
 from budgetmech.errors import InputError
+from budgetmech.ledger.describing import summarise, summarise_notes
 from budgetmech.ledger.records.figures import describe_clearing, describe_file
-from budgetmech.ledger.result import summarise, summarise_notes
 from budgetmech.storage.folder import replace_files
 
 

@@ -1,30 +1,27 @@
 """What an action says of a day or a pay run: references and totals, never bids."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
-from budgetmech.clearing.eligibility import summarise_workers
 from budgetmech.common.sealed import Record
-from budgetmech.common.wording import counted, listed, show_controls
 from budgetmech.errors import ConflictError
 from budgetmech.finance.routing import REMITTANCE
 from budgetmech.ledger.account import Account
-from budgetmech.ledger.records.entries import (
-    Adjustment,
-    Clearing,
-    PayRun,
-    Reconciliation,
-    Release,
-    Settlement,
-    SignOff,
-    Transaction,
-    Void,
+from budgetmech.ledger.describing import (
+    CHANGES,
+    describe,
+    spell_rejection,
+    summarise_finance,
+    summarise_notes,
 )
-from budgetmech.ledger.records.figures import ClearingSummary, FinanceTotals, PayoutTotals
+from budgetmech.ledger.records.entries import (
+    Clearing,
+    Settlement,
+    Transaction,
+)
 from budgetmech.ledger.records.keys import MoneyBook
 from budgetmech.ledger.records.steps import AnyStep
-from budgetmech.money import Currency
 
 Status = Literal[
     "published",
@@ -47,7 +44,6 @@ DISPUTE_REMEDY = (
     "was paid twice, add --amount with all that the worker got."
 )
 
-_CHANGES = "changes  "
 _HEADLINES: dict[Status | ReleaseStatus, str] = {
     "published": "published",
     "unchanged": "already published; nothing written",
@@ -216,7 +212,11 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
         payouts=asdict(entry.payouts),
         summary=[
             *(rejections if step.is_waiting else ()),
-            *(line for line in _describe(entry) if not (is_repeat and line.startswith(_CHANGES))),
+            *(
+                line
+                for line in describe(entry).lines
+                if not (is_repeat and line.startswith(CHANGES))
+            ),
             *([f"paid by  the pay run {entry.pay_run}"] if entry.pay_run else ()),
             *(summarise_finance(finance, entry.unit) if finance else ()),
             *summarise_notes(entry.inferred, entry.warnings),
@@ -243,97 +243,10 @@ def make_result(account: Account, step: AnyStep | None, *, is_new: bool = True) 
     )
 
 
-def spell_state(state: str) -> str:
-    """Write a step's state in words."""
-    return state.replace("-", " ")
-
-
-def spell_rejection(rejection: SignOff) -> str:
-    """Say who rejected an entry, when and why."""
-    return (
-        f"{rejection.folder.label} was rejected by {rejection.by or 'an unknown user'} "
-        f"on {rejection.at[:10]}: {rejection.reason or 'no reason was given'}"
-    )
-
-
 def _finance_record(entry: Transaction) -> Record | None:
     if entry.finance is None:
         return None
     return asdict(entry.finance) if entry.keeps_balances else {"files": entry.finance.files}
-
-
-def _describe(entry: Transaction) -> list[str]:
-    money = entry.unit.display
-    if isinstance(entry, Clearing):
-        lines = summarise(
-            entry, on_delivery=entry.delivery is not None, set_off=entry.set_off_minor
-        )
-        if entry.delivery:
-            lines.append(
-                f"payment  for accepted work, within {counted(entry.delivery.days, 'day')}"
-            )
-        return [*lines, *entry.progress]
-    if isinstance(entry, Settlement):
-        return _describe_settlement(entry)
-    if isinstance(entry, Void):
-        workers = counted(len(entry.workers), "worker")
-        return [f"voided   {money(entry.cancelled_minor)} for {workers}"]
-    if isinstance(entry, Adjustment):
-        fee = entry.payouts.fee_minor
-        fees = f", and {money(fee)} in fees" if fee else ""
-        return [f"adjusted {money(entry.amount_minor)} for {entry.worker!r}{fees}"]
-    if isinstance(entry, Release) and entry.vouched:
-        return [f"vouched  for {listed(entry.vouched)}"]
-    if isinstance(entry, PayRun):
-        payouts = entry.payouts
-        fees = f", plus {money(payouts.fee_minor)} in fees" if payouts.fee_minor else ""
-        files = counted(len(entry.taken), "payout file")
-        return [f"took in  {money(payouts.amount_minor)} from {files}{fees}"]
-    return _describe_reconciliation(entry) if isinstance(entry, Reconciliation) else []
-
-
-def _describe_reconciliation(entry: Reconciliation) -> list[str]:
-    amounts = {
-        "paid     {}": entry.paid_minor,
-        "returned {}": entry.returned_minor,
-        "got back {}": entry.recovered_minor,
-        "by hand  {}": entry.by_hand_minor,
-        "forgiven {}, which is written off": entry.written_off_minor,
-        "overpaid {}, which the worker owes": entry.overpaid_minor,
-        "disputed {}": entry.disputed_minor,
-    }
-    money = entry.unit.display
-    lines = [text.format(money(amount)) for text, amount in amounts.items() if amount > 0]
-    lines += [f"undone   {money(amount)} that was {what}" for what, amount in entry.undone.items()]
-    lines += [f"uploaded {key.rpartition('/')[2]}" for key in entry.uploaded]
-    if entry.returned_minor:
-        lines.append("What is still owed of returned money is held. Fix the details, then release.")
-    return lines
-
-
-def _describe_settlement(entry: Settlement) -> list[str]:
-    money, tasks = entry.unit.display, entry.tasks
-    fees = f", plus {money(entry.fees_minor)} in fees" if entry.fees_minor else ""
-    lines = [
-        *(() if entry.log_entry else [summarise_rows(asdict(entry.rows))]),
-        f"work     {tasks.counted:,} of {counted(tasks.hired, 'hired task')} accepted",
-        f"earned   {money(entry.earned_minor)} of {money(entry.promised_minor)} promised{fees}",
-        _summarise_changes(entry.payouts, entry.unit, entry.set_off_minor, entry.fees_minor),
-    ]
-    if entry.topics:
-        topics = (f"{show_controls(name) or 'none'} {n:,}" for name, n in entry.topics.items())
-        rest = tasks.counted - sum(entry.topics.values())
-        lines.insert(
-            -2, f"topics   {', '.join([*topics, *([f'others {rest:,}'] if rest else ())])}"
-        )
-    unpaid = {
-        "beyond the allocation": tasks.beyond_allocation,
-        "by workers who were not hired": tasks.not_hired,
-        "by voided workers": tasks.voided,
-    }
-    if reasons := [f"{counted(count, 'task')} {why}" for why, count in unpaid.items() if count]:
-        lines.append(f"not paid {', '.join(reasons)}")
-    return lines
 
 
 def _urls(book: MoneyBook, entry: Transaction, is_waiting: bool) -> dict[str, str]:
@@ -353,90 +266,3 @@ def _urls(book: MoneyBook, entry: Transaction, is_waiting: bool) -> dict[str, st
         for folder in entry.finance.files if entry.finance else ():
             keys[folder] = entry.folder.finance_key(folder, "")
     return {name: book.store.url(key) for name, key in keys.items()}
-
-
-def summarise(
-    clearing: ClearingSummary, *, on_delivery: bool = False, set_off: int = 0
-) -> list[str]:
-    """Return the lines that sum up a clearing."""
-    totals, money = clearing.totals, clearing.unit.display
-    fees = f", of which {money(totals.fees_minor)} in fees" if totals.fees_minor else ""
-    tasks = clearing.tasks_hired
-    hired = f"{totals.hires:,}" + ("" if tasks is None else f" for {counted(tasks, 'task')}")
-    lines = [
-        summarise_rows(asdict(clearing.rows)),
-        *summarise_workers(clearing.details),
-        f"hired    {hired} by {clearing.settings.clearing['mechanism']}",
-        f"{'promised' if on_delivery else 'spent   '} {money(totals.spent_minor)} "
-        f"of {money(totals.budget_minor)}{fees}",
-        *_what_was_bought(clearing),
-    ]
-    if clearing.revision > 1 and not on_delivery:
-        lines.append(
-            _summarise_changes(clearing.payouts, clearing.unit, set_off, totals.fees_minor)
-        )
-    return lines
-
-
-def _what_was_bought(clearing: ClearingSummary) -> list[str]:
-    """Give a buyer of tasks their price, and any other buyer the hires' worth."""
-    totals, terms = clearing.totals, clearing.terms
-    if not totals.hires:
-        return []
-    if not (terms.max_tasks or terms.tasks_wanted or terms.kind.assigns):
-        share = totals.utility / totals.optimum_bound if totals.optimum_bound else 0
-        best = f", at least {share:.1%} of what the budget buys at the bids" if share else ""
-        return [f"utility  {totals.utility:,.6g}{best}"]
-    tasks, wanted = clearing.tasks_hired or totals.hires, terms.tasks_wanted
-    mean = clearing.unit.display(round(totals.payments_minor / tasks, 2))
-    price = f"price    {mean} a task on average{', before fees' if totals.fees_minor else ''}"
-    return [price, *([f"batch    {tasks:,} of {counted(wanted, 'task')} wanted"] if wanted else [])]
-
-
-def summarise_rows(rows: Mapping[str, int]) -> str:
-    """Return the line that counts an input's rows by what became of them."""
-    fates = ", ".join(f"{n:,} {kind}" for kind, n in rows.items() if n and kind != "total")
-    return f"rows     {rows['total']:,}: {fates}".removesuffix(": ")
-
-
-def _summarise_changes(payouts: PayoutTotals, currency: Currency, set_off: int, fees: int) -> str:
-    """Return the line that says what an entry pays and recovers. `fees` are its day's."""
-    included = ", fees included" if fees or payouts.fee_minor else ""
-    cancelled = f"; {currency.display(set_off)} cancels earlier recoveries" if set_off else ""
-    back = payouts.outgoing_minor - payouts.amount_minor - payouts.fee_minor
-    return (
-        f"{_CHANGES}{currency.display(payouts.outgoing_minor - set_off)} to pay and "
-        f"{currency.display(back)} to recover{included}, "
-        f"in {counted(payouts.lines, 'line')}{cancelled}"
-    )
-
-
-def summarise_notes(inferred: Iterable[str], warnings: Iterable[str]) -> list[str]:
-    """Return a line for each inference and warning."""
-    return [*(f"inferred {text}" for text in inferred), *(f"warning: {text}" for text in warnings)]
-
-
-def summarise_finance(totals: FinanceTotals, currency: Currency) -> list[str]:
-    """Return the lines that say what each format sends or books."""
-    lines = [
-        f"to send  {totals.sent[name].spell(currency)} by {name}, in {counted(count, 'file')}"
-        if name in totals.sent
-        else f"journal  {counted(count, 'file')} for {name}"
-        for name, count in totals.files.items()
-        if name not in ("held", "recover", "remittance")
-    ]
-    return lines + summarise_balances(totals, currency)
-
-
-def summarise_balances(totals: FinanceTotals, currency: Currency) -> list[str]:
-    """Return the lines that say what is carried, held and to recover."""
-    lines = []
-    if totals.carried and totals.carried.lines:
-        lines.append(f"carried  {totals.carried.spell(currency)}, under the minimum")
-    if totals.held and totals.held.lines:
-        reasons = ", ".join(f"{why} ({count:,})" for why, count in totals.held_reasons.items())
-        lines.append(f"held     {totals.held.spell(currency)}: {reasons}")
-    if totals.recover and "recover" in totals.files:
-        owed = totals.recover.spell(currency) if totals.recover.lines else "nothing any more"
-        lines.append(f"recover  {owed}")
-    return lines

@@ -8,6 +8,7 @@ from budgetmech.errors import NotPublishedError, PendingError
 from budgetmech.finance.balances import Balances, read_balances
 from budgetmech.ledger.account import A, Account, DayAccount, RunAccount, read_account
 from budgetmech.ledger.appending import append, copy_results
+from budgetmech.ledger.describing import spell_state
 from budgetmech.ledger.format1.adopting import adopt
 from budgetmech.ledger.payments.drafts import Draft, assemble, next_batch
 from budgetmech.ledger.payments.plan import FinancePlan
@@ -17,7 +18,6 @@ from budgetmech.ledger.records.entries import Author, Claim, Clearing, Reconcili
 from budgetmech.ledger.records.keys import DayBook, MoneyBook, RunBook
 from budgetmech.ledger.records.payments import events_table
 from budgetmech.ledger.records.steps import AnyStep, Step
-from budgetmech.ledger.result import spell_state
 from budgetmech.storage.scratch import ScratchStore
 
 log = logging.getLogger(__name__)

@@ -266,12 +266,12 @@ def _from_other_literals(column: CoversColumn, text: Text, rows: Ints) -> Iterat
     codes, distinct = strings.encode(text)
     parsed = [read_literal(cell) for cell in distinct.to_pylist()]
     faulty = np.zeros(len(column.numbers.cells), bool)
-    faulty[rows] = np.array([pairs is None for pairs in parsed], bool)[codes]
+    faulty[rows] = np.array([cell is None for cell in parsed], bool)[codes]
     column.numbers.rejections.add_quoting(
         faulty, "covers", column.numbers.cells.columns["covers"], "is not a sound list of topics"
     )
-    pairs = [pair for pairs in parsed for pair in pairs or ()]
-    starts = bounds_of(np.array([len(pairs or ()) for pairs in parsed], np.int64))
+    pairs = [pair for cell in parsed for pair in cell or ()]
+    starts = bounds_of(np.array([len(cell or ()) for cell in parsed], np.int64))
     counts, entries = spans(starts, codes.astype(np.int64))
     rows = np.repeat(rows, counts)
     names, amounts = (strings.text_array([pair[at] for pair in pairs]) for at in (0, 1))

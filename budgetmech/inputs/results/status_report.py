@@ -110,7 +110,7 @@ class _StatusReport:
             if not counts:
                 continue
             (code, count), *others = counts.items()
-            total = next(filter(None, (text_at(level, "OrgnlNbOfTxs") for level in levels)), "")
+            total = next(filter(None, (text_at(part, "OrgnlNbOfTxs") for part in levels)), "")
             verdict = verdict_of_word(code)
             # Some banks count only what they reject, so that needs the total to be of all.
             is_rejection = verdict is not None and verdict.status == "returned"

@@ -38,7 +38,7 @@ from budgetmech.ledger.catalog import list_audit, listed_account
 from budgetmech.ledger.days.delivery import hired_rows, hires_of, tasks_hired, tasks_of
 from budgetmech.ledger.days.exports import fetch_workers
 from budgetmech.ledger.log.endings import states_by
-from budgetmech.ledger.log.fates import UNJUDGED, counts_any, day_number
+from budgetmech.ledger.log.fates import UNJUDGED, day_number
 from budgetmech.ledger.log.state import LogState
 from budgetmech.ledger.records.entries import Settlement
 from budgetmech.ledger.records.keys import DayBook
@@ -140,11 +140,8 @@ class RecentDays:
 
     def _with_unreviewed(self, works: dict[dt.date, DayWork]) -> dict[dt.date, DayWork]:
         """Return the days with what awaits review, as of the log's last reading."""
-        log, first = LogState.latest(self.store, self.market), str(min(works))
-        if not any(
-            day >= first and counts_any(work.tasks, *UNJUDGED)
-            for day, work in log.head.work.items()
-        ):
+        log = LogState.latest(self.store, self.market)
+        if not log.dates_with(UNJUDGED, day_number(min(works))):
             return {}
         hires, changed = log.head.hires, {}
         states = states_by(log, hires, lambda date: hires[date].voided, works, self.date)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from budgetmech.common.wording import show_controls
-from budgetmech.ledger.result import summarise_notes
+from budgetmech.ledger.describing import summarise_notes
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,6 @@ from budgetmech.ledger.log.fates import (
     PLACED,
     WAITING,
     Fate,
-    counts_any,
     date_of,
     day_number,
     fill_in_order,
@@ -233,9 +232,8 @@ def _woken(before: LogState, news: News, repriced: list[str]) -> list[pa.Table]:
     starts = [day for day, _, _ in terms(news.hires) - terms(head.hires)]
     starts += [day for day in freed if news.hires[str(date_of(day))].takes_log]
     woken = [before.fates(date) for date in repriced]
-    for date, work in head.work.items():
-        if counts_any(work.tasks, *WAITING) and starts and day_number(date) >= min(starts):
-            woken.append(only(before.fates(date), has_fate(before.fates(date), *WAITING)))
+    for fates in map(before.fates, before.dates_with(WAITING, min(starts)) if starts else ()):
+        woken.append(only(fates, has_fate(fates, *WAITING)))
     return [*woken, overdue(before, news.accepted_until)]
 
 

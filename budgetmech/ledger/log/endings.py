@@ -22,7 +22,6 @@ from budgetmech.ledger.log.entries import HireDate
 from budgetmech.ledger.log.fates import (
     UNJUDGED,
     Fate,
-    counts_any,
     date_of,
     day_number,
     fill_in_order,
@@ -103,10 +102,8 @@ def states_by(
 
 
 def _unplaced(log: LogState, first: int, last: int) -> Iterator[pa.Table]:
-    for date, work in log.head.work.items():
-        if first <= day_number(date) <= last and counts_any(work.tasks, *_UNPLACED):
-            fates = log.fates(date)
-            yield only(fates, has_fate(fates, *_UNPLACED))
+    for fates in map(log.fates, log.dates_with(_UNPLACED, first, last)):
+        yield only(fates, has_fate(fates, *_UNPLACED))
 
 
 def _states(

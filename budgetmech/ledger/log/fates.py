@@ -148,11 +148,6 @@ def count_fates(fates: pa.Table) -> dict[str, int]:
     return {fate.name.lower(): int(totals[fate]) for fate in Fate if totals[fate]}
 
 
-def counts_any(counts: Mapping[str, int], *among: Fate) -> bool:
-    """Say whether what `count_fates` gives has any of these fates."""
-    return any(fate.name.lower() in counts for fate in among)
-
-
 def unpaid_reasons(counts: Mapping[str, int]) -> dict[str, int]:
     """Turn what `count_fates` gives into the unpaid tasks by reason, in words."""
     return {why: n for fate, why in REASONS.items() if (n := counts.get(fate.name.lower()))}

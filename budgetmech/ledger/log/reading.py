@@ -24,6 +24,7 @@ from budgetmech.inputs.work.table import are_reviews, without_defaults
 from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import log_settings, log_terms
 from budgetmech.ledger.days.exports import Inbox
+from budgetmech.ledger.describing import summarise_notes
 from budgetmech.ledger.hand_out.crediting import credit_rows, is_fetched
 from budgetmech.ledger.log.advancing import Advance, News, advance, overdue
 from budgetmech.ledger.log.days import DaySurvey, as_fates, is_behind, unnamed_until
@@ -56,7 +57,6 @@ from budgetmech.ledger.log.state import NO_ROWS, LogState
 from budgetmech.ledger.log.warnings import entry_warnings
 from budgetmech.ledger.records.chain import commit, extend, put, put_all, require_create_only
 from budgetmech.ledger.records.entries import Author, DeliveryTerms
-from budgetmech.ledger.result import summarise_notes
 from budgetmech.storage.base import Store
 
 # Larger files are stored before the tables are encoded, so that both are not in memory at once.

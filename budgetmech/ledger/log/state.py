@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import inf
 from typing import Self
 
 import numpy as np
@@ -99,6 +100,15 @@ class LogState:
         """Return the tasks of a date's hires, and those of that day that no hire has."""
         work = self.head.work.get(str(date))
         return self.table(work.fates) if work else NO_FATES
+
+    def dates_with(self, fates: Iterable[Fate], first: int, last: float = inf) -> list[str]:
+        """Return the dates between two day numbers that have any of the fates. Nothing is read."""
+        names = {fate.name.lower() for fate in fates}
+        return [
+            date
+            for date, work in self.head.work.items()
+            if names & work.tasks.keys() and first <= day_number(date) <= last
+        ]
 
     def withdrawn_since(self, date: dt.date, earlier: str) -> list[str]:
         """Return the withdrawn tasks of which an `earlier` table of the date counted more."""

@@ -18,6 +18,7 @@ from budgetmech.finance.batch import Payout
 from budgetmech.finance.routing import CARRIED
 from budgetmech.ledger.account import RunAccount
 from budgetmech.ledger.appending import append
+from budgetmech.ledger.describing import summarise_balances
 from budgetmech.ledger.pay_runs.arrivals import Arrival, arrivals, taken_keys
 from budgetmech.ledger.pay_runs.remittances import net, unpaid_lines, waiting_since
 from budgetmech.ledger.payments.destinations import Destinations
@@ -33,13 +34,7 @@ from budgetmech.ledger.records.postings import (
     make_postings,
 )
 from budgetmech.ledger.records.steps import AnyStep
-from budgetmech.ledger.result import (
-    DayConflictError,
-    DayResult,
-    make_result,
-    plain_result,
-    summarise_balances,
-)
+from budgetmech.ledger.result import DayConflictError, DayResult, make_result, plain_result
 from budgetmech.ledger.resuming import resume
 from budgetmech.ledger.sign_off.staleness import is_outdated
 from budgetmech.money import Currency, find_currency

@@ -25,6 +25,12 @@ from budgetmech.finance.routing import (
 )
 from budgetmech.ledger.account import Account, DayAccount, RunAccount
 from budgetmech.ledger.appending import append
+from budgetmech.ledger.describing import (
+    describe,
+    spell_rejection,
+    summarise_finance,
+    summarise_notes,
+)
 from budgetmech.ledger.payments.destinations import Destinations, vouched_table
 from budgetmech.ledger.payments.drafts import Draft, assemble, next_batch
 from budgetmech.ledger.payments.plan import FinancePlan
@@ -33,13 +39,7 @@ from budgetmech.ledger.records.chain import commit
 from budgetmech.ledger.records.entries import Author, Release
 from budgetmech.ledger.records.keys import DayBook, MoneyBook, RunBook, is_private
 from budgetmech.ledger.records.steps import AnyStep, Step
-from budgetmech.ledger.result import (
-    ReleaseResult,
-    ReleaseStatus,
-    spell_rejection,
-    summarise_finance,
-    summarise_notes,
-)
+from budgetmech.ledger.result import ReleaseResult, ReleaseStatus
 from budgetmech.ledger.resuming import refuse_pending, require_clearing, resume
 from budgetmech.ledger.sign_off.requests import approval_of
 from budgetmech.ledger.sign_off.staleness import reduced_workers, why_stale
@@ -147,7 +147,9 @@ def _result(
     assert account.head is not None
     head, held = account.head.entry, _held(account)
     status: ReleaseStatus = "released" if released else "still-held" if held else "nothing-held"
-    lines = [line for entry in released or filter(None, [tried]) for line in _describe(entry, held)]
+    lines = [
+        line for entry in released or filter(None, [tried]) for line in _with_advice(entry, held)
+    ]
     if head.pay_run:
         lines.append(f"The pay run {head.pay_run} pays this day. Release that with --pay-run.")
     keys = (key for entry in released for key in entry.files if not is_private(key))
@@ -234,15 +236,14 @@ def _vouch(
     return vouched
 
 
-def _describe(entry: Release, held: int) -> list[str]:
+def _with_advice(entry: Release, held: int) -> list[str]:
+    """Describe a release, and say what would free the money that it leaves held."""
     if not (entry.finance and (entry.keeps_balances or entry.sent_minor)):
         return [
             f"held     {entry.unit.display(held)} that was returned",
             "Once your own records of these payees are fixed, add --resend for a file to pay.",
         ]
-    lines = summarise_finance(entry.finance, entry.unit)
-    if entry.vouched:
-        lines.insert(0, f"vouched  for {listed(entry.vouched)}")
+    lines = [*describe(entry).lines, *summarise_finance(entry.finance, entry.unit)]
     if {SHARED, CHANGED} & entry.finance.held_reasons.keys():
         lines.append("Check the details with each of those workers, then name them with --worker.")
     if any(RETURNED in reason for reason in entry.finance.held_reasons):

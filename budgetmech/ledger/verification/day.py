@@ -20,10 +20,10 @@ from budgetmech.ledger.days.inputs import (
     stored_limits,
     stored_workers,
 )
+from budgetmech.ledger.describing import spell_rejection, spell_state
 from budgetmech.ledger.records.entries import Clearing, Settlement, Transaction
 from budgetmech.ledger.records.keys import Key, MoneyBook
 from budgetmech.ledger.records.steps import AnyStep, Step, manifest_of, sealed_manifest
-from budgetmech.ledger.result import spell_rejection, spell_state
 from budgetmech.ledger.verification.campaign import share_problems
 from budgetmech.ledger.verification.log import settlement_problems
 from budgetmech.ledger.verification.money import money_problems

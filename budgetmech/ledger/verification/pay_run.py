@@ -107,9 +107,7 @@ def _wrong_intake(account: RunAccount, entry: PayRun, postings: pa.Table) -> Ite
             for step in day.published(Transaction)
             if file.key in step.entry.files
         )
-        arrival = next(
-            (arrival for arrival in own if arrival.step.entry.pay_run == entry.market), None
-        )
+        arrival = next((found for found in own if found.step.entry.pay_run == entry.market), None)
         if arrival is None or arrival.file != file:
             yield f"{store.url(file.key)} is not the payout file that {entry.folder} took in."
             return

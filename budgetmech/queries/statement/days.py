@@ -16,6 +16,7 @@ from budgetmech.ledger.account import DayAccount, Totals
 from budgetmech.ledger.campaigns.standing import why_skipped
 from budgetmech.ledger.days.delivery import has_lapsed, hires_of, tasks_hired
 from budgetmech.ledger.days.track_record import work_of
+from budgetmech.ledger.describing import spell_rejection
 from budgetmech.ledger.pay_runs.tracing import (
     RunTrace,
     locate_day,
@@ -33,7 +34,6 @@ from budgetmech.ledger.records.entries import (
 from budgetmech.ledger.records.payments import PaymentEvent
 from budgetmech.ledger.records.postings import worker_ids
 from budgetmech.ledger.records.steps import AnyStep
-from budgetmech.ledger.result import spell_rejection
 from budgetmech.money import Currency
 
 # Programs read the files by position, so each group keeps its place among the columns.

@@ -14,7 +14,7 @@ from budgetmech.ledger.account import DayAccount
 from budgetmech.ledger.days.delivery import earnings, has_lapsed, terms_in_force
 from budgetmech.ledger.log.advancing import last_days
 from budgetmech.ledger.log.endings import Ending, states_by
-from budgetmech.ledger.log.fates import UNJUDGED, Fate, counts_any, day_number
+from budgetmech.ledger.log.fates import UNJUDGED, Fate, day_number
 from budgetmech.ledger.log.state import LogState
 
 
@@ -85,9 +85,7 @@ class Unearned:
 def _has_any(log: LogState, day: DayAccount, *fates: Fate) -> bool:
     """Say whether work that was done while a day's hires were open has any of these fates."""
     first = day_number(day.book.date)
-    days = range(first, last_days(log.head.hires)[first] + 1)
-    works = (work for on, work in log.head.work.items() if day_number(on) in days)
-    return any(counts_any(work.tasks, *fates) for work in works)
+    return bool(log.dates_with(fates, first, last_days(log.head.hires)[first]))
 
 
 def _worth(states: pa.Table, *counts: str) -> Ints:

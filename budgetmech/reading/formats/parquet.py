@@ -136,7 +136,7 @@ def _nested_paths(schema: pa.Schema, spec: TableSpec) -> dict[str, _Path]:
     found = {}
     for name, dotted in choices.items():
         paths = (tuple(path_steps(dotted_name)) for dotted_name in dotted)
-        path = next((path for path in paths if _leads_somewhere(pa.struct(schema), path)), None)
+        path = next((steps for steps in paths if _leads_somewhere(pa.struct(schema), steps)), None)
         if path and name not in schema.names:
             found[name] = path
     return found
