@@ -12,12 +12,14 @@ def idle_warnings(budget=20, **settings):
     return outcome, [warning for warning in outcome.warnings if "unspent" in warning]
 
 
+@pytest.mark.slow
 def test_a_greedy_day_that_leaves_over_half_recommends_clock():
     outcome, (warning,) = idle_warnings(utility="coverage", max_payment=2)
     assert outcome.spent_minor == 400
     assert warning.startswith("greedy left 80% of the budget unspent. The clock mechanism")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mechanism", "ceiling"), [("greedy", 5), ("clock", 2)])
 def test_half_the_budget_or_another_mechanism_is_not_remarked_on(mechanism, ceiling):
     outcome, warnings = idle_warnings(utility="coverage", mechanism=mechanism, max_payment=ceiling)

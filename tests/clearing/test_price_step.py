@@ -41,6 +41,7 @@ def clear(bids, market, budget="4.01", **settings):
     return budgetmech.clear(bids, budget, **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", MARKETS)
 @pytest.mark.parametrize(("step", "in_cent"), [("0.001", 10), ("0.0025", 4)])
 def test_it_is_the_auction_in_steps_with_each_payment_rounded_down(market, step, in_cent):

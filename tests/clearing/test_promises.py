@@ -57,6 +57,7 @@ def clear(market, mechanism, options, seed):
     return clear_bids(bids, make_terms(**settings_for(mechanism, options, seed)), seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", MECHANISMS)
 @settings(max_examples=200)
 @given(markets, options(), seeds)
@@ -81,6 +82,7 @@ def test_the_budget_and_every_bid_are_respected(mechanism, market, options, seed
         assert abs(row["fee_minor"] - Fraction(fee * row["payment_minor"], paid or 1)) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", TRUTHFUL)
 @settings(max_examples=150)
 @given(markets, options(), seeds, st.lists(costs, min_size=1, max_size=3))
@@ -124,6 +126,7 @@ def test_the_counterexample_to_the_papers_rounding_bound_never_overspends():
     assert 970_000 < min(spent) <= max(spent) <= 1_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("budget", "max_tasks"), [(500, None), (1500, 5)])
 def test_draws_average_to_the_shares_and_expected_payments(budget, max_tasks):
     market = [(cost, 1 + cost % 3, 1 + cost % 7) for cost in range(0, 120, 11)]

@@ -64,6 +64,7 @@ def test_ineligible_workers_shape_nobodys_payment():
     assert with_them[with_them.eligible].reset_index(drop=True).equals(without)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", [*MECHANISMS, "clock"])
 @settings(max_examples=10)
 @given(
@@ -140,6 +141,7 @@ def test_an_additive_market_loads_neither_numba_nor_scipy():
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", ["greedy", "greedy-full"])
 def test_real_asking_prices_from_the_command_line(mechanism):
     path = public_file("bids/guru_workers.csv")

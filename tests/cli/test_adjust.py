@@ -160,6 +160,7 @@ def test_a_worker_who_leaves_is_paid_out_and_the_others_as_usual(payer):
     payer.verify()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pay_run", ["weekly", None])
 @pytest.mark.parametrize("way", ["adjustment", "settlement", "correction"])
 def test_pay_that_was_written_off_is_not_sent_again(hired, set_today, way, pay_run):

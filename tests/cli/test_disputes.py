@@ -58,6 +58,7 @@ def account(payer, request):
     return Account(payer, request.param == "run")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truth", ["paid", "returned"])
 @pytest.mark.parametrize(
     "results",
@@ -115,6 +116,7 @@ def test_money_paid_by_hand_is_not_released(account):
     assert "nothing is held" in account.tell((account.first, "paid-by-hand"), code=2)
 
 
+@pytest.mark.slow
 def test_a_part_of_a_debt_counts_once(account):
     account.earn(6)
     debt = account.id_in(-1, "w1")
@@ -127,6 +129,7 @@ def test_a_part_of_a_debt_counts_once(account):
     assert "w1" not in account.now.open_balances[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("amount", ["", 4])
 def test_a_repayment_counts_although_it_has_been_earned_again(account, amount):
     account.earn(6)

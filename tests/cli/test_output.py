@@ -12,6 +12,7 @@ from tests.sites import DATE, bids_csv
 PROGRAM = str(Path(sys.executable).with_name("budgetmech"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unbuffered", ["", "1"])
 def test_a_hire_list_that_is_cut_short_is_a_failure(tmp_path, unbuffered):
     (tmp_path / "bids.csv").write_bytes(bids_csv(900))

@@ -37,6 +37,7 @@ def move(site, times=1):
     give_payees(site, WORKERS, WORKERS, WORKERS, {"w1": times})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("payer", "currency", "word", "length"),
     [("paypal", "USD", "RETURNED", 29), (SEPA, "EUR", "RJCT", 29), (NACHA, "USD", "R03", 15)],

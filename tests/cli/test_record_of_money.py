@@ -44,6 +44,7 @@ def record(payer, request):
     return Record(payer, request.param == "run")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("second", "together"), [("Completed", False), ("Returned", True), ("Unclaimed", False)]
 )
@@ -64,6 +65,7 @@ def test_a_transaction_is_kept_although_its_file_was_confirmed_already(record):
     record.transfers(("2B", "Completed"), code=3)
 
 
+@pytest.mark.slow
 def test_what_was_paid_twice_is_to_recover(record):
     record.transfers(("1A", "Completed"), ("2B", "Completed"), code=3)
     for _ in range(2):
@@ -112,6 +114,7 @@ def test_a_bounce_of_a_later_payment_leaves_a_write_off_alone(record):
     assert record.now.open_balances[0]["w1"].amount == 3_00
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("truth", "sent"), [("paid", 10), ("returned", 20)])
 def test_a_bounce_after_a_repayment_is_a_dispute(record, truth, sent):
     record.earn(6)
@@ -124,6 +127,7 @@ def test_a_bounce_after_a_repayment_is_a_dispute(record, truth, sent):
     assert record.figures("w1") == {"sent": 6, "recovered": 4}
 
 
+@pytest.mark.slow
 def test_a_payment_by_hand_can_be_undone(record):
     held = record.id_in(1, "w3")
     record.tell((held, "paid-by-hand", 4), (held, "paid-by-hand"))
@@ -142,6 +146,7 @@ def test_a_payment_by_hand_can_be_undone(record):
     assert record.now.totals.held == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", ["recovered", "written-off"])
 def test_the_end_of_a_debt_can_be_undone(record, status):
     record.earn(6)

@@ -24,6 +24,7 @@ def out(payer):
     return Path(payer.site.root, "out")
 
 
+@pytest.mark.slow
 def test_any_one_lost_file_is_restored_or_named(payer, out):
     whole, config, without_copy = payer.site.published(), payer.site.config, []
     for key, data in whole.items():

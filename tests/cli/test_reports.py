@@ -261,6 +261,7 @@ def night(log, monkeypatch, *, shares_log=True):
     return dates, reads
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["reports", "log", "log, one day at a time"])
 def test_a_night_with_nothing_new_takes_three_reads_a_day(log, set_today, monkeypatch, kind):
     log.configure(log=None if kind == "reports" else log.folder, days=2)

@@ -242,6 +242,7 @@ def test_forgetting_a_review_leaves_work_paid_that_time_has_accepted(studio, set
     assert studio.site.published("payouts/") == paid != {}
 
 
+@pytest.mark.slow
 def test_forgetting_needs_a_file_that_was_read_and_a_reason(log):
     assert "has read no file 'a.csv'" in forget(log, "a.csv", code=2, quietly=True)
     log.export(("w1", "a", 0))

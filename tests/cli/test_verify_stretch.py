@@ -33,6 +33,7 @@ def verify(payer, number, code=0):
     return payer("verify", "--date", day(number), "--market", "labels", code=code)
 
 
+@pytest.mark.slow
 def test_it_ends_with_the_run_after_the_one_that_took_the_day_in(weeks):
     found = [runs_in(verify(weeks, 7 * week)) for week in range(WEEKS)]
     assert found == [[0, 1], [0, 1, 2], [1, 2, 3], [2, 3, 4], [3, 4]]
@@ -44,6 +45,7 @@ def test_a_late_void_takes_it_further(weeks):
     assert runs_in(verify(weeks, 0)) == list(range(WEEKS))
 
 
+@pytest.mark.slow
 def test_an_edited_or_a_stray_payment_file_in_the_stretch_is_found(weeks):
     (path,) = Path(weeks.site.root).glob(f"out/finance/paypal/{RUN}/{day(5)}/*")
     stray = path.with_name("copy.csv")
@@ -53,6 +55,7 @@ def test_an_edited_or_a_stray_payment_file_in_the_stretch_is_found(weeks):
     assert f"{path.name} was edited" in verify(weeks, 0, code=1)
 
 
+@pytest.mark.slow
 def test_each_entry_of_a_log_is_in_some_dates_stretch(folder_site, set_today, capsys):
     site, logger = folder_site, Logger(folder_site)
     for number in range(DAYS):

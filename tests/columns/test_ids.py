@@ -2,6 +2,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pyarrow as pa
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -21,11 +22,13 @@ def array(ids):
     return pa.array(["padding", *ids], pa.large_string())[1:]
 
 
+@pytest.mark.slow
 @given(st.lists(texts, max_size=30))
 def test_ids_sort_stably_by_their_bytes(ids):
     assert list(sort_order(array(ids))) == sorted(range(len(ids)), key=lambda n: ids[n].encode())
 
 
+@pytest.mark.slow
 @given(st.lists(texts, min_size=4, max_size=40, unique=True), st.randoms())
 def test_texts_that_are_dealt_into_groups_get_one_number_each(names, random):
     cells = names + random.choices(names, k=70)

@@ -84,6 +84,7 @@ def payments(output, name):
     return [(email, to_cents(amount)) for email, amount, *_ in csv.reader(lines)]
 
 
+@pytest.mark.slow
 def test_it_plays_the_week_and_leaves_a_copy_that_verifies(tmp_path):
     """One test, so that parallel workers do not each run the demo."""
     with start_demo(tmp_path) as demo:
@@ -202,6 +203,7 @@ def test_it_serves_the_page_with_a_sign_off_and_a_bounce_until_ctrl_c(tmp_path):
     assert not list((tmp_path / "scratch").iterdir())
 
 
+@pytest.mark.slow
 def test_sigterm_stops_what_it_started(tmp_path):
     with start_demo(tmp_path) as demo:
         servers = servers_once_started(demo)

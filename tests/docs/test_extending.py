@@ -50,6 +50,7 @@ def clone(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_three_examples_take_a_day_from_bids_to_a_bounced_payment(clone, folder_site, tmp_path):
     def budgetmech(*arguments):
         program = "import sys; from budgetmech.cli.main import main; sys.exit(main())"

@@ -31,6 +31,7 @@ CONFIGURATIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guide", GUIDES)
 def test_its_commands_print_what_it_shows(guide, tmp_path):
     steps = examples(f"docs/guides/{guide}.md")

@@ -25,6 +25,7 @@ def recipe(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_page_prints_what_it_shows(recipe, tmp_path):
     examples = []
     for language, text in blocks(PAGE):

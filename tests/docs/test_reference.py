@@ -47,6 +47,7 @@ def shell(commands, folder):
     return reply.stdout
 
 
+@pytest.mark.slow
 def test_the_generated_parts_are_current(tmp_path):
     pages = list(generate.REFERENCE.glob("*.md"))
     for page in pages:
@@ -133,6 +134,7 @@ def test_the_first_python_example_hires_whom_it_says(page, hires):
     assert list(decisions["worker_id"][decisions["allocation"] > 0]) == hires
 
 
+@pytest.mark.slow
 def test_the_sample_dags_build(tmp_path):
     last = "print(dag.tags, dag.default_args['retries'], wait.downstream_task_ids)"
     (tmp_path / "samples.py").write_text("".join(code_of("reference/dags.md", "python")) + last)
@@ -145,6 +147,7 @@ def test_check_prints_what_the_inputs_page_shows(tmp_path):
     assert shell(commands, tmp_path) == "".join(line for line in lines if line[:2] != "$ ")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", range(2))
 def test_the_batches_of_the_mechanisms_page_are_bought_at_the_prices_that_it_says(batch, tmp_path):
     commands, shown = (code_of("reference/mechanisms.md", kind)[batch] for kind in ("sh", "text"))
@@ -152,6 +155,7 @@ def test_the_batches_of_the_mechanisms_page_are_bought_at_the_prices_that_it_say
     assert [line for line in shown.splitlines() if line not in printed] == []
 
 
+@pytest.mark.slow
 def test_the_airflow_guide_creates_the_connection_that_it_then_names(tmp_path):
     blocks = code_of("guides/airflow.md", "sh")
     adding, naming = (next(b for b in blocks if word in b) for word in ("type aws", "AWS_CONN_ID"))

@@ -61,6 +61,7 @@ def test_a_broken_link_fails_the_build(manual):
     assert "anchor does not exist" in reply.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 def test_a_search_finds_a_setting_without_any_outside_request(manual):
     reply = build(manual)

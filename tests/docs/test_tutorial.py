@@ -1,7 +1,10 @@
+import pytest
+
 from tests.docs.markdown import Example, examples, run_and_compare
 from tests.hand_out.stand_in import TOKEN, serving
 
 
+@pytest.mark.slow
 def test_its_commands_print_what_it_shows(tmp_path, monkeypatch):
     start, *steps = examples("docs/getting-started/tutorial.md")
     assert "label-studio start" in start.commands

@@ -111,6 +111,7 @@ def test_two_dates_that_race_share_no_task(buyer, write):
     assert sorted(task for tab in buyer.studio.shown().values() for task in tab) == [*range(1, 13)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", [302, 401, 404, 500, 200])
 def test_a_failing_server_is_named_without_the_token_and_loses_nothing(buyer, status):
     buyer.hire(0)

@@ -93,6 +93,7 @@ def test_a_change_of_the_logs_settings_credits_the_same_hires(buyer):
     assert buyer.paid() == {"2": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["due", "replace", "void", "close", "correction"])
 def test_undone_tasks_go_back_when_an_offer_ends(buyer, ending):
     buyer.configure({"replace": ending == "replace"})

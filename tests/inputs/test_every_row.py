@@ -100,6 +100,7 @@ def lines_named_in(notes):
     return named
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reader", TABLES, ids=lambda reader: reader.__name__)
 def test_no_row_vanishes(reader):
     read = 0

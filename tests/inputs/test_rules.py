@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -90,6 +91,7 @@ def bids_of(export):
     return dict(zip(bids.worker_ids.to_pylist(), zip(*columns, strict=True), strict=True))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.sampled_from(STYLES),
@@ -125,6 +127,7 @@ AMOUNTS = st.integers(0, 3000).map(lambda whole: whole * 100) | st.integers(0, 1
 SIGNS = ["{}", "{}", "{code} {}", "{} {code}", "From {}", "{}/hr", "{} pro Stunde"]
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.lists(st.tuples(AMOUNTS, st.booleans(), st.sampled_from(SIGNS)), min_size=1, max_size=14),

@@ -391,6 +391,7 @@ def test_the_alert_of_too_few_workers_says_how_many_it_takes(buyer):
     assert "money" not in alert
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("replaces", [False, True])
 def test_undone_tasks_that_stay_with_their_hires_raise_the_alert(buyer, replaces):
     buyer.configure(12, "240.00", 120, {"max_tasks": 1}, due=30, replace=replaces)
@@ -402,6 +403,7 @@ def test_undone_tasks_that_stay_with_their_hires_raise_the_alert(buyer, replaces
     assert not said if replaces else "10% of the hired tasks are not delivered. Set `deli" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("days", "replaces"), [(1, False), (30, False), (30, True)])
 def test_a_night_s_requests_do_not_grow(buyer, days, replaces):
     """Settling looks at each open day, so it counts only where hires end."""

@@ -56,6 +56,7 @@ def die_and_recover(site, scene, step):
     assert problems(site) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SCENES)
 def test_a_crash_at_any_write_changes_nothing_in_the_end(folder_site, kind):
     """Just after one write, the store is as it is just before the next."""

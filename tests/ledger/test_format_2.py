@@ -23,6 +23,7 @@ def old(tmp_path, monkeypatch, set_today):
     sys.modules.pop("own_utility", None)
 
 
+@pytest.mark.slow
 def test_published_days_replay_explain_and_are_left_alone(old, capsys):
     before = old.files()
     assert {"clock-round-bids", "resent", "truthful-tasks", "tasks-wanted"} < set(old.markets)

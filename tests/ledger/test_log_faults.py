@@ -65,6 +65,7 @@ def settle_all(log, **options):
     return log.owed(0), log.owed(1)
 
 
+@pytest.mark.slow
 def test_a_crash_at_any_write_is_finished_by_the_next_settlement(log):
     log.export(*FIVE)
     for step in afresh(log):
@@ -77,6 +78,7 @@ def test_a_crash_at_any_write_is_finished_by_the_next_settlement(log):
     assert step > 20
 
 
+@pytest.mark.slow
 def test_rivals_that_read_different_exports_pay_each_task_once(log):
     log.export(*FIVE)
 
@@ -92,6 +94,7 @@ def test_rivals_that_read_different_exports_pay_each_task_once(log):
     assert step > 10
 
 
+@pytest.mark.slow
 def test_a_void_during_a_settlement_pays_the_worker_nothing_for_that_day(log):
     log.export(*FIVE, ("w2", "u", 0))
     next_day = set()
@@ -107,6 +110,7 @@ def test_a_void_during_a_settlement_pays_the_worker_nothing_for_that_day(log):
     assert next_day == {2, 8}
 
 
+@pytest.mark.slow
 def test_work_that_is_logged_during_a_correction_goes_to_the_hires_that_stand(log):
     log.export(("w9", "x", 0))
     log.site.settle()
@@ -130,6 +134,7 @@ def test_work_that_is_logged_during_a_correction_goes_to_the_hires_that_stand(lo
     assert set(outcomes) == {1, 2}
 
 
+@pytest.mark.slow
 def test_a_task_that_is_accepted_again_during_its_correction_is_paid_once(log):
     log.export(*FIVE[:4])
     settle_all(log)
@@ -147,6 +152,7 @@ def test_a_task_that_is_accepted_again_during_its_correction_is_paid_once(log):
     assert step > 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("report", [b"worker_id,task_id\nw1,a\n", b"worker_id\nw1\n"])
 def test_a_dated_settlement_that_races_the_logs_first_reading_pays_a_task_once(log, report):
     with_log = log.site.config
@@ -169,6 +175,7 @@ def test_a_dated_settlement_that_races_the_logs_first_reading_pays_a_task_once(l
     assert winners == {True, False}
 
 
+@pytest.mark.slow
 def test_a_crash_while_a_file_is_forgotten_is_finished_by_asking_again(log):
     log.export(("w1", "a", 0, "rejected", 5), ("w2", "b", 0))
     settle_all(log)
@@ -199,6 +206,7 @@ def test_verify_fails_if_a_day_has_lost_what_the_log_rests_on(log, lost):
     assert f"rests on a {lost} that labels 2026-03-01 does not have" in problem
 
 
+@pytest.mark.slow
 def test_a_dated_report_and_the_log_race_for_one_task(log):
     log.configure({"changes": {str(day(1)): {"delivery": {"log": log.folder}}}}, log=None)
     log.report(0, ("w1", "a"))

@@ -189,6 +189,7 @@ class Play:
             getattr(self, name)()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_random_commands_pay_what_the_model_does(folder_site, set_today, seed):
     play = Play(folder_site, seed)
@@ -338,6 +339,7 @@ class Disorder(Play):
         self.check()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_no_task_is_paid_twice_through_sign_offs_and_moves(folder_site, set_today, seed):
     play = Disorder(folder_site, seed, approval=True)

@@ -256,6 +256,7 @@ def on_day(operation, *arguments, **options):
     return lambda config: operation(config, MARKET, DATE, *arguments, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("payer", "on_delivery", "needs_approval"),
     [

@@ -64,6 +64,7 @@ def test_the_first_archive_verifies(tmp_path):
         assert not any("not replayed" in note for note in found.notes)
 
 
+@pytest.mark.slow
 def test_published_days_verify_explain_and_are_left_alone(old, capsys):
     before, skipped = old.files(), []
     for market in (market for market in old.markets if market not in old.open):
@@ -83,6 +84,7 @@ def money_in(key, data):
     return [row[:6] for row in csv.reader(io.StringIO(data.decode()))] if top == "finance" else data
 
 
+@pytest.mark.slow
 def test_open_days_are_finished_with_the_amounts_of_their_release(old):
     before = old.files()
     for market, command in old.open.items():
@@ -143,6 +145,7 @@ def test_a_misread_day_is_corrected_from_the_same_export(old):
     assert old.cli("footer", "verify") == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", ["held", "held-released", "corrected-after-release"])
 def test_an_old_day_goes_on_with_every_new_kind_of_entry(old, market):
     first = read_account(old.book(market))

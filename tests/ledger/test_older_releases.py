@@ -51,6 +51,7 @@ def older(tmp_path_factory):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commit", RELEASES)
 @pytest.mark.parametrize("day", ["paid", "run is due"])
 def test_an_older_release_stops_at_new_data_and_pays_nothing(folder_site, older, commit, day):
@@ -65,6 +66,7 @@ def test_an_older_release_stops_at_new_data_and_pays_nothing(folder_site, older,
     assert site.published() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commit", [FORMAT_2, FORMAT_3])
 def test_a_market_without_new_settings_publishes_the_same_files(tmp_path, older, commit):
     (tmp_path / "theirs").mkdir()
@@ -84,6 +86,7 @@ def test_a_market_without_new_settings_publishes_the_same_files(tmp_path, older,
     assert public_files(ours) == public_files(theirs)
 
 
+@pytest.mark.slow
 def test_a_bounce_that_format_2_recorded_still_holds_the_money(folder_site, older):
     site = folder_site
     give_payees(site, ["w1", "w2", "w3"])

@@ -86,6 +86,7 @@ def race(site, ours, rival, write, wrap_rival=lambda store: store):
     assert outcome(site) == expected.outcome, f"at write {write}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SCENES)
 def test_a_rival_at_any_write(folder_site, kind):
     ours = SCENES[kind]
@@ -199,6 +200,7 @@ def in_processes():
         yield run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SCENES)
 def test_processes_that_create_the_same_entry_at_once(folder_site, in_processes, kind):
     scene = SCENES[kind]

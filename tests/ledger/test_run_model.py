@@ -206,6 +206,7 @@ class Operator:
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_files_of_a_pay_run_match_the_model(payer, seed):
     operator = Operator(payer, random.Random(seed))

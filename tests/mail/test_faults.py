@@ -70,6 +70,7 @@ def test_a_kill_at_any_step_loses_nothing_and_repeats_one_message_at_most(office
     assert step > 20
 
 
+@pytest.mark.slow
 def test_a_rival_at_any_step_loses_nothing_and_repeats_one_message_at_most(office, due):
     for step in count():
         forget_mail(office)
@@ -268,6 +269,7 @@ class CountingStore(WatchedStore):
         self.list = lambda prefix: self.writes.append(prefix) or store.list(prefix)
 
 
+@pytest.mark.slow
 def test_a_night_makes_no_more_requests_as_the_market_ages(office):
     office.configure({"replace": True}, pay_runs=RUN, pay_run="weekly")
     requests = []

@@ -118,6 +118,7 @@ IDS = st.sampled_from(["007", "NA", "null", "1e5", "9" * 20, "=1+1", "José"]) |
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     st.dictionaries(IDS, st.integers(0, 10**9), min_size=1, max_size=8),

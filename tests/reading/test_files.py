@@ -71,6 +71,7 @@ def test_a_file_that_is_cut_anywhere_is_refused(kind):
             read_leniently(data[:length])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["parquet", "delta parquet", "xlsx", "xls", "zip", "json lines"])
 def test_a_damaged_byte_never_ends_in_a_traceback(kind):
     refused = 0

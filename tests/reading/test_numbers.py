@@ -257,6 +257,7 @@ def test_utilities():
     assert list(reasons(export.rejected)) == [8, 9, 10, 11, 12]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.lists(
@@ -272,6 +273,7 @@ def test_costs_are_exact_on_the_fast_path_and_off_it(cells, code, signed):
     assert read_costs(*written, currency=code, decimal_mark=".") == expected
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     st.lists(

@@ -135,6 +135,7 @@ def test_parquet(seed):
         read(write([*rows, [b"\xff", b"1", b"t1", b""]]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [as_openpyxl, as_xlsxwriter, as_xls, as_ods])
 @pytest.mark.parametrize("seed", range(3))
 def test_workbooks(seed, write):

@@ -25,6 +25,7 @@ CLIPPED_LABELS = """labels => labels.filter(label => {
 }).map(label => label.textContent)"""
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
 def test_the_report_shows_offline_and_fits_the_window(tmp_path):
     text = export([100 + n * 7 % 230 for n in range(300)]) + "<b>" * 60 + ",free,1,x\n"
@@ -48,6 +49,7 @@ def test_the_report_shows_offline_and_fits_the_window(tmp_path):
             assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
 def test_colours_follow_the_system_unless_the_root_has_a_class():
     def brightness(selector, style):

@@ -190,6 +190,7 @@ def test_row_order_leaves_no_trace():
     assert report_html(forward) == report_html(backward)
 
 
+@pytest.mark.slow
 def test_a_million_bids_and_many_rejected_rows_stay_small():
     random = np.random.default_rng(0)
     costs, utilities = random.integers(1, 900, 10**6), random.integers(1, 500, 10**6)

@@ -20,6 +20,7 @@ def run(costs, budget, utilities=1.0, seed=0, ceiling=None, divisible=False):
     return award, (award.allocation * utilities).sum() / best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_it_reaches_the_published_rs_greedy_figures(name):
     draw, published = PUBLISHED[name]

@@ -27,6 +27,7 @@ def run(award, costs, utilities, tasks, budget, ceiling, divisible):
     return columns["share"], columns["expected_payment_minor"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("award", [award_truthful, award_envy_free])
 @settings(max_examples=100)
 @given(
@@ -62,6 +63,7 @@ def large_market(shape):
     return costs, utilities, tasks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spending", [1e-5, 0.2, 0.6, 0.99, 0.99999])
 @pytest.mark.parametrize("shape", ["plain", "giants", "ties", "heavy-tail"])
 def test_large_markets_under_a_ceiling_are_exact(shape, spending):

@@ -58,6 +58,7 @@ def test_unit_payments_are_myersons(name, position):
     assert payments[0] == pytest.approx(position * shares[0] + area[0], abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 @settings(max_examples=150)
 @given(markets, st.floats(1e-9, 1e15))
@@ -106,6 +107,7 @@ def test_large_awkward_markets_are_exact(rule, spending, shape):
     assert result.payments.sum() <= budget * (1 + 1e-12)
 
 
+@pytest.mark.slow
 def test_a_market_of_several_chunks_is_exact():
     random = np.random.default_rng(6)
     market = random.lognormal(3, 0.7, 100_000), random.uniform(1, 5, 100_000), 500_000

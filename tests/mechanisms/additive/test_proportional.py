@@ -2,6 +2,7 @@ import math
 from fractions import Fraction
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -17,6 +18,7 @@ sellers = st.tuples(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=800)
 @given(
     st.lists(sellers, min_size=1, max_size=12),

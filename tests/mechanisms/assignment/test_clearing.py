@@ -51,6 +51,7 @@ def test_the_worked_market():
     assert clear(BIDS, 100).assignments is None
 
 
+@pytest.mark.slow
 def test_clear_follows_the_definition_whatever_the_order_of_the_rows():
     for seed in range(40):
         case = draw_case(seed)

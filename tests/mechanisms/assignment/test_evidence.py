@@ -15,6 +15,7 @@ def shares_of_the_bound(markets, mechanism):
     return np.array([outcome.utility / outcome.optimum_bound for outcome in outcomes])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["Guru", "synthetic"])
 def test_large_markets_buy_most_of_the_optimum(source):
     markets = guru_markets(public_file(GURU)) if source == "Guru" else synthetic_markets()

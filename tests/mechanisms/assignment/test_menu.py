@@ -91,6 +91,7 @@ def test_a_topics_rivals_are_the_tasks_that_a_larger_demand_would_add():
     assert rows > 500
 
 
+@pytest.mark.slow
 def test_no_false_cost_pays(small):
     lies_that_lost = 0
     for case, ceilings in cases(24, most_workers=6):

@@ -26,6 +26,7 @@ def filled_afresh(market, capacities):
     return remaining.by_topic(best_plan(remaining).tasks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("topics", "weights"), [(60, 3), (60, 60), (500, 3), (500, 500)])
 def test_kept_worths_are_those_of_a_fresh_start(topics, weights):
     random, count = np.random.default_rng(topics + weights), 2000

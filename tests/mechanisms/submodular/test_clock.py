@@ -51,6 +51,7 @@ def result(market):
     return paid(award), award.columns["offer_minor"].tolist()
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(markets(), st.data())
 def test_a_winners_bid_changes_nothing_up_to_the_payment_and_loses_above_it(market, data):
@@ -65,6 +66,7 @@ def test_a_winners_bid_changes_nothing_up_to_the_payment_and_loses_above_it(mark
     assert result(replace(market, costs=together)) == (payments, offers)
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(markets(), st.data())
 def test_no_loser_gains_by_a_lie(market, data):
@@ -86,6 +88,7 @@ def test_every_winner_adds_something_to_the_others(model, share):
         assert all(market.value(winners) > market.value(winners - {w}) for w in winners)
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(
     st.integers(0, 10**6),
@@ -183,6 +186,7 @@ def test_the_offers_are_those_under_which_days_were_published(rules):
     assert digests(rules) == PUBLISHED[rules].split()
 
 
+@pytest.mark.slow
 def test_the_compiler_changes_no_bit_of_an_offer():
     script = "from tests.mechanisms.submodular.test_clock import digests; print(*digests(3))"
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}

@@ -8,6 +8,7 @@ from tests.mechanisms.submodular.markets import MECHANISMS, MODELS, paid, small_
 from tests.mechanisms.submodular.slow import SlowMechanisms
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", MECHANISMS)
 @settings(max_examples=50)
 @given(market=small_markets(), capped=st.booleans(), rules=st.sampled_from([1, 2]))

@@ -25,6 +25,7 @@ def assert_ratios(market, optimum, mechanisms):
         assert settled.award.payments.sum() <= market.budget
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tied", [False, True])
 def test_ratios_in_large_synthetic_markets(tied):
     market = synthetic_market(1, 250, 600, tied=tied, share=0.15)

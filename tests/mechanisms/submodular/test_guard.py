@@ -70,6 +70,7 @@ def test_the_offers_are_those_of_the_definition(run, seed):
     assert (list(payments), offers) == run.slowly(market)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_no_lie_pays_and_the_budget_and_the_bids_are_kept(run, seed):
     market = sets_market(seed, 24, 0.4)

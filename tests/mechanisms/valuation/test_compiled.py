@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 IMPORT = "from budgetmech.mechanisms.compiled import compiled\n"
 
 
@@ -17,6 +19,7 @@ def run_kernel(folder, factor, **environment):
     ).split()
 
 
+@pytest.mark.slow
 def test_kernels_are_cached_until_one_that_they_call_changes(tmp_path):
     assert run_kernel(tmp_path, 2) == ["2", "0"]
     assert run_kernel(tmp_path, 2) == ["2", "1"]

@@ -138,6 +138,7 @@ def test_a_payment_by_hand_settles_the_oldest_day_first(weekly):
     assert "2.00 USD was paid by hand.\n  5.00 USD is held" in explain(weekly, "w1", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_any_cut_of_a_range_adds_up_to_the_runs_own_account(weekly, seed):
     chance, site = random.Random(seed), weekly.site
