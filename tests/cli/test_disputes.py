@@ -96,7 +96,9 @@ def test_an_old_confirmation_and_a_history_in_one_file_are_no_dispute(account):
 def test_a_payment_that_turns_out_paid_after_it_was_sent_again_is_to_recover(account):
     account.tell((account.first, "returned"))
     account.resend()
-    assert "may have been paid twice" in account.tell((account.first, "paid"), code=3)
+    said = account.tell((account.first, "paid"), code=3)
+    assert "may have been paid twice" in said
+    assert "undone   10.00 USD that was returned" in said
     account.tell((account.first, "paid"), flags=CORRECT)
     assert account.now.totals.to_recover == 10_00
 
