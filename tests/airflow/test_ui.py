@@ -583,6 +583,26 @@ def test_the_pages_of_a_worker_and_a_market_have_the_commands_figures(server, ow
     assert f"accepted image-labels {IDLER} 28 27 1680 162 " in printed("--tasks")
 
 
+def test_a_workers_page_names_a_file_to_upload(server, show, payer):  # noqa: F811
+    payer.hire(0, 6)
+    payer.pay(5)
+    text, shown = payer.site.config_path.read_text(), payer.site.config_path.with_name("shown.yaml")
+    shown.write_text(text.replace("output: out", f"output: {payer.site.root}/out"))
+    show(shown)
+    page = server.get(f"workers{WEEK}&id=w1").text
+    assert "Paid 6.00 USD of which 6.00 USD is not marked as uploaded" in text_of(page)
+    assert "6.00 USD Not marked as uploaded" in section(page, "payments")
+
+
+def test_a_workers_page_names_a_damaged_log(server, own_month):
+    address = f"workers?{urlencode({'id': own_month.rows('hires/transcripts/')[0]['worker_id']})}"
+    earned = re.search(r"Earned [\d.,]+ USD", text_of(server.get(address).text))[0]
+    own_month.write(f"out/{max(own_month.published('audit/transcripts/log/entries/'))}", b"{")
+    page = text_of(server.get(address).text)
+    assert "A work log is damaged" in page
+    assert earned in page
+
+
 def test_a_markets_page_says_what_the_auction_saved_as_the_command_does(server, own_month, capsys):
     shown = []
     for first in ago(40), ago(20), ago(40):
