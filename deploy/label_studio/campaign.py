@@ -24,10 +24,11 @@ from deploy.label_studio.buyer import Buyer, Check, cents
 from deploy.label_studio.project import Project
 from deploy.label_studio.server import LabelStudio
 
-_DAYS, _TARGET, _BUDGET_CENTS = 14, 140, 4000
+_DAYS, _REVIEW_DAYS, _TARGET, _BUDGET_CENTS = 14, 2, 140, 4000
 _TODAY = dt.datetime.now(dt.UTC).date()
-# A Friday, at least 15 days ago.
-_FIRST = _TODAY - dt.timedelta(_DAYS + 1 + (_TODAY.weekday() - 5) % 7)
+# The last Friday that leaves time for the last day's work to be accepted by today.
+_LATEST = _TODAY - dt.timedelta(_DAYS + _REVIEW_DAYS)
+_FIRST = _LATEST - dt.timedelta((_LATEST.weekday() - 4) % 7)
 # The numbers of the days on which something goes wrong.
 _INTRUSION, _NO_SHOWS, _REJECTION, _DELETION, _BAD_TOKEN = 2, (3, 4), 5, 8, 10
 
@@ -203,7 +204,12 @@ def _configure(buyer: Buyer, project: Project, workers: list[str]) -> None:
         "campaign": campaign | {"from": str(_FIRST), "until": str(last)},
         "max_tasks": 5,
         "workers": "workers.csv",
-        "delivery": {"log": "log", "tool": "label-studio", "replace": True, "accept_after_days": 2},
+        "delivery": {
+            "log": "log",
+            "tool": "label-studio",
+            "replace": True,
+            "accept_after_days": _REVIEW_DAYS,
+        },
         "label_studio": {"url": project.server.url, "project": project.id},
         "mail": {"from": "work@example.com"},
         "pay_run": "weekly",
