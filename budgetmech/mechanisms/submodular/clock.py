@@ -106,7 +106,8 @@ def _play_rounds(
             this = _plan_round(budget, total, stay, rate, somebody_left)
             tally(tallies, present, stay)
             if guard:
-                base = floor_base(tallies, bidders.matrix.weights, present)
+                if rounds == 1 or somebody_left:  # it depends only on who is in
+                    base = floor_base(tallies, bidders.matrix.weights, present)
                 this = this._replace(floor_budget=_FLOORS_SHARE * budget, floor_base=base)
             points = find_points(bidders.bids[sample[bidders.has_left[sample]]])
             asked = present.copy()

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budgetmech.columns.arrays import Floats, Ints, bounds_of, spans
-from budgetmech.mechanisms.compiled import compiled
+from budgetmech.mechanisms.compiled import compiled, inlined
 from budgetmech.mechanisms.valuation.function import running_total
 
 COVERAGE, PROBABILISTIC, CONCAVE = range(3)
@@ -118,18 +118,19 @@ def is_saturated(kind: int, state: float) -> bool:
     return kind != CONCAVE and state == 0.0
 
 
-@compiled
+@inlined
 def entry_gain(matrix: TopicMatrix, entry: int, state: float) -> int:
     """Return what one entry adds to its topic in this state, in whole units."""
     rise = _rise(matrix.kind, state, matrix.amounts[entry])
     return int(matrix.weights[matrix.topics[entry]] * rise + 0.5)
 
 
-@compiled
+@inlined
 def worker_gain(matrix: TopicMatrix, states: Floats, worker: int) -> int:
     """Return what a worker adds to the topics in these states, in whole units."""
     gain = 0
-    for entry in range(matrix.starts[worker], matrix.starts[worker + 1]):
+    # Unsigned indices spare the test for a negative one.
+    for entry in range(np.uint64(matrix.starts[worker]), np.uint64(matrix.starts[worker + 1])):
         gain += entry_gain(matrix, entry, states[matrix.topics[entry]])
     return gain
 
