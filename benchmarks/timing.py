@@ -3,14 +3,22 @@
 import argparse
 import compileall
 import logging
-import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+
+# On Linux a process inherits its parent's peak memory, so a small one starts what is measured.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -26,14 +34,11 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
 def run_process(command: Sequence[str]) -> tuple[float, float]:
     """Return a whole process's wall time in seconds and its peak memory in GB (on Linux)."""
     _compile_package()
-    start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
-        errors = process.stderr.read() if process.stderr else b""
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise RuntimeError(f"{' '.join(command)} failed:\n{errors.decode()}")
-    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
+    done = subprocess.run([sys.executable, "-c", _LAUNCHER, *command], capture_output=True)
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr.decode()}")
+    seconds, kibibytes = map(float, done.stdout.split())
+    return seconds, kibibytes * 1024 / 1e9
 
 
 @cache
