@@ -22,8 +22,9 @@ from budgetmech.ledger.sign_off.requests import find_waiting, read_request
 
 # A proxy may end a request that takes a minute, so the page then posts its form again.
 _SECONDS_FOR_A_REQUEST = 20
-# An answer that comes while the task's worker is still leaving can be lost to a retry.
-_SECONDS_TO_SETTLE = 3
+# An answer that comes while the task's worker is still leaving can be lost to a retry. Leaving
+# can take Airflow's `min_heartbeat_interval`, by default 5 seconds, and the scheduler must hear it.
+_SECONDS_TO_SETTLE = 8
 _ENDED = ("success", "failed", "skipped", "upstream_failed", "removed")
 _WAITS_FOR_AN_ANSWER = ("deferred", "awaiting_input")
 _WHO_MAY = "Airflow's standard roles User, Op and Admin may. Ask your Airflow administrator."
