@@ -83,6 +83,13 @@ def own_month(month, show, tmp_path):
     return site
 
 
+def with_absolute_output(site):
+    """Return a copy of a site's configuration that finds its output from any folder."""
+    text, copy = site.config_path.read_text(), site.config_path.with_name("shown.yaml")
+    copy.write_text(text.replace("output: out", f"output: {site.root}/out"))
+    return copy
+
+
 def paid(site, *prefixes):
     """Add up payout files, which the overview never reads."""
     rows = [row for prefix in prefixes for row in site.rows(f"payouts/{prefix}")]
@@ -541,10 +548,7 @@ def test_what_a_log_does_not_pay_is_shown_with_its_reason(server, own_month):
 
 def test_a_run_that_is_missed_abandoned_or_damaged_is_a_fault(server, show, payer):  # noqa: F811
     def page():
-        text = payer.site.config_path.read_text()
-        shown = payer.site.config_path.with_name("shown.yaml")
-        shown.write_text(text.replace("output: out", f"output: {payer.site.root}/out"))
-        show(shown)
+        show(with_absolute_output(payer.site))
         return server.get(WEEK).text
 
     payer.hire(0, 6)
@@ -586,9 +590,7 @@ def test_the_pages_of_a_worker_and_a_market_have_the_commands_figures(server, ow
 def test_a_workers_page_names_a_file_to_upload(server, show, payer):  # noqa: F811
     payer.hire(0, 6)
     payer.pay(5)
-    text, shown = payer.site.config_path.read_text(), payer.site.config_path.with_name("shown.yaml")
-    shown.write_text(text.replace("output: out", f"output: {payer.site.root}/out"))
-    show(shown)
+    show(with_absolute_output(payer.site))
     page = server.get(f"workers{WEEK}&id=w1").text
     assert "Paid 6.00 USD of which 6.00 USD is not marked as uploaded" in text_of(page)
     assert "6.00 USD Not marked as uploaded" in section(page, "payments")

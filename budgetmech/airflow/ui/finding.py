@@ -78,7 +78,7 @@ class Finder:
         self._runs: dict[str, tuple[list[ListedFile], Snapshot]] = {}
         self._traces: dict[tuple[str, dt.date], RunTrace | None] = {}
         self._runs_lock = threading.RLock()
-        self._unearned = Unearned(config)
+        self.unearned = Unearned(config)
         self._failures = 0
         self._list_once = cache(config.output.list)
 
@@ -287,7 +287,7 @@ class Finder:
         trace = self._trace(name, first) if name else RunTrace()
         ended = None
         with suppress(DamagedError):  # the market's page says that its log is damaged
-            ended = self._unearned.ended_early(snapshot.account)
+            ended = self.unearned.ended_early(snapshot.account)
         summary = describe_day(
             self.config,
             snapshot.account,

@@ -32,7 +32,6 @@ from budgetmech.queries.explain.money import Paragraph
 from budgetmech.queries.explain.task import explain_task
 from budgetmech.queries.explain.worker import explain_worker, summarise_bid
 from budgetmech.queries.statement.days import tasks_of
-from budgetmech.queries.statement.unearned import Unearned
 from budgetmech.queries.statement.work import MarketWork, describe_work, measure_day
 from budgetmech.queries.statement.worker import (
     WorkerStatement,
@@ -163,7 +162,7 @@ def gather_worker(finder: Finder, worker: str, first: str, last: str) -> WorkerP
     found, damaged = _read_days(finder, days, read)
     own = [day for day, (_, is_promised) in found if is_promised]
     trace = WorkerTrace(worker, lambda name: from_last_run(finder.run_account(name), dates[0]))
-    unearned, described, log_problem = Unearned(config), [], ""
+    described, log_problem = [], ""
     for day in (day for day in own if day.is_traced):
         try:
             account = finder.account(day)
@@ -172,7 +171,7 @@ def gather_worker(finder: Finder, worker: str, first: str, last: str) -> WorkerP
             damaged.append(day.as_damaged(error))
             continue
         try:
-            described.append(worker_day(config, worker, account, earnings, unearned))
+            described.append(worker_day(config, worker, account, earnings, finder.unearned))
         except DamagedError as error:
             described.append(worker_day(config, worker, account, earnings, None))
             log_problem = str(error)

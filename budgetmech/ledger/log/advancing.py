@@ -232,8 +232,8 @@ def _woken(before: LogState, news: News, repriced: list[str]) -> list[pa.Table]:
     starts = [day for day, _, _ in terms(news.hires) - terms(head.hires)]
     starts += [day for day in freed if news.hires[str(date_of(day))].takes_log]
     woken = [before.fates(date) for date in repriced]
-    for fates in map(before.fates, before.dates_with(WAITING, min(starts)) if starts else ()):
-        woken.append(only(fates, has_fate(fates, *WAITING)))
+    if starts:
+        woken += before.tasks_with(WAITING, min(starts))
     return [*woken, overdue(before, news.accepted_until)]
 
 

@@ -1,7 +1,7 @@
 """When and why each hire of a log ends, and what it can still earn."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import IntEnum
 
 import numpy as np
@@ -12,7 +12,7 @@ from budgetmech.columns import strings
 from budgetmech.columns.arrays import Ints, add_up
 from budgetmech.columns.conversion import make_table, to_numpy
 from budgetmech.columns.strings import TEXT
-from budgetmech.columns.tables import only, positions, text
+from budgetmech.columns.tables import positions, text
 from budgetmech.config.loading import Config
 from budgetmech.inputs.work.table import empty_table
 from budgetmech.ledger.days.delivery import earnings, tasks_hired
@@ -90,7 +90,7 @@ def states_by(
     # Work that has no hire counts for the oldest that could take it, which may be an earlier one.
     first = min(day for day, last in ends.items() if last >= min(wanted))
     first = min(day for day, last in ends.items() if last >= first)
-    waiting = joined(_unplaced(log, first, max(ends[day] for day in wanted)))
+    waiting = joined(log.tasks_with(_UNPLACED, first, max(ends[day] for day in wanted)))
     left, tables = to_numpy(waiting["tasks"]).copy(), []
     for day in sorted(day for day in ends if first <= day <= max(wanted)):
         if day in wanted or len(waiting):
@@ -99,11 +99,6 @@ def states_by(
             table = _states(log, date, hires[date], ends[day], gone, today, waiting, left)
             tables += [table] if day in wanted else []
     return joined(tables, _NO_STATES)
-
-
-def _unplaced(log: LogState, first: int, last: int) -> Iterator[pa.Table]:
-    for fates in map(log.fates, log.dates_with(_UNPLACED, first, last)):
-        yield only(fates, has_fate(fates, *_UNPLACED))
 
 
 def _states(

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
@@ -101,7 +101,9 @@ class LogState:
         work = self.head.work.get(str(date))
         return self.table(work.fates) if work else NO_FATES
 
-    def dates_with(self, fates: Iterable[Fate], first: int, last: float = inf) -> list[str]:
+    def dates_with(
+        self, fates: Iterable[Fate], first: float = -inf, last: float = inf
+    ) -> list[str]:
         """Return the dates between two day numbers that have any of the fates. Nothing is read."""
         names = {fate.name.lower() for fate in fates}
         return [
@@ -109,6 +111,13 @@ class LogState:
             for date, work in self.head.work.items()
             if names & work.tasks.keys() and first <= day_number(date) <= last
         ]
+
+    def tasks_with(
+        self, fates: Sequence[Fate], first: int, last: float = inf
+    ) -> Iterator[pa.Table]:
+        """Yield the tasks that have any of the fates, as a table for each of their `dates_with`."""
+        for table in map(self.fates, self.dates_with(fates, first, last)):
+            yield only(table, has_fate(table, *fates))
 
     def withdrawn_since(self, date: dt.date, earlier: str) -> list[str]:
         """Return the withdrawn tasks of which an `earlier` table of the date counted more."""

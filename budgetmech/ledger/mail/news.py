@@ -162,9 +162,8 @@ class MailNews:
         """Yield a message for each worker and day of work with newly rejected tasks."""
         changed = joined(
             log.fates(date)
-            for date, work in log.head.work.items()
-            if work.tasks.keys() & {"rejected", "withdrawn"}
-            and self._has_changed(f"work {date}", work.fates)
+            for date in log.dates_with((Fate.REJECTED, Fate.WITHDRAWN))
+            if self._has_changed(f"work {date}", log.head.work[date].fates)
         )
         refused = only(changed, has_fate(changed, Fate.REJECTED, Fate.WITHDRAWN))
         claims = log.claims_of(text(refused, "task_id")).to_pylist() if len(refused) else []

@@ -16,7 +16,7 @@ from budgetmech.ledger.account import DayAccount, Totals
 from budgetmech.ledger.campaigns.standing import why_skipped
 from budgetmech.ledger.days.delivery import has_lapsed, hires_of, tasks_hired
 from budgetmech.ledger.days.track_record import work_of
-from budgetmech.ledger.describing import spell_rejection
+from budgetmech.ledger.describing import spell_rejection, spell_state
 from budgetmech.ledger.pay_runs.tracing import (
     RunTrace,
     locate_day,
@@ -177,7 +177,7 @@ def _unpublished(account: DayAccount) -> list[AnyStep]:
 
 
 def _name_pending(step: AnyStep) -> str:
-    return f"{step_name(step.entry)} is {step.state.replace('-', ' ')}"
+    return f"{step_name(step.entry)} is {spell_state(step.state)}"
 
 
 def worker_rows(
